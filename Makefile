@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: MIT
+#
+#   make          the module, the library and the examples, in build/
+#   make demo     run the demonstration in a guest
+#   make test     run every test; TESTS= and KERNELS= pick some
+#   make lint     check style and run the static analysers
+#   make format   reformat the C sources
+#   make clean    remove build/
+#
+# docs/testing.md lists the variables.
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+.DELETE_ON_ERROR:
+.PHONY: all demo test lint format clean FORCE
+
+BUILD := build
+CACHE := $(shell tools/vm/fetch --where)
+GUEST_KERNELS := 6.1 6.12
+KERNELS := $(GUEST_KERNELS)
+
+# $(call show,VERB) starts a recipe line, which V=1 prints in full.
+show = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
+
+# $(call record,TEXT) rewrites the target only when the text differs, so that
+# its dependents follow changes in flags and in lists of files.
+quote = '$(subst ','\'',$(1))'
+record = @mkdir -p $(@D); text=$(call quote,$(1)); \
+	[ "$$text" = "$$(cat $@ 2>/dev/null)" ] || printf '%s\n' "$$text" >$@
+
+# Use every core for a nested make, unless the user has chosen a number.
+JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+all: module library examples
+
+include mk/module.mk mk/user.mk
+
+demo:
+	@tools/install-deps run
+	@$(MAKE) $(JOBS) examples $(BUILD)/6.1/shmgc.ko
+	tools/vm/run -- $(BUILD)/examples/demo
+
+test:
+	@tools/install-deps test
+	@$(MAKE) $(JOBS) WERROR=1 all selftests $(KERNELS:%=$(BUILD)/%/shmgc.ko)
+	@KERNELS='$(KERNELS)' selftests/run $(TESTS)
+
+lint:
+	@tools/install-deps lint
+	@tools/lint $(CHECKS)
+
+format:
+	@tools/lint --reformat
+
+clean:
+	rm -rf $(BUILD)

@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: MIT
+#
+# The library, the examples and the test programs.
+
+CFLAGS ?= -O2 -g
+CXXFLAGS ?= -O2 -g
+
+USER_CPPFLAGS = -D_GNU_SOURCE -I$(BUILD)/include $(CPPFLAGS)
+USER_FLAGS = $(USER_CPPFLAGS) -pthread -Wall -Wextra $(if $(WERROR),-Werror) \
+	-MMD -MP
+LINK_FLAGS = -pthread $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
+SONAME := libshmgc.so.0
+
+objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
+
+LIBRARY_SOURCES := $(wildcard userlib/*.c)
+EXAMPLE_SOURCES := $(wildcard tools/examples/*.c)
+TEST_LIB_SOURCES := $(wildcard selftests/lib/*.c)
+C_TEST_SOURCES := $(wildcard selftests/*_test.c)
+CXX_TEST_SOURCES := $(wildcard selftests/*_test.cpp)
+
+HEADERS := $(BUILD)/include/shmgc/shmgc_abi.h \
+	$(patsubst userlib/%,$(BUILD)/%, \
+		$(wildcard userlib/include/*.h userlib/include/shmgc/*.h))
+LIBRARY_OBJECTS := $(call objects,$(LIBRARY_SOURCES))
+TEST_LIB_OBJECTS := $(call objects,$(TEST_LIB_SOURCES))
+TEST_OBJECTS := $(TEST_LIB_OBJECTS) \
+	$(call objects,$(C_TEST_SOURCES) $(CXX_TEST_SOURCES))
+OBJECTS := $(LIBRARY_OBJECTS) $(TEST_OBJECTS) $(call objects,$(EXAMPLE_SOURCES))
+
+EXAMPLES := $(EXAMPLE_SOURCES:tools/%.c=$(BUILD)/%)
+C_TESTS := $(C_TEST_SOURCES:%.c=$(BUILD)/%)
+CXX_TESTS := $(CXX_TEST_SOURCES:%.cpp=$(BUILD)/%)
+
+.PHONY: headers library examples selftests
+headers: $(HEADERS)
+library: headers $(BUILD)/libshmgc.a $(BUILD)/libshmgc.so
+examples: $(EXAMPLES)
+selftests: $(C_TESTS) $(CXX_TESTS)
+
+$(BUILD)/include/shmgc/shmgc_abi.h: uapi/shmgc_abi.h
+	$(call show,COPY) cp $< $@
+
+$(BUILD)/include/%.h: userlib/include/%.h
+	$(call show,COPY) cp $< $@
+
+$(CACHE)/scripts/%:
+	@tools/vm/fetch scripts
+
+$(BUILD)/user.flags: FORCE
+	$(call record,$(CC) $(CXX) $(CPPFLAGS) $(CFLAGS) $(CXXFLAGS) $(LDFLAGS))
+
+$(BUILD)/user.files: FORCE
+	$(call record,$(LIBRARY_SOURCES) $(TEST_LIB_SOURCES))
+
+$(OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk
+$(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC
+$(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -isystem $(CACHE)/scripts
+$(TEST_OBJECTS): $(CACHE)/scripts/kselftest_harness.h
+
+$(BUILD)/obj/%.o: %.c
+	$(call show,CC) $(CC) -std=gnu11 $(USER_FLAGS) $(CFLAGS) -c -o $@ $<
+
+$(BUILD)/obj/%.o: %.cpp
+	$(call show,CXX) $(CXX) -std=c++17 $(USER_FLAGS) $(CXXFLAGS) -c -o $@ $<
+
+$(BUILD)/libshmgc.a: $(LIBRARY_OBJECTS) $(BUILD)/user.files
+	$(call show,AR) rm -f $@ && $(AR) rcs $@ $(LIBRARY_OBJECTS)
+
+$(BUILD)/$(SONAME): $(LIBRARY_OBJECTS) $(BUILD)/user.files userlib/libshmgc.map
+	$(call show,LD) $(CC) -shared $(LINK_FLAGS) -Wl,-soname,$(SONAME) \
+		-Wl,--version-script=userlib/libshmgc.map -Wl,--no-undefined
+
+$(BUILD)/libshmgc.so: $(BUILD)/$(SONAME)
+	$(call show,LN) ln -sf $(SONAME) $@
+
+$(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(BUILD)/libshmgc.a
+	$(call show,LD) $(CC) $(LINK_FLAGS)
+
+$(C_TESTS) $(CXX_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_LIB_OBJECTS) \
+		$(BUILD)/libshmgc.a
+	$(call show,LD) $(if $(filter $@,$(CXX_TESTS)),$(CXX),$(CC)) $(LINK_FLAGS)
+
+-include $(OBJECTS:.o=.d)
