@@ -27,8 +27,8 @@ quote = '$(subst ','\'',$(1))'
 record = @mkdir -p $(@D); text=$(call quote,$(1)); \
 	[ "$$text" = "$$(cat $@ 2>/dev/null)" ] || printf '%s\n' "$$text" >$@
 
-# Use every core for a nested make, unless the user has chosen a number.
-JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+# A nested make uses every core, unless the user has chosen a number.
+NESTED = $(if $(V),,-s) $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 all: module library examples
 
@@ -36,12 +36,12 @@ include mk/module.mk mk/user.mk
 
 demo:
 	@tools/install-deps run
-	@$(MAKE) $(JOBS) examples $(BUILD)/6.1/shmgc.ko
+	@$(MAKE) $(NESTED) examples $(BUILD)/6.1/shmgc.ko
 	tools/vm/run -- $(BUILD)/examples/demo
 
 test:
 	@tools/install-deps test
-	@$(MAKE) $(JOBS) WERROR=1 all selftests $(KERNELS:%=$(BUILD)/%/shmgc.ko)
+	@$(MAKE) $(NESTED) WERROR=1 all selftests $(KERNELS:%=$(BUILD)/%/shmgc.ko)
 	@KERNELS='$(KERNELS)' selftests/run $(TESTS)
 
 lint:

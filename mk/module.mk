@@ -8,7 +8,7 @@ module: $(BUILD)/shmgc.ko
 MODULE_FILES := Kbuild mk/module.mk \
 	$(sort $(shell find kmod uapi -name '*.[ch]'))
 
-# Variables given to this make are not meant for the kernel's: CC, CFLAGS, V.
+# Pass on the job slots, but not variables such as CC, which are for userspace.
 build_module = MAKEFLAGS='$(filter -j% --jobserver%,$(MAKEFLAGS))' \
 	tools/build-module
 
