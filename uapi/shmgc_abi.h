@@ -1,0 +1,228 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The contract between processes and the collector. Programs use <shmgc.h>.
+ *
+ * A heap is one shared mapping: control page, per-CPU state, side tables and
+ * objects. A writer may write all of it, so the collector reads each word once
+ * and checks it before use.
+ *
+ * Ordering. A process changes per-CPU state and pointer fields only inside
+ * restartable sequences, each of which reads the control page afresh. Once a
+ * wavefront has passed, no sequence that began before it can commit. Any prefix
+ * of a sequence is harmless, provided that its steps are seen in this order:
+ *
+ *   log:    epoch; copy the card; mark again; epoch again; ring head; mark
+ *   store:  epoch; mark; snooping; snoop bit; snoop summary; field
+ *
+ * Every read there is an acquire and every write a release. docs/protocol.md
+ * gives the pair and the reason of each.
+ */
+#ifndef SHMGC_ABI_H
+#define SHMGC_ABI_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define SHMGC_ABI_VERSION 1
+
+#define SHMGC_NAME_MAX 255 /* of a heap, a root or a type */
+#define SHMGC_BYTES_MAX (1ULL << 40)
+#define SHMGC_ALIGN_MAX (1U << 21)
+#define SHMGC_FIELDS_MAX 1024
+#define SHMGC_TYPES_MAX 16384
+
+/* Objects start on a granule. The snoop map has a bit for each granule. */
+#define SHMGC_GRANULE_SHIFT 4
+#define SHMGC_GRANULE (1U << SHMGC_GRANULE_SHIFT)
+/* A summary byte is set if any snoop bit for these bytes of objects may be. */
+#define SHMGC_SUMMARY_SHIFT 15
+
+/* A card is what the barrier logs. Each has a one-byte dirty mark. */
+#define SHMGC_CARD_SHIFT 6
+#define SHMGC_CARD_WORDS 8
+
+/* The mark of a card that needs no more logging in this epoch. */
+#define SHMGC_DIRTY(epoch) (1 + (1 & (epoch)))
+#define SHMGC_GATE_CLOSED 0xff
+
+/* At offset 0 of the mapping. Written by the collector. */
+struct shmgc_control {
+	__u64 epoch;
+	__u64 extent; /* bytes of objects that the side tables cover */
+	__u8 gate; /* a store may skip the rest if its card's mark is this */
+	__u8 snooping;
+};
+
+/*
+ * A CPU's ring. Record n is in slot n % SHMGC_RING_RECORDS, and may be written
+ * while n != limit. A ring has no memory until its first SHMGC_IOC_DRAIN.
+ */
+#define SHMGC_RING_RECORDS 1024
+
+struct shmgc_ring_state {
+	__u64 head; /* written by processes */
+	__u64 limit; /* written by the collector */
+	__u64 reserved[6];
+};
+
+struct shmgc_ring {
+	__u64 cards[SHMGC_RING_RECORDS]; /* card number << 1 | epoch & 1 */
+	__u64 words[SHMGC_RING_RECORDS][SHMGC_CARD_WORDS];
+};
+
+/*
+ * A run is a row of free slots, packed as address << 16 | count. A region is
+ * what one CPU may allocate for one class in one epoch: a run, and a chain of
+ * further runs, each of which has the next in its first word.
+ *
+ * A class's region is at its offset + (cpu * 2 + (epoch & 1)) * 64. The class
+ * at shmgc_layout.regions is always empty.
+ */
+#define SHMGC_RUN_SHIFT 16
+#define SHMGC_BANK_SHIFT 6
+#define SHMGC_SMALL_MAX 16384 /* larger objects have no regions */
+
+struct shmgc_region {
+	__u64 run;
+	__u64 next;
+};
+
+/* Where a heap is mapped, and the offset of each part from there. */
+struct shmgc_layout {
+	__u64 base;
+	__u64 ring_states; /* struct shmgc_ring_state for each CPU */
+	__u64 rings; /* struct shmgc_ring for each CPU */
+	__u64 regions;
+	__u64 summary;
+	__u64 snoops;
+	__u64 marks;
+	__u64 objects;
+	__u64 max_bytes; /* the mapping ends this far past objects */
+};
+
+/*
+ * Ranges that are scanned along with a thread's own stack. Each thread has a
+ * struct shmgc_stacks at one offset from its thread pointer.
+ */
+#define SHMGC_STACKS_MAX 65536
+
+struct shmgc_stack {
+	__u64 next;
+	__u64 start;
+	__u64 end;
+};
+
+struct shmgc_stacks {
+	__u64 first; /* a struct shmgc_stack, or 0 */
+	__u64 home; /* an address on the thread's own stack, or 0 */
+};
+
+/*
+ * Requests. Strings are pointers to NUL-terminated bytes. Unknown flags and
+ * nonzero reserved fields are refused. No request returns EINTR to a process
+ * that lives to see it.
+ */
+#define SHMGC_OPEN_CREATE 1
+#define SHMGC_OPEN_EXCL 2
+#define SHMGC_OPEN_RDONLY 4
+
+struct shmgc_open_args {
+	__u32 version; /* in: the caller's; out: the collector's */
+	__u32 flags;
+	__u64 name; /* 0 for an anonymous heap */
+	__u64 policy; /* 0 for the default, as in the next two */
+	__u64 max_bytes;
+	__u32 mode;
+	__u32 reserved;
+};
+
+struct shmgc_setup_args {
+	__s64 stacks_offset; /* of struct shmgc_stacks */
+	__u64 reserved;
+};
+
+/* @count pointers in a row. A count of 0 runs to the end of the object. */
+struct shmgc_field {
+	__u64 offset;
+	__u64 count;
+};
+
+#define SHMGC_TYPE_BYTES 0
+#define SHMGC_TYPE_REFS 1
+
+/* After EEXIST, size, align and nr_fields describe the registered type. */
+struct shmgc_type_args {
+	__u64 name;
+	__u64 fields; /* in address order, none touching the next */
+	__u64 size;
+	__u32 align;
+	__u32 nr_fields;
+	__u32 type; /* out */
+	__u32 reserved;
+};
+
+#define SHMGC_ALLOC_FLEX 1 /* one value and a tail, not an array of values */
+
+/*
+ * The request must be on the caller's stack, which is what keeps @object alive.
+ * The runs may be added to a region only while the epoch is still @epoch.
+ */
+struct shmgc_alloc_args {
+	__u32 type;
+	__u32 flags;
+	__u64 size; /* a multiple of the granule and of the type's alignment */
+	__u64 object; /* out, like the rest */
+	__u64 first_run; /* 0 if there are none */
+	__u64 last_run;
+	__u64 epoch;
+	__u64 regions; /* the offset of the class */
+};
+
+#define SHMGC_PUBLISH_ONCE 1
+
+/* On the caller's stack too. */
+struct shmgc_root_args {
+	__u64 name;
+	__u64 object; /* out: what is now published */
+	__u32 flags;
+	__u32 reserved;
+};
+
+struct shmgc_verify_args {
+	char fault[160]; /* out, with EUCLEAN */
+};
+
+struct shmgc_stats_args {
+	__u64 live_bytes;
+	__u64 resident_bytes;
+	__u64 epochs;
+};
+
+#define SHMGC_IOC_MAGIC 0xbd
+
+/* On /dev/shmgc. OPEN and REOPEN return a descriptor for the heap. */
+#define SHMGC_IOC_OPEN _IOWR(SHMGC_IOC_MAGIC, 0x40, struct shmgc_open_args)
+#define SHMGC_IOC_UNLINK _IO(SHMGC_IOC_MAGIC, 0x41) /* name */
+#define SHMGC_IOC_REOPEN _IO(SHMGC_IOC_MAGIC, 0x42) /* base of a mapping */
+
+/*
+ * On a heap. Mapping all of it, shared, at its base attaches the address space.
+ * SETUP follows, and on a writable descriptor lets the mapping become writable.
+ *
+ * ALLOC, COLLECT and VERIFY may wait for a collection. They are made as C calls:
+ * meanwhile the red zone and the registers that a call may clobber are no roots.
+ */
+#define SHMGC_IOC_LAYOUT _IOR(SHMGC_IOC_MAGIC, 0x50, struct shmgc_layout)
+#define SHMGC_IOC_SETUP _IOW(SHMGC_IOC_MAGIC, 0x51, struct shmgc_setup_args)
+#define SHMGC_IOC_TYPE _IOWR(SHMGC_IOC_MAGIC, 0x52, struct shmgc_type_args)
+#define SHMGC_IOC_ALLOC _IOWR(SHMGC_IOC_MAGIC, 0x53, struct shmgc_alloc_args)
+#define SHMGC_IOC_DRAIN _IO(SHMGC_IOC_MAGIC, 0x54) /* CPU whose ring is full */
+#define SHMGC_IOC_PUBLISH _IOWR(SHMGC_IOC_MAGIC, 0x55, struct shmgc_root_args)
+#define SHMGC_IOC_LOOKUP _IOWR(SHMGC_IOC_MAGIC, 0x56, struct shmgc_root_args)
+#define SHMGC_IOC_PIN _IO(SHMGC_IOC_MAGIC, 0x57) /* address */
+#define SHMGC_IOC_UNPIN _IO(SHMGC_IOC_MAGIC, 0x58) /* address */
+#define SHMGC_IOC_COLLECT _IO(SHMGC_IOC_MAGIC, 0x59)
+#define SHMGC_IOC_VERIFY _IOR(SHMGC_IOC_MAGIC, 0x5a, struct shmgc_verify_args)
+#define SHMGC_IOC_STATS _IOR(SHMGC_IOC_MAGIC, 0x5b, struct shmgc_stats_args)
+
+#endif

@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The fast paths, and what they read of a handle. All of this is compiled into
+ * programs, so a change to it needs a new SHMGC_ABI_VERSION.
+ */
+#ifndef SHMGC_INLINE_H
+#define SHMGC_INLINE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "shmgc_abi.h"
+
+#if defined(__x86_64__) && defined(__LP64__)
+#include "x86_64.h"
+#else
+#error "shmgc supports only x86-64"
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct shmgc_heap {
+	uintptr_t objects;
+	size_t max_bytes;
+	uint8_t *marks;
+	const struct shmgc_control *control;
+	ptrdiff_t rseq; /* from the thread pointer to struct rseq */
+};
+
+struct shmgc_type {
+	char *regions; /* an empty class's, until the first allocation */
+	uint64_t step; /* what taking one slot adds to a run */
+	const struct shmgc_control *control;
+	ptrdiff_t rseq;
+};
+
+void *shmgc_impl_new_slow(const struct shmgc_type *type);
+void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
+			   const void *value);
+bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
+		    const void *value);
+
+static inline void *shmgc_impl_new(const struct shmgc_type *type)
+{
+	if (__builtin_expect(!!type, 1)) {
+		void *object = shmgc_impl_take(
+			type->rseq, type->control,
+			__atomic_load_n(&type->regions, __ATOMIC_RELAXED),
+			type->step);
+
+		if (__builtin_expect(!!object, 1))
+			return object;
+	}
+	return shmgc_impl_new_slow(type);
+}
+
+static inline void shmgc_impl_store(struct shmgc_heap *heap, void *field,
+				    const void *value)
+{
+	size_t offset = (uintptr_t)field - heap->objects;
+
+	if (__builtin_expect(offset < heap->max_bytes, 1) &&
+	    shmgc_impl_store_dirty(heap->rseq, heap->control,
+				   &heap->marks[offset >> SHMGC_CARD_SHIFT],
+				   field, value))
+		return;
+	shmgc_impl_store_slow(heap, field, value);
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
