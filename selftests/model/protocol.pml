@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The model of docs/protocol.md. A scenario ends by including this file. */
+#include "state.pml"
+#include "machine.pml"
+#include "properties.pml"
+#include "symmetry.pml"
+#include "rings.pml"
+#include "mutator.pml"
+#include "collector.pml"
