@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Pages for spans, lowest first, so that free space runs together and the top
+ * can be given back. A page that one size has freed serves any other.
+ */
+#include "space.h"
+
+#define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
+#define SNOOP_RATIO (SHMGC_GRANULE * BITS_PER_BYTE)
+
+static size_t directory_size(struct gc_heap *heap)
+{
+	return DIV_ROUND_UP(heap->layout.max_bytes, GC_CHUNK_BYTES) *
+	       sizeof(void *);
+}
+
+static void free_bitmaps(struct gc_heap *heap)
+{
+	gc_host_free(&heap->host, heap->space.used,
+		     2 * heap->space.capacity / BITS_PER_BYTE);
+}
+
+static int grow_bitmaps(struct gc_heap *heap, size_t pages)
+{
+	struct gc_space *space = &heap->space;
+	size_t capacity = roundup_pow_of_two(max_t(size_t, pages, 4096));
+	unsigned long *used, *cached;
+
+	if (capacity <= space->capacity)
+		return 0;
+	used = gc_host_alloc(&heap->host, 2 * capacity / BITS_PER_BYTE);
+	if (!used)
+		return -ENOMEM;
+	cached = used + capacity / BITS_PER_LONG;
+	if (space->used) {
+		bitmap_copy(used, space->used, space->capacity);
+		bitmap_copy(cached, space->cached, space->capacity);
+		free_bitmaps(heap);
+	}
+	space->used = used;
+	space->cached = cached;
+	space->capacity = capacity;
+	return 0;
+}
+
+static void set_extent(struct gc_heap *heap, u64 extent)
+{
+	/* Pairs with gc_extent(). */
+	smp_store_release(&heap->space.extent, extent);
+	/* Pairs with the barrier's read, before it touches the snoop map. */
+	smp_store_release(&heap->control->extent, extent);
+}
+
+static int add_chunk(struct gc_heap *heap)
+{
+	const struct shmgc_layout *layout = &heap->layout;
+	struct gc_host *host = &heap->host;
+	u64 at = heap->space.extent;
+	struct gc_span ***table = &heap->space.spans[at >> GC_CHUNK_SHIFT];
+
+	if (!*table)
+		*table = gc_host_alloc(host, CHUNK_TABLE_SIZE);
+	if (!*table ||
+	    gc_host_commit(host, layout->summary + (at >> SHMGC_SUMMARY_SHIFT),
+			   GC_CHUNK_BYTES >> SHMGC_SUMMARY_SHIFT, false) ||
+	    gc_host_commit(host, layout->snoops + at / SNOOP_RATIO,
+			   GC_CHUNK_BYTES / SNOOP_RATIO, false) ||
+	    gc_host_commit(host, layout->marks + at / GC_CARD_BYTES,
+			   GC_CHUNK_BYTES / GC_CARD_BYTES, false))
+		return -ENOMEM;
+	set_extent(heap, at + GC_CHUNK_BYTES);
+	return 0;
+}
+
+static void drop_chunk(struct gc_heap *heap, u64 at)
+{
+	const struct shmgc_layout *layout = &heap->layout;
+	struct gc_host *host = &heap->host;
+	struct gc_span ***table = &heap->space.spans[at >> GC_CHUNK_SHIFT];
+
+	gc_host_free(host, *table, CHUNK_TABLE_SIZE);
+	*table = NULL;
+	gc_host_decommit(host, layout->snoops + at / SNOOP_RATIO,
+			 GC_CHUNK_BYTES / SNOOP_RATIO);
+	gc_host_decommit(host, layout->marks + at / GC_CARD_BYTES,
+			 GC_CHUNK_BYTES / GC_CARD_BYTES);
+	gc_host_decommit(host, layout->objects + at,
+			 min(GC_CHUNK_BYTES, layout->max_bytes - at));
+}
+
+static void claim(struct gc_space *space, size_t first, size_t count)
+{
+	size_t page;
+
+	for (page = first; page < first + count; page++)
+		space->nr_cached -= __test_and_clear_bit(page, space->cached);
+	bitmap_set(space->used, first, count);
+	space->nr_pending += count;
+}
+
+static void unclaim(struct gc_space *space, size_t first, size_t count)
+{
+	size_t n;
+
+	bitmap_clear(space->used, first, count);
+	space->nr_pending -= count;
+	for (n = 0; n < GC_HINTS; n++)
+		space->hint[n] = min(space->hint[n], first - min(first, n));
+}
+
+/* Makes @count pages pending. They are not necessarily committed. */
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
+{
+	struct gc_space *space = &heap->space;
+	size_t align_mask = (align - 1) >> PAGE_SHIFT;
+	size_t *hint = &space->hint[min_t(size_t, count, GC_HINTS) - 1];
+	size_t limit, first;
+
+	lockdep_assert_held(&space->lock);
+	limit = min(heap->layout.max_bytes >> PAGE_SHIFT,
+		    (space->extent >> PAGE_SHIFT) + count);
+	if (grow_bitmaps(heap, limit))
+		limit = space->capacity;
+	if (count > limit)
+		return -ENOMEM;
+	first = bitmap_find_next_zero_area(space->used, limit, *hint, count,
+					   align_mask);
+	if (first + count > limit)
+		return -ENOMEM;
+	while (space->extent >> PAGE_SHIFT < first + count)
+		if (add_chunk(heap))
+			return -ENOMEM;
+	claim(space, first, count);
+	if (count <= GC_HINTS && !align_mask)
+		*hint = first + count;
+	*start = (u64)first << PAGE_SHIFT;
+	return 0;
+}
+
+/* Frees pending pages. */
+void gc_pages_return(struct gc_heap *heap, u64 start, size_t count)
+{
+	struct gc_space *space = &heap->space;
+
+	lockdep_assert_held(&space->lock);
+	unclaim(space, start >> PAGE_SHIFT, count);
+	bitmap_set(space->cached, start >> PAGE_SHIFT, count);
+	space->nr_cached += count;
+}
+
+static void set_span(struct gc_heap *heap, const struct gc_span *pages,
+		     struct gc_span *span)
+{
+	size_t first = pages->start >> PAGE_SHIFT, page;
+
+	lockdep_assert_held(&heap->space.lock);
+	for (page = first; page < first + pages->nr_pages; page++) {
+		struct gc_span **table =
+			heap->space.spans[page / GC_CHUNK_PAGES];
+
+		/* Pairs with gc_span_at(). */
+		smp_store_release(&table[page % GC_CHUNK_PAGES], span);
+		if (!((page + 1) % GC_CHUNK_PAGES))
+			gc_host_yield();
+	}
+}
+
+void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span)
+{
+	set_span(heap, span, span);
+	heap->space.nr_pending -= span->nr_pages;
+}
+
+/* Leaves the span's pages pending. */
+void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
+{
+	set_span(heap, span, NULL);
+	heap->space.nr_pending += span->nr_pages;
+}
+
+/* Decommits cached pages, highest first, until @keep_bytes of them are left. */
+void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
+{
+	struct gc_space *space = &heap->space;
+	size_t first, end;
+
+	mutex_lock(&space->lock);
+	first = space->extent >> PAGE_SHIFT;
+	while (space->nr_cached > keep_bytes >> PAGE_SHIFT) {
+		end = find_last_bit(space->cached, first) + 1;
+		if (end > first)
+			break;
+		first = end - 1;
+		while (first % GC_CHUNK_PAGES &&
+		       test_bit(first - 1, space->cached))
+			first--;
+		claim(space, first, end - first);
+		mutex_unlock(&space->lock);
+		gc_host_decommit(&heap->host,
+				 heap->layout.objects + (first << PAGE_SHIFT),
+				 (end - first) << PAGE_SHIFT);
+		mutex_lock(&space->lock);
+		unclaim(space, first, end - first);
+	}
+	mutex_unlock(&space->lock);
+}
+
+/* The end of the last chunk that has a page set in @bitmap. */
+static u64 top_of(struct gc_space *space, const unsigned long *bitmap)
+{
+	size_t last = find_last_bit(bitmap, space->capacity);
+
+	if (last == space->capacity)
+		return 0;
+	return round_up((u64)(last + 1) << PAGE_SHIFT, GC_CHUNK_BYTES);
+}
+
+/* Gives back the side tables of the empty chunks at the top. */
+void gc_pages_shrink(struct gc_heap *heap)
+{
+	struct gc_space *space = &heap->space;
+	u64 old, top;
+
+	mutex_lock(&space->lock);
+	old = space->extent;
+	top = max(top_of(space, space->used), top_of(space, space->cached));
+	set_extent(heap, top);
+	mutex_unlock(&space->lock);
+	if (top == old)
+		return;
+
+	/* A barrier that read the old extent may be about to snoop up there. */
+	gc_host_wavefront(&heap->host);
+	for (; top < old; top += GC_CHUNK_BYTES) {
+		mutex_lock(&space->lock);
+		if (top >= space->extent)
+			drop_chunk(heap, top);
+		mutex_unlock(&space->lock);
+	}
+}
+
+int gc_pages_create(struct gc_heap *heap)
+{
+	struct gc_space *space = &heap->space;
+
+	mutex_init(&space->lock);
+	INIT_LIST_HEAD(&space->granted);
+	space->spans = gc_host_alloc(&heap->host, directory_size(heap));
+	return space->spans ? grow_bitmaps(heap, 0) : -ENOMEM;
+}
+
+void gc_pages_destroy(struct gc_heap *heap)
+{
+	struct gc_space *space = &heap->space;
+	struct gc_span *span;
+	u64 offset = 0;
+	size_t chunk;
+
+	if (!space->spans)
+		return;
+	while ((span = gc_span_next(heap, &offset)))
+		gc_span_free(heap, span);
+	for (chunk = 0; chunk < directory_size(heap) / sizeof(void *); chunk++)
+		gc_host_free(&heap->host, space->spans[chunk],
+			     CHUNK_TABLE_SIZE);
+	gc_host_free(&heap->host, space->spans, directory_size(heap));
+	free_bitmaps(heap);
+}

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The snoop map. While a view is being taken, the barrier sets the bit of each
+ * value that it stores, and the collector the bit of every other root.
+ */
+#include "view.h"
+
+#define WORD_BYTES (SHMGC_GRANULE * BITS_PER_LONG) /* of objects, in a word */
+#define SUMMARY_BYTES BIT_ULL(SHMGC_SUMMARY_SHIFT)
+
+static unsigned long *snoop_word(struct gc_heap *heap, u64 offset)
+{
+	return gc_host_address(&heap->host,
+			       heap->layout.snoops +
+				       offset / WORD_BYTES * sizeof(long));
+}
+
+static u8 *summary(struct gc_heap *heap, u64 offset)
+{
+	return gc_host_address(&heap->host,
+			       heap->layout.summary + offset / SUMMARY_BYTES);
+}
+
+void gc_shade(struct gc_heap *heap, u64 address)
+{
+	u64 offset = gc_offset(heap, address);
+
+	if (offset >= gc_extent(heap))
+		return;
+	set_bit(offset % WORD_BYTES / SHMGC_GRANULE, snoop_word(heap, offset));
+	WRITE_ONCE(*summary(heap, offset), 1);
+}
+
+/* A barrier that is under way when snooping ends may leave a bit behind. */
+void gc_snoop_clear(struct gc_heap *heap)
+{
+	u64 offset;
+
+	for (offset = 0; offset < gc_extent(heap); offset += SUMMARY_BYTES) {
+		memset(snoop_word(heap, offset), 0,
+		       SUMMARY_BYTES / WORD_BYTES * sizeof(long));
+		gc_step(heap);
+	}
+}
+
+static void harvest_word(struct gc_heap *heap, u64 offset,
+			 void (*fn)(struct gc_heap *heap, u64 address))
+{
+	unsigned long *word = snoop_word(heap, offset);
+	unsigned long bits = READ_ONCE(*word);
+
+	if (!bits)
+		return;
+	WRITE_ONCE(*word, 0);
+	for (; bits; bits &= bits - 1)
+		fn(heap,
+		   gc_address(heap, offset + __ffs(bits) * SHMGC_GRANULE));
+	gc_step(heap);
+}
+
+static void harvest_chunk(struct gc_heap *heap, u64 chunk,
+			  void (*fn)(struct gc_heap *heap, u64 address))
+{
+	u8 *flag = summary(heap, chunk);
+	u64 from, offset;
+
+	if (!memchr_inv(flag, 0, GC_CHUNK_BYTES / SUMMARY_BYTES))
+		return;
+	for (from = chunk; from < chunk + GC_CHUNK_BYTES;
+	     from += SUMMARY_BYTES, flag++) {
+		if (!READ_ONCE(*flag))
+			continue;
+		WRITE_ONCE(*flag, 0);
+		for (offset = from; offset < from + SUMMARY_BYTES;
+		     offset += WORD_BYTES)
+			harvest_word(heap, offset, fn);
+	}
+}
+
+/*
+ * Calls @fn on each shaded address, and clears it. Every bit that matters was
+ * set before its thread was scanned, so one that races with this may be lost.
+ */
+void gc_snoop_harvest(struct gc_heap *heap,
+		      void (*fn)(struct gc_heap *heap, u64 address))
+{
+	u64 chunk;
+
+	for (chunk = 0; chunk < gc_extent(heap); chunk += GC_CHUNK_BYTES) {
+		harvest_chunk(heap, chunk, fn);
+		gc_step(heap);
+	}
+}

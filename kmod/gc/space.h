@@ -1,0 +1,238 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Types, spans and objects. Objects have no header: their span knows them. */
+#ifndef SHMGC_GC_SPACE_H
+#define SHMGC_GC_SPACE_H
+
+#include "gc.h"
+
+/* The side tables grow and shrink a chunk of objects at a time. */
+#define GC_CHUNK_SHIFT 21
+#define GC_CHUNK_BYTES BIT_ULL(GC_CHUNK_SHIFT)
+#define GC_CHUNK_PAGES (GC_CHUNK_BYTES >> PAGE_SHIFT)
+
+#define GC_SPAN_BYTES 32768 /* of small objects, or a little more */
+#define GC_CLASSES_MAX 65536
+#define GC_CARD_BYTES BIT_ULL(SHMGC_CARD_SHIFT)
+
+struct gc_type {
+	struct gc_entry by_name, by_id;
+	char name[SHMGC_NAME_MAX + 1];
+	u64 size;
+	u32 align;
+	u32 nr_fields;
+	struct shmgc_field fields[];
+};
+
+/* What the slots of a span hold. */
+struct gc_shape {
+	const struct gc_type *type;
+	u64 size;
+	bool flex; /* one value and a tail, not values repeated */
+};
+
+/* A shape that is small enough to be allocated from regions. */
+struct gc_class {
+	struct gc_entry entry;
+	struct gc_shape shape;
+	u64 regions; /* the offset of its regions in the mapping */
+	u32 nr_pages; /* in a span */
+	struct list_head roomy, tight; /* space.lock: spans with free slots */
+	u64 granted_bytes, granted_epoch; /* space.lock: its recent appetite */
+	u64 retired_epoch; /* the epoch that began as it was last retired */
+	u8 pointers[]; /* a bit for each word of a span */
+};
+
+/* A span's bitmaps: one for each enum gc_set, and these. */
+enum {
+	GC_OLD = GC_NR_SETS,
+	GC_MARKED,
+	GC_NR_BITMAPS
+};
+
+/*
+ * Pages cut into equal slots. Granting a span hands out every slot that is not
+ * old. Those are newborn until the epoch ends, then young until they are swept.
+ * In a span that is not granted, they are free.
+ *
+ * A field is counted if its value in the last view is in its target's count.
+ * Only old objects have counted fields, and only old objects are their targets.
+ * So a value that pointed at nothing when it was seen is never decremented.
+ *
+ * Only the collector frees a span once the page table has it.
+ */
+struct gc_span {
+	u64 start; /* among the objects */
+	struct gc_shape shape;
+	struct gc_class *class; /* NULL for one large object */
+	u32 nr_pages, nr_slots, nr_words;
+	u32 inverse; /* 2^32 / size, or 0 for a large object */
+
+	struct list_head
+		link; /* space.lock: in a class, or among the granted */
+	bool granted; /* space.lock */
+
+	bool young;
+	bool strays; /* may have uncounted values that point into the heap */
+	u32 nr_old, nr_stuck;
+	struct list_head shrunk;
+	struct list_head sets[GC_NR_SETS];
+	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
+	unsigned long *bitmaps; /* GC_OLD is also read to grant the span */
+	u8 *counts; /* see count.h */
+	u8 *counted; /* a bit for each word; NULL if the type has no pointers */
+	u8 *tally; /* during a check */
+};
+
+struct gc_object {
+	struct gc_span *span;
+	u32 slot;
+};
+
+/* type.c */
+int gc_types_create(struct gc_heap *heap);
+void gc_types_destroy(struct gc_heap *heap);
+u64 gc_regions_size(void);
+int gc_shape_find(struct gc_heap *heap, const struct shmgc_alloc_args *args,
+		  struct gc_shape *shape, struct gc_class **class);
+u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset);
+
+/* pages.c */
+int gc_pages_create(struct gc_heap *heap);
+void gc_pages_destroy(struct gc_heap *heap);
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start);
+void gc_pages_return(struct gc_heap *heap, u64 start, size_t count);
+void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span);
+void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span);
+void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes);
+void gc_pages_shrink(struct gc_heap *heap);
+
+/* span.c */
+struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
+			    struct gc_class *class);
+void gc_span_free(struct gc_heap *heap, struct gc_span *span);
+struct gc_span *gc_span_next(struct gc_heap *heap, u64 *offset);
+int gc_object_start(struct gc_heap *heap, u64 address, u64 *start);
+
+/* sweep.c */
+void gc_object_free(struct gc_heap *heap, struct gc_object object);
+void gc_sweep_young(struct gc_heap *heap);
+void gc_sweep_old(struct gc_heap *heap);
+
+/* The collector takes one of these for each small piece of work. */
+static inline void gc_step(struct gc_heap *heap)
+{
+	if (!(++heap->steps % 256))
+		gc_host_yield();
+}
+
+static inline u64 gc_address(const struct gc_heap *heap, u64 offset)
+{
+	return heap->layout.base + heap->layout.objects + offset;
+}
+
+static inline u64 *gc_word(struct gc_heap *heap, u64 offset)
+{
+	return gc_host_address(&heap->host, heap->layout.objects + offset);
+}
+
+static inline u8 *gc_mark(struct gc_heap *heap, u64 card)
+{
+	return gc_host_address(&heap->host, heap->layout.marks + card);
+}
+
+static inline u64 gc_extent(struct gc_heap *heap)
+{
+	/* Pairs with set_extent(): the side tables are there. */
+	return smp_load_acquire(&heap->space.extent);
+}
+
+/* For the collector, or under space.lock. */
+static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
+{
+	struct gc_span **chunk;
+
+	if (offset >= gc_extent(heap))
+		return NULL;
+	chunk = heap->space.spans[offset >> GC_CHUNK_SHIFT];
+	/* Pairs with set_span(): the span is whole. */
+	return smp_load_acquire(&chunk[offset % GC_CHUNK_BYTES >> PAGE_SHIFT]);
+}
+
+static inline u64 gc_span_bytes(const struct gc_span *span)
+{
+	return (u64)span->nr_pages << PAGE_SHIFT;
+}
+
+/* The slot that a byte of @span is in, whether or not it is allocated. */
+static inline bool gc_slot_at(struct gc_span *span, u64 offset,
+			      struct gc_object *object)
+{
+	offset -= span->start;
+	object->span = span;
+	object->slot = offset * span->inverse >> 32;
+	return offset < span->nr_slots * span->shape.size;
+}
+
+static inline bool gc_resolve(struct gc_heap *heap, u64 address,
+			      struct gc_object *object)
+{
+	u64 offset = gc_offset(heap, address);
+	struct gc_span *span = gc_span_at(heap, offset);
+
+	return span && gc_slot_at(span, offset, object);
+}
+
+static inline u64 gc_start(struct gc_object object)
+{
+	return object.span->start + object.slot * object.span->shape.size;
+}
+
+static inline unsigned long *gc_bitmap(const struct gc_span *span, int which)
+{
+	return span->bitmaps + which * span->nr_words;
+}
+
+static inline bool gc_test(struct gc_object object, int which)
+{
+	return test_bit(object.slot, gc_bitmap(object.span, which));
+}
+
+/* The cards from gc_first_card() and below gc_end_card() overlap an object. */
+static inline u64 gc_first_card(struct gc_object object)
+{
+	return gc_start(object) >> SHMGC_CARD_SHIFT;
+}
+
+static inline u64 gc_end_card(struct gc_object object)
+{
+	return DIV_ROUND_UP(gc_start(object) + object.span->shape.size,
+			    GC_CARD_BYTES);
+}
+
+/* These give a bit for each word of a card. */
+static inline u8 *gc_counted(const struct gc_span *span, u64 card)
+{
+	return &span->counted[card - (span->start >> SHMGC_CARD_SHIFT)];
+}
+
+static inline u8 gc_pointer_words(const struct gc_span *span, u64 card)
+{
+	u64 offset = (card << SHMGC_CARD_SHIFT) - span->start;
+
+	if (span->class)
+		return span->class->pointers[offset >> SHMGC_CARD_SHIFT];
+	return gc_shape_pointers(&span->shape, offset);
+}
+
+static inline u8 gc_object_words(struct gc_object object, u64 card)
+{
+	s64 first = (s64)(gc_start(object) / 8 - card * SHMGC_CARD_WORDS);
+	s64 end = first + object.span->shape.size / 8;
+
+	return BIT(min_t(s64, end, SHMGC_CARD_WORDS)) -
+	       BIT(max_t(s64, first, 0));
+}
+
+u8 gc_old_words(struct gc_span *span, u64 card);
+
+#endif

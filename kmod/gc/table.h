@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A chained hash table whose insertions cannot fail: without memory to grow,
+ * its chains get longer. All zero is an empty table. Keys may repeat.
+ */
+#ifndef SHMGC_GC_TABLE_H
+#define SHMGC_GC_TABLE_H
+
+#include "gc_host.h"
+
+struct gc_entry {
+	struct gc_entry *next;
+	u64 key;
+};
+
+struct gc_table {
+	struct gc_entry *
+		*buckets; /* NULL while @only serves as the one bucket */
+	struct gc_entry *only;
+	size_t count;
+	unsigned int bits;
+};
+
+struct gc_entry *gc_table_find(struct gc_table *table, u64 key);
+struct gc_entry *gc_table_find_next(struct gc_entry *entry);
+void gc_table_insert(struct gc_host *host, struct gc_table *table,
+		     struct gc_entry *entry);
+void gc_table_remove(struct gc_table *table, struct gc_entry *entry);
+/* Forgets the entries, which the caller frees. */
+void gc_table_clear(struct gc_host *host, struct gc_table *table);
+
+/* Starts at zero. The entry that it last gave may be freed. */
+struct gc_cursor {
+	struct gc_entry *next;
+	size_t bucket;
+};
+
+struct gc_entry *gc_table_walk(struct gc_table *table,
+			       struct gc_cursor *cursor);
+
+u64 gc_hash_name(u64 seed, const char *name);
+
+#endif

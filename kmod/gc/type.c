@@ -1,0 +1,287 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Registered types, and the classes made of them. Both last as the heap does. */
+#include "space.h"
+
+/* Classes share cache lines, of which each CPU has one for each parity. */
+#define GROUP_CLASSES (BIT(SHMGC_BANK_SHIFT) / sizeof(struct shmgc_region))
+
+static u64 group_size(void)
+{
+	return (u64)gc_host_cpus() * 2 << SHMGC_BANK_SHIFT;
+}
+
+u64 gc_regions_size(void)
+{
+	return GC_CLASSES_MAX / GROUP_CLASSES * group_size();
+}
+
+static int commit_regions(struct gc_heap *heap, size_t index, u64 *offset)
+{
+	u64 group = heap->layout.regions + index / GROUP_CLASSES * group_size();
+
+	*offset = group + index % GROUP_CLASSES * sizeof(struct shmgc_region);
+	return gc_host_commit(&heap->host, group, group_size(), false);
+}
+
+static bool valid_type(const struct shmgc_type_args *args,
+		       const struct shmgc_field *fields)
+{
+	u64 next = 0;
+	u32 i;
+
+	if (!is_power_of_2(args->align) || args->align > SHMGC_ALIGN_MAX ||
+	    args->size > SHMGC_BYTES_MAX || args->size % args->align ||
+	    (args->nr_fields && args->size % 8))
+		return false;
+	for (i = 0; i < args->nr_fields; i++) {
+		u64 offset = fields[i].offset, count = fields[i].count;
+
+		if (offset % 8 || offset < next || offset > args->size ||
+		    count > (args->size - offset) / 8)
+			return false;
+		next = count ? offset + count * 8 + 1 : U64_MAX;
+	}
+	return true;
+}
+
+static struct gc_type *find_type(struct gc_heap *heap, const char *name)
+{
+	struct gc_entry *entry = gc_table_find(&heap->types.by_name,
+					       gc_hash_name(heap->seed, name));
+
+	for (; entry; entry = gc_table_find_next(entry)) {
+		struct gc_type *type = container_of(entry, struct gc_type,
+						    by_name);
+
+		if (!strcmp(type->name, name))
+			return type;
+	}
+	return NULL;
+}
+
+static int match_type(const struct gc_type *type,
+		      const struct shmgc_field *fields,
+		      struct shmgc_type_args *args)
+{
+	bool same = type->size == args->size && type->align == args->align &&
+		    type->nr_fields == args->nr_fields &&
+		    !memcmp(type->fields, fields,
+			    flex_array_size(type, fields, type->nr_fields));
+
+	args->type = type->by_id.key;
+	args->size = type->size;
+	args->align = type->align;
+	args->nr_fields = type->nr_fields;
+	return same ? 0 : -EEXIST;
+}
+
+static int add_type(struct gc_heap *heap, const char *name,
+		    const struct shmgc_field *fields,
+		    struct shmgc_type_args *args)
+{
+	struct gc_types *types = &heap->types;
+	struct gc_type *type;
+
+	if (types->by_id.count == SHMGC_TYPES_MAX)
+		return -ENOSPC;
+	type = gc_host_alloc(&heap->host,
+			     struct_size(type, fields, args->nr_fields));
+	if (!type)
+		return -ENOMEM;
+	strscpy(type->name, name, sizeof(type->name));
+	type->size = args->size;
+	type->align = args->align;
+	type->nr_fields = args->nr_fields;
+	memcpy(type->fields, fields,
+	       flex_array_size(type, fields, type->nr_fields));
+	type->by_name.key = gc_hash_name(heap->seed, name);
+	type->by_id.key = types->by_id.count;
+	gc_table_insert(&heap->host, &types->by_name, &type->by_name);
+	gc_table_insert(&heap->host, &types->by_id, &type->by_id);
+	args->type = type->by_id.key;
+	return 0;
+}
+
+int gc_type_register(struct gc_heap *heap, const char *name,
+		     const struct shmgc_field *fields,
+		     struct shmgc_type_args *args, bool may_add)
+{
+	struct gc_type *type;
+	int err;
+
+	if (!valid_type(args, fields))
+		return -EINVAL;
+	mutex_lock(&heap->types.lock);
+	type = find_type(heap, name);
+	if (type)
+		err = match_type(type, fields, args);
+	else
+		err = may_add ? add_type(heap, name, fields, args) : -EACCES;
+	mutex_unlock(&heap->types.lock);
+	return err;
+}
+
+static bool is_pointer(const struct gc_shape *shape, u64 offset)
+{
+	const struct gc_type *type = shape->type;
+	const struct shmgc_field *field;
+	u32 low = 0, high = type->nr_fields;
+
+	if (offset >= shape->size)
+		return false;
+	if (!shape->flex)
+		offset %= type->size;
+	while (low < high) {
+		u32 middle = (low + high) / 2;
+
+		if (type->fields[middle].offset <= offset)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	if (!low)
+		return false;
+	field = &type->fields[low - 1];
+	return !field->count || offset < field->offset + field->count * 8;
+}
+
+/* Which of the eight words from @offset in one object are pointers. */
+u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset)
+{
+	unsigned int i;
+	u8 words = 0;
+
+	for (i = 0; i < SHMGC_CARD_WORDS; i++)
+		words |= is_pointer(shape, offset + i * 8) << i;
+	return words;
+}
+
+static size_t class_size(const struct gc_shape *shape, u32 nr_pages)
+{
+	size_t cards = nr_pages * (PAGE_SIZE / GC_CARD_BYTES);
+
+	return sizeof(struct gc_class) + (shape->type->nr_fields ? cards : 0);
+}
+
+static void map_pointers(struct gc_class *class)
+{
+	u64 size = class->shape.size;
+	u64 end = rounddown(class->nr_pages * PAGE_SIZE, size);
+	u64 offset;
+
+	for (offset = 0; offset < end; offset += 8)
+		class->pointers[offset / GC_CARD_BYTES] |=
+			is_pointer(&class->shape, offset % size)
+			<< offset % GC_CARD_BYTES / 8;
+}
+
+static int add_class(struct gc_heap *heap, const struct gc_shape *shape,
+		     u64 key, struct gc_class **result)
+{
+	u32 nr_pages = DIV_ROUND_UP(roundup(GC_SPAN_BYTES, shape->size),
+				    PAGE_SIZE);
+	size_t index = heap->types.classes.count + 1; /* 0 is the empty class */
+	struct gc_class *class;
+	u64 regions;
+	int err;
+
+	if (index == GC_CLASSES_MAX)
+		return -ENOSPC;
+	err = commit_regions(heap, index, &regions);
+	if (err)
+		return err;
+	class = gc_host_alloc(&heap->host, class_size(shape, nr_pages));
+	if (!class)
+		return -ENOMEM;
+	class->entry.key = key;
+	class->shape = *shape;
+	class->regions = regions;
+	class->nr_pages = nr_pages;
+	INIT_LIST_HEAD(&class->roomy);
+	INIT_LIST_HEAD(&class->tight);
+	if (shape->type->nr_fields)
+		map_pointers(class);
+	gc_table_insert(&heap->host, &heap->types.classes, &class->entry);
+	*result = class;
+	return 0;
+}
+
+static int find_shape(struct gc_heap *heap, const struct shmgc_alloc_args *args,
+		      struct gc_shape *shape, struct gc_class **class)
+{
+	struct gc_entry *entry = gc_table_find(&heap->types.by_id, args->type);
+	const struct gc_type *type;
+	u64 key;
+
+	if (!entry)
+		return -EINVAL;
+	type = container_of(entry, struct gc_type, by_id);
+	if (!args->size || args->size % max(type->align, SHMGC_GRANULE))
+		return -EINVAL;
+	shape->type = type;
+	shape->size = args->size;
+	/* Where the flag makes no difference, both forms share a class. */
+	shape->flex = (args->flags & SHMGC_ALLOC_FLEX) || !type->nr_fields ||
+		      !type->fields[type->nr_fields - 1].count;
+
+	*class = NULL;
+	if (shape->size > SHMGC_SMALL_MAX || type->align > PAGE_SIZE)
+		return 0;
+	key = (u64)args->type << 32 | shape->size | shape->flex;
+	entry = gc_table_find(&heap->types.classes, key);
+	if (!entry)
+		return add_class(heap, shape, key, class);
+	*class = container_of(entry, struct gc_class, entry);
+	return 0;
+}
+
+/* What an allocation asks for. A large object has no class. */
+int gc_shape_find(struct gc_heap *heap, const struct shmgc_alloc_args *args,
+		  struct gc_shape *shape, struct gc_class **class)
+{
+	int err;
+
+	mutex_lock(&heap->types.lock);
+	err = find_shape(heap, args, shape, class);
+	mutex_unlock(&heap->types.lock);
+	return err;
+}
+
+/* Adds SHMGC_TYPE_BYTES and SHMGC_TYPE_REFS, under names that no struct has. */
+int gc_types_create(struct gc_heap *heap)
+{
+	static const struct shmgc_field all = {};
+	struct shmgc_type_args bytes = { .size = 1, .align = 1 };
+	struct shmgc_type_args refs = { .size = 8, .align = 8, .nr_fields = 1 };
+	u64 regions;
+	int err;
+
+	mutex_init(&heap->types.lock);
+	err = commit_regions(heap, 0, &regions);
+	err = err ?: add_type(heap, "[bytes]", &all, &bytes);
+	return err ?: add_type(heap, "[refs]", &all, &refs);
+}
+
+void gc_types_destroy(struct gc_heap *heap)
+{
+	struct gc_cursor classes = {}, types = {};
+	struct gc_entry *entry;
+
+	while ((entry = gc_table_walk(&heap->types.classes, &classes))) {
+		struct gc_class *class = container_of(entry, struct gc_class,
+						      entry);
+
+		gc_host_free(&heap->host, class,
+			     class_size(&class->shape, class->nr_pages));
+	}
+	while ((entry = gc_table_walk(&heap->types.by_id, &types))) {
+		struct gc_type *type = container_of(entry, struct gc_type,
+						    by_id);
+
+		gc_host_free(&heap->host, type,
+			     struct_size(type, fields, type->nr_fields));
+	}
+	gc_table_clear(&heap->host, &heap->types.classes);
+	gc_table_clear(&heap->host, &heap->types.by_id);
+	gc_table_clear(&heap->host, &heap->types.by_name);
+}

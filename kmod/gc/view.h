@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The sliding view, and its parts: rings and logs, snoops, roots, regions. */
+#ifndef SHMGC_GC_VIEW_H
+#define SHMGC_GC_VIEW_H
+
+#include "space.h"
+
+/* What a card held before its first write of an epoch. The key is the card. */
+struct gc_record {
+	struct gc_entry entry;
+	u64 words[SHMGC_CARD_WORDS];
+};
+
+/* view.c */
+void gc_view_take(struct gc_heap *heap, bool fresh);
+void gc_view_read(struct gc_heap *heap, u64 card, u64 *words);
+void gc_view_clean(struct gc_heap *heap, u64 card, u64 nr_cards);
+
+/* log.c */
+int gc_rings_create(struct gc_heap *heap);
+void gc_rings_destroy(struct gc_heap *heap);
+void gc_log_close(struct gc_heap *heap);
+bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words);
+void gc_log_for_each(struct gc_heap *heap, struct gc_log *log,
+		     void (*fn)(struct gc_heap *heap,
+				const struct gc_record *record));
+void gc_log_release(struct gc_heap *heap, struct gc_log *log);
+u64 gc_log_bytes(struct gc_heap *heap);
+
+/* snoop.c */
+void gc_snoop_clear(struct gc_heap *heap);
+void gc_snoop_harvest(struct gc_heap *heap,
+		      void (*fn)(struct gc_heap *heap, u64 address));
+
+/* roots.c */
+void gc_roots_create(struct gc_heap *heap);
+void gc_roots_destroy(struct gc_heap *heap);
+void gc_roots_snoop(struct gc_heap *heap, bool on);
+void gc_hold_begin(struct gc_heap *heap, struct gc_hold *hold, u64 address);
+
+/* region.c */
+struct gc_grant {
+	struct shmgc_alloc_args *args;
+	struct gc_hold *hold;
+	struct gc_shape shape;
+	struct gc_class *class;
+	struct list_head spans;
+	u64 bytes, slots;
+};
+
+int gc_grant(struct gc_heap *heap, struct gc_grant *grant);
+void gc_regions_retire(struct gc_heap *heap);
+
+/* pace.c */
+void gc_pace(struct gc_heap *heap);
+
+#endif
