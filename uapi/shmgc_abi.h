@@ -207,7 +207,7 @@ struct shmgc_stats_args {
 
 /*
  * On a heap. Mapping all of it, shared, at its base attaches the address space.
- * SETUP follows, and on a writable descriptor lets the mapping become writable.
+ * SETUP follows, and on a writable descriptor makes the mapping writable too.
  *
  * ALLOC, COLLECT and VERIFY may wait for a collection. They are made as C calls:
  * meanwhile the red zone and the registers that a call may clobber are no roots.

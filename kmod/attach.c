@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Attachments: which address spaces map a heap, and which of them the current
+ * view has yet to scan. Exit and exec end one by closing the mapping.
+ */
+#include <linux/pagemap.h>
+#include <linux/sched/mm.h>
+#include <linux/slab.h>
+#include <linux/tracepoint.h>
+
+#include "module.h"
+
+/* Raw, because the fork tracepoint runs with preemption off. */
+static DEFINE_RAW_SPINLOCK(attach_lock);
+
+/* Copied by a fork whose new task does not exist yet. */
+static LIST_HEAD(unborn);
+
+static struct tracepoint *fork_tracepoint;
+static const struct vm_operations_struct heap_vm_ops;
+
+struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma)
+{
+	return vma && vma->vm_ops == &heap_vm_ops ? vma->vm_private_data : NULL;
+}
+
+static struct shmgc_attachment *new_attachment(struct shmgc_heap *heap,
+					       struct mm_struct *mm, gfp_t gfp)
+{
+	struct shmgc_attachment *attachment = kzalloc(sizeof(*attachment),
+						      GFP_KERNEL_ACCOUNT | gfp);
+
+	if (!attachment)
+		return NULL;
+	kref_init(&attachment->ref);
+	attachment->heap = heap;
+	attachment->mm = mm;
+	attachment->users = 1;
+	mmgrab(mm);
+	xa_init(&attachment->threads);
+	return attachment;
+}
+
+/* Whoever drops the last reference has a mapping of the heap, or collects it. */
+static void free_attachment(struct kref *ref)
+{
+	struct shmgc_attachment *attachment =
+		container_of(ref, struct shmgc_attachment, ref);
+
+	shmgc_threads_forget(attachment);
+	put_pid(attachment->process);
+	mmdrop(attachment->mm);
+	kfree(attachment);
+}
+
+static void put_attachment(struct shmgc_attachment *attachment)
+{
+	if (attachment)
+		kref_put(&attachment->ref, free_attachment);
+}
+
+static void enlist(struct shmgc_attachment *attachment,
+		   struct task_struct *task, bool owed)
+{
+	struct shmgc_heap *heap = attachment->heap;
+
+	lockdep_assert_held(&attach_lock);
+	attachment->process = get_pid(task_tgid(task));
+	attachment->scanned = owed ? 0 : heap->scans;
+	list_add_tail(&attachment->link, owed ? &heap->owed : &heap->scanned);
+	WRITE_ONCE(heap->nr_attached, heap->nr_attached + 1);
+}
+
+void shmgc_attachment_use(struct shmgc_attachment *attachment)
+{
+	raw_spin_lock(&attach_lock);
+	attachment->users++;
+	raw_spin_unlock(&attach_lock);
+}
+
+void shmgc_attachment_unuse(struct shmgc_attachment *attachment)
+{
+	struct shmgc_heap *heap = attachment->heap;
+	bool last;
+
+	raw_spin_lock(&attach_lock);
+	WRITE_ONCE(attachment->users, attachment->users - 1);
+	last = !attachment->users;
+	if (last)
+		list_del(&attachment->link);
+	if (last && attachment->process)
+		WRITE_ONCE(heap->nr_attached, heap->nr_attached - 1);
+	raw_spin_unlock(&attach_lock);
+	if (!last)
+		return;
+
+	gc_pins_drop(&heap->gc, &attachment->pins);
+	gc_settle(&heap->gc);
+	put_attachment(attachment);
+}
+
+/*
+ * Until the child exists, the forking thread is in the kernel with the very
+ * locals that the child will have, so a scan of the parent covers both.
+ */
+static void heap_vm_open(struct vm_area_struct *vma)
+{
+	struct shmgc_attachment *parent = vma->vm_private_data, *child;
+
+	child = new_attachment(parent->heap, vma->vm_mm, __GFP_NOFAIL);
+	child->stacks_offset = parent->stacks_offset;
+	gc_pins_inherit(&child->heap->gc, &child->pins, &parent->pins);
+	vma->vm_private_data = child;
+
+	raw_spin_lock(&attach_lock);
+	child->scanned = parent->scanned;
+	list_add(&child->link, &unborn);
+	raw_spin_unlock(&attach_lock);
+}
+
+/*
+ * Runs before either side returns from fork. The child needs a scan unless its
+ * parent had had this view's before the fork began, so a process that forks
+ * without end cannot hold a view open.
+ */
+static void on_fork(void *data, struct task_struct *parent,
+		    struct task_struct *child)
+{
+	struct shmgc_attachment *attachment, *next;
+
+	/* Only what this very thread has added matters. */
+	if (list_empty(&unborn))
+		return;
+	raw_spin_lock(&attach_lock);
+	list_for_each_entry_safe(attachment, next, &unborn, link) {
+		if (attachment->mm != child->mm)
+			continue;
+		list_del(&attachment->link);
+		enlist(attachment, child,
+		       attachment->scanned != attachment->heap->scans);
+	}
+	raw_spin_unlock(&attach_lock);
+}
+
+static void heap_vm_close(struct vm_area_struct *vma)
+{
+	shmgc_attachment_unuse(vma->vm_private_data);
+}
+
+/* Only committed pages are in the backing file. A wild pointer commits none. */
+static vm_fault_t heap_vm_fault(struct vm_fault *vmf)
+{
+	vmf->page = find_lock_page(vmf->vma->vm_file->f_mapping, vmf->pgoff);
+	return vmf->page ? VM_FAULT_LOCKED : VM_FAULT_SIGSEGV;
+}
+
+static int heap_vm_may_split(struct vm_area_struct *vma, unsigned long address)
+{
+	return -EINVAL;
+}
+
+static int heap_vm_mremap(struct vm_area_struct *vma)
+{
+	return -EINVAL;
+}
+
+static const struct vm_operations_struct heap_vm_ops = {
+	.open = heap_vm_open,
+	.close = heap_vm_close,
+	.fault = heap_vm_fault,
+	.map_pages = filemap_map_pages,
+	.may_split = heap_vm_may_split,
+	.mremap = heap_vm_mremap,
+};
+
+static struct shmgc_attachment *find_in(struct list_head *list,
+					struct mm_struct *mm)
+{
+	struct shmgc_attachment *attachment;
+
+	list_for_each_entry(attachment, list, link)
+		if (attachment->mm == mm)
+			return attachment;
+	return NULL;
+}
+
+/* A process that attaches holds nothing yet, so the current view needs no scan. */
+int shmgc_attach(struct shmgc_heap *heap, struct vm_area_struct *vma)
+{
+	struct shmgc_attachment *new, *old;
+
+	if (vma->vm_start != heap->gc.host.base || vma->vm_pgoff ||
+	    vma->vm_end - vma->vm_start != heap->gc.host.size ||
+	    !(vma->vm_flags & VM_MAYSHARE))
+		return -EINVAL;
+	new = new_attachment(heap, vma->vm_mm, 0);
+	if (!new)
+		return -ENOMEM;
+
+	raw_spin_lock(&attach_lock);
+	old = find_in(&heap->scanned, new->mm) ?: find_in(&heap->owed, new->mm);
+	if (old)
+		old->users++;
+	else
+		enlist(new, current, false);
+	raw_spin_unlock(&attach_lock);
+	if (old)
+		put_attachment(new);
+
+	vm_flags_set(vma, VM_DONTEXPAND);
+	vma->vm_private_data = old ?: new;
+	vma->vm_ops = &heap_vm_ops;
+	return 0;
+}
+
+void shmgc_attachments_owe(struct shmgc_heap *heap)
+{
+	raw_spin_lock(&attach_lock);
+	heap->scans++;
+	list_splice_tail_init(&heap->scanned, &heap->owed);
+	raw_spin_unlock(&attach_lock);
+}
+
+/* The caller scans it, and passes it to shmgc_attachment_scanned(). */
+struct shmgc_attachment *shmgc_attachment_next_owed(struct shmgc_heap *heap)
+{
+	struct shmgc_attachment *attachment;
+
+	raw_spin_lock(&attach_lock);
+	attachment = list_first_entry_or_null(&heap->owed,
+					      struct shmgc_attachment, link);
+	if (attachment)
+		kref_get(&attachment->ref);
+	raw_spin_unlock(&attach_lock);
+	return attachment;
+}
+
+void shmgc_attachment_scanned(struct shmgc_attachment *attachment)
+{
+	struct shmgc_heap *heap = attachment->heap;
+
+	raw_spin_lock(&attach_lock);
+	attachment->scanned = heap->scans;
+	if (attachment->users)
+		list_move_tail(&attachment->link, &heap->scanned);
+	raw_spin_unlock(&attach_lock);
+	put_attachment(attachment);
+}
+
+static void find_fork_tracepoint(struct tracepoint *tracepoint, void *unused)
+{
+	if (!strcmp(tracepoint->name, "sched_process_fork"))
+		fork_tracepoint = tracepoint;
+}
+
+int shmgc_attach_init(void)
+{
+	for_each_kernel_tracepoint(find_fork_tracepoint, NULL);
+	if (!fork_tracepoint) {
+		pr_err("shmgc: the kernel has no sched_process_fork tracepoint\n");
+		return -ENODEV;
+	}
+	return tracepoint_probe_register(fork_tracepoint, on_fork, NULL);
+}
+
+void shmgc_attach_exit(void)
+{
+	tracepoint_probe_unregister(fork_tracepoint, on_fork, NULL);
+	tracepoint_synchronize_unregister();
+}

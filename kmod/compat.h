@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Newer interfaces, for kernels that lack them. probes/ defines each HAVE_. */
+#ifndef SHMGC_COMPAT_H
+#define SHMGC_COMPAT_H
+
+#include <linux/mm.h>
+
+#ifndef HAVE_VM_FLAGS_SET
+static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
+{
+	vma->vm_flags |= flags;
+}
+#endif
+
+#endif

@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A heap's memory. The mapping is backed by shmem, so that futexes, debuggers and
+ * direct I/O treat it as any shared memory. Each committed page is also held and
+ * listed here, so the collector never faults, whatever processes do to theirs.
+ */
+#include <linux/file.h>
+#include <linux/memcontrol.h>
+#include <linux/pagemap.h>
+#include <linux/sched/mm.h>
+#include <linux/shmem_fs.h>
+#include <linux/slab.h>
+
+#include "module.h"
+
+/*
+ * Heaps get their addresses from here: above where the legacy mmap layout starts
+ * and ASan's shadow ends, and below ASan's allocator and any PIE.
+ */
+#define WINDOW_START 0x300000000000ULL
+#define WINDOW_END 0x500000000000ULL
+#define WINDOW_UNITS ((WINDOW_END - WINDOW_START) / SZ_1G)
+
+#define LEAF_PAGES BIT(GC_HOST_LEAF_SHIFT)
+#define LEAF_SIZE (LEAF_PAGES * sizeof(void *))
+
+/* Running out is an error for the caller, not a reason to kill anyone. */
+#define HEAP_GFP (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
+static DEFINE_MUTEX(window_lock);
+static DECLARE_BITMAP(window, WINDOW_UNITS);
+
+static long footprint(const void *memory, size_t size)
+{
+	return is_vmalloc_addr(memory) ? PAGE_ALIGN(size) :
+					 kmalloc_size_roundup(size);
+}
+
+void *gc_host_alloc(struct gc_host *host, size_t size)
+{
+	struct mem_cgroup *old = set_active_memcg(host->memcg);
+	void *memory = kvzalloc(size, HEAP_GFP | __GFP_ACCOUNT);
+
+	set_active_memcg(old);
+	if (memory)
+		atomic_long_add(footprint(memory, size), &host->resident);
+	return memory;
+}
+
+void gc_host_free(struct gc_host *host, const void *memory, size_t size)
+{
+	if (!memory)
+		return;
+	atomic_long_sub(footprint(memory, size), &host->resident);
+	kvfree(memory);
+}
+
+u64 gc_host_resident(struct gc_host *host)
+{
+	return atomic_long_read(&host->resident);
+}
+
+static size_t directory_size(struct gc_host *host)
+{
+	return DIV_ROUND_UP(host->size >> PAGE_SHIFT, LEAF_PAGES) *
+	       sizeof(void *);
+}
+
+static int take_address(struct gc_host *host)
+{
+	unsigned long units = DIV_ROUND_UP(host->size, SZ_1G), first;
+
+	mutex_lock(&window_lock);
+	first = bitmap_find_next_zero_area(window, WINDOW_UNITS, 0, units, 0);
+	if (first + units <= WINDOW_UNITS) {
+		bitmap_set(window, first, units);
+		host->base = WINDOW_START + first * SZ_1G;
+	}
+	mutex_unlock(&window_lock);
+	return host->base ? 0 : -ENOSPC;
+}
+
+static void return_address(struct gc_host *host)
+{
+	mutex_lock(&window_lock);
+	bitmap_clear(window, (host->base - WINDOW_START) / SZ_1G,
+		     DIV_ROUND_UP(host->size, SZ_1G));
+	mutex_unlock(&window_lock);
+}
+
+int gc_host_reserve(struct gc_host *host, u64 size, u64 *base)
+{
+	struct file *backing = shmem_file_setup("shmgc", size, VM_NORESERVE);
+	int err;
+
+	if (IS_ERR(backing))
+		return PTR_ERR(backing);
+	mapping_set_unevictable(backing->f_mapping);
+	host->backing = backing;
+	host->size = size;
+	host->leaves = gc_host_alloc(host, directory_size(host));
+	err = host->leaves ? take_address(host) : -ENOMEM;
+	*base = host->base;
+	return err;
+}
+
+/* Commits of other pages may be adding the same leaf. */
+static void **get_leaf(struct gc_host *host, pgoff_t index)
+{
+	void ***slot = &host->leaves[index / LEAF_PAGES];
+	void **leaf = READ_ONCE(*slot), **rival;
+
+	if (leaf)
+		return leaf;
+	leaf = gc_host_alloc(host, LEAF_SIZE);
+	rival = cmpxchg(slot, NULL, leaf);
+	if (!rival)
+		return leaf;
+	gc_host_free(host, leaf, LEAF_SIZE);
+	return rival;
+}
+
+static int commit_page(struct gc_host *host, pgoff_t index, bool zero)
+{
+	void **leaf = get_leaf(host, index);
+	struct mem_cgroup *old;
+	struct page *page;
+
+	if (!leaf)
+		return -ENOMEM;
+	if (leaf[index % LEAF_PAGES]) {
+		if (zero)
+			clear_page(leaf[index % LEAF_PAGES]);
+		return 0;
+	}
+	old = set_active_memcg(host->memcg);
+	page = shmem_read_mapping_page_gfp(host->backing->f_mapping, index,
+					   HEAP_GFP);
+	set_active_memcg(old);
+	if (IS_ERR(page))
+		return -ENOMEM;
+	leaf[index % LEAF_PAGES] = page_address(page);
+	atomic_long_add(PAGE_SIZE, &host->resident);
+	return 0;
+}
+
+int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
+{
+	pgoff_t index;
+	int err = 0;
+
+	for (index = PFN_DOWN(offset); !err && index < PFN_UP(offset + size);
+	     index++) {
+		err = fatal_signal_pending(current) ?
+			      -EINTR :
+			      commit_page(host, index, zero);
+		cond_resched();
+	}
+	return err;
+}
+
+static void put_pages(struct gc_host *host, void **addresses, size_t count)
+{
+	for (; count--; addresses++) {
+		if (!*addresses)
+			continue;
+		put_page(virt_to_page(*addresses));
+		*addresses = NULL;
+		atomic_long_sub(PAGE_SIZE, &host->resident);
+	}
+}
+
+void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
+{
+	pgoff_t index = PFN_DOWN(offset), end = PFN_UP(offset + size);
+
+	while (index < end) {
+		void ***slot = &host->leaves[index / LEAF_PAGES];
+		void **leaf = READ_ONCE(*slot);
+		size_t count = min(end - index,
+				   LEAF_PAGES - index % LEAF_PAGES);
+
+		if (leaf)
+			put_pages(host, leaf + index % LEAF_PAGES, count);
+		if (count == LEAF_PAGES) {
+			WRITE_ONCE(*slot, NULL);
+			gc_host_free(host, leaf, LEAF_SIZE);
+		}
+		index += count;
+		cond_resched();
+	}
+	/* This also takes the pages out of every process. */
+	shmem_truncate_range(file_inode(host->backing), offset,
+			     offset + size - 1);
+}
+
+void shmgc_memory_init(struct gc_host *host)
+{
+	host->memcg = get_mem_cgroup_from_mm(current->mm);
+}
+
+void shmgc_memory_release(struct gc_host *host)
+{
+	if (host->leaves) {
+		gc_host_decommit(host, 0,
+				 round_up(host->size, LEAF_PAGES * PAGE_SIZE));
+		gc_host_free(host, host->leaves, directory_size(host));
+	}
+	/* Whatever the collector has not freed by now has leaked. */
+	WARN_ON(gc_host_resident(host));
+	if (host->base)
+		return_address(host);
+	if (host->backing)
+		fput(host->backing);
+	mem_cgroup_put(host->memcg);
+}

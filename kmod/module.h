@@ -1,0 +1,105 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The module's own structures.
+ *
+ * Locks nest in this order: the registry or a process's mmap_lock; any one of
+ * the collector's; attach_lock. Under an mmap_lock, CPU hotplug is only tried.
+ */
+#ifndef SHMGC_MODULE_H
+#define SHMGC_MODULE_H
+
+#include <linux/fs.h>
+#include <linux/kobject.h>
+#include <linux/kref.h>
+#include <linux/workqueue.h>
+#include <linux/xarray.h>
+
+#include "compat.h"
+#include "gc/gc.h"
+
+/* Its name and each open file hold a reference. A mapping holds its file. */
+struct shmgc_heap {
+	struct gc_heap gc;
+	struct kref ref;
+	struct kobject
+		kobj; /* carries the name, and the memory of this struct */
+	u64 id;
+
+	struct work_struct collector;
+	struct delayed_work settle;
+
+	/* attach_lock: attachments that this view has yet to scan, and the rest */
+	struct list_head owed, scanned;
+	u64 scans; /* attach_lock: how many views have begun to scan */
+	unsigned int nr_attached; /* attach_lock */
+	struct shmgc_scan *scan; /* the collector's */
+	pid_t scan_pid; /* the thread being scanned, or 0 ... */
+	unsigned long scan_since; /* ... and from when, in jiffies */
+	atomic64_t max_pause_ns;
+};
+
+/* A heap in an address space. It lasts as long as the mapping does. */
+struct shmgc_attachment {
+	struct kref ref;
+	struct shmgc_heap *heap;
+	struct mm_struct *mm;
+	struct gc_pins *pins;
+	s64 stacks_offset; /* from SHMGC_IOC_SETUP, or 0 */
+
+	/* attach_lock */
+	struct list_head link; /* in the heap, or among the unborn */
+	struct pid *process; /* NULL while unborn, and then constant */
+	u64 scanned; /* the last of heap->scans that has covered it */
+	unsigned int users; /* mappings; it is detached once there are none */
+
+	struct xarray
+		threads; /* the collector's: what each last held, by pid */
+};
+
+static inline struct shmgc_heap *shmgc_heap_of(struct gc_host *host)
+{
+	return container_of(host, struct shmgc_heap, gc.host);
+}
+
+/* heap.c */
+int shmgc_heaps_init(void);
+void shmgc_heaps_exit(void);
+struct shmgc_heap *shmgc_heap_open(const char *name, const char *policy,
+				   const struct shmgc_open_args *args);
+int shmgc_heap_unlink(const char *name);
+void shmgc_heap_put(struct shmgc_heap *heap);
+
+/* sysfs.c */
+extern const struct attribute_group *shmgc_heap_groups[];
+
+/* file.c */
+int shmgc_file_new(struct shmgc_heap *heap, bool writable);
+char *shmgc_copy_name(u64 address);
+
+/* memory.c */
+void shmgc_memory_init(struct gc_host *host);
+void shmgc_memory_release(struct gc_host *host);
+
+/* attach.c */
+int shmgc_attach_init(void);
+void shmgc_attach_exit(void);
+int shmgc_attach(struct shmgc_heap *heap, struct vm_area_struct *vma);
+struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma);
+void shmgc_attachment_use(struct shmgc_attachment *attachment);
+void shmgc_attachment_unuse(struct shmgc_attachment *attachment);
+void shmgc_attachments_owe(struct shmgc_heap *heap);
+struct shmgc_attachment *shmgc_attachment_next_owed(struct shmgc_heap *heap);
+void shmgc_attachment_scanned(struct shmgc_attachment *attachment);
+
+/* threads.c */
+int shmgc_scan_create(struct shmgc_heap *heap);
+void shmgc_scan_destroy(struct shmgc_heap *heap);
+void shmgc_threads_forget(struct shmgc_attachment *attachment);
+
+/* wavefront.c */
+int shmgc_wavefront_init(void);
+void shmgc_wavefront_exit(void);
+int shmgc_handshake(struct shmgc_heap *heap, unsigned int cpu,
+		    int (*fn)(void *arg), void *arg);
+
+#endif

@@ -1,0 +1,222 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The kthread on each CPU. Merely by running it preempts whatever ran there,
+ * which aborts a restartable sequence and drains the store buffer. It also runs
+ * handshakes: short functions that need a thread off that CPU.
+ */
+#include <linux/cpu.h>
+#include <linux/sched/rt.h>
+#include <linux/smpboot.h>
+#include <uapi/linux/sched/types.h>
+
+#include "module.h"
+
+#define PATIENCE (HZ / 50)
+#define BOOST_TIME HZ
+
+struct handshake {
+	struct list_head link; /* empty once it has begun */
+	struct shmgc_heap *heap;
+	int (*fn)(void *arg);
+	void *arg;
+	int result;
+	struct completion done;
+};
+
+struct station {
+	spinlock_t lock; /* for the list */
+	struct list_head handshakes;
+	unsigned long passed; /* the last wavefront seen here */
+	struct delayed_work unboost;
+	unsigned int cpu;
+};
+
+static DEFINE_PER_CPU(struct task_struct *, kthreads);
+static DEFINE_PER_CPU(struct station, stations);
+static atomic_long_t last_wave;
+static DECLARE_WAIT_QUEUE_HEAD(wave_passed);
+
+static void set_priority(unsigned int cpu)
+{
+	struct sched_attr attr = {
+		.sched_policy = SCHED_FIFO,
+		.sched_priority = MAX_RT_PRIO - 1,
+	};
+
+	sched_setattr_nocheck(per_cpu(kthreads, cpu), &attr);
+}
+
+static void unboost_work(struct work_struct *work)
+{
+	set_priority(
+		container_of(to_delayed_work(work), struct station, unboost)
+			->cpu);
+}
+
+static void find_rival(void *found)
+{
+	*(bool *)found = current != this_cpu_read(kthreads) &&
+			 current->rt_priority == MAX_RT_PRIO - 1;
+}
+
+/*
+ * Only SCHED_DEADLINE preempts a task of the top real-time priority. It takes
+ * bandwidth from other deadline tasks, so the kthread has it only when it must.
+ */
+static void boost_if_starved(unsigned int cpu)
+{
+	struct sched_attr attr = {
+		.sched_policy = SCHED_DEADLINE,
+		.sched_runtime = 4 * NSEC_PER_MSEC,
+		.sched_deadline = 10 * NSEC_PER_MSEC,
+	};
+	bool starved = false;
+
+	smp_call_function_single(cpu, find_rival, &starved, true);
+	if (starved && !sched_setattr_nocheck(per_cpu(kthreads, cpu), &attr))
+		queue_delayed_work(system_unbound_wq,
+				   &per_cpu(stations, cpu).unboost, BOOST_TIME);
+}
+
+static bool has_passed(unsigned int cpu, unsigned long wave)
+{
+	/* Pairs with visit(): what that CPU stored before is seen. */
+	return (long)(smp_load_acquire(&per_cpu(stations, cpu).passed) -
+		      wave) >= 0;
+}
+
+/* Wavefronts of different heaps share their visits. */
+void gc_host_wavefront(struct gc_host *host)
+{
+	unsigned int cpu, here;
+	unsigned long wave;
+
+	cpus_read_lock();
+	/* Fully ordered, and pairs with visit(): it sees what we have stored. */
+	wave = atomic_long_inc_return(&last_wave);
+	here = raw_smp_processor_id(); /* running here is as good as a visit */
+	for_each_online_cpu(cpu)
+		if (cpu != here)
+			wake_up_process(per_cpu(kthreads, cpu));
+	for_each_online_cpu(cpu)
+		while (cpu != here &&
+		       !wait_event_timeout(wave_passed, has_passed(cpu, wave),
+					   PATIENCE))
+			boost_if_starved(cpu);
+	cpus_read_unlock();
+}
+
+static bool withdraw(struct station *station, struct handshake *handshake)
+{
+	bool waiting;
+
+	spin_lock(&station->lock);
+	waiting = !list_empty(&handshake->link);
+	list_del_init(&handshake->link);
+	spin_unlock(&station->lock);
+	return waiting;
+}
+
+/*
+ * Has @cpu's kthread call @fn, and returns its result. The caller may hold a
+ * process's lock, so this gives up with EBUSY if the CPU cannot be had soon. A
+ * wavefront, once that lock is dropped, waits for whatever was in the way.
+ */
+int shmgc_handshake(struct shmgc_heap *heap, unsigned int cpu,
+		    int (*fn)(void *arg), void *arg)
+{
+	struct station *station = per_cpu_ptr(&stations, cpu);
+	struct handshake handshake = {
+		.heap = heap,
+		.fn = fn,
+		.arg = arg,
+		.result = -EBUSY,
+		.done = COMPLETION_INITIALIZER_ONSTACK(handshake.done),
+	};
+
+	if (!cpus_read_trylock())
+		return -EBUSY;
+	if (cpu_online(cpu)) {
+		spin_lock(&station->lock);
+		list_add_tail(&handshake.link, &station->handshakes);
+		spin_unlock(&station->lock);
+		wake_up_process(per_cpu(kthreads, cpu));
+		if (!wait_for_completion_timeout(&handshake.done, PATIENCE) &&
+		    !withdraw(station, &handshake))
+			wait_for_completion(&handshake.done);
+	}
+	cpus_read_unlock();
+	return handshake.result;
+}
+
+static struct handshake *next_handshake(struct station *station)
+{
+	struct handshake *handshake;
+
+	spin_lock(&station->lock);
+	handshake = list_first_entry_or_null(&station->handshakes,
+					     struct handshake, link);
+	if (handshake)
+		list_del_init(&handshake->link);
+	spin_unlock(&station->lock);
+	return handshake;
+}
+
+static int should_visit(unsigned int cpu)
+{
+	return !has_passed(cpu, atomic_long_read(&last_wave)) ||
+	       !list_empty(&per_cpu(stations, cpu).handshakes);
+}
+
+static void visit(unsigned int cpu)
+{
+	struct station *station = per_cpu_ptr(&stations, cpu);
+	struct handshake *handshake;
+	u64 start;
+
+	/* Both halves pair with gc_host_wavefront(). */
+	smp_store_release(&station->passed,
+			  atomic_long_read_acquire(&last_wave));
+	wake_up_all(&wave_passed);
+
+	handshake = next_handshake(station);
+	if (!handshake)
+		return;
+	start = ktime_get_ns();
+	handshake->result = handshake->fn(handshake->arg);
+	gc_note_max(&handshake->heap->max_pause_ns, ktime_get_ns() - start);
+	complete(&handshake->done);
+}
+
+static struct smp_hotplug_thread hotplug_thread = {
+	.store = &kthreads,
+	.thread_comm = "shmgc/%u",
+	.setup = set_priority,
+	.park = set_priority, /* an offline CPU has no bandwidth to reserve */
+	.thread_should_run = should_visit,
+	.thread_fn = visit,
+};
+
+int shmgc_wavefront_init(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu) {
+		struct station *station = per_cpu_ptr(&stations, cpu);
+
+		spin_lock_init(&station->lock);
+		INIT_LIST_HEAD(&station->handshakes);
+		INIT_DELAYED_WORK(&station->unboost, unboost_work);
+		station->cpu = cpu;
+	}
+	return smpboot_register_percpu_thread(&hotplug_thread);
+}
+
+void shmgc_wavefront_exit(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		flush_delayed_work(&per_cpu(stations, cpu).unboost);
+	smpboot_unregister_percpu_thread(&hotplug_thread);
+}
