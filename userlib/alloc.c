@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+/* Allocation beyond the inline path: size classes, further runs and refills. */
+#include "internal.h"
+
+#define FINE_MAX 128 /* sizes up to here have a class for each granule */
+
+static size_t round_up(size_t size, size_t step)
+{
+	return (size + step - 1) & ~(step - 1);
+}
+
+/* The step between classes around @size, as a shift. */
+static unsigned int step_shift(size_t size)
+{
+	if (size <= FINE_MAX)
+		return SHMGC_GRANULE_SHIFT;
+	return 63 - __builtin_clzl(size - 1) - 2;
+}
+
+static unsigned int class_index(size_t slot_size)
+{
+	unsigned int shift = step_shift(slot_size);
+
+	return (shift - SHMGC_GRANULE_SHIFT) * 4 + (slot_size >> shift) - 1;
+}
+
+static size_t class_size(const struct type *type, size_t bytes)
+{
+	size_t size = shmgc_impl_slot_size(type, bytes);
+
+	if (size > SHMGC_SMALL_MAX)
+		return size;
+	return round_up(size, (size_t)1 << step_shift(size));
+}
+
+size_t shmgc_impl_slot_size(const struct type *type, size_t bytes)
+{
+	return round_up(bytes ?: 1, type->align > SHMGC_GRANULE ?
+					    type->align :
+					    SHMGC_GRANULE);
+}
+
+static void *fail_alloc(int error, const struct type *type, size_t bytes)
+{
+	struct heap *heap = type->heap;
+	struct shmgc_stats_args stats = {};
+
+	if (error == EFBIG) {
+		shmgc_impl_fail(
+			ENOMEM,
+			"%zu bytes are more than the whole heap's %zu; create it with a larger max_bytes",
+			bytes, heap->fast.max_bytes);
+	} else if (error == ENOMEM) {
+		shmgc_impl_request(heap, SHMGC_IOC_STATS, &stats);
+		shmgc_impl_fail(
+			ENOMEM,
+			"the heap is full: a full collection left no room for %zu bytes, with %llu of %zu live; drop some data, or raise max_bytes or the creator's cgroup limit",
+			bytes, stats.live_bytes, heap->fast.max_bytes);
+	} else if (error == ENOSPC) {
+		shmgc_impl_fail(
+			error,
+			"the heap has too many combinations of type and size; put type \"%s\" in another heap",
+			type->name);
+	} else {
+		shmgc_impl_fail_request(error, "allocate");
+	}
+	return NULL;
+}
+
+/* Gets an object from the collector, and with it more runs for @regions. */
+static void *refill(const struct type *type, char **regions, size_t size,
+		    bool flex)
+{
+	struct heap *heap = type->heap;
+	struct shmgc_alloc_args args = {
+		.type = type->id,
+		.flags = flex ? SHMGC_ALLOC_FLEX : 0,
+		.size = size,
+	};
+	int error = heap->writable ?
+			    shmgc_impl_request(heap, SHMGC_IOC_ALLOC, &args) :
+			    EACCES;
+
+	if (error)
+		return fail_alloc(error, type, size);
+	if (args.regions)
+		__atomic_store_n(regions, address_of(heap, args.regions),
+				 __ATOMIC_RELAXED);
+	if (args.first_run)
+		shmgc_impl_install(heap->fast.rseq, heap->fast.control,
+				   address_of(heap, args.regions), &args);
+	return take_address(&args.object);
+}
+
+static void *allocate(const struct type *type, char **regions, size_t size,
+		      bool flex)
+{
+	const struct shmgc_heap *heap = &type->heap->fast;
+	char *known = __atomic_load_n(regions, __ATOMIC_RELAXED);
+
+	while (known) {
+		void *object = shmgc_impl_take(heap->rseq, heap->control, known,
+					       shmgc_impl_run_step(size));
+
+		if (object)
+			return object;
+		if (!shmgc_impl_next_run(heap->rseq, heap->control, known))
+			break;
+	}
+	return refill(type, regions, size, flex);
+}
+
+static void *allocate_sized(struct type *type, size_t bytes, bool flex)
+{
+	char *no_regions = NULL;
+	size_t size;
+
+	if (bytes > type->heap->fast.max_bytes)
+		return fail_alloc(EFBIG, type, bytes);
+	size = class_size(type, bytes);
+	return allocate(type,
+			size <= SHMGC_SMALL_MAX ?
+				&type->regions[flex][class_index(size)] :
+				&no_regions,
+			size, flex);
+}
+
+/* Callers hold a type as const, since only its cache of regions changes. */
+static struct type *check_type(const struct shmgc_type *type)
+{
+	if (!type)
+		shmgc_impl_fail(
+			EINVAL,
+			"the type is NULL; check the result of SHMGC_TYPE");
+	return (struct type *)type;
+}
+
+void *shmgc_impl_new_slow(const struct shmgc_type *handle)
+{
+	struct type *type = check_type(handle);
+
+	if (!type)
+		return NULL;
+	return allocate(type, &type->fast.regions,
+			shmgc_impl_slot_size(type, type->size), false);
+}
+
+static void *allocate_array(struct type *type, size_t count)
+{
+	size_t bytes;
+
+	if (!__builtin_mul_overflow(type->size, count, &bytes))
+		return allocate_sized(type, bytes, false);
+	shmgc_impl_fail(
+		EOVERFLOW,
+		"%zu elements of %zu bytes overflow a size_t; check the count",
+		count, type->size);
+	return NULL;
+}
+
+void *shmgc_new_array(const struct shmgc_type *handle, size_t count)
+{
+	struct type *type = check_type(handle);
+
+	if (!type)
+		return NULL;
+	if (!type->has_flexible_pointers || count <= 1)
+		return allocate_array(type, count);
+	shmgc_impl_fail(
+		EINVAL,
+		"type \"%s\" ends in a flexible array, so it makes no array; use shmgc_new_flex",
+		type->name);
+	return NULL;
+}
+
+void *shmgc_new_flex(const struct shmgc_type *handle, size_t tail_bytes)
+{
+	struct type *type = check_type(handle);
+	size_t bytes;
+
+	if (!type)
+		return NULL;
+	if (!__builtin_add_overflow(type->size, tail_bytes, &bytes))
+		return allocate_sized(type, bytes, true);
+	shmgc_impl_fail(
+		EOVERFLOW,
+		"a tail of %zu bytes after %zu overflows a size_t; check the length",
+		tail_bytes, type->size);
+	return NULL;
+}
+
+void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes)
+{
+	if (shmgc_impl_check_heap(heap))
+		return NULL;
+	return allocate_sized(heap_of(heap)->bytes, bytes, false);
+}
+
+void **shmgc_new_refs(struct shmgc_heap *heap, size_t count)
+{
+	if (shmgc_impl_check_heap(heap))
+		return NULL;
+	return allocate_array(heap_of(heap)->refs, count);
+}

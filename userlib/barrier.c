@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: MIT
+/* The write barrier when the card is clean, or a view is being taken. */
+#include <sys/ioctl.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "internal.h"
+
+#define CARD_BYTES (1U << SHMGC_CARD_SHIFT)
+
+/*
+ * A store through a read-only handle. It faults here, as any write would, unless
+ * another handle has made the mapping writable.
+ */
+static int drain_by_mapping(struct heap *heap, uint32_t cpu)
+{
+	int fd, ret;
+
+	__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
+	fd = shmgc_impl_device_reopen(address_of(heap, 0));
+	if (fd < 0)
+		return -1;
+	ret = ioctl(fd, SHMGC_IOC_DRAIN, (unsigned long)cpu);
+	close(fd);
+	return ret;
+}
+
+/* A store cannot fail. With no descriptor to be had, it waits for one. */
+static void drain_ring(struct heap *heap, uint32_t cpu)
+{
+	static const struct timespec pause = { .tv_nsec = 10000000 };
+	void *arg = (void *)(uintptr_t)cpu;
+	int saved = errno;
+
+	if (heap->writable ? shmgc_impl_request(heap, SHMGC_IOC_DRAIN, arg) :
+			     drain_by_mapping(heap, cpu))
+		nanosleep(&pause, NULL);
+	errno = saved;
+}
+
+static void log_card(struct heap *heap, void *field)
+{
+	const struct shmgc_layout *layout = &heap->layout;
+	struct shmgc_ring_state *states =
+		(void *)address_of(heap, layout->ring_states);
+	struct shmgc_ring *rings = (void *)address_of(heap, layout->rings);
+	uint64_t card = ((uintptr_t)field - heap->fast.objects) / CARD_BYTES;
+	uint32_t cpu = shmgc_impl_cpu(heap->fast.rseq);
+
+	if (!shmgc_impl_log(heap->fast.rseq, heap->fast.control, cpu,
+			    &states[cpu], &rings[cpu], card,
+			    (char *)field - (uintptr_t)field % CARD_BYTES,
+			    &heap->fast.marks[card]))
+		drain_ring(heap, cpu);
+}
+
+/* Returns false if the field is outside the heap, and so needs no barrier. */
+static bool plan_write(struct heap *heap, void *field, const void *value,
+		       struct shmgc_impl_write *w)
+{
+	uintptr_t at = (uintptr_t)field - heap->fast.objects;
+	uint64_t offset = (uintptr_t)value - heap->fast.objects;
+	uint64_t granule = offset / SHMGC_GRANULE;
+
+	if (at >= heap->fast.max_bytes)
+		return false;
+	*w = (struct shmgc_impl_write){
+		.field = field,
+		.value = value,
+		.mark = &heap->fast.marks[at / CARD_BYTES],
+		.offset = offset,
+		.snoop = (uint8_t *)address_of(heap, heap->layout.snoops +
+							     granule / 8),
+		.summary = (uint8_t *)address_of(
+			heap,
+			heap->layout.summary + (offset >> SHMGC_SUMMARY_SHIFT)),
+		.snoop_bit = 1 << granule % 8,
+	};
+	return true;
+}
+
+void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
+			   const void *value)
+{
+	struct shmgc_impl_write w;
+
+	if (!plan_write(heap_of(heap), field, value, &w)) {
+		__atomic_store_n((const void **)field, value, __ATOMIC_RELEASE);
+		return;
+	}
+	while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
+		log_card(heap_of(heap), field);
+}
+
+bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
+		    const void *value)
+{
+	struct shmgc_impl_write w;
+	bool swapped;
+
+	if (!plan_write(heap_of(heap), field, value, &w))
+		return __atomic_compare_exchange_n((const void **)field,
+						   &expected, value, false,
+						   __ATOMIC_SEQ_CST,
+						   __ATOMIC_SEQ_CST);
+	while (!shmgc_impl_try_cas(heap->rseq, heap->control, &w, expected,
+				   &swapped))
+		log_card(heap_of(heap), field);
+	return swapped;
+}

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: MIT
+/* Each thread's last failure, and the checks that several calls share. */
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "internal.h"
+
+static __thread char last_error[512];
+
+const char *shmgc_last_error(void)
+{
+	return last_error[0] ? last_error : "no shmgc call has failed";
+}
+
+int shmgc_impl_fail(int error, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(last_error, sizeof(last_error), format, args);
+	va_end(args);
+	errno = error;
+	return -1;
+}
+
+static const char *advice(int error)
+{
+	switch (error) {
+	case EACCES:
+		return "the heap was opened with SHMGC_RDONLY; open it without that flag";
+	case ENOMEM:
+		return "the kernel has no memory for it; free some, or raise the creator's cgroup limit";
+	case EBADF:
+		return "the heap's descriptor was closed and /dev/shmgc is out of reach; keep the descriptor open";
+	case ENXIO:
+		return "the heap is no longer mapped; do not unmap it or use MADV_DONTFORK on it";
+	case EMFILE:
+	case ENFILE:
+		return "too many files are open; close some, or raise the limit";
+	default:
+		return strerrordesc_np(error) ?: "unknown error";
+	}
+}
+
+/* For the failures that mean the same, whatever was being done. */
+int shmgc_impl_fail_request(int error, const char *what)
+{
+	return shmgc_impl_fail(error, "cannot %s: %s", what, advice(error));
+}
+
+int shmgc_impl_check_heap(const struct shmgc_heap *heap)
+{
+	if (heap)
+		return 0;
+	return shmgc_impl_fail(
+		EINVAL, "the heap is NULL; check the result of shmgc_open");
+}
+
+int shmgc_impl_check_name(const char *kind, const char *name)
+{
+	if (!name || !*name)
+		return shmgc_impl_fail(
+			EINVAL, "the %s's name is %s; give it 1 to %d bytes",
+			kind, name ? "empty" : "NULL", SHMGC_NAME_MAX);
+	if (strnlen(name, SHMGC_NAME_MAX + 1) > SHMGC_NAME_MAX)
+		return shmgc_impl_fail(
+			ENAMETOOLONG,
+			"the %s's name \"%.32s...\" is too long; give it at most %d bytes",
+			kind, name, SHMGC_NAME_MAX);
+	return 0;
+}

@@ -1,0 +1,246 @@
+// SPDX-License-Identifier: MIT
+/* Registering types, and finding them again without a system call. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "internal.h"
+
+/* A type as the caller describes it. */
+struct layout {
+	const char *name;
+	size_t size, align;
+	const struct shmgc_field *fields;
+	size_t nr_fields;
+};
+
+/* "struct node" in C and "node" in C++ are one type. */
+static const char *without_keyword(const char *name)
+{
+	if (!strncmp(name, "struct ", strlen("struct ")))
+		return name + strlen("struct ");
+	if (!strncmp(name, "union ", strlen("union ")))
+		return name + strlen("union ");
+	return name;
+}
+
+static struct type **bucket_of(struct heap *heap, const char *name)
+{
+	unsigned int hash = 0;
+
+	while (*name)
+		hash = hash * 31 + (unsigned char)*name++;
+	return &heap->types[hash % TYPE_BUCKETS];
+}
+
+static struct type *find_type(struct heap *heap, const struct layout *layout)
+{
+	/* Pairs with add_type(). */
+	struct type *type = __atomic_load_n(bucket_of(heap, layout->name),
+					    __ATOMIC_ACQUIRE);
+
+	for (; type; type = type->next)
+		if (type->size == layout->size &&
+		    type->align == layout->align &&
+		    type->nr_fields == layout->nr_fields &&
+		    !strcmp(type->name, layout->name) &&
+		    (!type->nr_fields ||
+		     !memcmp(type->fields, layout->fields,
+			     type->nr_fields * sizeof(*type->fields))))
+			break;
+	return type;
+}
+
+/* Two threads may add the same type. Either copy will do. */
+static struct type *add_type(struct heap *heap, const struct layout *layout,
+			     uint32_t id)
+{
+	size_t fields_size = layout->nr_fields * sizeof(*layout->fields), i;
+	size_t name_size = strlen(layout->name) + 1;
+	struct type **bucket = bucket_of(heap, layout->name);
+	struct type *type = calloc(1, sizeof(*type) + fields_size + name_size);
+
+	if (!type) {
+		shmgc_impl_fail_request(ENOMEM, "register the type");
+		return NULL;
+	}
+	type->heap = heap;
+	type->id = id;
+	type->size = layout->size;
+	type->align = layout->align;
+	type->nr_fields = layout->nr_fields;
+	for (i = 0; i < layout->nr_fields; i++) {
+		type->fields[i] = layout->fields[i];
+		type->has_flexible_pointers |= !layout->fields[i].count;
+	}
+	type->name = memcpy(&type->fields[i], layout->name, name_size);
+	type->fast = (struct shmgc_type){
+		.regions = address_of(heap, heap->layout.regions),
+		.step = shmgc_impl_run_step(
+			shmgc_impl_slot_size(type, type->size)),
+		.control = heap->fast.control,
+		.rseq = heap->fast.rseq,
+	};
+
+	type->next = __atomic_load_n(bucket, __ATOMIC_RELAXED);
+	while (!__atomic_compare_exchange_n(bucket, &type->next, type, true,
+					    __ATOMIC_RELEASE, __ATOMIC_RELAXED))
+		;
+	return type;
+}
+
+static int by_offset(const void *a, const void *b)
+{
+	const struct shmgc_field *x = a, *y = b;
+
+	return (x->offset > y->offset) - (x->offset < y->offset);
+}
+
+static uint64_t end_of(const struct shmgc_field *field)
+{
+	return field->count ? field->offset + field->count * 8 : UINT64_MAX;
+}
+
+/* Gives equal layouts one form, however their fields were listed. */
+static size_t normalize(struct shmgc_field *fields, size_t count)
+{
+	size_t i, n = 0;
+
+	qsort(fields, count, sizeof(*fields), by_offset);
+	for (i = 0; i < count; i++) {
+		struct shmgc_field *last = n ? &fields[n - 1] : NULL;
+		uint64_t end = end_of(&fields[i]);
+
+		if (!last || fields[i].offset > end_of(last))
+			fields[n++] = fields[i];
+		else if (end == UINT64_MAX)
+			last->count = 0;
+		else if (end > end_of(last))
+			last->count = (end - last->offset) / 8;
+	}
+	return n;
+}
+
+static int check_layout(const struct layout *layout)
+{
+	size_t align = layout->align, i;
+
+	if (!align || (align & (align - 1)) || align > SHMGC_ALIGN_MAX ||
+	    layout->size % align || layout->size > SHMGC_BYTES_MAX)
+		return shmgc_impl_fail(
+			EINVAL,
+			"type \"%s\" has size %zu and alignment %zu; use a power of two up to %u that divides a size up to 1 TiB",
+			layout->name, layout->size, align, SHMGC_ALIGN_MAX);
+	for (i = 0; i < layout->nr_fields; i++) {
+		const struct shmgc_field *field = &layout->fields[i];
+
+		if (field->offset % 8 || layout->size % 8 ||
+		    field->offset > layout->size ||
+		    field->count > (layout->size - field->offset) / 8)
+			return shmgc_impl_fail(
+				EINVAL,
+				"type \"%s\" has a pointer at offset %llu that is misaligned or outside it; do not pack a struct that has pointers",
+				layout->name, field->offset);
+	}
+	return 0;
+}
+
+static int fail_register(int error, const struct layout *layout,
+			 const struct shmgc_type_args *theirs)
+{
+	if (error == EEXIST && theirs->size == layout->size &&
+	    theirs->align == layout->align)
+		return shmgc_impl_fail(
+			error,
+			"type \"%s\" is registered with other pointer fields than these, though with the same size %zu; list the same fields, or rename the type",
+			layout->name, layout->size);
+	if (error == EEXIST)
+		return shmgc_impl_fail(
+			error,
+			"type \"%s\" is registered with size %llu and alignment %u, and here has size %zu and alignment %zu; use one definition, or rename the type",
+			layout->name, theirs->size, theirs->align, layout->size,
+			layout->align);
+	if (error == ENOSPC)
+		return shmgc_impl_fail(
+			error,
+			"the heap has its limit of %d types; put type \"%s\" in another heap",
+			SHMGC_TYPES_MAX, layout->name);
+	return shmgc_impl_fail_request(error, "register a new type");
+}
+
+static struct type *register_type(struct heap *heap,
+				  const struct layout *layout)
+{
+	struct shmgc_field *fields = calloc(layout->nr_fields + 1,
+					    sizeof(*fields));
+	struct shmgc_type_args args = {
+		.name = (uintptr_t)layout->name,
+		.fields = (uintptr_t)fields,
+		.size = layout->size,
+		.align = layout->align,
+	};
+	int error = ENOMEM;
+
+	if (fields) {
+		if (layout->nr_fields)
+			memcpy(fields, layout->fields,
+			       layout->nr_fields * sizeof(*fields));
+		args.nr_fields = normalize(fields, layout->nr_fields);
+		error = shmgc_impl_request(heap, SHMGC_IOC_TYPE, &args);
+		free(fields);
+	}
+	if (!error)
+		return add_type(heap, layout, args.type);
+	fail_register(error, layout, &args);
+	return NULL;
+}
+
+const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
+					     const char *name, size_t size,
+					     size_t align,
+					     const struct shmgc_field *fields,
+					     size_t nr_fields)
+{
+	struct layout layout = { name ? without_keyword(name) : NULL, size,
+				 align, fields, nr_fields };
+	struct type *type;
+
+	if (shmgc_impl_check_heap(heap) ||
+	    shmgc_impl_check_name("type", layout.name))
+		return NULL;
+	if (nr_fields > SHMGC_FIELDS_MAX || (nr_fields && !fields)) {
+		shmgc_impl_fail(
+			EINVAL,
+			"type \"%s\" has a list of %zu fields that is NULL or too long; give it at most %d",
+			layout.name, nr_fields, SHMGC_FIELDS_MAX);
+		return NULL;
+	}
+	type = find_type(heap_of(heap), &layout);
+	if (!type && !check_layout(&layout))
+		type = register_type(heap_of(heap), &layout);
+	return type ? &type->fast : NULL;
+}
+
+int shmgc_impl_types_init(struct heap *heap)
+{
+	static const struct shmgc_field all;
+	static const struct layout bytes = { "[bytes]", 1, 1, NULL, 0 };
+	static const struct layout refs = { "[refs]", 8, 8, &all, 1 };
+
+	heap->bytes = add_type(heap, &bytes, SHMGC_TYPE_BYTES);
+	heap->refs = add_type(heap, &refs, SHMGC_TYPE_REFS);
+	return heap->bytes && heap->refs ? 0 : -1;
+}
+
+void shmgc_impl_types_free(struct heap *heap)
+{
+	size_t i;
+
+	for (i = 0; i < TYPE_BUCKETS; i++) {
+		while (heap->types[i]) {
+			struct type *type = heap->types[i];
+
+			heap->types[i] = type->next;
+			free(type);
+		}
+	}
+}
