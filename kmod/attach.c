@@ -120,7 +120,7 @@ static void heap_vm_open(struct vm_area_struct *vma)
 
 /*
  * Runs before either side returns from fork. The child needs a scan unless its
- * parent had had this view's before the fork began, so a process that forks
+ * parent was scanned before the fork began, so a process that forks
  * without end cannot hold a view open.
  */
 static void on_fork(void *data, struct task_struct *parent,

@@ -61,7 +61,8 @@ static void release_heap(struct kref *ref)
 {
 	struct shmgc_heap *heap = container_of(ref, struct shmgc_heap, ref);
 
-	kobject_del(&heap->kobj);
+	if (heap->kobj.state_in_sysfs)
+		kobject_del(&heap->kobj);
 	gc_stop(&heap->gc);
 	cancel_delayed_work_sync(&heap->settle);
 	cancel_work_sync(&heap->collector);

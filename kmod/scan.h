@@ -12,8 +12,7 @@
 /* A heap's scan of one thread. The collector lends it to a handshake. */
 struct shmgc_scan {
 	unsigned long buffer[SCAN_BUFFER_WORDS];
-	unsigned long
-		found[SCAN_FOUND_WORDS]; /* words that point into the heap */
+	unsigned long found[SCAN_FOUND_WORDS]; /* pointers into the heap */
 	size_t nr_found; /* may be more than were kept */
 	struct shmgc_attachment *attachment;
 	struct task_struct *task;

@@ -96,6 +96,13 @@ struct stack {
 	unsigned long interrupted_sp;
 };
 
+/* 0 if the thread has none. */
+static unsigned long alternate_stack_end(struct shmgc_scan *scan)
+{
+	return READ_ONCE(scan->task->sas_ss_sp) +
+	       READ_ONCE(scan->task->sas_ss_size);
+}
+
 static bool is_on(const struct shmgc_frame *frame, unsigned long sp)
 {
 	return sp >= frame->stack_start && sp <= frame->stack_end;
@@ -103,31 +110,39 @@ static bool is_on(const struct shmgc_frame *frame, unsigned long sp)
 
 /*
  * The frame of the signal that moved a thread to an alternate stack tells where
- * that stack ends and where the thread came from. With SS_AUTODISARM, nothing
- * else does. The buffer has the @count words at @address.
+ * the thread came from. With SS_AUTODISARM, nothing else says that it is on one.
+ * But the frame may be stale, so only the kernel's word can shorten the scan.
  */
+static void follow_frame(struct shmgc_scan *scan, struct stack *stack,
+			 const struct shmgc_frame *frame)
+{
+	if (!is_on(frame, stack->sp) || is_on(frame, frame->interrupted_sp))
+		return;
+	stack->interrupted_sp = frame->interrupted_sp;
+	if (frame->stack_end > stack->end ||
+	    frame->stack_end == alternate_stack_end(scan))
+		stack->end = frame->stack_end;
+}
+
+/* The buffer has the @count words at @address. */
 static int look_for_frame(struct shmgc_scan *scan, struct stack *stack,
 			  unsigned long address, size_t count)
 {
 	struct shmgc_frame frame;
 	size_t i;
-	int err;
+	int ret;
 
 	for (i = 0; !stack->interrupted_sp; i++) {
 		i += shmgc_arch_find_frame(scan->buffer + i, count - i,
 					   address + i * sizeof(long));
 		if (i == count)
 			break;
-		err = shmgc_arch_read_frame(scan, address + i * sizeof(long),
+		ret = shmgc_arch_read_frame(scan, address + i * sizeof(long),
 					    &frame);
-		if (err)
-			return err;
-		if (is_on(&frame, stack->sp) &&
-		    is_on(&frame, address + i * sizeof(long)) &&
-		    !is_on(&frame, frame.interrupted_sp)) {
-			stack->end = frame.stack_end;
-			stack->interrupted_sp = frame.interrupted_sp;
-		}
+		if (ret < 0)
+			return ret;
+		if (ret)
+			follow_frame(scan, stack, &frame);
 	}
 	return 0;
 }
@@ -265,13 +280,12 @@ static int scan_frame_below(struct shmgc_scan *scan,
 static int scan_transit(struct shmgc_scan *scan,
 			const struct shmgc_context *context)
 {
-	unsigned long alternate = READ_ONCE(scan->task->sas_ss_sp);
+	unsigned long alternate = alternate_stack_end(scan);
 	int err = scan_frame_below(scan, context, context->sp - SCAN_RED_ZONE);
 
 	if (err || !alternate)
 		return err;
-	return scan_frame_below(scan, context,
-				alternate + READ_ONCE(scan->task->sas_ss_size));
+	return scan_frame_below(scan, context, alternate);
 }
 
 /* Shades all that the thread holds, provided that it does not run meanwhile. */

@@ -24,13 +24,12 @@ static pid_t blocked_by(struct shmgc_heap *heap)
 	static ssize_t name##_show(struct kobject *kobj,                   \
 				   struct kobj_attribute *attr, char *buf) \
 	{                                                                  \
-		struct shmgc_heap *heap = heap_of(kobj);                   \
-                                                                           \
 		return sysfs_emit(buf, "%llu\n", (u64)(value));            \
 	}                                                                  \
 	static struct kobj_attribute name##_attr = __ATTR_RO(name)
 
-#define STAT_ATTR(name) NUMBER_ATTR(name, READ_ONCE(heap->gc.stats.name))
+#define STAT_ATTR(name) \
+	NUMBER_ATTR(name, READ_ONCE(heap_of(kobj)->gc.stats.name))
 
 STAT_ATTR(live_bytes);
 STAT_ATTR(epochs);
@@ -40,12 +39,12 @@ STAT_ATTR(cycle_objects_freed);
 STAT_ATTR(cycle_traces);
 STAT_ATTR(counts_repaired);
 STAT_ATTR(ring_overflows);
-NUMBER_ATTR(resident_bytes, gc_host_resident(&heap->gc.host));
-NUMBER_ATTR(max_bytes, heap->gc.layout.max_bytes);
-NUMBER_ATTR(processes, READ_ONCE(heap->nr_attached));
-NUMBER_ATTR(max_pause_ns, atomic64_read(&heap->max_pause_ns));
-NUMBER_ATTR(max_wait_ns, atomic64_read(&heap->gc.stats.max_wait_ns));
-NUMBER_ATTR(blocked_by, blocked_by(heap));
+NUMBER_ATTR(resident_bytes, gc_host_resident(&heap_of(kobj)->gc.host));
+NUMBER_ATTR(max_bytes, heap_of(kobj)->gc.layout.max_bytes);
+NUMBER_ATTR(processes, READ_ONCE(heap_of(kobj)->nr_attached));
+NUMBER_ATTR(max_pause_ns, atomic64_read(&heap_of(kobj)->max_pause_ns));
+NUMBER_ATTR(max_wait_ns, atomic64_read(&heap_of(kobj)->gc.stats.max_wait_ns));
+NUMBER_ATTR(blocked_by, blocked_by(heap_of(kobj)));
 
 static ssize_t policy_show(struct kobject *kobj, struct kobj_attribute *attr,
 			   char *buf)

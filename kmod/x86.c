@@ -14,6 +14,7 @@
 /* A frame lies a fixed way below its vector registers, and points to them. */
 #define FRAME_BYTES (round_up(sizeof(struct rt_sigframe), 16) + 8)
 #define FPSTATE_FIELD offsetof(struct rt_sigframe, uc.uc_mcontext.fpstate)
+#define SW_BYTES_FIELD offsetof(struct _fpstate_64, sw_reserved)
 
 /* shmgc_abi.h has these made as C calls, so only a call's survivors are live. */
 static bool is_waiting_call(const struct pt_regs *regs)
@@ -108,22 +109,35 @@ size_t shmgc_arch_find_frame(const unsigned long *words, size_t count,
 	return i;
 }
 
-/* @address is that of the word that shmgc_arch_find_frame() found. */
+/*
+ * @address is that of the word that shmgc_arch_find_frame() found. Returns 1 if
+ * it is in a frame that the kernel put at the top of an alternate stack, 0 if it
+ * only looked so, or an error.
+ */
 int shmgc_arch_read_frame(struct shmgc_scan *scan, unsigned long address,
 			  struct shmgc_frame *frame)
 {
+	unsigned long start = address - FPSTATE_FIELD;
+	unsigned long fpstate = start + FRAME_BYTES;
+	struct _fpx_sw_bytes sw;
 	struct ucontext uc;
-	int err = shmgc_scan_read(scan, &uc,
-				  address - FPSTATE_FIELD +
-					  offsetof(struct rt_sigframe, uc),
-				  sizeof(uc));
+	int err;
 
+	if (!IS_ALIGNED(fpstate, XSAVE_ALIGN))
+		return 0;
+	err = shmgc_scan_read(scan, &uc,
+			      start + offsetof(struct rt_sigframe, uc),
+			      sizeof(uc));
+	err = err   ?:
+		      shmgc_scan_read(scan, &sw, fpstate + SW_BYTES_FIELD,
+				      sizeof(sw));
 	if (err)
 		return err;
 	frame->stack_start = (unsigned long)uc.uc_stack.ss_sp;
 	frame->stack_end = frame->stack_start + uc.uc_stack.ss_size;
 	frame->interrupted_sp = uc.uc_mcontext.sp;
-	return 0;
+	return sw.magic1 == FP_XSTATE_MAGIC1 &&
+	       frame->stack_end - fpstate - sw.extended_size < XSAVE_ALIGN;
 }
 
 /* 1 if a signal frame may end just under @top, 0 if not, or an error. */

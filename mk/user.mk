@@ -21,7 +21,7 @@ CXX_TEST_SOURCES := $(wildcard selftests/*_test.cpp)
 
 HEADERS := $(BUILD)/include/shmgc/shmgc_abi.h \
 	$(patsubst userlib/%,$(BUILD)/%, \
-		$(wildcard userlib/include/*.h userlib/include/shmgc/*.h))
+		$(wildcard userlib/include/*.h userlib/include/shmgc/*))
 LIBRARY_OBJECTS := $(call objects,$(LIBRARY_SOURCES))
 TEST_LIB_OBJECTS := $(call objects,$(TEST_LIB_SOURCES))
 TEST_OBJECTS := $(TEST_LIB_OBJECTS) \
@@ -41,7 +41,7 @@ selftests: $(C_TESTS) $(CXX_TESTS)
 $(BUILD)/include/shmgc/shmgc_abi.h: uapi/shmgc_abi.h
 	$(call show,COPY) cp $< $@
 
-$(BUILD)/include/%.h: userlib/include/%.h
+$(BUILD)/include/%: userlib/include/%
 	$(call show,COPY) cp $< $@
 
 $(CACHE)/scripts/%:

@@ -126,21 +126,22 @@ static void *allocate_sized(struct type *type, size_t bytes, bool flex)
 }
 
 /* Callers hold a type as const, since only its cache of regions changes. */
-static struct type *check_type(const struct shmgc_type *type)
+static struct type *type_of(const struct shmgc_type *type)
 {
-	if (!type)
-		shmgc_impl_fail(
-			EINVAL,
-			"the type is NULL; check the result of SHMGC_TYPE");
 	return (struct type *)type;
 }
 
-void *shmgc_impl_new_slow(const struct shmgc_type *handle)
+static int check_type(const struct shmgc_type *type)
 {
-	struct type *type = check_type(handle);
+	if (type)
+		return 0;
+	shmgc_impl_fail(EINVAL,
+			"the type is NULL; check the result of SHMGC_TYPE");
+	return -1;
+}
 
-	if (!type)
-		return NULL;
+static void *allocate_one(struct type *type)
+{
 	return allocate(type, &type->fast.regions,
 			shmgc_impl_slot_size(type, type->size), false);
 }
@@ -149,37 +150,26 @@ static void *allocate_array(struct type *type, size_t count)
 {
 	size_t bytes;
 
-	if (!__builtin_mul_overflow(type->size, count, &bytes))
+	if (__builtin_mul_overflow(type->size, count, &bytes))
+		shmgc_impl_fail(
+			EOVERFLOW,
+			"%zu elements of %zu bytes overflow a size_t; check the count",
+			count, type->size);
+	else if (type->has_flexible_pointers && count > 1 &&
+		 type != type->heap->refs)
+		shmgc_impl_fail(
+			EINVAL,
+			"type \"%s\" ends in a flexible array, so it makes no array; use shmgc_new_flex",
+			type->name);
+	else
 		return allocate_sized(type, bytes, false);
-	shmgc_impl_fail(
-		EOVERFLOW,
-		"%zu elements of %zu bytes overflow a size_t; check the count",
-		count, type->size);
 	return NULL;
 }
 
-void *shmgc_new_array(const struct shmgc_type *handle, size_t count)
+static void *allocate_flex(struct type *type, size_t tail_bytes)
 {
-	struct type *type = check_type(handle);
-
-	if (!type)
-		return NULL;
-	if (!type->has_flexible_pointers || count <= 1)
-		return allocate_array(type, count);
-	shmgc_impl_fail(
-		EINVAL,
-		"type \"%s\" ends in a flexible array, so it makes no array; use shmgc_new_flex",
-		type->name);
-	return NULL;
-}
-
-void *shmgc_new_flex(const struct shmgc_type *handle, size_t tail_bytes)
-{
-	struct type *type = check_type(handle);
 	size_t bytes;
 
-	if (!type)
-		return NULL;
 	if (!__builtin_add_overflow(type->size, tail_bytes, &bytes))
 		return allocate_sized(type, bytes, true);
 	shmgc_impl_fail(
@@ -187,6 +177,22 @@ void *shmgc_new_flex(const struct shmgc_type *handle, size_t tail_bytes)
 		"a tail of %zu bytes after %zu overflows a size_t; check the length",
 		tail_bytes, type->size);
 	return NULL;
+}
+
+void *shmgc_impl_new_slow(const struct shmgc_type *type)
+{
+	return check_type(type) ? NULL : allocate_one(type_of(type));
+}
+
+void *shmgc_new_array(const struct shmgc_type *type, size_t count)
+{
+	return check_type(type) ? NULL : allocate_array(type_of(type), count);
+}
+
+void *shmgc_new_flex(const struct shmgc_type *type, size_t tail_bytes)
+{
+	return check_type(type) ? NULL :
+				  allocate_flex(type_of(type), tail_bytes);
 }
 
 void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes)

@@ -15,7 +15,8 @@
 static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct heap *handles;
 
-void *__asan_get_current_fake_stack(void) __attribute__((weak));
+/* Defined only in a program that is built with ASan. */
+__attribute__((weak)) void *__asan_get_current_fake_stack(void);
 
 static void lock_handles(void)
 {
@@ -138,7 +139,7 @@ static int copy_options(struct shmgc_options *to, const void *from, size_t size)
 	return 0;
 }
 
-static int map(struct heap *heap)
+static int map_heap(struct heap *heap)
 {
 	char *base = address_of(heap, 0);
 	int prot = PROT_READ | (heap->writable ? PROT_WRITE : 0);
@@ -159,14 +160,14 @@ static int map(struct heap *heap)
 	return shmgc_impl_fail_request(errno, "map the heap");
 }
 
-static int attach(struct heap *heap)
+static int attach_handle(struct heap *heap)
 {
 	struct shmgc_setup_args setup = {
 		.stacks_offset = shmgc_impl_stacks_offset(),
 	};
 	bool shared = is_mapped(heap);
 
-	if (!shared && map(heap))
+	if (!shared && map_heap(heap))
 		return -1;
 	if (ioctl(heap->fd, SHMGC_IOC_SETUP, &setup)) {
 		shmgc_impl_fail_request(errno, "attach to the heap");
@@ -203,7 +204,7 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 	if (heap->fd < 0)
 		return -1;
 	disown(heap->fd);
-	if (!init_handle(heap) && !attach(heap))
+	if (!init_handle(heap) && !attach_handle(heap))
 		return 0;
 	error = errno;
 	close(heap->fd);
@@ -256,13 +257,10 @@ static bool unlist(struct heap *heap)
 	return true;
 }
 
-int shmgc_close(struct shmgc_heap *handle)
+static int close_handle(struct heap *heap)
 {
-	struct heap *heap = heap_of(handle);
 	bool listed;
 
-	if (shmgc_impl_check_heap(handle))
-		return -1;
 	lock_handles();
 	listed = unlist(heap);
 	if (listed && !is_mapped(heap))
@@ -275,4 +273,9 @@ int shmgc_close(struct shmgc_heap *handle)
 			EINVAL, "the heap is not open; close each handle once");
 	free_handle(heap);
 	return 0;
+}
+
+int shmgc_close(struct shmgc_heap *heap)
+{
+	return shmgc_impl_check_heap(heap) ?: close_handle(heap_of(heap));
 }

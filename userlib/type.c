@@ -43,7 +43,7 @@ static struct type *find_type(struct heap *heap, const struct layout *layout)
 		    type->align == layout->align &&
 		    type->nr_fields == layout->nr_fields &&
 		    !strcmp(type->name, layout->name) &&
-		    (!type->nr_fields ||
+		    (!layout->fields ||
 		     !memcmp(type->fields, layout->fields,
 			     type->nr_fields * sizeof(*type->fields))))
 			break;

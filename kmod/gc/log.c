@@ -263,11 +263,11 @@ void gc_log_release(struct gc_heap *heap, struct gc_log *log)
 	}
 }
 
-/* An estimate, for pacing. */
 u64 gc_log_bytes(struct gc_heap *heap)
 {
 	struct gc_log *log = &heap->rings.logs[READ_ONCE(heap->epoch) & 1];
 
+	/* An estimate is enough for pacing. */
 	return data_race(log->records.count) * sizeof(struct gc_record);
 }
 

@@ -74,7 +74,7 @@ const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
  * pointer fields under the struct's name. A field that is an array of pointers
  * counts whole, a flexible one too. Any other field does not compile.
  */
-#define SHMGC_TYPE(heap, ...) SHMGC_IMPL_TYPE(heap, __VA_ARGS__, )
+#define SHMGC_TYPE(heap, ...) SHMGC_IMPL_TYPE(heap, __VA_ARGS__, end)
 
 /*
  * Objects are zeroed, and aligned as the type needs. ENOMEM comes only after a

@@ -8,52 +8,7 @@
 #include "shmgc_abi.h"
 
 #ifdef __cplusplus
-
-extern "C++" {
-#include <type_traits>
-
-/* clang-format off */
-template <typename F> constexpr __u64 shmgc_impl_count()
-{
-	static_assert(std::is_pointer_v<std::remove_all_extents_t<F>>,
-		      "a field must be a pointer or an array of pointers");
-	if constexpr (std::is_array_v<F> && !std::extent_v<F>)
-		return 0;
-	else
-		return sizeof(F) / sizeof(void *);
-}
-
-/* The value has to convert to the field's type, as it would in C. */
-template <typename F> struct shmgc_impl_field {
-	static_assert(std::is_pointer_v<F>, "the field must be a pointer");
-
-	static const void *check(F value)
-	{
-		return (const void *)value;
-	}
-
-	template <typename V, std::enable_if_t<std::is_void_v<V>, int> = 0>
-	static const void *check(V *value)
-	{
-		return value;
-	}
-};
-
-template <> struct shmgc_impl_field<void> : shmgc_impl_field<const void *> {};
-}
-
-#define SHMGC_IMPL_COUNT(f) shmgc_impl_count<decltype(f)>()
-
-#define SHMGC_IMPL_VALUE(field, value) \
-	shmgc_impl_field<std::remove_pointer_t<std::decay_t<decltype(field)>>>::check(value)
-
-#define SHMGC_IMPL_TYPE(heap, t, ...) \
-	([](struct shmgc_heap *shmgc_impl_heap) { \
-		SHMGC_IMPL_FIELDS(t, __VA_ARGS__); \
-		return SHMGC_IMPL_REGISTER(shmgc_impl_heap, t); \
-	}(heap))
-/* clang-format on */
-
+#include "typecheck.hpp"
 #else
 
 #define SHMGC_IMPL_IS(x, t) __builtin_types_compatible_p(__typeof__(x), t)
@@ -82,8 +37,9 @@ template <> struct shmgc_impl_field<void> : shmgc_impl_field<const void *> {};
 	(SHMGC_IMPL_ASSERT(                                                    \
 		 SHMGC_IMPL_IS_POINTER(SHMGC_IMPL_FIRST(SHMGC_IMPL_FIRST(f))), \
 		 "a field must be a pointer or an array of pointers") +        \
-	 sizeof(__builtin_choose_expr(SHMGC_IMPL_IS_FLEX(f), (char)0, f)) /    \
-		 (sizeof(void *)))
+	 sizeof(__typeof__(__builtin_choose_expr(SHMGC_IMPL_IS_FLEX(f),        \
+						 (char)0, f))) /               \
+		 __SIZEOF_POINTER__)
 
 /* What x points to, or void if it is no pointer. */
 #define SHMGC_IMPL_TARGET(x) \
@@ -137,7 +93,7 @@ template <> struct shmgc_impl_field<void> : shmgc_impl_field<const void *> {};
 #define SHMGC_IMPL_EACH0(t, ...) { 0, 0 }
 /* clang-format on */
 
-/* Lists of fields end in an empty argument, as ISO C wants at least one. */
+/* Lists of fields end in a spare argument, as ISO C wants at least one. */
 #define SHMGC_IMPL_LENGTH(...)                                                 \
 	SHMGC_IMPL_PICK(__VA_ARGS__, 32, 31, 30, 29, 28, 27, 26, 25, 24, 23,   \
 			22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, \
