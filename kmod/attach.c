@@ -3,6 +3,7 @@
  * Attachments: which address spaces map a heap, and which of them the current
  * view has yet to scan. Exit and exec end one by closing the mapping.
  */
+#include <linux/file.h>
 #include <linux/pagemap.h>
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
@@ -24,7 +25,7 @@ struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma)
 	return vma && vma->vm_ops == &heap_vm_ops ? vma->vm_private_data : NULL;
 }
 
-static struct shmgc_attachment *new_attachment(struct shmgc_heap *heap,
+static struct shmgc_attachment *new_attachment(struct file *file,
 					       struct mm_struct *mm, gfp_t gfp)
 {
 	struct shmgc_attachment *attachment = kzalloc(sizeof(*attachment),
@@ -33,7 +34,8 @@ static struct shmgc_attachment *new_attachment(struct shmgc_heap *heap,
 	if (!attachment)
 		return NULL;
 	kref_init(&attachment->ref);
-	attachment->heap = heap;
+	attachment->heap = file->private_data;
+	attachment->file = file;
 	attachment->mm = mm;
 	attachment->users = 1;
 	mmgrab(mm);
@@ -41,7 +43,7 @@ static struct shmgc_attachment *new_attachment(struct shmgc_heap *heap,
 	return attachment;
 }
 
-/* Whoever drops the last reference has a mapping of the heap, or collects it. */
+/* Whoever drops the last reference has a file of the heap, or collects it. */
 static void free_attachment(struct kref *ref)
 {
 	struct shmgc_attachment *attachment =
@@ -81,6 +83,7 @@ void shmgc_attachment_use(struct shmgc_attachment *attachment)
 void shmgc_attachment_unuse(struct shmgc_attachment *attachment)
 {
 	struct shmgc_heap *heap = attachment->heap;
+	struct file *file = attachment->file;
 	bool last;
 
 	raw_spin_lock(&attach_lock);
@@ -97,6 +100,7 @@ void shmgc_attachment_unuse(struct shmgc_attachment *attachment)
 	gc_pins_drop(&heap->gc, &attachment->pins);
 	gc_settle(&heap->gc);
 	put_attachment(attachment);
+	fput(file);
 }
 
 /*
@@ -107,7 +111,8 @@ static void heap_vm_open(struct vm_area_struct *vma)
 {
 	struct shmgc_attachment *parent = vma->vm_private_data, *child;
 
-	child = new_attachment(parent->heap, vma->vm_mm, __GFP_NOFAIL);
+	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
+	get_file(child->file);
 	child->stacks_offset = parent->stacks_offset;
 	gc_pins_inherit(&child->heap->gc, &child->pins, &parent->pins);
 	vma->vm_private_data = child;
@@ -185,15 +190,16 @@ static struct shmgc_attachment *find_in(struct list_head *list,
 }
 
 /* A process that attaches holds nothing yet, so the current view needs no scan. */
-int shmgc_attach(struct shmgc_heap *heap, struct vm_area_struct *vma)
+int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 {
+	struct shmgc_heap *heap = file->private_data;
 	struct shmgc_attachment *new, *old;
 
 	if (vma->vm_start != heap->gc.host.base || vma->vm_pgoff ||
 	    vma->vm_end - vma->vm_start != heap->gc.host.size ||
 	    !(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
-	new = new_attachment(heap, vma->vm_mm, 0);
+	new = new_attachment(file, vma->vm_mm, 0);
 	if (!new)
 		return -ENOMEM;
 
@@ -206,8 +212,12 @@ int shmgc_attach(struct shmgc_heap *heap, struct vm_area_struct *vma)
 	raw_spin_unlock(&attach_lock);
 	if (old)
 		put_attachment(new);
+	else
+		get_file(file);
 
-	vm_flags_set(vma, VM_DONTEXPAND);
+	/* Truncation finds it there. A core dump would be mostly holes. */
+	vma_set_file(vma, heap->gc.host.backing);
+	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_private_data = old ?: new;
 	vma->vm_ops = &heap_vm_ops;
 	return 0;

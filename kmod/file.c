@@ -79,17 +79,18 @@ static int do_setup(struct file *file, void __user *user)
 /* The mmap_lock keeps fork out, so a child's pins agree with its memory. */
 static int do_pin(struct shmgc_heap *heap, u64 address, bool pin)
 {
-	struct vm_area_struct *vma;
+	struct shmgc_attachment *attachment;
 	int err = -ENXIO;
 
 	if (mmap_read_lock_killable(current->mm))
 		return -EINTR;
-	vma = own_mapping(heap);
-	if (vma) {
-		struct gc_pins **pins = &shmgc_attachment_of(vma)->pins;
-
-		err = pin ? gc_pin(&heap->gc, pins, address) :
-			    gc_unpin(&heap->gc, pins, address);
+	attachment = shmgc_attachment_of(own_mapping(heap));
+	if (attachment && pin) {
+		err = gc_pin(&heap->gc, &attachment->pins, address);
+	} else if (attachment) {
+		/* Fully ordered, and pairs with scan_thread(). */
+		atomic64_inc_return(&attachment->unpins);
+		err = gc_unpin(&heap->gc, &attachment->pins, address);
 	}
 	mmap_read_unlock(current->mm);
 	return err;
@@ -224,11 +225,6 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	}
 }
 
-static int heap_mmap(struct file *file, struct vm_area_struct *vma)
-{
-	return shmgc_attach(file->private_data, vma);
-}
-
 static int heap_release(struct inode *inode, struct file *file)
 {
 	shmgc_heap_put(file->private_data);
@@ -238,7 +234,7 @@ static int heap_release(struct inode *inode, struct file *file)
 static const struct file_operations heap_fops = {
 	.owner = THIS_MODULE,
 	.unlocked_ioctl = heap_ioctl,
-	.mmap = heap_mmap,
+	.mmap = shmgc_attach,
 	.release = heap_release,
 };
 
@@ -259,8 +255,6 @@ int shmgc_file_new(struct shmgc_heap *heap, bool writable)
 		shmgc_heap_put(heap);
 		return PTR_ERR(file);
 	}
-	/* So that truncating the backing file finds the mappings of this one. */
-	file->f_mapping = heap->gc.host.backing->f_mapping;
 	fd_install(fd, file);
 	return fd;
 }

@@ -15,12 +15,6 @@ static DEFINE_XARRAY(named_heaps); /* by id */
 static atomic64_t last_id;
 static struct kobject *heaps_dir;
 
-/*
- * Unbound, so that the scheduler can put a collection on an idle CPU, and one
- * that waits for a stack holds up no other heap.
- */
-static struct workqueue_struct *collectors;
-
 static void collector_work(struct work_struct *work)
 {
 	gc_run(&container_of(work, struct shmgc_heap, collector)->gc);
@@ -28,7 +22,9 @@ static void collector_work(struct work_struct *work)
 
 void gc_host_wake(struct gc_host *host)
 {
-	queue_work(collectors, &shmgc_heap_of(host)->collector);
+	struct shmgc_heap *heap = shmgc_heap_of(host);
+
+	queue_work(heap->queue, &heap->collector);
 }
 
 static void settle_work(struct work_struct *work)
@@ -41,7 +37,7 @@ static void settle_work(struct work_struct *work)
 
 void gc_host_collect_later(struct gc_host *host, u64 delay_ns)
 {
-	queue_delayed_work(collectors, &shmgc_heap_of(host)->settle,
+	queue_delayed_work(system_unbound_wq, &shmgc_heap_of(host)->settle,
 			   nsecs_to_jiffies(delay_ns));
 }
 
@@ -65,7 +61,8 @@ static void release_heap(struct kref *ref)
 		kobject_del(&heap->kobj);
 	gc_stop(&heap->gc);
 	cancel_delayed_work_sync(&heap->settle);
-	cancel_work_sync(&heap->collector);
+	if (heap->queue)
+		destroy_workqueue(heap->queue);
 	shmgc_scan_destroy(heap);
 	gc_destroy(&heap->gc);
 	shmgc_memory_release(&heap->gc.host);
@@ -115,6 +112,9 @@ static struct shmgc_heap *create_heap(const char *name, const char *policy,
 
 	err = gc_create(&heap->gc, args->max_bytes, policy);
 	err = err ?: shmgc_scan_create(heap);
+	heap->queue = alloc_ordered_workqueue("shmgc-%llu", 0, heap->id);
+	if (!err && !heap->queue)
+		err = -ENOMEM;
 	if (!err) {
 		inode_of(heap)->i_mode = S_IFREG | (args->mode ?: DEFAULT_MODE);
 		err = add_name(heap, name);
@@ -205,15 +205,8 @@ int shmgc_heap_unlink(const char *name)
 
 int shmgc_heaps_init(void)
 {
-	collectors = alloc_workqueue("shmgc", WQ_UNBOUND, WQ_MAX_ACTIVE);
-	if (!collectors)
-		return -ENOMEM;
 	heaps_dir = kobject_create_and_add("shmgc", kernel_kobj);
-	if (!heaps_dir) {
-		destroy_workqueue(collectors);
-		return -ENOMEM;
-	}
-	return 0;
+	return heaps_dir ? 0 : -ENOMEM;
 }
 
 /* Open files pin the module, so only names are left to hold heaps. */
@@ -226,5 +219,4 @@ void shmgc_heaps_exit(void)
 		shmgc_heap_put(heap);
 	xa_destroy(&named_heaps);
 	kobject_put(heaps_dir);
-	destroy_workqueue(collectors);
 }

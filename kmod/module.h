@@ -17,7 +17,7 @@
 #include "compat.h"
 #include "gc/gc.h"
 
-/* Its name and each open file hold a reference. A mapping holds its file. */
+/* Its name and each open file hold a reference. An attachment holds a file. */
 struct shmgc_heap {
 	struct gc_heap gc;
 	struct kref ref;
@@ -25,6 +25,11 @@ struct shmgc_heap {
 		kobj; /* carries the name, and the memory of this struct */
 	u64 id;
 
+	/*
+	 * Unbound, so that the scheduler can put a collection on an idle CPU. One
+	 * for each heap, as a collection may wait for a stack without end.
+	 */
+	struct workqueue_struct *queue;
 	struct work_struct collector;
 	struct delayed_work settle;
 
@@ -42,9 +47,11 @@ struct shmgc_heap {
 struct shmgc_attachment {
 	struct kref ref;
 	struct shmgc_heap *heap;
+	struct file *file; /* holds the heap and the module, until detached */
 	struct mm_struct *mm;
 	struct gc_pins *pins;
 	s64 stacks_offset; /* from SHMGC_IOC_SETUP, or 0 */
+	atomic64_t unpins; /* each may end a hand-over to a sleeping thread */
 
 	/* attach_lock */
 	struct list_head link; /* in the heap, or among the unborn */
@@ -83,7 +90,7 @@ void shmgc_memory_release(struct gc_host *host);
 /* attach.c */
 int shmgc_attach_init(void);
 void shmgc_attach_exit(void);
-int shmgc_attach(struct shmgc_heap *heap, struct vm_area_struct *vma);
+int shmgc_attach(struct file *file, struct vm_area_struct *vma);
 struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma);
 void shmgc_attachment_use(struct shmgc_attachment *attachment);
 void shmgc_attachment_unuse(struct shmgc_attachment *attachment);
@@ -99,6 +106,7 @@ void shmgc_threads_forget(struct shmgc_attachment *attachment);
 /* wavefront.c */
 int shmgc_wavefront_init(void);
 void shmgc_wavefront_exit(void);
+void shmgc_wavefront_pass(void);
 int shmgc_handshake(struct shmgc_heap *heap, unsigned int cpu,
 		    int (*fn)(void *arg), void *arg);
 

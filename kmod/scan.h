@@ -17,7 +17,9 @@ struct shmgc_scan {
 	struct shmgc_attachment *attachment;
 	struct task_struct *task;
 	unsigned long switches; /* the task's, as the scan began */
-	bool may_fault; /* false in a handshake */
+	bool in_handshake; /* and so may not fault */
+	unsigned int tries;
+	unsigned long rest; /* in jiffies, after this try */
 	size_t budget; /* bytes that it may still read */
 	cpumask_t affinity; /* the task's, while it is confined */
 };

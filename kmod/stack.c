@@ -38,7 +38,7 @@ static int read_in_page(struct shmgc_scan *scan, void *to, unsigned long from,
 	}
 	if (!copy_from_user_nofault(to, user, size))
 		return 0;
-	if (!scan->may_fault || fixup_user_fault(mm, from, 0, NULL))
+	if (scan->in_handshake || fixup_user_fault(mm, from, 0, NULL))
 		return -EFAULT;
 	return copy_from_user_nofault(to, user, size);
 }
@@ -50,7 +50,7 @@ int shmgc_scan_read(struct shmgc_scan *scan, void *to, unsigned long from,
 	int err = 0;
 
 	/* Charge small reads for the trouble of finding them. */
-	if (check_sub_overflow(scan->budget, max_t(size_t, size, SZ_1K),
+	if (check_sub_overflow(scan->budget, max_t(size_t, size, SZ_256),
 			       &scan->budget))
 		return -E2BIG;
 	while (size && !err) {
@@ -61,6 +61,8 @@ int shmgc_scan_read(struct shmgc_scan *scan, void *to, unsigned long from,
 		from += part;
 		size -= part;
 	}
+	if (scan->in_handshake)
+		shmgc_wavefront_pass();
 	cond_resched();
 	return err;
 }

@@ -16,10 +16,14 @@
 #define TRIES_BEFORE_CONFINING 2
 #define TRIES_BEFORE_SLEEPING 6
 
-/* What a thread held at its last scan. It still does if it has not run. */
+/*
+ * What a thread held at its last scan. It still does if it has not run, and no
+ * other thread has written a pinned pointer to its stack and dropped the pin.
+ */
 struct known_thread {
 	u64 start_time; /* tells it from a later thread with the same pid */
 	u64 seen; /* by which of heap->scans */
+	s64 unpins;
 	unsigned long switches;
 	size_t count;
 	unsigned long words[];
@@ -54,7 +58,7 @@ static int snapshot(struct shmgc_scan *scan, bool in_handshake)
 	running = has_run(scan->task, scan->switches);
 	if (running && in_handshake)
 		return -EAGAIN;
-	scan->may_fault = !in_handshake;
+	scan->in_handshake = in_handshake;
 	scan->budget = in_handshake ? HANDSHAKE_BYTES : WORKER_BYTES;
 
 	kthread_use_mm(mm);
@@ -65,19 +69,13 @@ static int snapshot(struct shmgc_scan *scan, bool in_handshake)
 	return err;
 }
 
-static int handshake(void *scan)
-{
-	return snapshot(scan, true);
-}
-
 /*
  * The scheduler keeps moving this thread to a free CPU before it has been read.
  * Confined to this one, it cannot run until its own affinity is back.
  */
-static int confining_handshake(void *arg)
+static int confined_snapshot(struct shmgc_scan *scan)
 {
 	unsigned int cpu = raw_smp_processor_id();
-	struct shmgc_scan *scan = arg;
 	struct task_struct *task = scan->task;
 	int err;
 
@@ -92,10 +90,32 @@ static int confining_handshake(void *arg)
 }
 
 /*
+ * A thread that is still running could see that it is confined, or pass that on
+ * to a new thread. A real-time one always is: it moves as soon as it is preempted.
+ */
+static bool should_confine(struct shmgc_scan *scan)
+{
+	return scan->tries >= (is_on_cpu(scan->task) ? TRIES_BEFORE_SLEEPING :
+						       TRIES_BEFORE_CONFINING);
+}
+
+static int handshake(void *arg)
+{
+	struct shmgc_scan *scan = arg;
+	unsigned long start = jiffies;
+	int err = should_confine(scan) ? confined_snapshot(scan) :
+					 snapshot(scan, true);
+
+	/* After a long one, leave the CPU to others for as long again. */
+	scan->rest = max(jiffies - start, 1UL) - 1;
+	return err;
+}
+
+/*
  * The collector does all the waiting: for the mmap_lock, and for the pages that
  * a handshake has found missing. Reading a running thread does fault those in.
  */
-static int try_scan(struct shmgc_scan *scan, unsigned int tries, int last_err)
+static int try_scan(struct shmgc_scan *scan, int last_err)
 {
 	struct shmgc_attachment *attachment = scan->attachment;
 	int err = -EAGAIN;
@@ -106,29 +126,35 @@ static int try_scan(struct shmgc_scan *scan, unsigned int tries, int last_err)
 		err = snapshot(scan, false);
 	if (err == -EAGAIN)
 		err = shmgc_handshake(attachment->heap, task_cpu(scan->task),
-				      tries < TRIES_BEFORE_CONFINING ?
-					      handshake :
-					      confining_handshake,
-				      scan);
+				      handshake, scan);
 	mmap_read_unlock(attachment->mm);
 	return err;
+}
+
+static void back_off(struct shmgc_scan *scan, int err)
+{
+	if (err == -EBUSY)
+		gc_host_wavefront(&scan->attachment->heap->gc.host);
+	if (err == -E2BIG)
+		schedule_timeout_idle(HZ);
+	else if (scan->tries >= TRIES_BEFORE_SLEEPING)
+		schedule_timeout_idle(min(scan->tries, HZ / 10U));
 }
 
 /* Returns false if the thread turned out to have left the heap. */
 static bool scan_until_done(struct shmgc_scan *scan)
 {
-	unsigned int tries;
 	int err = 0;
 
-	for (tries = 0; READ_ONCE(scan->attachment->users); tries++) {
-		err = try_scan(scan, tries, err);
+	for (scan->tries = 0; READ_ONCE(scan->attachment->users);
+	     scan->tries++) {
+		scan->rest = 0;
+		err = try_scan(scan, err);
+		if (scan->rest)
+			schedule_timeout_idle(scan->rest);
 		if (!err || err == -ESRCH)
 			return !err;
-		if (err == -EBUSY)
-			gc_host_wavefront(&scan->attachment->heap->gc.host);
-		if (tries >= TRIES_BEFORE_SLEEPING || err == -E2BIG)
-			schedule_timeout_idle(
-				err == -E2BIG ? HZ : min(tries, HZ / 10U));
+		back_off(scan, err);
 	}
 	return false;
 }
@@ -143,7 +169,7 @@ static void forget(struct shmgc_attachment *attachment, unsigned long pid)
 }
 
 /* Without the memory for this, the thread is merely scanned again. */
-static void remember(struct shmgc_scan *scan, pid_t pid)
+static void remember(struct shmgc_scan *scan, pid_t pid, s64 unpins)
 {
 	struct shmgc_attachment *attachment = scan->attachment;
 	struct gc_host *host = &attachment->heap->gc.host;
@@ -157,6 +183,7 @@ static void remember(struct shmgc_scan *scan, pid_t pid)
 		return;
 	known->start_time = scan->task->start_time;
 	known->seen = attachment->heap->scans;
+	known->unpins = unpins;
 	known->switches = scan->switches;
 	known->count = scan->nr_found;
 	memcpy(known->words, scan->found,
@@ -167,7 +194,7 @@ static void remember(struct shmgc_scan *scan, pid_t pid)
 }
 
 static bool recall(struct shmgc_attachment *attachment,
-		   struct task_struct *task, pid_t pid)
+		   struct task_struct *task, pid_t pid, s64 unpins)
 {
 	struct known_thread *known = xa_load(&attachment->threads, pid);
 	struct shmgc_heap *heap = attachment->heap;
@@ -176,7 +203,7 @@ static bool recall(struct shmgc_attachment *attachment,
 		return false;
 	if (known->seen == heap->scans)
 		return true;
-	if (has_run(task, known->switches))
+	if (known->unpins != unpins || has_run(task, known->switches))
 		return false;
 	shmgc_shade_words(&heap->gc, known->words, known->count);
 	known->seen = heap->scans;
@@ -189,8 +216,10 @@ static void scan_thread(struct shmgc_attachment *attachment,
 	struct shmgc_heap *heap = attachment->heap;
 	struct shmgc_scan *scan = heap->scan;
 	pid_t pid = task_pid_nr(task);
+	/* Pairs with do_pin(): what was written before the unpin is seen. */
+	s64 unpins = atomic64_read_acquire(&attachment->unpins);
 
-	if (recall(attachment, task, pid))
+	if (recall(attachment, task, pid, unpins))
 		return;
 	forget(attachment, pid);
 	scan->attachment = attachment;
@@ -199,7 +228,7 @@ static void scan_thread(struct shmgc_attachment *attachment,
 	/* Pairs with blocked_by(). */
 	smp_store_release(&heap->scan_pid, pid);
 	if (scan_until_done(scan))
-		remember(scan, pid);
+		remember(scan, pid, unpins);
 	WRITE_ONCE(heap->scan_pid, 0);
 }
 

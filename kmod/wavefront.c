@@ -80,7 +80,7 @@ static void boost_if_starved(unsigned int cpu)
 
 static bool has_passed(unsigned int cpu, unsigned long wave)
 {
-	/* Pairs with visit(): what that CPU stored before is seen. */
+	/* Pairs with the kthread: what that CPU stored before is seen. */
 	return (long)(smp_load_acquire(&per_cpu(stations, cpu).passed) -
 		      wave) >= 0;
 }
@@ -92,7 +92,7 @@ void gc_host_wavefront(struct gc_host *host)
 	unsigned long wave;
 
 	cpus_read_lock();
-	/* Fully ordered, and pairs with visit(): it sees what we have stored. */
+	/* Fully ordered, and pairs with the kthread: it sees what we have stored. */
 	wave = atomic_long_inc_return(&last_wave);
 	here = raw_smp_processor_id(); /* running here is as good as a visit */
 	for_each_online_cpu(cpu)
@@ -168,17 +168,27 @@ static int should_visit(unsigned int cpu)
 	       !list_empty(&per_cpu(stations, cpu).handshakes);
 }
 
+/* For the kthread. A long handshake calls it too, and so delays no wavefront. */
+void shmgc_wavefront_pass(void)
+{
+	struct station *station = this_cpu_ptr(&stations);
+	/* Pairs with gc_host_wavefront(). */
+	unsigned long wave = atomic_long_read_acquire(&last_wave);
+
+	if (station->passed == wave)
+		return;
+	/* Pairs with has_passed(). */
+	smp_store_release(&station->passed, wave);
+	wake_up_all(&wave_passed);
+}
+
 static void visit(unsigned int cpu)
 {
 	struct station *station = per_cpu_ptr(&stations, cpu);
 	struct handshake *handshake;
 	u64 start;
 
-	/* Both halves pair with gc_host_wavefront(). */
-	smp_store_release(&station->passed,
-			  atomic_long_read_acquire(&last_wave));
-	wake_up_all(&wave_passed);
-
+	shmgc_wavefront_pass();
 	handshake = next_handshake(station);
 	if (!handshake)
 		return;

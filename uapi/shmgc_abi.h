@@ -105,6 +105,7 @@ struct shmgc_layout {
  * struct shmgc_stacks at one offset from its thread pointer.
  */
 #define SHMGC_STACKS_MAX 65536
+#define SHMGC_STACKS_BYTES_MAX (128U << 20)
 
 struct shmgc_stack {
 	__u64 next;

@@ -68,6 +68,9 @@ int shmgc_impl_fail_request(int error, const char *what);
 int shmgc_impl_check_heap(const struct shmgc_heap *heap);
 int shmgc_impl_check_name(const char *kind, const char *name);
 
+/* Defined only in a program that is built with ASan. */
+void *__asan_get_current_fake_stack(void);
+
 /* device.c */
 int shmgc_impl_device_open(const char *name, int flags,
 			   const struct shmgc_options *options);

@@ -14,18 +14,26 @@
 /* Held across fork, so that a child has exactly the mappings that are listed. */
 static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct heap *handles;
+static int cancel_state; /* of the thread that holds the lock */
 
-/* Defined only in a program that is built with ASan. */
-__attribute__((weak)) void *__asan_get_current_fake_stack(void);
+#pragma weak __asan_get_current_fake_stack
 
+/* open() and close() are cancellation points, and run under the lock. */
 static void lock_handles(void)
 {
+	int state;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	pthread_mutex_lock(&handles_lock);
+	cancel_state = state;
 }
 
 static void unlock_handles(void)
 {
+	int state = cancel_state;
+
 	pthread_mutex_unlock(&handles_lock);
+	pthread_setcancelstate(state, NULL);
 }
 
 static void guard_fork(void)

@@ -11,7 +11,7 @@
 
 static __thread struct {
 	struct shmgc_stacks list;
-	size_t count;
+	size_t count, bytes;
 } declared __attribute__((tls_model("initial-exec")));
 
 static pthread_key_t cleanup_key;
@@ -33,6 +33,7 @@ static void remove_at(__u64 *link)
 
 	__atomic_store_n(link, range->next, __ATOMIC_RELEASE);
 	declared.count--;
+	declared.bytes -= range->end - range->start;
 	free(range);
 }
 
@@ -75,11 +76,12 @@ int shmgc_add_stack(const void *start, size_t bytes)
 			EINVAL,
 			"%zu bytes at %p are no range; pass a stack's lowest address and its size",
 			bytes, start);
-	if (declared.count == SHMGC_STACKS_MAX)
+	if (declared.count == SHMGC_STACKS_MAX ||
+	    bytes > SHMGC_STACKS_BYTES_MAX - declared.bytes)
 		return shmgc_impl_fail(
 			ENOSPC,
-			"this thread has its limit of %d stacks; remove those that it is done with",
-			SHMGC_STACKS_MAX);
+			"a thread may add %d stacks and %u MiB in all; remove those that it is done with, or spread them over threads",
+			SHMGC_STACKS_MAX, SHMGC_STACKS_BYTES_MAX >> 20);
 	range = malloc(sizeof(*range));
 	if (!range)
 		return shmgc_impl_fail_request(ENOMEM, "add a stack");
@@ -90,6 +92,7 @@ int shmgc_add_stack(const void *start, size_t bytes)
 	__atomic_store_n(&declared.list.first, (uintptr_t)range,
 			 __ATOMIC_RELEASE);
 	declared.count++;
+	declared.bytes += bytes;
 	return 0;
 }
 

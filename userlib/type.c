@@ -32,21 +32,28 @@ static struct type **bucket_of(struct heap *heap, const char *name)
 	return &heap->types[hash % TYPE_BUCKETS];
 }
 
+static bool has_layout(const struct type *type, const struct layout *layout)
+{
+	size_t i;
+
+	if (type->size != layout->size || type->align != layout->align ||
+	    type->nr_fields != layout->nr_fields)
+		return false;
+	for (i = 0; i < layout->nr_fields; i++)
+		if (type->fields[i].offset != layout->fields[i].offset ||
+		    type->fields[i].count != layout->fields[i].count)
+			return false;
+	return !strcmp(type->name, layout->name);
+}
+
 static struct type *find_type(struct heap *heap, const struct layout *layout)
 {
 	/* Pairs with add_type(). */
 	struct type *type = __atomic_load_n(bucket_of(heap, layout->name),
 					    __ATOMIC_ACQUIRE);
 
-	for (; type; type = type->next)
-		if (type->size == layout->size &&
-		    type->align == layout->align &&
-		    type->nr_fields == layout->nr_fields &&
-		    !strcmp(type->name, layout->name) &&
-		    (!layout->fields ||
-		     !memcmp(type->fields, layout->fields,
-			     type->nr_fields * sizeof(*type->fields))))
-			break;
+	while (type && !has_layout(type, layout))
+		type = type->next;
 	return type;
 }
 

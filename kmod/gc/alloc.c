@@ -68,6 +68,9 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 		waits = true;
 		err = make_room(heap, &grant);
 	}
+	/* The side tables may have grown for nothing. */
+	if (err == -ENOMEM || err == -EINTR)
+		gc_settle(heap);
 	if (waits)
 		gc_note_max(&heap->stats.max_wait_ns, gc_host_now() - start);
 	return err;

@@ -96,6 +96,10 @@ static int find_pages(struct gc_heap *heap, struct gc_span *span)
 	err = gc_host_commit(&heap->host, heap->layout.objects + span->start,
 			     gc_span_bytes(span), true);
 	if (err) {
+		/* Memory is short, so keep none of what was got. */
+		gc_host_decommit(&heap->host,
+				 heap->layout.objects + span->start,
+				 gc_span_bytes(span));
 		mutex_lock(&heap->space.lock);
 		gc_pages_return(heap, span->start, span->nr_pages);
 		mutex_unlock(&heap->space.lock);
