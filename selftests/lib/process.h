@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Children, deadlines and checks. The harness's ASSERT works only in the body
+ * of a case. CHECK works in any thread or child: it ends its process with a
+ * failure, which join() and kill_child() pass up to the case.
+ */
+#ifndef SELFTESTS_PROCESS_H
+#define SELFTESTS_PROCESS_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+
+#define CHECK(condition) \
+	((condition) ? (void)0 : check_failed(__FILE__, __LINE__, #condition))
+#define CHECK_EQ(expected, seen) \
+	check_equal(__FILE__, __LINE__, #seen, expected, seen)
+
+/* The deadline only turns a hang into a message. */
+#define WAIT_UNTIL(condition)                                       \
+	do {                                                        \
+		uint64_t since = now_ms();                          \
+		while (!(condition))                                \
+			nap(__FILE__, __LINE__, #condition, since); \
+	} while (0)
+
+void check_failed(const char *file, int line, const char *what)
+	__attribute__((noreturn));
+void check_equal(const char *file, int line, const char *what,
+		 long long expected, long long seen);
+uint64_t now_ms(void);
+void nap(const char *file, int line, const char *what, uint64_t since);
+
+/* Zeroed memory that later children share, and that holds no roots. */
+void *map_shared(size_t bytes);
+
+/* A child dies with the thread that spawned it. */
+pid_t spawn(void (*function)(void));
+void join(pid_t child);
+void run(void (*function)(void));
+/* The child must not have ended by itself. */
+void kill_child(pid_t child);
+void stop_child(pid_t child);
+void sleep_forever(void);
+pthread_t start_thread(void (*function)(void));
+
+/* The letter that ps shows. */
+char task_state(pid_t task);
+/* The first line of a file, valid until the next call. NULL if unreadable. */
+const char *read_line(const char *format, ...)
+	__attribute__((format(printf, 1, 2)));
+
+int cpu_count(void);
+void move_to_cpu(int cpu);
+
+/* Each thread has its own sequence. SHMGC_SEED in the environment varies all. */
+void seed_random(uint64_t stream);
+uint64_t random_bits(void);
+size_t random_below(size_t limit);
+
+#endif
