@@ -1,0 +1,483 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Each refusal has its errno and its advice, and leaves the heap as it was. */
+#include <fcntl.h>
+#include <grp.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include "fixture.h"
+
+#define OWNER 1000
+#define COLLEAGUE 1001
+#define STRANGER 1002
+#define TEAM 100
+
+/* @failed makes the call. The last error must have @words in it. */
+#define REFUSED(failed, error, words) \
+	(errno = 0, check_refusal(__LINE__, failed, error, words))
+
+static void check_refusal(int line, bool failed, int error, const char *words)
+{
+	if (!failed)
+		check_failed(__FILE__, line, "the call was not refused");
+	check_equal(__FILE__, line, "errno", error, errno);
+	if (!strstr(shmgc_last_error(), words))
+		check_failed(__FILE__, line, words);
+}
+
+static void publish_keepsake(void)
+{
+	publish("keepsake", new_ring(10, 1));
+}
+
+static void start(void)
+{
+	create_heap(MIB);
+	run(publish_keepsake);
+}
+
+static void check_heap_works(void)
+{
+	churn(2 * heap->max_bytes);
+	CHECK(is_ring(lookup("keepsake"), 10, 1));
+	check_sound();
+}
+
+static const char *long_name(void)
+{
+	static char name[SHMGC_NAME_MAX + 2];
+
+	return memset(name, 'n', SHMGC_NAME_MAX + 1);
+}
+
+static struct shmgc_heap *create_with(struct shmgc_options options)
+{
+	return shmgc_open("other", SHMGC_CREATE, &options);
+}
+
+TEST_F(gc, missing_and_existing_heaps)
+{
+	REFUSED(!shmgc_open("absent", 0, NULL), ENOENT, "SHMGC_CREATE");
+	REFUSED(shmgc_unlink("absent") == -1, ENOENT, "absent");
+	start();
+	REFUSED(!shmgc_open(HEAP_NAME, SHMGC_CREATE | SHMGC_EXCL, NULL), EEXIST,
+		"SHMGC_EXCL");
+	REFUSED(!shmgc_lookup(heap, "unused"), ENOENT, "unused");
+	check_heap_works();
+}
+
+TEST_F(gc, bad_names)
+{
+	static const char *const names[] = { "", "a/b", "/a", ".", "..", ".1" };
+
+	WAIT_UNTIL(!heap_count());
+	start();
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		REFUSED(!shmgc_open(names[i], SHMGC_CREATE, NULL), EINVAL,
+			"name");
+		REFUSED(shmgc_unlink(names[i]) == -1, EINVAL, "name");
+	}
+	REFUSED(shmgc_unlink(NULL) == -1, EINVAL, "name");
+	REFUSED(!shmgc_lookup(heap, NULL), EINVAL, "name");
+	REFUSED(shmgc_publish(heap, "", lookup("keepsake")) == -1, EINVAL,
+		"name");
+	REFUSED(!shmgc_open(long_name(), SHMGC_CREATE, NULL), ENAMETOOLONG,
+		"255");
+	REFUSED(shmgc_unlink(long_name()) == -1, ENAMETOOLONG, "255");
+	REFUSED(!shmgc_lookup(heap, long_name()), ENAMETOOLONG, "255");
+	REFUSED(shmgc_publish(heap, long_name(), lookup("keepsake")) == -1,
+		ENAMETOOLONG, "255");
+	REFUSED(!shmgc_register_type(heap, long_name(), 8, 8, NULL, 0),
+		ENAMETOOLONG, "255");
+	ASSERT_EQ(1, heap_count());
+	check_heap_works();
+}
+
+TEST_F(gc, bad_options)
+{
+	REFUSED(!shmgc_open("other", SHMGC_CREATE | 0x100, NULL), EINVAL,
+		"flags");
+	REFUSED(!create_with((struct shmgc_options){ .policy = "lazy" }),
+		EINVAL, "generational");
+	REFUSED(!create_with((struct shmgc_options){ .mode = 01600 }), EINVAL,
+		"mode");
+	REFUSED(!create_with((struct shmgc_options){
+			.max_bytes = SHMGC_BYTES_MAX + 1 }),
+		EINVAL, "max_bytes");
+	REFUSED(!create_with((struct shmgc_options){ .max_bytes = SIZE_MAX }),
+		EINVAL, "max_bytes");
+	REFUSED(!shmgc_impl_open("other", SHMGC_CREATE, NULL, 0,
+				 SHMGC_ABI_VERSION + 1),
+		EPROTO, "version");
+	/* None of them got as far as making it. */
+	REFUSED(!shmgc_open("other", 0, NULL), ENOENT, "other");
+}
+
+TEST_F(gc, null_handles)
+{
+	struct shmgc_stats stats;
+
+	REFUSED(!shmgc_new(NULL), EINVAL, "NULL");
+	REFUSED(!shmgc_new_array(NULL, 1), EINVAL, "NULL");
+	REFUSED(!shmgc_new_flex(NULL, 1), EINVAL, "NULL");
+	REFUSED(!shmgc_new_bytes(NULL, 1), EINVAL, "NULL");
+	REFUSED(!shmgc_new_refs(NULL, 1), EINVAL, "NULL");
+	REFUSED(!SHMGC_TYPE(NULL, struct node, next), EINVAL, "NULL");
+	REFUSED(shmgc_publish(NULL, "a", NULL) == -1, EINVAL, "NULL");
+	REFUSED(!shmgc_publish_once(NULL, "a", &stats), EINVAL, "NULL");
+	REFUSED(!shmgc_lookup(NULL, "a"), EINVAL, "NULL");
+	REFUSED(shmgc_pin(NULL, &stats) == -1, EINVAL, "NULL");
+	REFUSED(shmgc_unpin(NULL, &stats) == -1, EINVAL, "NULL");
+	REFUSED(shmgc_collect(NULL) == -1, EINVAL, "NULL");
+	REFUSED(shmgc_verify(NULL) == -1, EINVAL, "NULL");
+	REFUSED(shmgc_get_stats(NULL, &stats) == -1, EINVAL, "NULL");
+	REFUSED(shmgc_close(NULL) == -1, EINVAL, "NULL");
+}
+
+TEST_F(gc, things_that_are_no_objects)
+{
+	struct shmgc_heap *other = shmgc_open(NULL, SHMGC_CREATE, NULL);
+	void *strangers[3] = { &other, shmgc_new_bytes(other, 1) };
+
+	start();
+	strangers[2] = (void *)(heap->objects + heap->max_bytes - 16);
+	for (int i = 0; i < 3; i++) {
+		REFUSED(shmgc_pin(heap, strangers[i]) == -1, EINVAL, "object");
+		REFUSED(shmgc_publish(heap, "keepsake", strangers[i]) == -1,
+			EINVAL, "object");
+		REFUSED(!shmgc_publish_once(heap, "new", strangers[i]), EINVAL,
+			"object");
+	}
+	REFUSED(shmgc_unpin(heap, lookup("keepsake")) == -1, EINVAL, "pin");
+	check_heap_works();
+}
+
+static const struct shmgc_type *type_with(size_t size, size_t align,
+					  struct shmgc_field field)
+{
+	return shmgc_register_type(heap, "odd", size, align, &field, 1);
+}
+
+TEST_F(gc, impossible_layouts)
+{
+	start();
+	REFUSED(!type_with(16, 8, (struct shmgc_field){ 4, 1 }), EINVAL, "odd");
+	REFUSED(!type_with(16, 8, (struct shmgc_field){ 16, 1 }), EINVAL,
+		"odd");
+	REFUSED(!type_with(16, 8, (struct shmgc_field){ 8, 1ULL << 61 }),
+		EINVAL, "odd");
+	REFUSED(!type_with(24, 24, (struct shmgc_field){ 0, 1 }), EINVAL,
+		"odd");
+	REFUSED(!shmgc_new_array(
+			type_with(16, 8, (struct shmgc_field){ 16, 0 }), 2),
+		EINVAL, "shmgc_new_flex");
+	check_heap_works();
+}
+
+static void register_other_nodes(void)
+{
+	const struct shmgc_field both = { 0, 2 };
+
+	REFUSED(!SHMGC_TYPE(heap, struct node, next), EEXIST, "\"node\"");
+	REFUSED(!shmgc_register_type(heap, "struct node", 48, 8, &both, 1),
+		EEXIST, "48");
+	CHECK(strstr(shmgc_last_error(), "32"));
+	REFUSED(!shmgc_register_type(heap, "struct node", 32, 32, &both, 1),
+		EEXIST, "\"node\"");
+	/* The order in which fields are listed is no part of a layout. */
+	CHECK(SHMGC_TYPE(heap, struct node, side, next));
+}
+
+/* Only the kernel knows this process's first layout to be wrong. */
+static void register_with_new_handle(void)
+{
+	CHECK(!shmgc_close(heap));
+	heap = shmgc_open(HEAP_NAME, 0, NULL);
+	register_other_nodes();
+}
+
+TEST_F(gc, clashing_types)
+{
+	start();
+	run(register_with_new_handle);
+	register_other_nodes();
+	check_heap_works();
+}
+
+TEST_F(gc, sizes_that_overflow)
+{
+	start();
+	REFUSED(!shmgc_new_array(node_type, SIZE_MAX / 32 + 2), EOVERFLOW,
+		"overflow");
+	REFUSED(!shmgc_new_flex(node_type, SIZE_MAX - 8), EOVERFLOW,
+		"overflow");
+	REFUSED(!shmgc_new_refs(heap, SIZE_MAX / 8 + 2), EOVERFLOW, "overflow");
+	REFUSED(!shmgc_new_bytes(heap, SIZE_MAX), ENOMEM, "max_bytes");
+	REFUSED(!shmgc_new_bytes(heap, SIZE_MAX / 2), ENOMEM, "max_bytes");
+	REFUSED(!shmgc_new_bytes(heap, MIB + 1), ENOMEM, "max_bytes");
+	check_heap_works();
+}
+
+static void fill_heap(void)
+{
+	struct node *list = NULL, *node;
+	size_t count = 0;
+
+	while ((node = shmgc_new(node_type))) {
+		node->seed = ++count;
+		shmgc_store(heap, &node->next, list);
+		list = node;
+	}
+	CHECK(NODES(count) > heap->max_bytes * 9 / 10);
+	REFUSED(!shmgc_new(node_type), ENOMEM, "max_bytes");
+	REFUSED(!shmgc_new_bytes(heap, 64 * KIB), ENOMEM, "max_bytes");
+
+	/* Stores and names need no room in the heap. */
+	publish("list", list);
+	for (node = list; node; node = node->next) {
+		CHECK(node->seed == count--);
+		shmgc_store(heap, &node->side, list);
+	}
+	CHECK_EQ(0, count);
+	check_sound();
+}
+
+TEST_F(gc, full_heap)
+{
+	start();
+	for (int i = 0; i < 3; i++) {
+		run(fill_heap);
+		publish("list", NULL);
+		run(check_heap_works);
+	}
+	ASSERT_EQ(NODES(10), live_after_collect());
+}
+
+TEST_F(gc, read_only_handle)
+{
+	struct shmgc_heap *reader;
+	const struct shmgc_type *type;
+	void *object;
+
+	start();
+	ASSERT_EQ(0, shmgc_close(heap));
+	reader = shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL);
+	/* Opening it for writing as well gives the first handle no more rights. */
+	for (int i = 0; i < 2; i++) {
+		type = SHMGC_TYPE(reader, struct node, next, side);
+		object = shmgc_lookup(reader, "keepsake");
+		ASSERT_TRUE(type && object);
+		REFUSED(!shmgc_new(type), EACCES, "SHMGC_RDONLY");
+		REFUSED(!shmgc_new_array(type, 2), EACCES, "SHMGC_RDONLY");
+		REFUSED(!shmgc_new_flex(type, 2), EACCES, "SHMGC_RDONLY");
+		REFUSED(!shmgc_new_bytes(reader, 1), EACCES, "SHMGC_RDONLY");
+		REFUSED(!shmgc_new_refs(reader, 1), EACCES, "SHMGC_RDONLY");
+		REFUSED(shmgc_publish(reader, "keepsake", NULL) == -1, EACCES,
+			"SHMGC_RDONLY");
+		REFUSED(!shmgc_publish_once(reader, "new", object), EACCES,
+			"SHMGC_RDONLY");
+		REFUSED(!shmgc_register_type(reader, "new", 8, 8, NULL, 0),
+			EACCES, "SHMGC_RDONLY");
+		open_heap();
+		check_heap_works();
+	}
+}
+
+/* What the next child is, and what it may do. */
+static uid_t user;
+static mode_t mode;
+static bool may_read, may_write;
+
+static void become_user(void)
+{
+	gid_t team = TEAM, group = user == OWNER ? TEAM : user;
+
+	CHECK(!setgroups(user == COLLEAGUE, &team));
+	CHECK(!setgid(group) && !setuid(user));
+}
+
+static void create_as_owner(void)
+{
+	struct shmgc_options options = { .max_bytes = 256 * KIB, .mode = mode };
+
+	user = OWNER;
+	become_user();
+	umask(0777);
+	use_heap(shmgc_open(HEAP_NAME, SHMGC_CREATE, &options));
+	publish_keepsake();
+}
+
+static void try_access(void)
+{
+	become_user();
+	if (may_read) {
+		use_heap(shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL));
+		CHECK(is_ring(lookup("keepsake"), 10, 1));
+	} else {
+		REFUSED(!shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL), EACCES,
+			"mode");
+	}
+	if (may_write) {
+		open_heap();
+		check_heap_works();
+	} else {
+		REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), EACCES, "mode");
+		REFUSED(!shmgc_open(HEAP_NAME, SHMGC_CREATE, NULL), EACCES,
+			"mode");
+	}
+	if (user == OWNER)
+		CHECK(!shmgc_unlink(HEAP_NAME));
+	else if (user)
+		REFUSED(shmgc_unlink(HEAP_NAME) == -1, EACCES, "owner");
+}
+
+TEST_F(gc, owner_and_mode)
+{
+	static const mode_t modes[] = { 0, 0400, 0640, 0664, 0606, 0066 };
+	static const uid_t users[] = { 0, STRANGER, COLLEAGUE, OWNER };
+	struct stat device;
+
+	ASSERT_EQ(0, stat("/dev/shmgc", &device));
+	ASSERT_EQ(S_IFCHR | 0666, device.st_mode);
+	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
+		mode = modes[i];
+		run(create_as_owner);
+		for (int j = 0; j < 4; j++) {
+			mode_t bits = j ? (mode ?: 0600) >> 3 * (j - 1) : 7;
+
+			user = users[j];
+			may_read = bits & 04;
+			may_write = may_read && (bits & 02);
+			run(try_access);
+		}
+	}
+}
+
+TEST_F(gc, address_taken)
+{
+	char *page;
+
+	start();
+	page = (char *)heap->objects;
+	ASSERT_EQ(0, shmgc_close(heap));
+	ASSERT_EQ(page, mmap(page, 1, PROT_READ | PROT_WRITE,
+			     MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE,
+			     -1, 0));
+	strcpy(page, "mine");
+	REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), EADDRINUSE, "0x");
+	ASSERT_STREQ("mine", page);
+	ASSERT_EQ(0, munmap(page, 1));
+	open_heap();
+	check_heap_works();
+}
+
+TEST_F(gc, bad_stack_ranges)
+{
+	static char range[64];
+
+	REFUSED(shmgc_add_stack(range, SIZE_MAX) == -1, EINVAL, "range");
+	ASSERT_EQ(0, shmgc_add_stack(range, sizeof(range)));
+	ASSERT_EQ(0, shmgc_remove_stack(range));
+	REFUSED(shmgc_remove_stack(range) == -1, EINVAL, "no stack");
+}
+
+/* Takes the place of ASan's run-time library, which is what the library asks. */
+static void *fake_stack;
+
+void *__asan_get_current_fake_stack(void)
+{
+	return fake_stack;
+}
+
+TEST_F(gc, asan_fake_stack)
+{
+	fake_stack = &fake_stack;
+	REFUSED(!shmgc_open(NULL, SHMGC_CREATE, NULL), ENOTSUP,
+		"detect_stack_use_after_return=0");
+	fake_stack = NULL;
+	start();
+	check_heap_works();
+}
+
+static void open_without_rseq(void)
+{
+	REFUSED(!shmgc_open(NULL, SHMGC_CREATE, NULL), ENOTSUP,
+		"glibc.pthread.rseq");
+}
+
+static void exec_without_rseq(void)
+{
+	setenv("GLIBC_TUNABLES", "glibc.pthread.rseq=0", true);
+	CHECK(!execl("/proc/self/exe", "errors_test", "--no-rseq", NULL));
+}
+
+TEST_F(gc, no_rseq)
+{
+	run(exec_without_rseq);
+}
+
+static void fail_in_thread(void)
+{
+	CHECK(!strstr(shmgc_last_error(), "first"));
+	REFUSED(!shmgc_open("second", 0, NULL), ENOENT, "second");
+}
+
+TEST_F(gc, last_error_belongs_to_a_thread)
+{
+	REFUSED(!shmgc_open("first", 0, NULL), ENOENT, "first");
+	pthread_join(start_thread(fail_in_thread), NULL);
+	ASSERT_NE(NULL, strstr(shmgc_last_error(), "first"));
+}
+
+static int unload(void)
+{
+	return syscall(SYS_delete_module, "shmgc", O_NONBLOCK);
+}
+
+static void load(void)
+{
+	int fd = open(getenv("SHMGC_MODULE") ?: "", O_RDONLY);
+
+	CHECK(!syscall(SYS_finit_module, fd, "", 0));
+	close(fd);
+}
+
+static void use_and_stay_mapped(void)
+{
+	start();
+	CHECK(!close_range(3, ~0U, 0));
+	raise(SIGSTOP);
+}
+
+/* Last, so that a failure here takes no other case with it. */
+TEST_F(gc, unload_and_no_module)
+{
+	for (int i = 0; i < 3; i++) {
+		pid_t child = spawn(use_and_stay_mapped);
+
+		ASSERT_EQ(child, waitpid(child, NULL, WUNTRACED));
+		ASSERT_TRUE(unload() == -1 && errno == EWOULDBLOCK);
+		/* This leaves a named heap, with a collection pending. */
+		kill_child(child);
+		WAIT_UNTIL(!strcmp(read_line("/sys/module/shmgc/refcnt"), "0"));
+		ASSERT_EQ(0, unload());
+
+		ASSERT_EQ(-1, access("/sys/kernel/shmgc", F_OK));
+		REFUSED(!shmgc_open(HEAP_NAME, SHMGC_CREATE, NULL), ENODEV,
+			"shmgc.ko");
+		REFUSED(shmgc_unlink(HEAP_NAME) == -1, ENODEV, "shmgc.ko");
+		load();
+		REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), ENOENT, HEAP_NAME);
+	}
+	start();
+	check_heap_works();
+}
+
+int main(int argc, char **argv)
+{
+	if (argc != 2 || strcmp(argv[1], "--no-rseq"))
+		return test_harness_run(argc, argv);
+	open_without_rseq();
+	return 0;
+}

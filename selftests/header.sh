@@ -1,0 +1,152 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# What <shmgc.h> lets a program compile, and what it refuses.
+# shellcheck disable=SC2317 # "check" calls the functions.
+set -u
+cd "$(dirname "$0")/.." || exit
+. selftests/lib/tap.sh
+
+readonly FLAGS=(-Wall -Wextra -Werror -Ibuild/include)
+readonly LIBRARY=(-Lbuild -lshmgc "-Wl,-rpath,$PWD/build")
+
+c() { "${CC:-gcc}" -x c -std=c11 -pedantic "${FLAGS[@]}" "$@"; }
+c++() { "${CXX:-g++}" -x c++ -std=c++17 "${FLAGS[@]}" "$@"; }
+
+cat >"$scratch/types.h" <<'EOF'
+#include <shmgc.h>
+
+struct other { int number; };
+struct node {
+	struct node *next, *pair[2];
+	const char *text;
+	void *any;
+	long number, numbers[2];
+	struct other inner;
+	struct node *tail[];
+};
+EOF
+
+# compile LANGUAGE STATEMENT [FLAG]...
+compile() {
+	cat >"$scratch/statement" <<-EOF
+		#include "types.h"
+		void f(struct shmgc_heap *h, struct node *n, struct other *o)
+		{ (void)h, (void)n, (void)o; $2; }
+	EOF
+	capture "$1" -fsyntax-only "${@:3}" "$scratch/statement"
+}
+
+accepts() {
+	compile "$@"
+	((status == 0))
+}
+
+# The first statement shows that the second fails for its one difference. With
+# warnings off, since a warning is not a refusal.
+refuses() {
+	accepts "$1" "$2" || return
+	compile "$1" "$3" -w
+	((status != 0))
+}
+
+cat >"$scratch/calls" <<'EOF'
+#include <errno.h>
+#include "types.h"
+
+int use(struct shmgc_heap *heap)
+{
+	const struct shmgc_type *type = SHMGC_TYPE(heap, struct node, next, tail);
+	struct node *node = (struct node *)shmgc_new(type);
+	struct shmgc_stats stats;
+
+	shmgc_store(heap, &node->next, shmgc_new_array(type, 2));
+	shmgc_store(heap, &node->next, shmgc_new_flex(type, 8));
+	shmgc_store(heap, shmgc_new_refs(heap, 1), shmgc_new_bytes(heap, 1));
+	return shmgc_cas(heap, &node->next, shmgc_load(&node->next), node) +
+	       !shmgc_register_type(heap, "word", 8, 8, NULL, 0) +
+	       shmgc_publish(heap, "a", shmgc_lookup(heap, "b")) +
+	       shmgc_pin(heap, shmgc_publish_once(heap, "c", node)) +
+	       shmgc_unpin(heap, node) + shmgc_add_stack(&stats, sizeof(stats)) +
+	       shmgc_remove_stack(&stats) + shmgc_collect(heap) +
+	       shmgc_verify(heap) + shmgc_get_stats(heap, &stats) +
+	       shmgc_close(heap) + shmgc_unlink("d");
+}
+
+/* This call fails before it needs the module. */
+int main(void)
+{
+	return shmgc_open("", -1, NULL) || errno != EINVAL || !*shmgc_last_error();
+}
+EOF
+
+# links LANGUAGE FLAG...
+links() {
+	capture "$@" -o "$scratch/program" "${LIBRARY[@]}"
+	((status == 0)) || return
+	capture readelf -d "$scratch/program"
+	grep -q 'NEEDED.*libshmgc\.so' "$scratch/stdout" || return
+	capture "$scratch/program"
+	((status == 0))
+}
+
+# The linker keeps one copy of each function, and must drop the other's tables.
+cat >"$scratch/inline.h" <<'EOF'
+#include <shmgc.h>
+
+template <typename T> struct cell { cell *next; T value; };
+
+template <typename T> [[gnu::noinline]] cell<T> *cons(shmgc_heap *heap, cell<T> *next)
+{
+	auto *head = (cell<T> *)shmgc_new(SHMGC_TYPE(heap, cell<T>, next));
+
+	shmgc_store(heap, &head->next, next);
+	return head;
+}
+
+[[gnu::noinline]] inline void cut(shmgc_heap *heap, cell<int> *head)
+{
+	shmgc_store(heap, &head->next, nullptr);
+}
+EOF
+for unit in first second; do
+	cat >"$scratch/$unit" <<-EOF
+		#include "inline.h"
+		void $unit(shmgc_heap *heap) { cut(heap, cons<int>(heap, nullptr)); }
+	EOF
+done
+echo 'int main() { return !shmgc_last_error(); }' >>"$scratch/second"
+
+while IFS='|' read -r what good bad; do
+	for language in c c++; do
+		check "$language refuses $what" refuses "$language" "$good" "$bad"
+	done
+done <<'EOF'
+a number as a field|SHMGC_TYPE(h, struct node, next)|SHMGC_TYPE(h, struct node, number)
+an array of numbers as a field|SHMGC_TYPE(h, struct node, pair)|SHMGC_TYPE(h, struct node, numbers)
+a struct as a field|SHMGC_TYPE(h, struct node, tail, any)|SHMGC_TYPE(h, struct node, tail, inner)
+a missing field|SHMGC_TYPE(h, struct other)|SHMGC_TYPE(h, struct other, next)
+a store of another type|shmgc_store(h, &n->any, o)|shmgc_store(h, &n->next, o)
+a store of a number|shmgc_store(h, &n->next, NULL)|shmgc_store(h, &n->next, n->number)
+a store to a number|shmgc_store(h, &n->text, "")|shmgc_store(h, &n->number, "")
+a store to a whole array|shmgc_store(h, &n->pair[1], n)|shmgc_store(h, &n->pair, n)
+a store without the &|shmgc_store(h, &n->next, n->any)|shmgc_store(h, n->next, n->any)
+a cas from another type|shmgc_cas(h, &n->next, NULL, n)|shmgc_cas(h, &n->next, o, n)
+a cas to another type|shmgc_cas(h, &n->next, n, NULL)|shmgc_cas(h, &n->next, n, o)
+EOF
+
+fields=$(echo f{1..32})
+for language in c c++; do
+	check "$language takes 32 fields" accepts "$language" \
+		"struct wide { void *${fields// /, *}; }; SHMGC_TYPE(h, struct wide, ${fields// /, })"
+	for level in -O0 -O2; do
+		check "$language $level links every call against libshmgc.so" \
+			links "$language" "$level" "$scratch/calls"
+	done
+done
+for level in -O0 -O2; do
+	check "c++ $level shares inline functions and templates between units" \
+		links c++ "$level" "$scratch/first" "$scratch/second"
+done
+
+finish
