@@ -70,7 +70,7 @@ static void enlist(struct shmgc_attachment *attachment,
 	attachment->process = get_pid(task_tgid(task));
 	attachment->scanned = owed ? 0 : heap->scans;
 	list_add_tail(&attachment->link, owed ? &heap->owed : &heap->scanned);
-	WRITE_ONCE(heap->nr_attached, heap->nr_attached + 1);
+	gc_stat_add(&heap->gc.stats.processes, 1);
 }
 
 void shmgc_attachment_use(struct shmgc_attachment *attachment)
@@ -92,7 +92,7 @@ void shmgc_attachment_unuse(struct shmgc_attachment *attachment)
 	if (last)
 		list_del(&attachment->link);
 	if (last && attachment->process)
-		WRITE_ONCE(heap->nr_attached, heap->nr_attached - 1);
+		gc_stat_add(&heap->gc.stats.processes, -1);
 	raw_spin_unlock(&attach_lock);
 	if (!last)
 		return;
@@ -195,7 +195,7 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	struct shmgc_heap *heap = file->private_data;
 	struct shmgc_attachment *new, *old;
 
-	if (vma->vm_start != heap->gc.host.base || vma->vm_pgoff ||
+	if (vma->vm_start != heap->gc.layout.base || vma->vm_pgoff ||
 	    vma->vm_end - vma->vm_start != heap->gc.host.size ||
 	    !(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;

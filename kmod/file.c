@@ -39,8 +39,8 @@ static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 /* Replaces a read-only mapping, with no gap in the attachment. */
 static int map_writable(struct file *file, struct shmgc_attachment *attachment)
 {
-	struct gc_host *host = &attachment->heap->gc.host;
-	unsigned long ret = vm_mmap(file, host->base, host->size,
+	struct gc_heap *gc = &attachment->heap->gc;
+	unsigned long ret = vm_mmap(file, gc->layout.base, gc->host.size,
 				    PROT_READ | PROT_WRITE,
 				    MAP_SHARED | MAP_FIXED, 0);
 
@@ -155,17 +155,14 @@ static int do_root(struct gc_heap *gc, bool publish,
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved || (args.flags & ~(publish ? SHMGC_PUBLISH_ONCE : 0)))
-		return -EINVAL;
 	name = shmgc_copy_name(args.name);
 	if (IS_ERR(name))
 		return PTR_ERR(name);
-	err = publish ? gc_publish(gc, name, args.object, args.flags, &hold) :
-			gc_lookup(gc, name, &hold);
+	err = gc_root(gc, publish, name, &args, &hold);
 	kfree(name);
 	if (err)
 		return err;
-	err = put_user(hold.address, &user->object);
+	err = put_user(args.object, &user->object);
 	gc_hold_end(gc, &hold);
 	return err;
 }
@@ -180,12 +177,9 @@ static int do_verify(struct gc_heap *gc, void __user *user)
 
 static int do_stats(struct gc_heap *gc, void __user *user)
 {
-	struct shmgc_stats_args args = {
-		.live_bytes = READ_ONCE(gc->stats.live_bytes),
-		.resident_bytes = gc_host_resident(&gc->host),
-		.epochs = READ_ONCE(gc->stats.epochs),
-	};
+	struct shmgc_stats_args args;
 
+	gc_get_stats(gc, &args);
 	return copy_out(user, &args, sizeof(args));
 }
 

@@ -7,8 +7,6 @@
 
 #include "module.h"
 
-#define DEFAULT_MODE 0600
-
 /* Makes looking for a name, and adding or removing it, one step. */
 static DEFINE_MUTEX(registry_lock);
 static DEFINE_XARRAY(named_heaps); /* by id */
@@ -48,7 +46,7 @@ static void free_heap(struct kobject *kobj)
 
 static const struct kobj_type heap_ktype = {
 	.release = free_heap,
-	.sysfs_ops = &kobj_sysfs_ops,
+	.sysfs_ops = &shmgc_sysfs_ops,
 	.default_groups = shmgc_heap_groups,
 };
 
@@ -116,7 +114,8 @@ static struct shmgc_heap *create_heap(const char *name, const char *policy,
 	if (!err && !heap->queue)
 		err = -ENOMEM;
 	if (!err) {
-		inode_of(heap)->i_mode = S_IFREG | (args->mode ?: DEFAULT_MODE);
+		inode_of(heap)->i_mode = S_IFREG |
+					 (args->mode ?: SHMGC_DEFAULT_MODE);
 		err = add_name(heap, name);
 	}
 	if (err) {
@@ -155,8 +154,11 @@ static struct shmgc_heap *get_heap(struct shmgc_heap *heap, u32 flags)
 struct shmgc_heap *shmgc_heap_open(const char *name, const char *policy,
 				   const struct shmgc_open_args *args)
 {
+	int err = gc_check_open(name, args);
 	struct shmgc_heap *heap;
 
+	if (err)
+		return ERR_PTR(err);
 	if (!name)
 		return create_heap(NULL, policy, args);
 	if (mutex_lock_killable(&registry_lock))
@@ -205,6 +207,7 @@ int shmgc_heap_unlink(const char *name)
 
 int shmgc_heaps_init(void)
 {
+	shmgc_sysfs_init();
 	heaps_dir = kobject_create_and_add("shmgc", kernel_kobj);
 	return heaps_dir ? 0 : -ENOMEM;
 }

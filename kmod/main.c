@@ -7,19 +7,6 @@
 
 #include "module.h"
 
-#define OPEN_FLAGS (SHMGC_OPEN_CREATE | SHMGC_OPEN_EXCL | SHMGC_OPEN_RDONLY)
-
-/* A heap's name is a directory in sysfs, where a leading dot marks the unnamed. */
-static char *copy_heap_name(u64 address)
-{
-	char *name = shmgc_copy_name(address);
-
-	if (IS_ERR(name) || (name[0] != '.' && !strchr(name, '/')))
-		return name;
-	kfree(name);
-	return ERR_PTR(-EINVAL);
-}
-
 static long open_named(const char *name, const struct shmgc_open_args *args)
 {
 	char *policy = args->policy ? shmgc_copy_name(args->policy) : NULL;
@@ -43,11 +30,7 @@ static long open_heap(struct shmgc_open_args __user *user)
 	if (copy_from_user(&args, user, sizeof(args)) ||
 	    put_user(SHMGC_ABI_VERSION, &user->version))
 		return -EFAULT;
-	if (args.version != SHMGC_ABI_VERSION)
-		return -EPROTO;
-	if ((args.flags & ~OPEN_FLAGS) || (args.mode & ~0777) || args.reserved)
-		return -EINVAL;
-	name = args.name ? copy_heap_name(args.name) : NULL;
+	name = args.name ? shmgc_copy_name(args.name) : NULL;
 	if (IS_ERR(name))
 		return PTR_ERR(name);
 	ret = open_named(name, &args);
@@ -57,7 +40,7 @@ static long open_heap(struct shmgc_open_args __user *user)
 
 static long unlink_heap(u64 address)
 {
-	char *name = copy_heap_name(address);
+	char *name = shmgc_copy_name(address);
 	int err;
 
 	if (IS_ERR(name))

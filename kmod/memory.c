@@ -13,22 +13,17 @@
 
 #include "module.h"
 
-/*
- * Heaps get their addresses from here: above where the legacy mmap layout starts
- * and ASan's shadow ends, and below ASan's allocator and any PIE.
- */
-#define WINDOW_START 0x300000000000ULL
-#define WINDOW_END 0x500000000000ULL
-#define WINDOW_UNITS ((WINDOW_END - WINDOW_START) / SZ_1G)
-
 #define LEAF_PAGES BIT(GC_HOST_LEAF_SHIFT)
 #define LEAF_SIZE (LEAF_PAGES * sizeof(void *))
 
 /* Running out is an error for the caller, not a reason to kill anyone. */
 #define HEAP_GFP (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-static DEFINE_MUTEX(window_lock);
-static DECLARE_BITMAP(window, WINDOW_UNITS);
+static void account(struct gc_host *host, long bytes)
+{
+	gc_note_max(&host->peak_resident,
+		    atomic64_add_return(bytes, &host->resident));
+}
 
 static long footprint(const void *memory, size_t size)
 {
@@ -43,7 +38,7 @@ void *gc_host_alloc(struct gc_host *host, size_t size)
 
 	set_active_memcg(old);
 	if (memory)
-		atomic_long_add(footprint(memory, size), &host->resident);
+		account(host, footprint(memory, size));
 	return memory;
 }
 
@@ -51,13 +46,18 @@ void gc_host_free(struct gc_host *host, const void *memory, size_t size)
 {
 	if (!memory)
 		return;
-	atomic_long_sub(footprint(memory, size), &host->resident);
+	atomic64_sub(footprint(memory, size), &host->resident);
 	kvfree(memory);
 }
 
 u64 gc_host_resident(struct gc_host *host)
 {
-	return atomic_long_read(&host->resident);
+	return atomic64_read(&host->resident);
+}
+
+u64 gc_host_peak_resident(struct gc_host *host)
+{
+	return atomic64_read(&host->peak_resident);
 }
 
 static size_t directory_size(struct gc_host *host)
@@ -66,32 +66,9 @@ static size_t directory_size(struct gc_host *host)
 	       sizeof(void *);
 }
 
-static int take_address(struct gc_host *host)
-{
-	unsigned long units = DIV_ROUND_UP(host->size, SZ_1G), first;
-
-	mutex_lock(&window_lock);
-	first = bitmap_find_next_zero_area(window, WINDOW_UNITS, 0, units, 0);
-	if (first + units <= WINDOW_UNITS) {
-		bitmap_set(window, first, units);
-		host->base = WINDOW_START + first * SZ_1G;
-	}
-	mutex_unlock(&window_lock);
-	return host->base ? 0 : -ENOSPC;
-}
-
-static void return_address(struct gc_host *host)
-{
-	mutex_lock(&window_lock);
-	bitmap_clear(window, (host->base - WINDOW_START) / SZ_1G,
-		     DIV_ROUND_UP(host->size, SZ_1G));
-	mutex_unlock(&window_lock);
-}
-
-int gc_host_reserve(struct gc_host *host, u64 size, u64 *base)
+int gc_host_reserve(struct gc_host *host, u64 size)
 {
 	struct file *backing = shmem_file_setup("shmgc", size, VM_NORESERVE);
-	int err;
 
 	if (IS_ERR(backing))
 		return PTR_ERR(backing);
@@ -99,9 +76,7 @@ int gc_host_reserve(struct gc_host *host, u64 size, u64 *base)
 	host->backing = backing;
 	host->size = size;
 	host->leaves = gc_host_alloc(host, directory_size(host));
-	err = host->leaves ? take_address(host) : -ENOMEM;
-	*base = host->base;
-	return err;
+	return host->leaves ? 0 : -ENOMEM;
 }
 
 /* Commits of other pages may be adding the same leaf. */
@@ -140,7 +115,7 @@ static int commit_page(struct gc_host *host, pgoff_t index, bool zero)
 	if (IS_ERR(page))
 		return -ENOMEM;
 	leaf[index % LEAF_PAGES] = page_address(page);
-	atomic_long_add(PAGE_SIZE, &host->resident);
+	account(host, PAGE_SIZE);
 	return 0;
 }
 
@@ -166,7 +141,7 @@ static void put_pages(struct gc_host *host, void **addresses, size_t count)
 			continue;
 		put_page(virt_to_page(*addresses));
 		*addresses = NULL;
-		atomic_long_sub(PAGE_SIZE, &host->resident);
+		atomic64_sub(PAGE_SIZE, &host->resident);
 	}
 }
 
@@ -208,8 +183,6 @@ void shmgc_memory_release(struct gc_host *host)
 	}
 	/* Whatever the collector has not freed by now has leaked. */
 	WARN_ON(gc_host_resident(host));
-	if (host->base)
-		return_address(host);
 	if (host->backing)
 		fput(host->backing);
 	mem_cgroup_put(host->memcg);

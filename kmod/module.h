@@ -36,11 +36,7 @@ struct shmgc_heap {
 	/* attach_lock: attachments that this view has yet to scan, and the rest */
 	struct list_head owed, scanned;
 	u64 scans; /* attach_lock: how many views have begun to scan */
-	unsigned int nr_attached; /* attach_lock */
 	struct shmgc_scan *scan; /* the collector's */
-	pid_t scan_pid; /* the thread being scanned, or 0 ... */
-	unsigned long scan_since; /* ... and from when, in jiffies */
-	atomic64_t max_pause_ns;
 };
 
 /* A heap in an address space. It lasts as long as the mapping does. */
@@ -78,6 +74,8 @@ void shmgc_heap_put(struct shmgc_heap *heap);
 
 /* sysfs.c */
 extern const struct attribute_group *shmgc_heap_groups[];
+extern const struct sysfs_ops shmgc_sysfs_ops;
+void shmgc_sysfs_init(void);
 
 /* file.c */
 int shmgc_file_new(struct shmgc_heap *heap, bool writable);

@@ -59,7 +59,7 @@ static int snapshot(struct shmgc_scan *scan, bool in_handshake)
 	if (running && in_handshake)
 		return -EAGAIN;
 	scan->in_handshake = in_handshake;
-	scan->budget = in_handshake ? HANDSHAKE_BYTES : WORKER_BYTES;
+	scan->gc.budget = in_handshake ? HANDSHAKE_BYTES : WORKER_BYTES;
 
 	kthread_use_mm(mm);
 	err = shmgc_scan_locals(scan);
@@ -174,9 +174,9 @@ static void remember(struct shmgc_scan *scan, pid_t pid, s64 unpins)
 	struct shmgc_attachment *attachment = scan->attachment;
 	struct gc_host *host = &attachment->heap->gc.host;
 	struct known_thread *known;
-	size_t size = struct_size(known, words, scan->nr_found);
+	size_t size = struct_size(known, words, scan->gc.nr_found);
 
-	if (scan->nr_found > SCAN_FOUND_WORDS)
+	if (scan->gc.nr_found > GC_FOUND_WORDS)
 		return;
 	known = gc_host_alloc(host, size);
 	if (!known)
@@ -185,8 +185,8 @@ static void remember(struct shmgc_scan *scan, pid_t pid, s64 unpins)
 	known->seen = attachment->heap->scans;
 	known->unpins = unpins;
 	known->switches = scan->switches;
-	known->count = scan->nr_found;
-	memcpy(known->words, scan->found,
+	known->count = scan->gc.nr_found;
+	memcpy(known->words, scan->gc.found,
 	       flex_array_size(known, words, known->count));
 	if (xa_insert(&attachment->threads, pid, known,
 		      GFP_KERNEL | __GFP_NOWARN))
@@ -205,7 +205,7 @@ static bool recall(struct shmgc_attachment *attachment,
 		return true;
 	if (known->unpins != unpins || has_run(task, known->switches))
 		return false;
-	shmgc_shade_words(&heap->gc, known->words, known->count);
+	gc_shade_words(&heap->gc, known->words, known->count);
 	known->seen = heap->scans;
 	return true;
 }
@@ -224,12 +224,10 @@ static void scan_thread(struct shmgc_attachment *attachment,
 	forget(attachment, pid);
 	scan->attachment = attachment;
 	scan->task = task;
-	WRITE_ONCE(heap->scan_since, jiffies);
-	/* Pairs with blocked_by(). */
-	smp_store_release(&heap->scan_pid, pid);
+	gc_note_scan(&heap->gc, pid);
 	if (scan_until_done(scan))
 		remember(scan, pid, unpins);
-	WRITE_ONCE(heap->scan_pid, 0);
+	gc_note_scan(&heap->gc, 0);
 }
 
 /*
@@ -311,7 +309,10 @@ void shmgc_threads_forget(struct shmgc_attachment *attachment)
 int shmgc_scan_create(struct shmgc_heap *heap)
 {
 	heap->scan = gc_host_alloc(&heap->gc.host, sizeof(*heap->scan));
-	return heap->scan ? 0 : -ENOMEM;
+	if (!heap->scan)
+		return -ENOMEM;
+	heap->scan->gc.heap = &heap->gc;
+	return 0;
 }
 
 void shmgc_scan_destroy(struct shmgc_heap *heap)

@@ -194,7 +194,7 @@ static void visit(unsigned int cpu)
 		return;
 	start = ktime_get_ns();
 	handshake->result = handshake->fn(handshake->arg);
-	gc_note_max(&handshake->heap->max_pause_ns, ktime_get_ns() - start);
+	gc_note_pause(&handshake->heap->gc, ktime_get_ns() - start);
 	complete(&handshake->done);
 }
 

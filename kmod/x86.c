@@ -9,12 +9,7 @@
 
 #include "scan.h"
 
-#define XSAVE_ALIGN 64
-
-/* A frame lies a fixed way below its vector registers, and points to them. */
-#define FRAME_BYTES (round_up(sizeof(struct rt_sigframe), 16) + 8)
-#define FPSTATE_FIELD offsetof(struct rt_sigframe, uc.uc_mcontext.fpstate)
-#define SW_BYTES_FIELD offsetof(struct _fpstate_64, sw_reserved)
+static_assert(round_up(sizeof(struct rt_sigframe), 16) + 8 == GC_FRAME_BYTES);
 
 /* shmgc_abi.h has these made as C calls, so only a call's survivors are live. */
 static bool is_waiting_call(const struct pt_regs *regs)
@@ -56,104 +51,82 @@ static size_t copy_vectors(struct task_struct *task, void *to, size_t size)
 	return max(copied, 0);
 }
 
-static size_t copy_registers(struct shmgc_scan *scan,
-			     struct shmgc_context *context)
+/*
+ * While the kernel enters or leaves a signal handler, some registers are only in
+ * a frame that the stack pointer does not cover. Partway through, sigreturn says
+ * that it is no system call.
+ */
+static bool may_be_in_transit(struct task_struct *task,
+			      const struct pt_regs *regs)
 {
-	struct task_struct *task = scan->task;
+	return task_is_running(task) || (long)regs->orig_ax < 0 ||
+	       regs->orig_ax == __NR_rt_sigreturn;
+}
+
+/* Returns the bytes copied. Sets @frame_size if a frame may be in transit. */
+static size_t copy_registers(struct task_struct *task, struct gc_scan *scan,
+			     size_t *frame_size)
+{
 	struct pt_regs *regs = (void *)scan->buffer;
 	size_t vectors;
 
 	*regs = *task_pt_regs(task);
-	*context = (struct shmgc_context){
-		.sp = regs->sp,
-		.thread_pointer = READ_ONCE(task->thread.fsbase),
-	};
+	scan->sp = regs->sp;
+	scan->below = 0;
+	scan->thread_pointer = READ_ONCE(task->thread.fsbase);
 	if (is_waiting_call(regs))
 		return copy_callee_saved(regs, scan->buffer);
 
+	scan->below = GC_RED_ZONE;
 	vectors = copy_vectors(task, regs + 1,
 			       sizeof(scan->buffer) - sizeof(*regs));
-	context->below = SCAN_RED_ZONE;
-	context->frame_size = FRAME_BYTES + vectors + FP_XSTATE_MAGIC2_SIZE +
-			      XSAVE_ALIGN;
-	/* Partway through, sigreturn says that it is no system call. */
-	context->in_transit = task_is_running(task) ||
-			      (long)regs->orig_ax < 0 ||
-			      regs->orig_ax == __NR_rt_sigreturn;
+	if (may_be_in_transit(task, regs))
+		*frame_size = GC_FRAME_BYTES + vectors + FP_XSTATE_MAGIC2_SIZE +
+			      GC_VECTORS_ALIGN;
 	return sizeof(*regs) + vectors;
 }
 
-/* Fills the buffer, and returns how many words. ESRCH if the thread has left. */
-ssize_t shmgc_arch_registers(struct shmgc_scan *scan,
-			     struct shmgc_context *context)
+/* Scans a signal frame that ends just under @top, if there seems to be one. */
+static int scan_frame_below(struct gc_scan *scan, unsigned long top,
+			    size_t size)
 {
-	ssize_t ret = -ESRCH;
+	u32 tail[GC_VECTORS_ALIGN / sizeof(u32) + 1];
+	bool found = !boot_cpu_has(X86_FEATURE_XSAVE); /* no tail to look for */
+	size_t i;
+	int err;
+
+	err = gc_scan_read(scan, tail,
+			   round_down(top, sizeof(u32)) - sizeof(tail),
+			   sizeof(tail));
+	for (i = 0; !err && i < ARRAY_SIZE(tail); i++)
+		found |= tail[i] == FP_XSTATE_MAGIC2;
+	return !err && found ? gc_scan_range(scan, top - size, top) : err;
+}
+
+int shmgc_scan_locals(struct shmgc_scan *scan)
+{
+	struct mm_struct *mm = scan->attachment->mm;
+	struct task_struct *task = scan->task;
+	struct gc_scan *gc = &scan->gc;
+	size_t copied = 0, frame_size = 0;
+	int err;
 
 	/* A task keeps its kernel stack at least as long as its mm. */
-	task_lock(scan->task);
-	if (scan->task->mm == scan->attachment->mm)
-		ret = copy_registers(scan, context) / sizeof(long);
-	task_unlock(scan->task);
-	return ret;
-}
+	task_lock(task);
+	if (task->mm == mm)
+		copied = copy_registers(task, gc, &frame_size);
+	task_unlock(task);
+	if (!copied)
+		return -ESRCH;
+	gc->stacks_offset = scan->attachment->stacks_offset;
+	gc->first_stack_end = mm->start_stack;
+	gc->alternate_end = READ_ONCE(task->sas_ss_sp) +
+			    READ_ONCE(task->sas_ss_size);
 
-/* The first of the words at @address that looks like a frame's, or @count. */
-size_t shmgc_arch_find_frame(const unsigned long *words, size_t count,
-			     unsigned long address)
-{
-	size_t i;
-
-	for (i = 0; i < count; i++, address += sizeof(long))
-		if (words[i] == address - FPSTATE_FIELD + FRAME_BYTES)
-			break;
-	return i;
-}
-
-/*
- * @address is that of the word that shmgc_arch_find_frame() found. Returns 1 if
- * it is in a frame that the kernel put at the top of an alternate stack, 0 if it
- * only looked so, or an error.
- */
-int shmgc_arch_read_frame(struct shmgc_scan *scan, unsigned long address,
-			  struct shmgc_frame *frame)
-{
-	unsigned long start = address - FPSTATE_FIELD;
-	unsigned long fpstate = start + FRAME_BYTES;
-	struct _fpx_sw_bytes sw;
-	struct ucontext uc;
-	int err;
-
-	if (!IS_ALIGNED(fpstate, XSAVE_ALIGN))
-		return 0;
-	err = shmgc_scan_read(scan, &uc,
-			      start + offsetof(struct rt_sigframe, uc),
-			      sizeof(uc));
-	err = err   ?:
-		      shmgc_scan_read(scan, &sw, fpstate + SW_BYTES_FIELD,
-				      sizeof(sw));
-	if (err)
-		return err;
-	frame->stack_start = (unsigned long)uc.uc_stack.ss_sp;
-	frame->stack_end = frame->stack_start + uc.uc_stack.ss_size;
-	frame->interrupted_sp = uc.uc_mcontext.sp;
-	return sw.magic1 == FP_XSTATE_MAGIC1 &&
-	       frame->stack_end - fpstate - sw.extended_size < XSAVE_ALIGN;
-}
-
-/* 1 if a signal frame may end just under @top, 0 if not, or an error. */
-int shmgc_arch_frame_below(struct shmgc_scan *scan, unsigned long top)
-{
-	u32 tail[XSAVE_ALIGN / sizeof(u32) + 1];
-	size_t i;
-	int err;
-
-	if (!boot_cpu_has(X86_FEATURE_XSAVE))
-		return 1;
-	err = shmgc_scan_read(scan, tail,
-			      round_down(top, sizeof(u32)) - sizeof(tail),
-			      sizeof(tail));
-	for (i = 0; !err && i < ARRAY_SIZE(tail); i++)
-		if (tail[i] == FP_XSTATE_MAGIC2)
-			return 1;
+	err = gc_scan_locals(gc, copied / sizeof(long));
+	if (!err && frame_size)
+		err = scan_frame_below(gc, gc->sp - GC_RED_ZONE, frame_size);
+	if (!err && frame_size && gc->alternate_end)
+		err = scan_frame_below(gc, gc->alternate_end, frame_size);
 	return err;
 }

@@ -126,6 +126,7 @@ struct shmgc_stacks {
 #define SHMGC_OPEN_CREATE 1
 #define SHMGC_OPEN_EXCL 2
 #define SHMGC_OPEN_RDONLY 4
+#define SHMGC_DEFAULT_MODE 0600
 
 struct shmgc_open_args {
 	__u32 version; /* in: the caller's; out: the collector's */

@@ -9,7 +9,7 @@
 #ifndef SHMGC_GC_H
 #define SHMGC_GC_H
 
-#include "gc_host.h"
+#include "host.h"
 #include "table.h"
 
 struct gc_heap;
@@ -79,7 +79,7 @@ struct gc_rings {
 	struct gc_ring *cpus;
 	struct gc_log logs[2]; /* by the parity of the epoch */
 	struct list_head spare;
-	size_t nr_spare;
+	size_t nr_spare, nr_committed;
 	size_t room; /* in records, over all rings */
 };
 
@@ -115,7 +115,7 @@ struct gc_pacer {
 	bool stopping;
 };
 
-/* Read without a lock, for statistics and pacing. */
+/* Each has one writer at a time, and is read without a lock. */
 struct gc_stats {
 	u64 live_bytes;
 	u64 epochs;
@@ -125,6 +125,10 @@ struct gc_stats {
 	u64 cycle_traces;
 	u64 counts_repaired;
 	u64 ring_overflows; /* rings.lock */
+	u64 collector_ns, young_ns;
+	u64 handshakes, handshake_ns, max_pause_ns;
+	u64 scan_thread, scan_since;
+	u64 processes; /* the host's to keep */
 	atomic64_t max_wait_ns;
 };
 
@@ -160,6 +164,7 @@ struct gc_hold {
 	u64 address;
 };
 
+int gc_check_open(const char *name, const struct shmgc_open_args *args);
 /* @heap is zero but for its host. gc_destroy() also follows a failure. */
 int gc_create(struct gc_heap *heap, u64 max_bytes, const char *policy);
 /* Makes gc_run() return early. The host waits for that before gc_destroy(). */
@@ -178,12 +183,11 @@ int gc_type_register(struct gc_heap *heap, const char *name,
 		     const struct shmgc_field *fields,
 		     struct shmgc_type_args *args, bool may_add);
 
-/* On success, these three leave a @hold for gc_hold_end(). */
+/* On success, these two leave a @hold for gc_hold_end(). */
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	     struct gc_hold *hold);
-int gc_lookup(struct gc_heap *heap, const char *name, struct gc_hold *hold);
-int gc_publish(struct gc_heap *heap, const char *name, u64 address, bool once,
-	       struct gc_hold *hold);
+int gc_root(struct gc_heap *heap, bool publish, const char *name,
+	    struct shmgc_root_args *args, struct gc_hold *hold);
 void gc_hold_end(struct gc_heap *heap, struct gc_hold *hold);
 
 /* Returns once @cpu's ring has had room for a record. */
@@ -198,6 +202,21 @@ void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins);
 
 /* Makes what is at @address a root of the view being taken. Never sleeps. */
 void gc_shade(struct gc_heap *heap, u64 address);
+
+#define GC_NR_STATS 20
+#define GC_STAT_SIZE 32
+
+const char *gc_stat_name(unsigned int index);
+int gc_stat_show(struct gc_heap *heap, unsigned int index, char *text);
+void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args);
+/* From gc_host_scan_threads(): whose scan begins, or 0, and a thread's pause. */
+void gc_note_scan(struct gc_heap *heap, u64 thread);
+void gc_note_pause(struct gc_heap *heap, u64 ns);
+
+static inline void gc_stat_add(u64 *stat, s64 amount)
+{
+	WRITE_ONCE(*stat, *stat + amount);
+}
 
 /* Of an address, among the objects. It is max_bytes or more for any other. */
 static inline u64 gc_offset(const struct gc_heap *heap, u64 address)

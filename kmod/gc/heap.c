@@ -4,6 +4,18 @@
 
 #define MIN_BYTES (256 << 10)
 #define MAX_BUDGET (8 << 20)
+#define OPEN_FLAGS (SHMGC_OPEN_CREATE | SHMGC_OPEN_EXCL | SHMGC_OPEN_RDONLY)
+
+/*
+ * Heaps get their addresses from here: above where the legacy mmap layout starts
+ * and ASan's shadow ends, and below ASan's allocator and any PIE.
+ */
+#define WINDOW_START 0x300000000000ULL
+#define WINDOW_UNIT BIT_ULL(30)
+#define WINDOW_UNITS 32768
+
+static DEFINE_MUTEX(window_lock);
+static DECLARE_BITMAP(window, WINDOW_UNITS);
 
 static const struct gc_policy *const policies[] = { &gc_generational };
 
@@ -42,6 +54,33 @@ static void lay_out(struct shmgc_layout *layout, u64 max_bytes)
 	layout->max_bytes = max_bytes;
 }
 
+static unsigned long window_units(const struct shmgc_layout *layout)
+{
+	return DIV_ROUND_UP(layout->objects + layout->max_bytes, WINDOW_UNIT);
+}
+
+static int take_address(struct shmgc_layout *layout)
+{
+	unsigned long units = window_units(layout), first;
+
+	mutex_lock(&window_lock);
+	first = bitmap_find_next_zero_area(window, WINDOW_UNITS, 0, units, 0);
+	if (first + units <= WINDOW_UNITS) {
+		bitmap_set(window, first, units);
+		layout->base = WINDOW_START + first * WINDOW_UNIT;
+	}
+	mutex_unlock(&window_lock);
+	return layout->base ? 0 : -ENOSPC;
+}
+
+static void return_address(const struct shmgc_layout *layout)
+{
+	mutex_lock(&window_lock);
+	bitmap_clear(window, (layout->base - WINDOW_START) / WINDOW_UNIT,
+		     window_units(layout));
+	mutex_unlock(&window_lock);
+}
+
 static void init_state(struct gc_heap *heap)
 {
 	int set;
@@ -54,6 +93,17 @@ static void init_state(struct gc_heap *heap)
 	INIT_LIST_HEAD(&heap->view.log.batches);
 	init_waitqueue_head(&heap->pacer.progress);
 	gc_roots_create(heap);
+}
+
+/* A name is a directory in sysfs, where a leading dot marks the unnamed. */
+int gc_check_open(const char *name, const struct shmgc_open_args *args)
+{
+	if (args->version != SHMGC_ABI_VERSION)
+		return -EPROTO;
+	if ((args->flags & ~OPEN_FLAGS) || (args->mode & ~0777) ||
+	    args->reserved)
+		return -EINVAL;
+	return name && (name[0] == '.' || strchr(name, '/')) ? -EINVAL : 0;
 }
 
 int gc_create(struct gc_heap *heap, u64 max_bytes, const char *policy)
@@ -70,8 +120,10 @@ int gc_create(struct gc_heap *heap, u64 max_bytes, const char *policy)
 	lay_out(layout, max_t(u64, PAGE_ALIGN(max_bytes), MIN_BYTES));
 	heap->pacer.budget = min_t(u64, layout->max_bytes / 8, MAX_BUDGET);
 
-	err = gc_host_reserve(&heap->host, layout->objects + layout->max_bytes,
-			      &layout->base);
+	err = take_address(layout);
+	err = err   ?:
+		      gc_host_reserve(&heap->host,
+				      layout->objects + layout->max_bytes);
 	err = err ?: gc_host_commit(&heap->host, 0, layout->rings, false);
 	if (err)
 		return err;
@@ -89,4 +141,6 @@ void gc_destroy(struct gc_heap *heap)
 	gc_rings_destroy(heap);
 	gc_pages_destroy(heap);
 	gc_types_destroy(heap);
+	if (heap->layout.base)
+		return_address(&heap->layout);
 }

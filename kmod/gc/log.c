@@ -149,6 +149,15 @@ static void drain_all(struct gc_heap *heap)
 	}
 }
 
+static void commit_ring(struct gc_heap *heap, u64 cpu)
+{
+	if (gc_host_commit(&heap->host, ring_offset(heap, cpu),
+			   sizeof(struct shmgc_ring), false))
+		return;
+	heap->rings.cpus[cpu].committed = true;
+	heap->rings.nr_committed++;
+}
+
 static bool try_make_room(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
@@ -156,11 +165,9 @@ static bool try_make_room(struct gc_heap *heap, u64 cpu)
 
 	mutex_lock(&heap->rings.lock);
 	if (ring->committed)
-		WRITE_ONCE(heap->stats.ring_overflows,
-			   heap->stats.ring_overflows + 1);
-	else if (!gc_host_commit(&heap->host, ring_offset(heap, cpu),
-				 sizeof(struct shmgc_ring), false))
-		ring->committed = true;
+		gc_stat_add(&heap->stats.ring_overflows, 1);
+	else
+		commit_ring(heap, cpu);
 	if (ring->committed)
 		drain(heap, cpu);
 	has_room = ring->limit != ring->tail;
@@ -257,8 +264,9 @@ void gc_log_release(struct gc_heap *heap, struct gc_log *log)
 		mutex_lock(&rings->lock);
 		list_move(log->batches.next, &rings->spare);
 		rings->nr_spare++;
-		/* Keep enough to refill a ring that ran dry for lack of memory. */
-		destock(heap, batches_for(rings->room + SHMGC_RING_RECORDS));
+		/* Keep enough for rings that ran dry for lack of memory. */
+		destock(heap,
+			batches_for(rings->nr_committed * SHMGC_RING_RECORDS));
 		mutex_unlock(&rings->lock);
 	}
 }

@@ -105,8 +105,7 @@ static void sweep_candidates(struct gc_heap *heap)
 		gc_set_add(heap, GC_SUSPECTS, object);
 		make_grey(heap, object);
 		if (!gc_set_empty(heap, GC_GREY))
-			WRITE_ONCE(heap->stats.cycles_freed,
-				   heap->stats.cycles_freed + 1);
+			gc_stat_add(&heap->stats.cycles_freed, 1);
 		while (gc_set_pop(heap, GC_GREY, &object)) {
 			gc_unlink(heap, object, make_grey);
 			gc_set_add(heap, GC_WORK, object);
@@ -129,8 +128,7 @@ static void repair_counts(struct gc_heap *heap, struct gc_span *span)
 			span->nr_stuck--;
 			if (!*count)
 				gc_set_add(heap, GC_SUSPECTS, object);
-			WRITE_ONCE(heap->stats.counts_repaired,
-				   heap->stats.counts_repaired + 1);
+			gc_stat_add(&heap->stats.counts_repaired, 1);
 		}
 	}
 }
@@ -156,12 +154,11 @@ static void finish(struct gc_heap *heap)
 		if (*gc_count(object))
 			object.span->strays = true;
 		else
-			WRITE_ONCE(stats->cycle_objects_freed,
-				   stats->cycle_objects_freed + 1);
+			gc_stat_add(&stats->cycle_objects_freed, 1);
 	}
 	gc_reclaim(heap);
 	heap->mscd.floor = heap->old_bytes;
-	WRITE_ONCE(stats->cycle_traces, stats->cycle_traces + 1);
+	gc_stat_add(&stats->cycle_traces, 1);
 }
 
 /* Does a slice of the trace, if there is one, and says whether more is left. */

@@ -65,15 +65,17 @@ static bool collect(struct gc_heap *heap, bool busy)
 	u64 full = atomic64_read_acquire(&pacer->asked[GC_FULL]);
 	u64 verify = atomic64_read_acquire(&pacer->asked[GC_VERIFY]);
 	bool begin_full = !busy && full > pacer->full_begun;
+	u64 start = gc_host_now();
 
 	if (!begin_full && !budget_spent(heap) &&
 	    is_met(pacer, GC_YOUNG, young) && is_met(pacer, GC_VERIFY, verify))
 		return false;
 	if (begin_full) {
 		pacer->full_begun = full;
-		pacer->full_start = gc_host_now();
+		pacer->full_start = start;
 	}
 	heap->policy->collect(heap, begin_full);
+	gc_stat_add(&heap->stats.young_ns, gc_host_now() - start);
 	WRITE_ONCE(heap->stats.epochs, heap->epoch);
 	meet(pacer, GC_YOUNG, young);
 
@@ -99,12 +101,16 @@ static void finish_full(struct gc_heap *heap)
 void gc_run(struct gc_heap *heap)
 {
 	struct gc_pacer *pacer = &heap->pacer;
+	u64 start = gc_host_now(), now;
 	bool busy = false;
 
 	while (!READ_ONCE(pacer->stopping) && (collect(heap, busy) || busy)) {
 		busy = heap->policy->resume(heap);
 		if (!busy && !is_met(pacer, GC_FULL, pacer->full_begun))
 			finish_full(heap);
+		now = gc_host_now();
+		gc_stat_add(&heap->stats.collector_ns, now - start);
+		start = now;
 		gc_host_yield();
 	}
 }

@@ -136,8 +136,8 @@ static void change_name(struct gc_heap *heap, struct gc_name *root, u64 address)
 }
 
 /* An @address of 0 removes the name. The hold has what ends up published. */
-int gc_publish(struct gc_heap *heap, const char *name, u64 address, bool once,
-	       struct gc_hold *hold)
+static int publish_name(struct gc_heap *heap, const char *name, u64 address,
+			bool once, struct gc_hold *hold)
 {
 	struct gc_name *root;
 	u64 start;
@@ -160,7 +160,8 @@ int gc_publish(struct gc_heap *heap, const char *name, u64 address, bool once,
 	return err;
 }
 
-int gc_lookup(struct gc_heap *heap, const char *name, struct gc_hold *hold)
+static int look_up_name(struct gc_heap *heap, const char *name,
+			struct gc_hold *hold)
 {
 	struct gc_name *root;
 
@@ -170,6 +171,22 @@ int gc_lookup(struct gc_heap *heap, const char *name, struct gc_hold *hold)
 		add_hold(heap, hold, root->address);
 	mutex_unlock(&heap->roots.lock);
 	return root ? 0 : -ENOENT;
+}
+
+int gc_root(struct gc_heap *heap, bool publish, const char *name,
+	    struct shmgc_root_args *args, struct gc_hold *hold)
+{
+	int err;
+
+	if (args->reserved ||
+	    (args->flags & ~(publish ? SHMGC_PUBLISH_ONCE : 0)))
+		return -EINVAL;
+	err = publish ? publish_name(heap, name, args->object, args->flags,
+				     hold) :
+			look_up_name(heap, name, hold);
+	if (!err)
+		args->object = hold->address;
+	return err;
 }
 
 static struct gc_pin *find_pin(struct gc_pins *pins, u64 address)

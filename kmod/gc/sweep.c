@@ -13,7 +13,7 @@ void gc_object_free(struct gc_heap *heap, struct gc_object object)
 	__clear_bit(object.slot, gc_bitmap(span, GC_MARKED));
 	span->nr_old--;
 	heap->old_bytes -= span->shape.size;
-	WRITE_ONCE(heap->stats.objects_freed, heap->stats.objects_freed + 1);
+	gc_stat_add(&heap->stats.objects_freed, 1);
 	if (list_empty(&span->shrunk))
 		list_add(&span->shrunk, &heap->shrunk);
 	/* Pairs with next_run(), which may grant the slot at once. */
@@ -55,8 +55,7 @@ void gc_sweep_young(struct gc_heap *heap)
 		mutex_unlock(&heap->space.lock);
 		gc_step(heap);
 	}
-	WRITE_ONCE(heap->stats.objects_freed,
-		   heap->stats.objects_freed + heap->view.young_objects);
+	gc_stat_add(&heap->stats.objects_freed, heap->view.young_objects);
 }
 
 void gc_sweep_old(struct gc_heap *heap)

@@ -6,7 +6,7 @@
 #ifndef SHMGC_GC_TABLE_H
 #define SHMGC_GC_TABLE_H
 
-#include "gc_host.h"
+#include "host.h"
 
 struct gc_entry {
 	struct gc_entry *next;

@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding and reading all that holds a thread's locals. */
+#include "stack.h"
+
+/* For a stack that is neither the thread's own nor declared. */
+#define UNKNOWN_STACK_BYTES (8UL << 20)
+#define MAX_STACK_MAPPINGS 1024
+#define MAX_NESTED_STACKS 8
+
+/* Finds the mapping that @address is in, if it may hold locals. */
+static bool data_at(struct gc_scan *scan, unsigned long address,
+		    struct gc_mapping *mapping)
+{
+	return gc_host_mapping(scan, address, mapping) &&
+	       mapping->start <= address && mapping->holds_data;
+}
+
+int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
+		 size_t size)
+{
+	int err = 0;
+
+	/* Charge small reads for the trouble of finding them. */
+	if (check_sub_overflow(scan->budget, max_t(size_t, size, 256),
+			       &scan->budget))
+		return -E2BIG;
+	while (size && !err) {
+		size_t part = min(size, PAGE_SIZE - from % PAGE_SIZE);
+
+		err = gc_host_read(scan, to, from, part);
+		to += part;
+		from += part;
+		size -= part;
+	}
+	return err;
+}
+
+/* A pointer just past an object's end may be all that is left of it. */
+void gc_shade_words(struct gc_heap *heap, const unsigned long *words,
+		    size_t count)
+{
+	for (; count--; words++) {
+		gc_shade(heap, *words);
+		gc_shade(heap, *words - 1);
+	}
+}
+
+static void scan_buffer(struct gc_scan *scan, size_t count)
+{
+	struct gc_heap *heap = scan->heap;
+	const unsigned long *word;
+
+	for (word = scan->buffer; count--; word++) {
+		if (gc_offset(heap, *word) > heap->layout.max_bytes)
+			continue;
+		gc_shade_words(heap, word, 1);
+		if (scan->nr_found < GC_FOUND_WORDS)
+			scan->found[scan->nr_found] = *word;
+		scan->nr_found++;
+	}
+}
+
+/* A stack in use from @sp, and where it turns out to continue. */
+struct stack {
+	unsigned long sp, end;
+	unsigned long interrupted_sp;
+};
+
+static bool is_on(const struct gc_frame *frame, unsigned long sp)
+{
+	return sp >= frame->stack_start && sp <= frame->stack_end;
+}
+
+/*
+ * The frame of the signal that moved a thread to an alternate stack tells where
+ * the thread came from. With SS_AUTODISARM, nothing else says that it is on one.
+ * But the frame may be stale, so only the kernel's word can shorten the scan.
+ */
+static void follow_frame(struct gc_scan *scan, struct stack *stack,
+			 const struct gc_frame *frame)
+{
+	if (!is_on(frame, stack->sp) || is_on(frame, frame->interrupted_sp))
+		return;
+	stack->interrupted_sp = frame->interrupted_sp;
+	if (frame->stack_end > stack->end ||
+	    frame->stack_end == scan->alternate_end)
+		stack->end = frame->stack_end;
+}
+
+/* The buffer has the @count words at @address. */
+static int look_for_frame(struct gc_scan *scan, struct stack *stack,
+			  unsigned long address, size_t count)
+{
+	struct gc_frame frame;
+	size_t i;
+	int ret;
+
+	for (i = 0; !stack->interrupted_sp; i++) {
+		i += gc_frame_find(scan->buffer + i, count - i,
+				   address + i * sizeof(long));
+		if (i == count)
+			break;
+		ret = gc_frame_read(scan, address + i * sizeof(long), &frame);
+		if (ret < 0)
+			return ret;
+		if (ret)
+			follow_frame(scan, stack, &frame);
+	}
+	return 0;
+}
+
+/* With an sp, this also watches for a frame, which may move the end. */
+static int scan_from(struct gc_scan *scan, unsigned long at,
+		     struct stack *stack)
+{
+	int err = 0;
+
+	at = round_down(at, sizeof(long));
+	while (!err && at < stack->end) {
+		size_t size = min(stack->end - at, PAGE_SIZE - at % PAGE_SIZE);
+		size_t count = size / sizeof(long);
+
+		err = gc_scan_read(scan, scan->buffer, at, size);
+		if (!err && stack->sp)
+			err = look_for_frame(scan, stack, at, count);
+		if (!err && at < stack->end)
+			scan_buffer(scan, min(count, (stack->end - at) /
+							     sizeof(long)));
+		at += size;
+	}
+	return err;
+}
+
+int gc_scan_range(struct gc_scan *scan, unsigned long start, unsigned long end)
+{
+	struct stack range = { .end = end };
+
+	return scan_from(scan, start, &range);
+}
+
+/*
+ * The first thread's stack ends where it began, and any other's at the thread
+ * pointer. mlock() or madvise() may have cut it into several mappings.
+ */
+static unsigned long stack_end(struct gc_scan *scan, unsigned long sp)
+{
+	struct gc_mapping first, mapping;
+	unsigned long top = ULONG_MAX;
+	unsigned int n;
+
+	if (!gc_host_mapping(scan, sp, &first))
+		return sp;
+	if (scan->thread_pointer >= sp)
+		top = scan->thread_pointer;
+	if (scan->first_stack_end >= sp)
+		top = min(top, scan->first_stack_end);
+	mapping = first;
+	for (n = 0; n < MAX_STACK_MAPPINGS; n++) {
+		if (top <= mapping.end)
+			return top;
+		if (!data_at(scan, mapping.end, &mapping))
+			break;
+	}
+	return min(first.end, sp + UNKNOWN_STACK_BYTES);
+}
+
+/* Nothing says how deep a thread was when it left its stack for a coroutine. */
+static int scan_whole_stack(struct gc_scan *scan, unsigned long inside)
+{
+	unsigned long start = inside;
+	struct gc_mapping mapping;
+	unsigned int n;
+
+	for (n = 0;
+	     n < MAX_STACK_MAPPINGS && data_at(scan, start - 1, &mapping); n++)
+		start = mapping.start;
+	return gc_scan_range(scan, start, stack_end(scan, inside));
+}
+
+/* Scans the declared ranges, or with an @sp returns 1 if it is in one of them. */
+static int visit_declared(struct gc_scan *scan, u64 next, unsigned long sp)
+{
+	struct shmgc_stack range;
+	unsigned int n;
+	int ret = 0;
+
+	for (n = 0; !ret && next && n < SHMGC_STACKS_MAX; n++) {
+		ret = gc_scan_read(scan, &range, next, sizeof(range));
+		if (ret)
+			break;
+		ret = sp ? sp >= range.start && sp <= range.end :
+			   gc_scan_range(scan, range.start, range.end);
+		next = range.next;
+	}
+	return ret;
+}
+
+static int scan_stacks(struct gc_scan *scan,
+		       const struct shmgc_stacks *declared)
+{
+	unsigned long sp = scan->sp, below = scan->below;
+	unsigned int n;
+	int ret = 0;
+
+	for (n = 0; !ret && sp && n < MAX_NESTED_STACKS; n++) {
+		struct stack stack = { .sp = sp };
+
+		ret = visit_declared(scan, declared->first, sp);
+		if (ret > 0)
+			return scan_whole_stack(scan, declared->home);
+		stack.end = stack_end(scan, sp);
+		ret = ret ?: scan_from(scan, sp - below, &stack);
+		sp = stack.interrupted_sp;
+		below = GC_RED_ZONE;
+	}
+	return ret;
+}
+
+/* The buffer starts with the thread's registers. */
+int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
+{
+	struct shmgc_stacks declared = {};
+	int err = 0;
+
+	scan->nr_found = 0;
+	scan_buffer(scan, nr_registers);
+	if (scan->stacks_offset)
+		err = gc_scan_read(scan, &declared,
+				   scan->thread_pointer + scan->stacks_offset,
+				   sizeof(declared));
+	err = err ?: visit_declared(scan, declared.first, 0);
+	return err ?: scan_stacks(scan, &declared);
+}

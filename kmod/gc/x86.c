@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Recognising the signal frames of x86-64 Linux among the words of a stack. */
+#include "stack.h"
+
+#define GREG_SP 15
+#define VECTORS_MAGIC 0x46505853
+#define VECTORS_LABEL 464 /* where in the vector registers their label is */
+
+/* The start of a frame, as the signal ABI fixes it. */
+struct frame_head {
+	u64 return_address;
+	u64 flags, link;
+	u64 stack_start, stack_flags, stack_size;
+	u64 gregs[23];
+	u64 vectors; /* points GC_FRAME_BYTES past the frame's start */
+};
+
+struct vectors_label {
+	u32 magic;
+	u32 size;
+};
+
+#define VECTORS_FIELD offsetof(struct frame_head, vectors)
+
+/* The first of the words at @address that looks like a frame's, or @count. */
+size_t gc_frame_find(const unsigned long *words, size_t count,
+		     unsigned long address)
+{
+	size_t i;
+
+	for (i = 0; i < count; i++, address += sizeof(long))
+		if (words[i] == address - VECTORS_FIELD + GC_FRAME_BYTES &&
+		    !(words[i] % GC_VECTORS_ALIGN))
+			break;
+	return i;
+}
+
+/*
+ * @address is that of the word that gc_frame_find() found. Returns 1 if it is in
+ * a frame that the kernel put at the top of an alternate stack, 0 if it only
+ * looked so, or an error.
+ */
+int gc_frame_read(struct gc_scan *scan, unsigned long address,
+		  struct gc_frame *frame)
+{
+	unsigned long start = address - VECTORS_FIELD;
+	unsigned long vectors = start + GC_FRAME_BYTES;
+	struct vectors_label label;
+	struct frame_head head;
+	int err;
+
+	err = gc_scan_read(scan, &head, start, sizeof(head));
+	if (!err)
+		err = gc_scan_read(scan, &label, vectors + VECTORS_LABEL,
+				   sizeof(label));
+	if (err)
+		return err;
+	frame->stack_start = head.stack_start;
+	frame->stack_end = head.stack_start + head.stack_size;
+	frame->interrupted_sp = head.gregs[GREG_SP];
+	return label.magic == VECTORS_MAGIC &&
+	       frame->stack_end - vectors - label.size < GC_VECTORS_ALIGN;
+}
