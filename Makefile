@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-#   make          the module, the library and the examples, in build/
+#   make          the module, the library, shmgcd and the examples, in build/
 #   make demo     run the demonstration in a guest
 #   make test     run every test; TESTS= and KERNELS= pick some
 #   make lint     check style and run the static analysers
@@ -30,7 +30,7 @@ record = @mkdir -p $(@D); text=$(call quote,$(1)); \
 # A nested make uses every core, unless the user has chosen a number.
 NESTED = $(if $(V),,-s) $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-all: module library examples
+all: module library daemon examples
 
 include mk/module.mk mk/user.mk
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-# The library, the examples and the test programs.
+# The library, shmgcd, the examples and the test programs.
 
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
@@ -14,6 +14,7 @@ SONAME := libshmgc.so.0
 objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
 
 LIBRARY_SOURCES := $(wildcard userlib/*.c)
+DAEMON_SOURCES := $(wildcard tools/shmgcd/*.c kmod/gc/*.c)
 EXAMPLE_SOURCES := $(wildcard tools/examples/*.c)
 TEST_LIB_SOURCES := $(wildcard selftests/lib/*.c)
 C_TEST_SOURCES := $(wildcard selftests/*_test.c)
@@ -23,18 +24,20 @@ HEADERS := $(BUILD)/include/shmgc/shmgc_abi.h \
 	$(patsubst userlib/%,$(BUILD)/%, \
 		$(wildcard userlib/include/*.h userlib/include/shmgc/*))
 LIBRARY_OBJECTS := $(call objects,$(LIBRARY_SOURCES))
+DAEMON_OBJECTS := $(call objects,$(DAEMON_SOURCES))
 TEST_LIB_OBJECTS := $(call objects,$(TEST_LIB_SOURCES))
 TEST_OBJECTS := $(TEST_LIB_OBJECTS) \
 	$(call objects,$(C_TEST_SOURCES) $(CXX_TEST_SOURCES))
-OBJECTS := $(LIBRARY_OBJECTS) $(TEST_OBJECTS) $(call objects,$(EXAMPLE_SOURCES))
+OBJECTS := $(LIBRARY_OBJECTS) $(DAEMON_OBJECTS) $(TEST_OBJECTS) \ $(call objects,$(EXAMPLE_SOURCES))
 
 EXAMPLES := $(EXAMPLE_SOURCES:tools/%.c=$(BUILD)/%)
 C_TESTS := $(C_TEST_SOURCES:%.c=$(BUILD)/%)
 CXX_TESTS := $(CXX_TEST_SOURCES:%.cpp=$(BUILD)/%)
 
-.PHONY: headers library examples selftests
+.PHONY: headers library daemon examples selftests
 headers: $(HEADERS)
 library: headers $(BUILD)/libshmgc.a $(BUILD)/libshmgc.so
+daemon: $(BUILD)/shmgcd
 examples: $(EXAMPLES)
 selftests: $(C_TESTS) $(CXX_TESTS)
 
@@ -51,10 +54,13 @@ $(BUILD)/user.flags: FORCE
 	$(call record,$(CC) $(CXX) $(CPPFLAGS) $(CFLAGS) $(CXXFLAGS) $(LDFLAGS))
 
 $(BUILD)/user.files: FORCE
-	$(call record,$(LIBRARY_SOURCES) $(TEST_LIB_SOURCES))
+	$(call record,$(LIBRARY_SOURCES) $(DAEMON_SOURCES) $(TEST_LIB_SOURCES))
 
 $(OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk
-$(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC
+$(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuapi
+# The collector is kernel code, and gets the kernel's language.
+$(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
+	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter
 $(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -isystem $(CACHE)/scripts
 $(TEST_OBJECTS): $(CACHE)/scripts/kselftest_harness.h
 
@@ -73,6 +79,9 @@ $(BUILD)/$(SONAME): $(LIBRARY_OBJECTS) $(BUILD)/user.files userlib/libshmgc.map
 
 $(BUILD)/libshmgc.so: $(BUILD)/$(SONAME)
 	$(call show,LN) ln -sf $(SONAME) $@
+
+$(BUILD)/shmgcd: $(DAEMON_OBJECTS) $(BUILD)/user.files
+	$(call show,LD) $(CC) $(LINK_FLAGS)
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS)

@@ -1,41 +1,32 @@
 // SPDX-License-Identifier: MIT
 /* The write barrier when the card is clean, or a view is being taken. */
-#include <sys/ioctl.h>
 #include <time.h>
-#include <unistd.h>
 
-#include "internal.h"
+#include "host.h"
 
 #define CARD_BYTES (1U << SHMGC_CARD_SHIFT)
 
 /*
- * A store through a read-only handle. It faults here, as any write would, unless
- * another handle has made the mapping writable.
+ * A store cannot fail, so while the host is out of reach it waits. Returns false
+ * if the host has died, and no record will ever be wanted.
  */
-static int drain_by_mapping(struct heap *heap, uint32_t cpu)
-{
-	int fd, ret;
-
-	__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
-	fd = shmgc_impl_device_reopen(address_of(heap, 0));
-	if (fd < 0)
-		return -1;
-	ret = ioctl(fd, SHMGC_IOC_DRAIN, (unsigned long)cpu);
-	close(fd);
-	return ret;
-}
-
-/* A store cannot fail. With no descriptor to be had, it waits for one. */
-static void drain_ring(struct heap *heap, uint32_t cpu)
+static bool drain_ring(struct heap *heap, uint32_t cpu)
 {
 	static const struct timespec pause = { .tv_nsec = 10000000 };
-	void *arg = (void *)(uintptr_t)cpu;
-	int saved = errno;
+	int saved = errno, error;
 
-	if (heap->writable ? shmgc_impl_request(heap, SHMGC_IOC_DRAIN, arg) :
-			     drain_by_mapping(heap, cpu))
+	/* Fault as any write would, unless another handle may write. */
+	if (!heap->writable)
+		__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
+	if (__atomic_load_n(&heap->orphaned, __ATOMIC_RELAXED))
+		return false;
+	error = heap->host->drain(heap, cpu);
+	if (error == ESHUTDOWN)
+		__atomic_store_n(&heap->orphaned, true, __ATOMIC_RELAXED);
+	else if (error)
 		nanosleep(&pause, NULL);
 	errno = saved;
+	return error != ESHUTDOWN;
 }
 
 static void log_card(struct heap *heap, void *field)
@@ -50,8 +41,9 @@ static void log_card(struct heap *heap, void *field)
 	if (!shmgc_impl_log(heap->fast.rseq, heap->fast.control, cpu,
 			    &states[cpu], &rings[cpu], card,
 			    (char *)field - (uintptr_t)field % CARD_BYTES,
-			    &heap->fast.marks[card]))
-		drain_ring(heap, cpu);
+			    &heap->fast.marks[card]) &&
+	    !drain_ring(heap, cpu))
+		heap->fast.marks[card] = SHMGC_DIRTY(heap->fast.control->epoch);
 }
 
 /* Returns false if the field is outside the heap, and so needs no barrier. */

@@ -35,6 +35,10 @@ static const char *advice(int error)
 		return "the heap's descriptor was closed and /dev/shmgc is out of reach; keep the descriptor open";
 	case ENXIO:
 		return "the heap is no longer mapped; do not unmap it or use MADV_DONTFORK on it";
+	case ESHUTDOWN:
+		return "shmgcd has died, and the heap can no longer grow; start it again, and build a new heap";
+	case ECONNRESET:
+		return "shmgcd has died or is out of reach; check that it runs, and that its socket is still there";
 	case EMFILE:
 	case ENFILE:
 		return "too many files are open; close some, or raise the limit";

@@ -28,8 +28,12 @@ struct type {
 struct heap {
 	struct shmgc_heap fast;
 	struct shmgc_layout layout;
-	struct heap *next; /* handles_lock */
-	int fd; /* changed under handles_lock, if the program has closed it */
+	struct heap *next; /* under the lock */
+	const struct host *host;
+	int fd; /* changed under the lock, if the program has closed it */
+	uint64_t id; /* under shmgcd: its name for the heap, and its process */
+	pid_t server;
+	bool orphaned; /* that process has died */
 	bool writable;
 	struct type *bytes, *refs;
 	struct type
@@ -71,10 +75,9 @@ int shmgc_impl_check_name(const char *kind, const char *name);
 /* Defined only in a program that is built with ASan. */
 void *__asan_get_current_fake_stack(void);
 
-/* device.c */
-int shmgc_impl_device_open(const char *name, int flags,
-			   const struct shmgc_options *options);
-int shmgc_impl_device_reopen(const void *base);
+/* names.c */
+int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
+			 size_t size);
 
 /* open.c: returns 0 or an errno. */
 int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg);

@@ -1,25 +1,58 @@
 // SPDX-License-Identifier: MIT
-/* Handles, and the mappings and descriptors behind them. */
-#include <fcntl.h>
+/* Handles, and the mappings behind them. */
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/rseq.h>
-#include <unistd.h>
 
-#include "internal.h"
-
-/* Held across fork, so that a child has exactly the mappings that are listed. */
-static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
-static struct heap *handles;
-static int cancel_state; /* of the thread that holds the lock */
+#include "host.h"
 
 #pragma weak __asan_get_current_fake_stack
 
+struct heap *shmgc_impl_handles;
+static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
+static int cancel_state; /* of the thread that holds the lock */
+
+static void before_fork(void)
+{
+	int saved = errno;
+
+	shmgc_impl_lock();
+	shmgc_impl_fork_prepare();
+	errno = saved;
+}
+
+static void after_fork(void (*host_side)(void))
+{
+	int saved = errno;
+
+	host_side();
+	shmgc_impl_unlock();
+	errno = saved;
+}
+
+static void after_fork_in_parent(void)
+{
+	after_fork(shmgc_impl_fork_parent);
+}
+
+static void after_fork_in_child(void)
+{
+	after_fork(shmgc_impl_fork_child);
+}
+
+/*
+ * A child has exactly the mappings that are listed. This comes early, so that the
+ * program's own handlers run while the lock is free and the child is attached.
+ */
+static void __attribute__((constructor(101))) guard_fork(void)
+{
+	pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
 /* open() and close() are cancellation points, and run under the lock. */
-static void lock_handles(void)
+void shmgc_impl_lock(void)
 {
 	int state;
 
@@ -28,7 +61,7 @@ static void lock_handles(void)
 	cancel_state = state;
 }
 
-static void unlock_handles(void)
+void shmgc_impl_unlock(void)
 {
 	int state = cancel_state;
 
@@ -36,79 +69,22 @@ static void unlock_handles(void)
 	pthread_setcancelstate(state, NULL);
 }
 
-static void guard_fork(void)
-{
-	pthread_atfork(lock_handles, unlock_handles, unlock_handles);
-}
-
-static size_t mapping_size(const struct heap *heap)
-{
-	return heap->layout.objects + heap->layout.max_bytes;
-}
-
 /* A heap keeps its address while it is mapped, so that identifies it. */
 static bool is_mapped(const struct heap *heap)
 {
 	const struct heap *other;
 
-	for (other = handles; other; other = other->next)
-		if (other->layout.base == heap->layout.base)
+	for (other = shmgc_impl_handles; other; other = other->next)
+		if (other->layout.base == heap->layout.base &&
+		    other->id == heap->id)
 			return true;
 	return false;
 }
 
-/* If a handle has a number that was just given out, the program closed it. */
-static void disown(int fd)
-{
-	struct heap *heap;
-
-	for (heap = handles; heap; heap = heap->next)
-		if (heap->fd == fd)
-			__atomic_store_n(&heap->fd, -1, __ATOMIC_RELAXED);
-}
-
-static bool owns_descriptor(const struct heap *heap)
-{
-	struct shmgc_layout layout;
-
-	return !ioctl(heap->fd, SHMGC_IOC_LAYOUT, &layout) &&
-	       layout.base == heap->layout.base;
-}
-
-/* Daemons close every descriptor. The mapping is enough to get another. */
-static bool reopen(struct heap *heap)
-{
-	bool usable;
-
-	lock_handles();
-	usable = owns_descriptor(heap);
-	if (!usable) {
-		int fd = shmgc_impl_device_reopen(address_of(heap, 0));
-
-		usable = fd >= 0;
-		if (usable) {
-			disown(fd);
-			__atomic_store_n(&heap->fd, fd, __ATOMIC_RELAXED);
-		}
-	}
-	unlock_handles();
-	return usable;
-}
-
-static int try_request(struct heap *heap, unsigned long request, void *arg)
-{
-	int fd = __atomic_load_n(&heap->fd, __ATOMIC_RELAXED);
-
-	return ioctl(fd, request, arg) ? errno : 0;
-}
-
 int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg)
 {
-	int saved = errno, error = try_request(heap, request, arg);
+	int saved = errno, error = heap->host->request(heap, request, arg);
 
-	/* Some drivers answer EINVAL to a request that is not theirs. */
-	if (error == EBADF || error == ENOTTY || error == EINVAL)
-		error = reopen(heap) ? try_request(heap, request, arg) : EBADF;
 	errno = saved;
 	return error;
 }
@@ -168,30 +144,32 @@ static int map_heap(struct heap *heap)
 	return shmgc_impl_fail_request(errno, "map the heap");
 }
 
-static int attach_handle(struct heap *heap)
+static int attach_handle(struct heap *heap, bool shared)
 {
 	struct shmgc_setup_args setup = {
 		.stacks_offset = shmgc_impl_stacks_offset(),
 	};
-	bool shared = is_mapped(heap);
+	int error;
 
 	if (!shared && map_heap(heap))
 		return -1;
-	if (ioctl(heap->fd, SHMGC_IOC_SETUP, &setup)) {
-		shmgc_impl_fail_request(errno, "attach to the heap");
-		if (!shared)
-			munmap(address_of(heap, 0), mapping_size(heap));
-		return -1;
-	}
-	heap->next = handles;
-	handles = heap;
-	return 0;
+	error = heap->host->setup(heap, &setup, shared);
+	if (!error)
+		return 0;
+	if (!shared)
+		munmap(address_of(heap, 0), mapping_size(heap));
+	return shmgc_impl_fail_request(error, "attach to the heap");
 }
 
-static int init_handle(struct heap *heap)
+static int open_handle(struct heap *heap, const char *name, int flags,
+		       const struct shmgc_options *options)
 {
-	if (ioctl(heap->fd, SHMGC_IOC_LAYOUT, &heap->layout))
-		return shmgc_impl_fail_request(errno, "open the heap");
+	bool shared;
+	int error;
+
+	heap->writable = !(flags & SHMGC_RDONLY);
+	if (shmgc_impl_host_open(heap, name, flags, options))
+		return -1;
 	heap->fast = (struct shmgc_heap){
 		.objects = heap->layout.base + heap->layout.objects,
 		.max_bytes = heap->layout.max_bytes,
@@ -199,25 +177,16 @@ static int init_handle(struct heap *heap)
 		.control = (struct shmgc_control *)address_of(heap, 0),
 		.rseq = __rseq_offset,
 	};
-	return shmgc_impl_types_init(heap);
-}
-
-static int open_handle(struct heap *heap, const char *name, int flags,
-		       const struct shmgc_options *options)
-{
-	int error;
-
-	heap->writable = !(flags & SHMGC_RDONLY);
-	heap->fd = shmgc_impl_device_open(name, flags, options);
-	if (heap->fd < 0)
+	shared = is_mapped(heap);
+	if (shmgc_impl_types_init(heap) || attach_handle(heap, shared)) {
+		error = errno;
+		heap->host->close(heap, !shared);
+		errno = error;
 		return -1;
-	disown(heap->fd);
-	if (!init_handle(heap) && !attach_handle(heap))
-		return 0;
-	error = errno;
-	close(heap->fd);
-	errno = error;
-	return -1;
+	}
+	heap->next = shmgc_impl_handles;
+	shmgc_impl_handles = heap;
+	return 0;
 }
 
 static void free_handle(struct heap *heap)
@@ -230,7 +199,6 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 				   const struct shmgc_options *options,
 				   size_t options_size, unsigned int version)
 {
-	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	struct shmgc_options known = {};
 	struct heap *heap;
 	int err;
@@ -243,10 +211,9 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 		shmgc_impl_fail_request(ENOMEM, "open the heap");
 		return NULL;
 	}
-	pthread_once(&once, guard_fork);
-	lock_handles();
+	shmgc_impl_lock();
 	err = open_handle(heap, name, flags, &known);
-	unlock_handles();
+	shmgc_impl_unlock();
 	if (!err)
 		return &heap->fast;
 	free_handle(heap);
@@ -255,7 +222,7 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 
 static bool unlist(struct heap *heap)
 {
-	struct heap **link = &handles;
+	struct heap **link = &shmgc_impl_handles;
 
 	while (*link && *link != heap)
 		link = &(*link)->next;
@@ -269,13 +236,16 @@ static int close_handle(struct heap *heap)
 {
 	bool listed;
 
-	lock_handles();
+	shmgc_impl_lock();
 	listed = unlist(heap);
-	if (listed && !is_mapped(heap))
-		munmap(address_of(heap, 0), mapping_size(heap));
-	if (listed && owns_descriptor(heap))
-		close(heap->fd);
-	unlock_handles();
+	if (listed) {
+		bool last = !is_mapped(heap);
+
+		if (last)
+			munmap(address_of(heap, 0), mapping_size(heap));
+		heap->host->close(heap, last);
+	}
+	shmgc_impl_unlock();
 	if (!listed)
 		return shmgc_impl_fail(
 			EINVAL, "the heap is not open; close each handle once");

@@ -1,42 +1,14 @@
 // SPDX-License-Identifier: MIT
-/* Asking /dev/shmgc for a heap by name, and putting its refusals into words. */
-#include <fcntl.h>
+/* Asking a host for a heap by name, and putting its refusals into words. */
 #include <string.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
-#include "internal.h"
+#include "host.h"
 
-#define DEVICE "/dev/shmgc"
-
-static int fail_device(int error)
+/* Under the lock. shmgcd is used only when the environment says so. */
+static const struct host *choose_host(void)
 {
-	if (error == ENOENT || error == ENODEV || error == ENXIO)
-		return shmgc_impl_fail(
-			ENODEV,
-			"%s is missing, so the module is not loaded; load it with \"insmod shmgc.ko\"",
-			DEVICE);
-	if (error == EACCES || error == EPERM)
-		return shmgc_impl_fail(
-			EACCES,
-			"no permission to open %s; ask its owner for read and write access",
-			DEVICE);
-	return shmgc_impl_fail_request(error, "open " DEVICE);
-}
-
-/* Returns the result or a negative errno. @opened tells whose errno it is. */
-static int device_request(unsigned long request, const void *arg, bool *opened)
-{
-	int fd = open(DEVICE, O_RDWR | O_CLOEXEC), ret;
-
-	*opened = fd >= 0;
-	if (fd < 0)
-		return -errno;
-	ret = ioctl(fd, request, arg);
-	if (ret < 0)
-		ret = -errno;
-	close(fd);
-	return ret;
+	return shmgc_impl_daemon_chosen() ? &shmgc_impl_daemon :
+					    &shmgc_impl_module;
 }
 
 static int check_heap_name(const char *name)
@@ -104,16 +76,24 @@ static int fail_open(int error, const char *name, const char *policy,
 	case EPROTO:
 		return shmgc_impl_fail(
 			error,
-			"the library has ABI version %d and the module %u; install both from one release",
+			"the library has ABI version %d and its host %u; install both from one release",
 			SHMGC_ABI_VERSION, args->version);
+	case EPERM:
+		return shmgc_impl_fail(
+			error,
+			"shmgcd may not trace this process, so it cannot scan it; run shmgcd as the same user or as root, where it can see the process");
+	case EXDEV:
+		return shmgc_impl_fail(
+			error,
+			"this process may use a CPU that shmgcd may not; put both in one cpuset");
 	default:
 		return shmgc_impl_fail_request(error, "open the heap");
 	}
 }
 
-/* Returns a descriptor for the heap. */
-int shmgc_impl_device_open(const char *name, int flags,
-			   const struct shmgc_options *options)
+/* Under the lock. */
+int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
+			 const struct shmgc_options *options)
 {
 	struct shmgc_open_args args = {
 		.version = SHMGC_ABI_VERSION,
@@ -123,48 +103,54 @@ int shmgc_impl_device_open(const char *name, int flags,
 		.max_bytes = options->max_bytes,
 		.mode = options->mode,
 	};
-	bool opened;
-	int ret;
+	int error;
 
 	if ((name && check_heap_name(name)) || check_options(flags, options))
 		return -1;
-	ret = device_request(SHMGC_IOC_OPEN, &args, &opened);
-	if (ret >= 0)
-		return ret;
-	if (!opened)
-		return fail_device(-ret);
-	return fail_open(-ret, name ?: "", options->policy ?: "", &args);
-}
-
-/* Returns a new descriptor for a heap that is mapped, or a negative errno. */
-int shmgc_impl_device_reopen(const void *base)
-{
-	bool opened;
-
-	return device_request(SHMGC_IOC_REOPEN, base, &opened);
+	heap->host = choose_host();
+	error = heap->host->open(heap, &args);
+	if (error <= 0)
+		return error;
+	return fail_open(error, name ?: "", options->policy ?: "", &args);
 }
 
 int shmgc_unlink(const char *name)
 {
-	bool opened;
-	int ret;
+	int error;
 
 	if (check_heap_name(name))
 		return -1;
-	ret = device_request(SHMGC_IOC_UNLINK, name, &opened);
-	if (!ret)
-		return 0;
-	if (!opened)
-		return fail_device(-ret);
-	if (ret == -ENOENT)
+	shmgc_impl_lock();
+	error = choose_host()->unlink(name);
+	shmgc_impl_unlock();
+	if (error == ENOENT)
 		return shmgc_impl_fail(
-			ENOENT,
-			"no heap is named \"%s\"; see /sys/kernel/shmgc for those that exist",
+			error,
+			"no heap is named \"%s\"; check the name, and that nobody has unlinked it",
 			name);
-	if (ret == -EACCES)
+	if (error == EACCES)
 		return shmgc_impl_fail(
-			EACCES,
+			error,
 			"no permission to unlink heap \"%s\"; do it as its owner or as root",
 			name);
-	return shmgc_impl_fail_request(-ret, "unlink the heap");
+	return error > 0 ? shmgc_impl_fail_request(error, "unlink the heap") :
+			   error;
+}
+
+/* For the project's own tools. The text has no newline. */
+int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
+			 size_t size)
+{
+	int error;
+
+	if (check_heap_name(heap_name) ||
+	    shmgc_impl_check_name("statistic", file))
+		return -1;
+	shmgc_impl_lock();
+	error = choose_host()->read_stat(heap_name, file, text, size);
+	shmgc_impl_unlock();
+	if (!error)
+		text[strcspn(text, "\n")] = 0;
+	return error > 0 ? shmgc_impl_fail_request(error, "read a statistic") :
+			   error;
 }

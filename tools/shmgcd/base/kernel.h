@@ -1,0 +1,165 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The kernel's types, arithmetic and synchronization, as the collector uses them. */
+#ifndef SHMGCD_KERNEL_H
+#define SHMGCD_KERNEL_H
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/types.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+
+#define u8 __u8
+#define u32 __u32
+#define u64 __u64
+#define s64 __s64
+
+#define U8_MAX UCHAR_MAX
+#define U64_MAX ULLONG_MAX
+#define NSEC_PER_MSEC 1000000L
+#define NSEC_PER_SEC 1000000000L
+#define PAGE_SHIFT 12
+#define PAGE_SIZE (1UL << PAGE_SHIFT)
+#define GOLDEN_RATIO_64 0x9e3779b97f4a7c15ULL
+
+#define static_assert(condition, ...) _Static_assert(condition, #condition)
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define container_of(pointer, type, member) \
+	((type *)((char *)(pointer)-offsetof(type, member)))
+#define flex_array_size(pointer, member, count) \
+	(sizeof((pointer)->member[0]) * (count))
+#define struct_size(pointer, member, count) \
+	(sizeof(*(pointer)) + flex_array_size(pointer, member, count))
+
+#define DIV_ROUND_UP(n, d) (((n) + (d)-1) / (d))
+#define roundup(n, d) (DIV_ROUND_UP(n, d) * (d))
+#define rounddown(n, d) ((n) / (d) * (d))
+#define round_up roundup
+#define round_down rounddown
+#define PAGE_ALIGN(n) round_up(n, PAGE_SIZE)
+#define check_sub_overflow __builtin_sub_overflow
+
+/* Each use has names of its own, so that uses can nest. */
+#define PICK_AS(x, y, a, op, b)    \
+	({                         \
+		typeof(a) x = (a); \
+		typeof(b) y = (b); \
+		x op y ? x : y;    \
+	})
+#define PICK_NUMBERED(n, a, op, b) PICK_AS(left##n, right##n, a, op, b)
+#define PICK(n, a, op, b) PICK_NUMBERED(n, a, op, b)
+#define min(a, b) PICK(__COUNTER__, a, <, b)
+#define max(a, b) PICK(__COUNTER__, a, >, b)
+#define min3(a, b, c) min(min(a, b), c)
+#define min_t(type, a, b) min((type)(a), (type)(b))
+#define max_t(type, a, b) max((type)(a), (type)(b))
+
+static inline int fls64(u64 n)
+{
+	return n ? 64 - __builtin_clzll(n) : 0;
+}
+
+static inline bool is_power_of_2(u64 n)
+{
+	return __builtin_popcountll(n) == 1;
+}
+
+static inline size_t roundup_pow_of_two(size_t n)
+{
+	return (size_t)1 << fls64(n - 1);
+}
+
+static inline u32 hash_64(u64 key, unsigned int bits)
+{
+	return key * GOLDEN_RATIO_64 >> (64 - bits);
+}
+
+static inline void strscpy(char *to, const char *from, size_t size)
+{
+	snprintf(to, size, "%s", from);
+}
+
+static inline const void *memchr_inv(const void *start, int byte, size_t size)
+{
+	const u8 *at = start;
+
+	for (; size--; at++)
+		if (*at != byte)
+			return at;
+	return NULL;
+}
+
+#define WARN_ON_ONCE(condition) \
+	((condition) && fprintf(stderr, "shmgcd: bug: %s\n", #condition))
+
+#define READ_ONCE(x) __atomic_load_n(&(x), __ATOMIC_RELAXED)
+#define WRITE_ONCE(x, value) __atomic_store_n(&(x), value, __ATOMIC_RELAXED)
+#define data_race READ_ONCE
+#define smp_load_acquire(p) __atomic_load_n(p, __ATOMIC_ACQUIRE)
+#define smp_store_release(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
+#define smp_rmb() __atomic_thread_fence(__ATOMIC_ACQUIRE)
+#define smp_mb() __atomic_thread_fence(__ATOMIC_SEQ_CST)
+#define cmpxchg __sync_val_compare_and_swap
+
+#define atomic_t int
+#define atomic64_t s64
+#define atomic_read(p) READ_ONCE(*(p))
+#define atomic_inc(p) __atomic_add_fetch(p, 1, __ATOMIC_SEQ_CST)
+#define atomic_dec(p) __atomic_sub_fetch(p, 1, __ATOMIC_SEQ_CST)
+#define atomic64_read atomic_read
+#define atomic64_read_acquire smp_load_acquire
+#define atomic64_inc_return atomic_inc
+#define atomic64_try_cmpxchg(p, old, value)                                 \
+	__atomic_compare_exchange_n(p, old, value, false, __ATOMIC_SEQ_CST, \
+				    __ATOMIC_RELAXED)
+
+struct mutex {
+	pthread_mutex_t mutex;
+};
+
+/* These are held briefly, so a short spin is cheaper than a sleep. */
+#define MUTEX_INITIALIZER                             \
+	{                                             \
+		PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP \
+	}
+#define DEFINE_MUTEX(name) struct mutex name = MUTEX_INITIALIZER
+#define mutex_init(lock) (*(lock) = (struct mutex)MUTEX_INITIALIZER)
+#define mutex_lock(lock) pthread_mutex_lock(&(lock)->mutex)
+#define mutex_unlock(lock) pthread_mutex_unlock(&(lock)->mutex)
+#define lockdep_assert_held(lock) ((void)(lock))
+
+struct wait_queue_head {
+	struct mutex lock;
+	pthread_cond_t woken;
+};
+
+#define wait_queue_head_t struct wait_queue_head
+
+static inline void init_waitqueue_head(struct wait_queue_head *queue)
+{
+	mutex_init(&queue->lock);
+	pthread_cond_init(&queue->woken, NULL);
+}
+
+static inline void wake_up_all(struct wait_queue_head *queue)
+{
+	/* A waiter is now either asleep, or yet to test its condition. */
+	mutex_lock(&queue->lock);
+	mutex_unlock(&queue->lock);
+	pthread_cond_broadcast(&queue->woken);
+}
+
+#define wait_event(queue, condition)                            \
+	({                                                      \
+		mutex_lock(&(queue).lock);                      \
+		while (!(condition))                            \
+			pthread_cond_wait(&(queue).woken,       \
+					  &(queue).lock.mutex); \
+		mutex_unlock(&(queue).lock);                    \
+		0;                                              \
+	})
+
+#endif

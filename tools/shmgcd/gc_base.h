@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What kmod/gc/host.h asks of shmgcd, but for the functions. */
+#ifndef SHMGCD_GC_BASE_H
+#define SHMGCD_GC_BASE_H
+
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/bitmap.h"
+#include "base/list.h"
+
+/* The memory of one heap. The collector does not look inside. */
+struct gc_host {
+	int fd; /* a memfd, sealed at its size */
+	char *mapping; /* anywhere: the collector never follows an address */
+	u64 size;
+	u8 *committed; /* a byte for each page */
+	atomic64_t resident, peak_resident;
+};
+
+static inline void *gc_host_address(struct gc_host *host, u64 offset)
+{
+	return host->mapping + offset;
+}
+
+static inline u64 gc_host_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * NSEC_PER_SEC + now.tv_nsec;
+}
+
+static inline int gc_host_pause(void)
+{
+	usleep(10000);
+	return 0;
+}
+
+static inline void gc_host_yield(void)
+{
+}
+
+extern unsigned int possible_cpus;
+
+#define gc_host_wait wait_event
+#define gc_host_cpus() possible_cpus
+#define gc_host_random() ((u64)arc4random() << 32 | arc4random())
+#define gc_host_ram() ((u64)sysconf(_SC_PHYS_PAGES) << PAGE_SHIFT)
+
+#endif

@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The command line: a server for one command, or a service. */
+#include <err.h>
+#include <fcntl.h>
+#include <getopt.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+
+#include "shmgcd.h"
+
+/* As env and timeout have them. */
+enum {
+	EXIT_OWN = 125,
+	EXIT_CANNOT_RUN = 126,
+	EXIT_NOT_FOUND = 127
+};
+
+static const char usage[] =
+	"usage: shmgcd -- COMMAND [ARGUMENT]...\n"
+	"       shmgcd --socket PATH\n"
+	"\n"
+	"Hosts the shmgc collector in a process, in place of the kernel module.\n"
+	"The first form serves COMMAND and its children, and exits as it does.\n"
+	"The second serves every process that has " SHMGCD_SOCKET_VARIABLE
+	"=PATH, until SIGTERM.\n";
+
+static const int stop_signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
+
+/* Blocks the signals that end a program, and returns them as a set. */
+static sigset_t block_stop_signals(sigset_t *old)
+{
+	sigset_t set;
+	size_t i;
+
+	sigemptyset(&set);
+	for (i = 0; i < ARRAY_SIZE(stop_signals); i++)
+		sigaddset(&set, stop_signals[i]);
+	sigprocmask(SIG_BLOCK, &set, old);
+	return set;
+}
+
+/* Does not end the program, so that the caller can clean up. */
+static int listen_at(const char *path)
+{
+	int listener = server_listen(path);
+
+	if (listener == -EADDRINUSE)
+		warnx("%s is in use; stop the shmgcd that is there, or choose another path",
+		      path);
+	else if (listener < 0)
+		warnx("cannot listen at %s: %s", path, strerror(-listener));
+	return listener;
+}
+
+static int run_server(int listener, int lifeline, const char *path)
+{
+	int error = -server_run(listener, lifeline);
+
+	unlink(path);
+	if (error)
+		warnx("cannot serve: %s", strerror(error));
+	return error ? EXIT_OWN : EXIT_SUCCESS;
+}
+
+static int run_service(const char *path)
+{
+	sigset_t stop = block_stop_signals(NULL);
+	int lifeline = signalfd(-1, &stop, SFD_CLOEXEC), listener;
+
+	if (lifeline < 0)
+		err(EXIT_OWN, "cannot watch for signals");
+	listener = listen_at(path);
+	return listener < 0 ? EXIT_OWN : run_server(listener, lifeline, path);
+}
+
+/*
+ * The server is not the command's parent, or its waits as a tracer could take the
+ * command's exit status. It ends when the descriptor in @lifeline is closed.
+ */
+static pid_t start_server(const char *directory, const char *path,
+			  int *lifeline)
+{
+	int listener = listen_at(path), ends[2], ready[2], status;
+	pid_t server;
+
+	if (listener < 0)
+		return -1;
+	server = pipe2(ends, O_CLOEXEC) || pipe2(ready, O_CLOEXEC) ? -1 :
+								     fork();
+	if (server < 0) {
+		warn("cannot start the server");
+		return -1;
+	}
+	if (!server) {
+		/* The terminal's signals are for the command. */
+		setpgid(0, 0);
+		close(ends[1]);
+		/* Clients take whoever listened last to be the server. */
+		if (listen(listener, SOMAXCONN) || write(ready[1], "", 1) != 1)
+			err(EXIT_OWN, "cannot listen at %s", path);
+		status = run_server(listener, ends[0], path);
+		rmdir(directory);
+		exit(status);
+	}
+	close(listener);
+	close(ends[0]);
+	close(ready[1]);
+	*lifeline = ends[1];
+	return read(ready[0], &status, 1) == 1 ? server : -1;
+}
+
+static void exec_command(char **command, const char *path, pid_t server)
+{
+	char number[16];
+
+	snprintf(number, sizeof(number), "%d", server);
+	if (setenv(SHMGCD_SOCKET_VARIABLE, path, true) ||
+	    setenv("SHMGCD_PID", number, true))
+		err(EXIT_OWN, "cannot set the environment");
+	execvp(command[0], command);
+	err(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN, "cannot run %s",
+	    command[0]);
+}
+
+/* Passes on the signals that were sent to us alone, and not by the terminal. */
+static int wait_for_command(pid_t child, const sigset_t *signals)
+{
+	siginfo_t info;
+	int status;
+
+	while (waitpid(child, &status, WNOHANG) != child)
+		if (sigwaitinfo(signals, &info) > 0 &&
+		    info.si_signo != SIGCHLD && info.si_code != SI_KERNEL)
+			kill(child, info.si_signo);
+	return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}
+
+static int serve_command(char **command, const char *directory,
+			 const char *path)
+{
+	sigset_t old, signals = block_stop_signals(&old);
+	int lifeline, status = EXIT_OWN, server_status;
+	pid_t server, child;
+
+	signal(SIGCHLD, SIG_DFL);
+	sigaddset(&signals, SIGCHLD);
+	sigprocmask(SIG_BLOCK, &signals, NULL);
+	server = start_server(directory, path, &lifeline);
+	if (server < 0)
+		return EXIT_OWN;
+	child = fork();
+	if (!child) {
+		sigprocmask(SIG_SETMASK, &old, NULL);
+		exec_command(command, path, server);
+	}
+	if (child < 0)
+		warn("cannot start %s", command[0]);
+	else
+		status = wait_for_command(child, &signals);
+
+	close(lifeline);
+	if (waitpid(server, &server_status, 0) == server && !server_status)
+		return status;
+	warnx("the server ended before %s did", command[0]);
+	return status ?: EXIT_OWN;
+}
+
+static int run_command(char **command)
+{
+	const char *temporary = getenv("TMPDIR");
+	char directory[PATH_MAX], path[PATH_MAX + 8];
+	int status;
+
+	if (!temporary || temporary[0] != '/')
+		temporary = "/tmp";
+	snprintf(directory, sizeof(directory), "%s/shmgcd.XXXXXX", temporary);
+	/* The command's children may change their user. */
+	if (!mkdtemp(directory) || chmod(directory, 0711))
+		err(EXIT_OWN, "cannot make a directory in %s", temporary);
+	snprintf(path, sizeof(path), "%s/socket", directory);
+	status = serve_command(command, directory, path);
+	unlink(path);
+	rmdir(directory);
+	return status;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "help", no_argument, NULL, 'h' },
+		{ "socket", required_argument, NULL, 's' },
+		{},
+	};
+	const char *path = NULL;
+	int option;
+
+	while ((option = getopt_long(argc, argv, "+", options, NULL)) == 's')
+		path = optarg;
+	if (option == 'h')
+		return fputs(usage, stdout) < 0;
+	if (option != -1 || !path == !argv[optind] || (path && !*path)) {
+		fputs(usage, stderr);
+		return EXIT_OWN;
+	}
+	return path ? run_service(path) : run_command(&argv[optind]);
+}

@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A heap's memory: a memfd that clients map, and private memory for the rest. */
+#include <fcntl.h>
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#include "shmgcd.h"
+
+static void account(struct gc_host *host, s64 bytes)
+{
+	gc_note_max(&host->peak_resident,
+		    __atomic_add_fetch(&host->resident, bytes,
+				       __ATOMIC_RELAXED));
+}
+
+/* With malloc's word of overhead. */
+static s64 footprint(const void *memory)
+{
+	return malloc_usable_size((void *)memory) + sizeof(size_t);
+}
+
+void *gc_host_alloc(struct gc_host *host, size_t size)
+{
+	void *memory = calloc(1, size);
+
+	if (memory)
+		account(host, footprint(memory));
+	return memory;
+}
+
+void gc_host_free(struct gc_host *host, const void *memory, size_t size)
+{
+	if (memory)
+		account(host, -footprint(memory));
+	free((void *)memory);
+}
+
+u64 gc_host_resident(struct gc_host *host)
+{
+	return atomic64_read(&host->resident);
+}
+
+u64 gc_host_peak_resident(struct gc_host *host)
+{
+	return atomic64_read(&host->peak_resident);
+}
+
+static void *map(size_t size, int flags, int fd)
+{
+	void *mapping = mmap(NULL, size, PROT_READ | PROT_WRITE,
+			     flags | MAP_NORESERVE, fd, 0);
+
+	return mapping == MAP_FAILED ? NULL : mapping;
+}
+
+/*
+ * The seals keep a client from making us fault, and the mode keeps a reader from
+ * reopening its descriptor to write.
+ */
+int gc_host_reserve(struct gc_host *host, u64 size)
+{
+	host->fd = memfd_create("shmgc", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+	if (host->fd < 0 || ftruncate(host->fd, size) ||
+	    fchmod(host->fd, 0400) ||
+	    fcntl(host->fd, F_ADD_SEALS,
+		  F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
+		return -errno;
+	host->size = size;
+	host->mapping = map(size, MAP_SHARED, host->fd);
+	host->committed = map(size / PAGE_SIZE, MAP_PRIVATE | MAP_ANONYMOUS,
+			      -1);
+	if (!host->mapping || !host->committed)
+		return -ENOMEM;
+	madvise(host->mapping, size, MADV_DONTDUMP);
+	return 0;
+}
+
+/* The end of the row of pages that are all committed, or all not. */
+static u64 row_end(const struct gc_host *host, u64 page, u64 end)
+{
+	const u8 *other = memchr(&host->committed[page], !host->committed[page],
+				 end - page);
+
+	return other ? (u64)(other - host->committed) : end;
+}
+
+int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
+{
+	u64 page = offset / PAGE_SIZE, next;
+	u64 end = DIV_ROUND_UP(offset + size, PAGE_SIZE);
+
+	for (; page < end; page = next) {
+		char *start = host->mapping + page * PAGE_SIZE;
+
+		next = row_end(host, page, end);
+		size = (next - page) * PAGE_SIZE;
+		if (host->committed[page]) {
+			if (zero)
+				memset(start, 0, size);
+			continue;
+		}
+		memset(&host->committed[page], true, next - page);
+		account(host, size);
+		if (madvise(start, size, MADV_POPULATE_WRITE)) {
+			gc_host_decommit(host, page * PAGE_SIZE, size);
+			return -ENOMEM;
+		}
+	}
+	return 0;
+}
+
+void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
+{
+	u64 page = offset / PAGE_SIZE, end = page + size / PAGE_SIZE, next;
+
+	for (; page < end; page = next) {
+		next = row_end(host, page, end);
+		if (host->committed[page])
+			account(host, -(next - page) * PAGE_SIZE);
+		memset(&host->committed[page], false, next - page);
+	}
+	fallocate(host->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset,
+		  size);
+}
+
+/* Returns a descriptor for a client to map. */
+int memory_share(struct gc_host *host, bool writable)
+{
+	char path[32];
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", host->fd);
+	fd = writable ? fcntl(host->fd, F_DUPFD_CLOEXEC, 0) :
+			open(path, O_RDONLY | O_CLOEXEC);
+	return fd < 0 ? -errno : fd;
+}
+
+void memory_release(struct gc_host *host)
+{
+	if (host->mapping)
+		munmap(host->mapping, host->size);
+	if (host->committed)
+		munmap(host->committed, host->size / PAGE_SIZE);
+	if (host->fd >= 0)
+		close(host->fd);
+}

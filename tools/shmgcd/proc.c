@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What a scan learns of a process from /proc: threads, mappings and memory. */
+#include <fcntl.h>
+#include <signal.h>
+
+#include "scan.h"
+
+int open_proc(pid_t task, const char *file)
+{
+	char path[48];
+
+	snprintf(path, sizeof(path), "/proc/%d/%s", task, file);
+	return open(path, O_RDONLY | O_CLOEXEC);
+}
+
+/* Copies out field @n of a task's stat file, counting from 1. Empty on failure. */
+void read_stat_field(pid_t task, int n, char *field, size_t size)
+{
+	int fd = open_proc(task, "stat");
+	char text[1024] = "", *at = NULL;
+
+	if (fd >= 0 && read(fd, text, sizeof(text) - 1) > 0)
+		at = strrchr(text, ')');
+	if (fd >= 0)
+		close(fd);
+	for (; at && n > 2; n--)
+		at = strchr(at + 1, ' ');
+	strscpy(field, at ? at + 1 : "", size);
+}
+
+static bool grow(struct buffer *buffer)
+{
+	size_t capacity = max(2 * buffer->capacity, 4 * PAGE_SIZE);
+	char *data = realloc(buffer->data, capacity);
+
+	if (data) {
+		buffer->data = data;
+		buffer->capacity = capacity;
+	}
+	return data;
+}
+
+/*
+ * The kernel's walk ends early if the thread that it stands on exits. Then that
+ * thread is either the last one listed, or was counted but not listed.
+ */
+static bool is_whole_list(const struct scan *scan, int fd)
+{
+	const struct dirent64 *entry = NULL;
+	off_t count = 0;
+	size_t at;
+
+	for (at = 0; at < scan->threads.size; at += entry->d_reclen, count++)
+		entry = (void *)scan->threads.data + at;
+	return entry && lseek(fd, 0, SEEK_CUR) == count && thread_of(entry) &&
+	       (!tgkill(scan->attachment->pid, thread_of(entry), 0) ||
+		errno != ESRCH);
+}
+
+/* Lists at least every thread that lives through the call, or fails. */
+int read_threads(struct scan *scan)
+{
+	struct buffer *threads = &scan->threads;
+	int fd = open_proc(scan->attachment->pid, "task"), err = -EAGAIN;
+	ssize_t size;
+
+	if (fd < 0)
+		return -errno;
+	size = threads->capacity ?
+		       getdents64(fd, threads->data, threads->capacity) :
+		       0;
+	threads->size = max_t(ssize_t, size, 0);
+	if (threads->size + sizeof(struct dirent64) > threads->capacity)
+		grow(threads);
+	else if (is_whole_list(scan, fd))
+		err = 0;
+	close(fd);
+	return err;
+}
+
+static int read_all(int fd, struct buffer *buffer)
+{
+	ssize_t size;
+
+	buffer->size = 0;
+	do {
+		if (buffer->size + 1 >= buffer->capacity && !grow(buffer))
+			return -ENOMEM;
+		size = read(fd, buffer->data + buffer->size,
+			    buffer->capacity - buffer->size - 1);
+		if (size < 0)
+			return -errno;
+		buffer->size += size;
+	} while (size);
+	buffer->data[buffer->size] = 0;
+	return 0;
+}
+
+/* Each line is longer than the struct that replaces it. */
+static void parse_mappings(struct scan *scan)
+{
+	struct gc_mapping *mappings = (void *)scan->maps.data;
+	char *line, *end;
+
+	for (line = scan->maps.data; (end = strchr(line, '\n'));
+	     line = end + 1) {
+		struct gc_mapping mapping;
+
+		*end = 0;
+		mapping.start = strtoul(line, &line, 16);
+		mapping.end = strtoul(line + 1, &line, 16);
+		mapping.holds_data = line[1] == 'r' && !strstr(line, " [vvar");
+		mappings[scan->nr_mappings++] = mapping;
+	}
+}
+
+/* Through @thread, since the first one may have exited. */
+int read_mappings(struct scan *scan, pid_t thread)
+{
+	int fd = open_proc(thread, "maps"), err;
+
+	scan->nr_mappings = 0;
+	if (fd < 0)
+		return -errno;
+	err = read_all(fd, &scan->maps);
+	close(fd);
+	if (!err)
+		parse_mappings(scan);
+	return err ?: scan->nr_mappings ? 0 : -ESRCH;
+}
+
+bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
+		     struct gc_mapping *mapping)
+{
+	const struct scan *own = container_of(scan, struct scan, gc);
+	const struct gc_mapping *mappings = (void *)own->maps.data;
+	size_t low = 0, high = own->nr_mappings;
+
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if (mappings[middle].end <= address)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	if (low < own->nr_mappings)
+		*mapping = mappings[low];
+	return low < own->nr_mappings;
+}
+
+/* The mappings may be out of date, so they only excuse a read that has failed. */
+int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
+		 size_t size)
+{
+	const struct scan *own = container_of(scan, struct scan, gc);
+	struct gc_mapping mapping;
+
+	if (pread(own->attachment->memory, to, size, from) == (ssize_t)size)
+		return 0;
+	if (gc_host_mapping(scan, from, &mapping) && mapping.start <= from &&
+	    mapping.holds_data)
+		return -EFAULT;
+	memset(to, 0, size);
+	return 0;
+}

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The socket, its connections, and the loop that watches for new and dead clients. */
+#include <linux/sockios.h>
+#include <sys/epoll.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+
+#include "shmgcd.h"
+
+#define THREAD_STACK_BYTES (256 << 10)
+
+/* What an event is for, if it is not the exit of the process with that id. */
+enum {
+	EVENT_LISTENER = -1,
+	EVENT_LIFELINE = -2
+};
+
+static LIST_HEAD(connections);
+static int events;
+
+int start_thread(void *(*function)(void *arg), void *arg, const char *name)
+{
+	pthread_attr_t attributes;
+	pthread_t thread;
+	int error;
+
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
+	error = pthread_create(&thread, &attributes, function, arg);
+	pthread_attr_destroy(&attributes);
+	if (error)
+		return -ENOMEM;
+	pthread_setname_np(thread, name);
+	pthread_detach(thread);
+	return 0;
+}
+
+/* Before the threads are scanned: a reply that has been read is on a stack. */
+void shade_unread_replies(struct heap *heap)
+{
+	struct connection *connection;
+	int unread;
+
+	list_for_each_entry(connection, &connections, link) {
+		if (!connection->sent_address ||
+		    connection->sent_heap != heap->id)
+			continue;
+		if (ioctl(connection->fd, SIOCOUTQ, &unread) || unread)
+			gc_shade(&heap->gc, connection->sent_address);
+		else
+			connection->sent_address = 0;
+	}
+}
+
+static void free_connection(struct connection *connection)
+{
+	close(connection->fd);
+	free(connection->credentials.groups);
+	free(connection);
+}
+
+/* The process may only have closed its descriptors, and still be attached. */
+void connection_end(struct connection *connection)
+{
+	mutex_lock(&registry);
+	list_del(&connection->link);
+	fork_end(connection, 0);
+	detach_gone(connection->credentials.peer.pid);
+	mutex_unlock(&registry);
+	free_connection(connection);
+}
+
+static bool read_credentials(int fd, struct credentials *credentials)
+{
+	socklen_t size = sizeof(credentials->peer);
+
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &credentials->peer, &size))
+		return false;
+	size = 0;
+	if (!getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, NULL, &size))
+		return true;
+	credentials->groups = malloc(size);
+	credentials->nr_groups = size / sizeof(gid_t);
+	return credentials->groups && !getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS,
+						  credentials->groups, &size);
+}
+
+static void accept_connection(int listener)
+{
+	struct connection *connection = calloc(1, sizeof(*connection));
+	int fd = connection ? accept4(listener, NULL, NULL, SOCK_CLOEXEC) : -1;
+
+	if (fd < 0) {
+		/* The client stays queued until there is room for it. */
+		free(connection);
+		gc_host_pause();
+		return;
+	}
+	connection->fd = fd;
+	if (!read_credentials(fd, &connection->credentials)) {
+		free_connection(connection);
+		return;
+	}
+	mutex_lock(&registry);
+	/* The id may be that of a process that has since exited or exec'd. */
+	detach_gone(connection->credentials.peer.pid);
+	list_add(&connection->link, &connections);
+	mutex_unlock(&registry);
+	if (start_thread(serve, connection, "connection"))
+		connection_end(connection);
+}
+
+int server_watch(int fd, pid_t pid)
+{
+	struct epoll_event event = { .events = EPOLLIN, .data.fd = pid };
+
+	return epoll_ctl(events, EPOLL_CTL_ADD, fd, &event) ? -errno : 0;
+}
+
+/* A socket that nobody listens on was left by a shmgcd that was killed. */
+static void remove_if_stale(const struct sockaddr_un *address)
+{
+	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+	struct stat file;
+
+	if (fd < 0)
+		return;
+	if (!lstat(address->sun_path, &file) && S_ISSOCK(file.st_mode) &&
+	    connect(fd, (void *)address, sizeof(*address)) &&
+	    errno == ECONNREFUSED)
+		unlink(address->sun_path);
+	close(fd);
+}
+
+/* As with /dev/shmgc, anyone may connect, and each heap has an owner and mode. */
+int server_listen(const char *path)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	int fd, on = 1, err = 0;
+	mode_t mask;
+
+	if (strlen(path) >= sizeof(address.sun_path))
+		return -ENAMETOOLONG;
+	strscpy(address.sun_path, path, sizeof(address.sun_path));
+	remove_if_stale(&address);
+	fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+	if (fd < 0)
+		return -errno;
+	mask = umask(0111);
+	if (setsockopt(fd, SOL_SOCKET, SO_PASSCRED, &on, sizeof(on)) ||
+	    bind(fd, (void *)&address, sizeof(address)) ||
+	    listen(fd, SOMAXCONN))
+		err = -errno;
+	umask(mask);
+	if (err)
+		close(fd);
+	return err ?: fd;
+}
+
+/* A process takes three descriptors, and each of its busy threads another. */
+static void raise_file_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit))
+		return;
+	limit.rlim_cur = limit.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+/* Serves until @lifeline can be read. */
+int server_run(int listener, int lifeline)
+{
+	struct epoll_event event;
+	int err;
+
+	raise_file_limit();
+	events = epoll_create1(EPOLL_CLOEXEC);
+	err = events < 0 ? -errno : wavefront_init();
+	err = err ?: server_watch(listener, EVENT_LISTENER);
+	err = err ?: server_watch(lifeline, EVENT_LIFELINE);
+	while (!err) {
+		if (epoll_wait(events, &event, 1, -1) != 1)
+			continue;
+		if (event.data.fd == EVENT_LIFELINE)
+			break;
+		if (event.data.fd == EVENT_LISTENER) {
+			accept_connection(listener);
+			continue;
+		}
+		mutex_lock(&registry);
+		detach_exited(event.data.fd);
+		mutex_unlock(&registry);
+	}
+	return err;
+}

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * shmgcd hosts the collector in a process. docs/shmgcd.md says how it differs
+ * from the module.
+ *
+ * It has a thread for each connection, one for each heap, and one for each CPU.
+ * The registry lock covers the lists of heaps, attachments and connections, and
+ * is never held while a collection or a client is waited for.
+ */
+#ifndef SHMGCD_H
+#define SHMGCD_H
+
+#include <sys/socket.h>
+#include <sys/types.h>
+
+#include "gc/gc.h"
+#include "shmgcd_abi.h"
+
+struct credentials {
+	struct ucred peer;
+	gid_t *groups;
+	size_t nr_groups;
+};
+
+/* Its name, each attachment and each request under way hold a reference. */
+struct heap {
+	struct gc_heap gc;
+	struct list_head link; /* among the named, while it has a name */
+	unsigned int refs;
+	u64 id; /* random, so that no other shmgcd has it */
+	char name[SHMGC_NAME_MAX + 1];
+	uid_t uid;
+	gid_t gid;
+	mode_t mode;
+	u64 scans; /* how many views have begun to scan */
+
+	struct wait_queue_head work; /* its lock is for the next three */
+	bool woken, released;
+	u64 settle_at; /* 0 if no full collection is due */
+	struct scan *scan; /* the collector's */
+};
+
+/* A heap in a process. */
+struct attachment {
+	struct list_head link; /* empty once it is detached */
+	unsigned int refs;
+	struct heap *heap;
+	struct connection *unborn; /* the fork that is under way, or NULL */
+	pid_t pid; /* these four are constant from its birth */
+	int pidfd;
+	int memory; /* /proc/PID/mem, which stays with the address space */
+	unsigned long first_stack_end;
+	long stacks_offset;
+	bool writable;
+	u64 scanned; /* the last of heap->scans that has covered it */
+	struct gc_pins *pins;
+};
+
+struct connection {
+	struct list_head link;
+	int fd;
+	struct credentials credentials;
+	/* The object in the last reply, which may not have been read yet. */
+	u64 sent_heap, sent_address;
+};
+
+extern struct mutex registry;
+
+static inline struct heap *heap_of(struct gc_host *host)
+{
+	return container_of(host, struct heap, gc.host);
+}
+
+/* Functions that can fail return a negative errno. */
+
+/* server.c */
+int server_listen(const char *path);
+int server_run(int listener, int lifeline);
+int server_watch(int pidfd, pid_t pid);
+int start_thread(void *(*function)(void *arg), void *arg, const char *name);
+void shade_unread_replies(struct heap *heap);
+void connection_end(struct connection *connection);
+
+/* request.c */
+void *serve(void *connection);
+
+/* heap.c: these need the registry lock. */
+int heap_open(const struct credentials *credentials, const char *name,
+	      const char *policy, const struct shmgc_open_args *args,
+	      struct heap **heap);
+struct heap *heap_find(const char *name);
+int heap_unlink(const struct credentials *credentials, const char *name);
+void heap_put(struct heap *heap);
+
+/* memory.c */
+int memory_share(struct gc_host *host, bool writable);
+void memory_release(struct gc_host *host);
+
+/* attach.c: so do these. */
+int attach(struct heap *heap, pid_t pid, bool writable);
+struct attachment *attachment_get(u64 heap, pid_t pid);
+void attachment_put(struct attachment *attachment);
+void detach(struct attachment *attachment);
+void detach_if_gone(struct attachment *attachment);
+void detach_gone(pid_t pid);
+void detach_exited(pid_t pid);
+int fork_begin(struct connection *connection);
+int fork_end(struct connection *connection, pid_t child);
+struct attachment *attachment_next_owed(struct heap *heap);
+
+/* proc.c */
+int open_proc(pid_t task, const char *file);
+void read_stat_field(pid_t task, int n, char *field, size_t size);
+
+/* threads.c */
+int scan_create(struct heap *heap);
+void scan_destroy(struct heap *heap);
+
+/* wavefront.c */
+int wavefront_init(void);
+int wavefront_cover(pid_t pid);
+
+#endif

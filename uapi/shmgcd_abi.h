@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * How the library reaches shmgcd: the requests of shmgc_abi.h, as messages on a
+ * SOCK_SEQPACKET Unix socket. A connection has one request under way at a time,
+ * and speaks for the process that made it.
+ *
+ * A request is the header, the ioctl's struct if it has one, the name with its
+ * NUL, and the rest: OPEN's policy, TYPE's fields or STAT's file. Pointers in the
+ * struct only say whether there is such a string. A reply is the header and the
+ * struct, which the caller receives straight onto its stack.
+ *
+ * OPEN attaches the process, and its reply brings a descriptor to map.
+ */
+#ifndef SHMGCD_ABI_H
+#define SHMGCD_ABI_H
+
+#include "shmgc_abi.h"
+
+#define SHMGCD_SOCKET_VARIABLE "SHMGCD_SOCKET"
+
+struct shmgcd_request {
+	__u32 command;
+	__u32 name_size;
+	__u64 heap; /* from the reply to OPEN */
+	__u64 value; /* the argument of an ioctl that takes no struct */
+};
+
+struct shmgcd_reply {
+	__u32 error;
+	__u32 reserved;
+	__u64 heap;
+};
+
+struct shmgcd_stat_args {
+	char text[32];
+};
+
+/* The process has unmapped the heap. */
+#define SHMGCD_CLOSE _IO(SHMGC_IOC_MAGIC, 0x70)
+/* The process is about to fork. The connection will be the child's, ... */
+#define SHMGCD_FORK _IO(SHMGC_IOC_MAGIC, 0x71)
+/* ... which says this first. Closing it instead means that there is no child. */
+#define SHMGCD_BORN _IO(SHMGC_IOC_MAGIC, 0x72)
+/* Reads what the module would show in sysfs. */
+#define SHMGCD_STAT _IOR(SHMGC_IOC_MAGIC, 0x73, struct shmgcd_stat_args)
+
+/*
+ * The fourth argument of the recvmsg call that waits for a reply. It says, as the
+ * module's requests do, that only what survives a C call is a root.
+ */
+#define SHMGCD_WAITING 0x73686d6763642d77ULL
+
+#endif

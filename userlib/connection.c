@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Connections to shmgcd. Each request has one to itself, from a pool that takes
+ * no lock, since a store in a signal handler may need one.
+ */
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "host.h"
+#include "shmgcd_abi.h"
+
+#define POOL_SIZE 64
+
+enum {
+	EMPTY,
+	IDLE,
+	BUSY
+};
+
+static struct {
+	int state;
+	struct connection connection;
+} pool[POOL_SIZE];
+
+/* Follows the environment only while no heap is open under shmgcd. */
+static char path[PATH_MAX];
+
+bool shmgc_impl_daemon_in_use(void)
+{
+	const struct heap *heap;
+
+	for (heap = shmgc_impl_handles; heap; heap = heap->next)
+		if (heap->host == &shmgc_impl_daemon)
+			return true;
+	return false;
+}
+
+/* The program may have closed the descriptor, and be using its number. */
+static bool is_ours(const struct connection *connection)
+{
+	struct stat file;
+
+	return !fstat(connection->fd, &file) && S_ISSOCK(file.st_mode) &&
+	       file.st_ino == connection->inode;
+}
+
+static bool claim(int slot, int from)
+{
+	return __atomic_load_n(&pool[slot].state, __ATOMIC_RELAXED) == from &&
+	       __atomic_compare_exchange_n(&pool[slot].state, &from, BUSY,
+					   false, __ATOMIC_ACQUIRE,
+					   __ATOMIC_RELAXED);
+}
+
+/* A connection that is not usable again is closed. */
+void shmgc_impl_release(const struct connection *connection, bool usable)
+{
+	usable &= connection->slot >= 0;
+	if (!usable && is_ours(connection))
+		close(connection->fd);
+	if (connection->slot >= 0)
+		__atomic_store_n(&pool[connection->slot].state,
+				 usable ? IDLE : EMPTY, __ATOMIC_RELEASE);
+}
+
+static void close_idle(void)
+{
+	int slot;
+
+	for (slot = 0; slot < POOL_SIZE; slot++)
+		if (claim(slot, IDLE))
+			shmgc_impl_release(&pool[slot].connection, false);
+}
+
+/* Under the lock. */
+bool shmgc_impl_daemon_chosen(void)
+{
+	const char *wanted = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
+
+	if (!shmgc_impl_daemon_in_use() &&
+	    strncmp(path, wanted, sizeof(path) - 1) != 0) {
+		close_idle();
+		*stpncpy(path, wanted, sizeof(path) - 1) = 0;
+	}
+	return path[0];
+}
+
+const char *shmgc_impl_daemon_path(void)
+{
+	return path;
+}
+
+static int dial(struct connection *connection)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	struct stat file;
+	int error;
+
+	if (strlen(path) >= sizeof(address.sun_path))
+		return ENAMETOOLONG;
+	memcpy(address.sun_path, path, strlen(path));
+	connection->fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+	if (connection->fd < 0)
+		return errno;
+	if (!TEMP_FAILURE_RETRY(connect(connection->fd, (void *)&address,
+					sizeof(address))) &&
+	    !fstat(connection->fd, &file)) {
+		connection->inode = file.st_ino;
+		return 0;
+	}
+	error = errno;
+	close(connection->fd);
+	return error;
+}
+
+static void add_to_pool(struct connection *connection)
+{
+	int slot;
+
+	for (slot = 0; slot < POOL_SIZE && !claim(slot, EMPTY); slot++)
+		;
+	connection->slot = slot < POOL_SIZE ? slot : -1;
+	if (slot < POOL_SIZE)
+		pool[slot].connection = *connection;
+}
+
+/* A @fresh one has the credentials that the process has now. Returns an errno. */
+int shmgc_impl_connect(struct connection *connection, bool fresh)
+{
+	int slot, error;
+
+	for (slot = 0; !fresh && slot < POOL_SIZE; slot++) {
+		if (!claim(slot, IDLE))
+			continue;
+		*connection = pool[slot].connection;
+		if (is_ours(connection))
+			return 0;
+		shmgc_impl_release(connection, false);
+	}
+	error = dial(connection);
+	if (!error)
+		add_to_pool(connection);
+	return error;
+}
+
+/* In the child of a fork, where the pool's connections speak for the parent. */
+void shmgc_impl_forget_connections(struct connection *keep)
+{
+	int slot;
+
+	for (slot = 0; slot < POOL_SIZE; slot++)
+		if (pool[slot].state != EMPTY && !(keep && keep->slot == slot))
+			shmgc_impl_release(&pool[slot].connection, false);
+}

@@ -1,0 +1,332 @@
+// SPDX-License-Identifier: MIT
+/* shmgcd as host: requests as messages, and what the module sees by itself. */
+#include <poll.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/pidfd.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "host.h"
+#include "shmgcd_abi.h"
+
+struct call {
+	struct shmgcd_request request;
+	void *args;
+	const char *name;
+	struct iovec rest;
+	struct shmgcd_reply reply;
+	int *fd; /* for the descriptor that comes with the reply, if one does */
+};
+
+/* Under the lock, from before a fork until after it. */
+static struct connection for_child;
+static bool forking;
+
+static int send_request(int fd, struct call *call)
+{
+	size_t name_size = call->name ? strlen(call->name) + 1 : 0;
+	struct iovec parts[] = {
+		{ &call->request, sizeof(call->request) },
+		{ call->args, _IOC_SIZE(call->request.command) },
+		{ (void *)call->name, name_size },
+		call->rest,
+	};
+	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 4 };
+
+	call->request.name_size = name_size;
+	if (TEMP_FAILURE_RETRY(sendmsg(fd, &message, MSG_NOSIGNAL)) > 0)
+		return 0;
+	return errno == ENOMEM || errno == ENOBUFS ? ENOMEM : ECONNRESET;
+}
+
+static int receive_reply(int fd, struct call *call)
+{
+	union {
+		struct cmsghdr header;
+		char space[CMSG_SPACE(sizeof(int))];
+	} control = {};
+	struct iovec parts[] = {
+		{ &call->reply, sizeof(call->reply) },
+		{ call->args, _IOC_SIZE(call->request.command) },
+	};
+	struct msghdr message = {
+		.msg_iov = parts,
+		.msg_iovlen = 2,
+		.msg_control = &control,
+		.msg_controllen = call->fd ? sizeof(control) : 0,
+	};
+
+	if (TEMP_FAILURE_RETRY(syscall(SYS_recvmsg, fd, &message,
+				       MSG_CMSG_CLOEXEC, SHMGCD_WAITING)) <= 0)
+		return ECONNRESET;
+	if (call->fd && control.header.cmsg_type == SCM_RIGHTS)
+		memcpy(call->fd, CMSG_DATA(&control.header), sizeof(int));
+	return 0;
+}
+
+/* Returns the connection's error. The request's own is in the reply. */
+static int exchange(const struct connection *connection, struct call *call)
+{
+	return send_request(connection->fd, call) ?:
+		       receive_reply(connection->fd, call);
+}
+
+/* Where Yama restricts ptrace, the server needs our leave to scan us. */
+static pid_t allow_tracing(const struct connection *connection)
+{
+	struct ucred server = {};
+	socklen_t size = sizeof(server);
+
+	getsockopt(connection->fd, SOL_SOCKET, SO_PEERCRED, &server, &size);
+	if (server.pid)
+		prctl(PR_SET_PTRACER, server.pid);
+	return server.pid;
+}
+
+static int fail_connection(int error)
+{
+	if (error == EMFILE || error == ENFILE || error == ENOMEM)
+		return shmgc_impl_fail_request(error, "reach shmgcd");
+	return shmgc_impl_fail(
+		error == EACCES ? EACCES : ENODEV,
+		"cannot reach shmgcd at %.160s (%s); start \"shmgcd --socket\" there, or unset %s to use the module",
+		shmgc_impl_daemon_path(), strerrordesc_np(error),
+		SHMGCD_SOCKET_VARIABLE);
+}
+
+/* For a request that is decided by who the process is now. Under the lock. */
+static int call_registry(struct call *call, pid_t *server)
+{
+	struct connection connection;
+	int error = shmgc_impl_connect(&connection, true);
+
+	if (error)
+		return fail_connection(error);
+	if (server)
+		*server = allow_tracing(&connection);
+	error = exchange(&connection, call);
+	shmgc_impl_release(&connection, false);
+	return error ? fail_connection(error) : (int)call->reply.error;
+}
+
+/* A server in another PID namespace has no id here, and only its socket tells. */
+static bool server_is_dead(const struct heap *heap, int error)
+{
+	struct pollfd exited = { .events = POLLIN };
+	bool dead;
+
+	if (!heap->server)
+		return error == ECONNREFUSED;
+	exited.fd = pidfd_open(heap->server, 0);
+	if (exited.fd < 0)
+		return errno == ESRCH;
+	dead = poll(&exited, 1, 0) == 1;
+	close(exited.fd);
+	return dead;
+}
+
+static void describe(struct call *call, unsigned long request, void *arg)
+{
+	const struct shmgc_type_args *type = arg;
+	const struct shmgc_root_args *root = arg;
+
+	call->request.command = request;
+	if (_IOC_SIZE(request))
+		call->args = arg;
+	else
+		call->request.value = (uintptr_t)arg;
+	if (request == SHMGC_IOC_PUBLISH || request == SHMGC_IOC_LOOKUP)
+		call->name = (const char *)(uintptr_t)root->name;
+	if (request == SHMGC_IOC_TYPE) {
+		call->name = (const char *)(uintptr_t)type->name;
+		call->rest.iov_base = (void *)(uintptr_t)type->fields;
+		call->rest.iov_len = type->nr_fields *
+				     sizeof(struct shmgc_field);
+	}
+}
+
+static int call_heap(struct heap *heap, unsigned long request, void *arg)
+{
+	struct call call = { .request.heap = heap->id };
+	struct connection connection;
+	int error, state;
+
+	describe(&call, request, arg);
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	error = shmgc_impl_connect(&connection, false);
+	if (!error) {
+		error = exchange(&connection, &call);
+		shmgc_impl_release(&connection, !error);
+	}
+	/* A successor at the same socket knows nothing of the heap. */
+	if ((error || call.reply.error == ENXIO) && server_is_dead(heap, error))
+		error = ESHUTDOWN;
+	else if (error && error != EMFILE && error != ENFILE && error != ENOMEM)
+		error = ECONNRESET;
+	pthread_setcancelstate(state, NULL);
+	return error ?: (int)call.reply.error;
+}
+
+/* The lock keeps fork out, so a child's pins agree with its memory. */
+static int daemon_request(struct heap *heap, unsigned long request, void *arg)
+{
+	int error;
+
+	if (request != SHMGC_IOC_PIN && request != SHMGC_IOC_UNPIN)
+		return call_heap(heap, request, arg);
+	shmgc_impl_lock();
+	error = call_heap(heap, request, arg);
+	shmgc_impl_unlock();
+	return error;
+}
+
+static int daemon_drain(struct heap *heap, uint32_t cpu)
+{
+	return call_heap(heap, SHMGC_IOC_DRAIN, (void *)(uintptr_t)cpu);
+}
+
+static void close_descriptor(struct heap *heap)
+{
+	if (heap->fd >= 0)
+		close(heap->fd);
+	heap->fd = -1;
+}
+
+static void daemon_close(struct heap *heap, bool last)
+{
+	close_descriptor(heap);
+	if (last)
+		call_heap(heap, SHMGCD_CLOSE, NULL);
+}
+
+static struct iovec string_part(const char *text)
+{
+	return (struct iovec){ (void *)text, text ? strlen(text) + 1 : 0 };
+}
+
+static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
+{
+	struct call call = {
+		.request.command = SHMGC_IOC_OPEN,
+		.args = args,
+		.name = (const char *)(uintptr_t)args->name,
+		.rest = string_part((const char *)(uintptr_t)args->policy),
+		.fd = &heap->fd,
+	};
+	int error;
+
+	if (call.rest.iov_len > SHMGC_NAME_MAX + 1)
+		return EINVAL;
+	heap->fd = -1;
+	error = call_registry(&call, &heap->server);
+	if (error)
+		return error;
+	heap->id = call.reply.heap;
+	error = heap->fd < 0 ? EMFILE :
+			       call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
+	if (error)
+		close_descriptor(heap);
+	return error;
+}
+
+static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
+			bool shared)
+{
+	char *base = address_of(heap, 0);
+
+	if (shared && heap->writable &&
+	    mmap(base, mapping_size(heap), PROT_READ | PROT_WRITE,
+		 MAP_SHARED | MAP_FIXED, heap->fd, 0) == MAP_FAILED)
+		return errno;
+	madvise(base, mapping_size(heap), MADV_DONTDUMP);
+	close_descriptor(heap);
+	return call_heap(heap, SHMGC_IOC_SETUP, args);
+}
+
+static int daemon_unlink(const char *name)
+{
+	struct call call = { .request.command = SHMGC_IOC_UNLINK,
+			     .name = name };
+
+	return call_registry(&call, NULL);
+}
+
+static int daemon_read_stat(const char *name, const char *file, char *text,
+			    size_t size)
+{
+	struct shmgcd_stat_args args = {};
+	struct call call = {
+		.request.command = SHMGCD_STAT,
+		.args = &args,
+		.name = name,
+		.rest = string_part(file),
+	};
+	int error = call_registry(&call, NULL);
+
+	snprintf(text, size, "%.*s", (int)sizeof(args.text), args.text);
+	return error;
+}
+
+const struct host shmgc_impl_daemon = {
+	.open = daemon_open,
+	.setup = daemon_setup,
+	.close = daemon_close,
+	.request = daemon_request,
+	.drain = daemon_drain,
+	.unlink = daemon_unlink,
+	.read_stat = daemon_read_stat,
+};
+
+static int say(unsigned long command)
+{
+	struct call call = { .request.command = command };
+
+	return exchange(&for_child, &call) ?: (int)call.reply.error;
+}
+
+void shmgc_impl_fork_prepare(void)
+{
+	forking = shmgc_impl_daemon_in_use() &&
+		  !shmgc_impl_connect(&for_child, false);
+	if (forking && say(SHMGCD_FORK)) {
+		shmgc_impl_release(&for_child, false);
+		forking = false;
+	}
+}
+
+void shmgc_impl_fork_parent(void)
+{
+	if (forking)
+		shmgc_impl_release(&for_child, false);
+}
+
+/* A child that is not scanned could spoil a heap for all, so it loses access. */
+static void shut_out(void)
+{
+	struct heap *heap;
+
+	for (heap = shmgc_impl_handles; heap; heap = heap->next)
+		if (heap->host == &shmgc_impl_daemon &&
+		    !server_is_dead(heap, 0))
+			mprotect(address_of(heap, 0), mapping_size(heap),
+				 PROT_NONE);
+}
+
+void shmgc_impl_fork_child(void)
+{
+	bool attached = false;
+
+	shmgc_impl_forget_connections(forking ? &for_child : NULL);
+	if (forking) {
+		allow_tracing(&for_child);
+		attached = !say(SHMGCD_BORN);
+		shmgc_impl_release(&for_child, attached);
+	}
+	if (!attached)
+		shut_out();
+}
