@@ -291,6 +291,7 @@ static pid_t start_pinner(void (*pinner)(void))
 
 	start(256 * KIB);
 	run(publish_ring);
+	CHECK_EQ(NODES(100), live_after_collect());
 	child = spawn(pinner);
 	await_stop(child);
 	publish("ring", NULL);

@@ -77,11 +77,10 @@ DEFINE_PLACE(on_the_move, "movq %%rax, %%r9",
 
 static void bury_treasure(void)
 {
-	struct node *side = new_ring(3, ~(uint64_t)TREASURE_SEED);
-	/* Allocated last, so that nothing starts where it ends. */
+	/* First in the heap, so that no other object ends where it starts. */
 	struct node *treasure = new_ring(1, TREASURE_SEED);
 
-	shmgc_store(heap, &treasure->side, side);
+	shmgc_store(heap, &treasure->side, new_ring(3, ~treasure->seed));
 	publish("treasure", treasure);
 	board->treasure = hide(treasure);
 }
@@ -98,7 +97,7 @@ static void (*holding)(void);
 void finish_holding(void)
 {
 	wipe_stack();
-	board->dropped = true;
+	board->dropped_by = gettid();
 	sleep_forever();
 }
 
@@ -116,6 +115,9 @@ pid_t start_holder(void (*hold)(void), size_t max_bytes)
 	wakeup = eventfd(0, 0);
 	create_heap(max_bytes);
 	run(bury_treasure);
+	/* Until a collection, an unused slot after it counts as an object. */
+	if (treasure_offset)
+		CHECK_EQ(TREASURE_BYTES, live_after_collect());
 	holding = hold;
 	holder = spawn(holder_main);
 	WAIT_UNTIL(board->placed);
@@ -136,7 +138,8 @@ void check_release(pid_t holder)
 {
 	board->released = true;
 	CHECK(!eventfd_write(wakeup, 1));
-	WAIT_UNTIL(board->dropped);
+	/* The last signal frame of a runnable thread may still be in use. */
+	WAIT_UNTIL(board->dropped_by && task_state(board->dropped_by) == 'S');
 	CHECK_EQ(0, board->failed_call);
 	CHECK_EQ(0, live_after_collect());
 	kill_child(holder);

@@ -16,7 +16,8 @@
 
 struct holder_board {
 	uintptr_t treasure; /* hidden; the assembly expects it first */
-	volatile int placed, released, dropped;
+	volatile int placed, released;
+	volatile pid_t dropped_by;
 	atomic_long events; /* signals, threads, forks or mappings so far */
 	atomic_int in_handler, readable;
 	long failed_call;
