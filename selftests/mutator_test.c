@@ -222,34 +222,36 @@ TEST_F_TIMEOUT(gc, random_mutators_agree_with_a_shadow_graph, 180)
 	check_sound();
 }
 
-#define TABLE_SLOTS 32768
+#define SLOTS 32768
 
 /*
- * Swapping two slots carries a ring from ahead of the cycle trace to behind it.
+ * The slots are the sides of one long ring, which the cycle trace follows in many
+ * slices. Swapping two carries a small ring from ahead of the trace to behind it.
  * Nothing here asks for a collection, detaches, or fills the heap.
  */
 TEST_F_TIMEOUT(gc, cycles_are_freed_while_the_graph_is_rewired, 180)
 {
-	static uint64_t seeds[TABLE_SLOTS];
+	static struct node **slots[SLOTS];
+	static uint64_t seeds[SLOTS];
 	uint64_t seed = 0, traces, freed;
-	struct node **table;
+	struct node *node;
 
 	create_heap(32 * MIB);
-	table = (struct node **)shmgc_new_refs(heap, TABLE_SLOTS);
-	ASSERT_NE(NULL, table);
-	for (size_t i = 0; i < TABLE_SLOTS; i++) {
+	node = new_ring(SLOTS, 0);
+	publish("ring", node);
+	for (size_t i = 0; i < SLOTS; i++, node = node->next) {
+		slots[i] = &node->side;
 		seeds[i] = ++seed;
-		shmgc_store(heap, &table[i], new_ring(4, seed));
+		shmgc_store(heap, slots[i], new_ring(4, seed));
 	}
 	traces = sysfs("cycle_traces");
 	freed = sysfs("cycle_objects_freed");
 
 	while (sysfs("cycle_traces") < traces + 4 ||
-	       sysfs("cycle_objects_freed") < freed + 4 * TABLE_SLOTS) {
+	       sysfs("cycle_objects_freed") < freed + 4 * SLOTS) {
 		for (int step = 0; step < 2000; step++) {
-			size_t i = random_below(TABLE_SLOTS),
-			       j = random_below(TABLE_SLOTS);
-			struct node *ring = table[i];
+			size_t i = random_below(SLOTS), j = random_below(SLOTS);
+			struct node *ring = *slots[i];
 			uint64_t moved = seeds[i];
 
 			CHECK(is_ring(ring, 4, moved));
@@ -257,17 +259,17 @@ TEST_F_TIMEOUT(gc, cycles_are_freed_while_the_graph_is_rewired, 180)
 				ring = new_ring(4, ++seed);
 				moved = seed;
 			}
-			shmgc_store(heap, &table[i], table[j]);
+			shmgc_store(heap, slots[i], *slots[j]);
 			seeds[i] = seeds[j];
-			shmgc_store(heap, &table[j], ring);
+			shmgc_store(heap, slots[j], ring);
 			seeds[j] = moved;
 		}
 		churn(256 * KIB);
 		CHECK(sysfs("live_bytes") < 24 * MIB);
 	}
 	churn_whole_heap();
-	for (size_t i = 0; i < TABLE_SLOTS; i++)
-		CHECK(is_ring(table[i], 4, seeds[i]));
+	for (size_t i = 0; i < SLOTS; i++)
+		CHECK(is_ring(*slots[i], 4, seeds[i]));
 	check_sound();
 }
 
@@ -339,6 +341,7 @@ TEST_F_TIMEOUT(gc, pointers_juggled_between_heap_and_registers, 120)
 
 	start(256 * KIB);
 	run(publish_tokens);
+	ASSERT_EQ(TOKEN_BYTES, live_after_collect());
 	first = spawn(juggle_in_two_threads);
 	second = spawn(juggle);
 	WAIT_UNTIL(board->running == 3);
