@@ -3,6 +3,8 @@
 #   make          the module, the library, shmgcd and the examples, in build/
 #   make demo     run the demonstration in a guest
 #   make test     run every test; TESTS= and KERNELS= pick some
+#   make bench    measure shmgc beside its peers; BENCH_ARGS=--help for more
+#   make bench-guest   measure the module's handshakes in a guest
 #   make lint     check style and run the static analysers
 #   make format   reformat the C sources
 #   make clean    remove build/
@@ -32,7 +34,7 @@ NESTED = $(if $(V),,-s) $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 all: module library daemon examples
 
-include mk/module.mk mk/user.mk
+include mk/module.mk mk/user.mk mk/bench.mk
 
 demo:
 	@tools/install-deps run
@@ -41,7 +43,8 @@ demo:
 
 test:
 	@tools/install-deps test
-	@$(MAKE) $(NESTED) WERROR=1 all selftests $(KERNELS:%=$(BUILD)/%/shmgc.ko)
+	@$(MAKE) $(NESTED) WERROR=1 all selftests bench-programs \
+		$(KERNELS:%=$(BUILD)/%/shmgc.ko)
 	@KERNELS='$(KERNELS)' selftests/run $(TESTS)
 
 lint:

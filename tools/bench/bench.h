@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: MIT */
+/* What the benchmark's programs share. Each prints lines of "name value". */
+#ifndef BENCH_H
+#define BENCH_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define EXIT_NO_MEMORY 3
+
+struct job {
+	size_t live_bytes;
+	size_t steps; /* after the live data is built */
+	size_t max_bytes; /* 0 for the peer's default */
+};
+
+/* Each calls meter_steady() and meter_stop(), and returns its checksum. */
+uint64_t run_trees(const struct job *job);
+uint64_t run_mixed(const struct job *job);
+uint64_t run_graph(const struct job *job);
+uint64_t run_cycles(const struct job *job);
+uint64_t run_queue(const struct job *job);
+
+void peer_open(const struct job *job);
+/* Returns the peak memory of the heap and of this process, in bytes. */
+size_t peer_peak_bytes(void);
+void peer_report(void);
+
+__attribute__((noreturn)) void fail(const char *what);
+__attribute__((noreturn)) void out_of_memory(void);
+size_t parse_size(const char *text);
+uint64_t now_ns(void);
+void report(const char *name, uint64_t value);
+uint64_t status_field(const char *path, const char *name);
+size_t private_bytes(void);
+size_t peak_rss_bytes(void);
+
+/*
+ * The meter. A workload is a series of small steps, and all that is done while
+ * it runs is to note the time stamp counter after each.
+ */
+extern uint64_t *meter_next;
+
+static inline void meter_step(void)
+{
+	*meter_next++ = __builtin_ia32_rdtsc();
+}
+
+void meter_init(size_t max_steps);
+void meter_start(void);
+void meter_steady(void);
+void meter_stop(void);
+size_t meter_bytes(void);
+void meter_report(void);
+
+static inline void *checked(void *object)
+{
+	if (__builtin_expect(!object, 0))
+		out_of_memory();
+	return object;
+}
+
+/* wyrand. Every peer sees the same sequence. */
+static inline uint64_t next_random(uint64_t *state)
+{
+	__uint128_t product;
+
+	*state += 0xa0761d6478bd642f;
+	product = (__uint128_t)*state * (*state ^ 0xe7037ed1a0b428db);
+	return (uint64_t)(product >> 64) ^ (uint64_t)product;
+}
+
+static inline size_t random_below(uint64_t *state, size_t limit)
+{
+	return ((__uint128_t)next_random(state) * limit) >> 64;
+}
+
+/* Adds to a checksum, in which order matters. */
+static inline uint64_t fold(uint64_t sum, uint64_t value)
+{
+	return sum * 31 + value;
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,266 @@
+# SPDX-License-Identifier: MIT
+"""Runs the benchmark's programs, and checks that the peers agree."""
+
+import os
+import resource
+import shlex
+import signal
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+TOP = Path(__file__).resolve().parents[2]
+MIB = 1 << 20
+MIN_LIVE_BYTES = 1 << 16
+EXIT_NO_MEMORY = 3
+TIME_LIMIT_S = 600
+
+# The "name value" lines of one run.
+Sample = dict[str, float]
+
+
+class BenchError(Exception):
+    pass
+
+
+class DoesNotFit(BenchError):
+    pass
+
+
+@dataclass(frozen=True)
+class Job:
+    live_bytes: int
+    steps: int
+
+    def scaled(self, scale: float) -> "Job":
+        return Job(max(MIN_LIVE_BYTES, int(self.live_bytes * scale)),
+                   max(1, int(self.steps * scale)))
+
+
+PEERS = {
+    "shmgc": "shmgc",
+    "glibc": "glibc malloc",
+    "mimalloc": "mimalloc",
+    "boehm": "Boehm",
+    "boost": "Boost.Interprocess",
+}
+SHARED_PEERS = ("shmgc", "boost")
+CONTROL = "control"
+LABELS = {**PEERS, CONTROL: "No collector"}
+
+WORKLOADS = {
+    "trees": Job(256 * MIB, 128_000),
+    "mixed": Job(32 * MIB, 250_000),
+    "graph": Job(64 * MIB, 50_000),
+    "cycles": Job(16 * MIB, 80_000),
+    "queue": Job(MIN_LIVE_BYTES, 60_000),
+}
+PROBES = ("store", "scaling", "idle", "heap-size")
+
+STORE_BATCHES = 1000
+IDLE_MS = 2000
+HEAP_SIZE_JOB = WORKLOADS["trees"].scaled(0.25)
+HEAP_MULTIPLES = (1.1, 1.25, 1.5, 2, 2.5, 3, 4)
+GUEST_JOB = Job(16 * MIB, 8_000)
+# Multiples of the live data, and numbers of sleeping threads.
+GUEST_CASES = ((1, 0), (10, 0), (1, 10), (1, 1000))
+
+
+@dataclass
+class Results:
+    # By workload, then by peer.
+    workloads: dict[str, dict[str, list[Sample]]] = field(default_factory=dict)
+    store: list[Sample] = field(default_factory=list)
+    # By live bytes.
+    scaling: dict[int, list[Sample]] = field(default_factory=dict)
+    idle: Sample = field(default_factory=dict)
+    # By peer, then by multiple of the live data. None where it did not fit.
+    heap_size: dict[str, dict[float, list[Sample] | None]] = field(
+        default_factory=dict)
+
+
+def median(samples: list[Sample], key: str) -> float:
+    return statistics.median(sample[key] for sample in samples)
+
+
+def parse(text: str) -> Sample:
+    """Keeps whole numbers exact, since a checksum has 64 bits."""
+    return {name: int(value) if value.isdigit() else float(value)
+            for name, value in map(str.split, text.splitlines())}
+
+
+def children_cpu_ns() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return (usage.ru_utime + usage.ru_stime) * 1e9
+
+
+def execute(command: list[str]) -> str:
+    """Returns a command's output. A shmgcd that is already running is not used."""
+    environment = {name: value for name, value in os.environ.items()
+                   if not name.startswith("SHMGCD_")}
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                          env=environment, start_new_session=True) as process:
+        try:
+            output, errors = process.communicate(timeout=TIME_LIMIT_S)
+        except subprocess.TimeoutExpired:
+            raise BenchError(f"{shlex.join(command)} ran for more than "
+                             f"{TIME_LIMIT_S} s") from None
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGTERM)
+    if process.returncode:
+        kind = DoesNotFit if process.returncode == EXIT_NO_MEMORY else BenchError
+        raise kind(f"{shlex.join(command)} failed with status "
+                   f"{process.returncode}\n{errors.rstrip()}")
+    return output
+
+
+@dataclass(frozen=True)
+class Bench:
+    build: Path
+    host: str
+    peers: list[str]
+    rounds: int
+    slow_rounds: int
+    scale: float
+
+    def program(self, name: str) -> str:
+        if not (self.build / name).exists():
+            raise BenchError(f"{self.build / name} is missing; run make bench")
+        return str(self.build / name)
+
+    def run(self, name: str, *arguments: str | int) -> Sample:
+        command = [self.program(f"bench/{name}"), *map(str, arguments)]
+        if name in ("shmgc", "probe") and self.host == "shmgcd":
+            command = [self.program("shmgcd"), "--", *command]
+        before = children_cpu_ns()
+        sample = parse(execute(command))
+        sample["cpu_ns"] = (children_cpu_ns() - before
+                            - sample.get("epilogue_ns", 0))
+        if self.host == "module":
+            sample["cpu_ns"] += sample.get("collector_ns", 0)
+        return sample
+
+    def run_job(self, peer: str, workload: str, job: Job,
+                max_bytes: int = 0) -> Sample:
+        sample = self.run(peer, workload, job.live_bytes, job.steps, max_bytes)
+        sample["peak_bytes"] += sample.get("consumer_bytes", 0)
+        return sample
+
+
+def check_agreement(workload: str, by_peer: dict[str, list[Sample]]) -> None:
+    found = {(peer, sample["result"]) for peer, samples in by_peer.items()
+             for sample in samples if peer != CONTROL}
+    if len({result for _, result in found}) > 1:
+        raise BenchError(f"the results of {workload} differ: {sorted(found)}")
+
+
+def compare(bench: Bench, workload: str) -> dict[str, list[Sample]]:
+    """Each round runs every peer once, and starts with a different one."""
+    job = WORKLOADS[workload].scaled(bench.scale)
+    peers = [peer for peer in bench.peers
+             if workload != "queue" or peer in SHARED_PEERS]
+    by_peer: dict[str, list[Sample]] = {peer: [] for peer in peers}
+    for turn in range(bench.rounds if peers else 0):
+        first = turn % len(peers)
+        for peer in peers[first:] + peers[:first]:
+            if peer != "boost" or turn < bench.slow_rounds:
+                by_peer[peer].append(bench.run_job(peer, workload, job))
+        if workload == "trees":
+            # The longer a program runs, the longer its worst stall.
+            wall_ns = int(by_peer[peers[0]][-1]["wall_ns"])
+            by_peer.setdefault(CONTROL, []).append(bench.run(CONTROL, wall_ns))
+    check_agreement(workload, by_peer)
+    return by_peer
+
+
+def with_means(sample: Sample) -> Sample:
+    epochs = sample["epochs"]
+    return sample | {
+        "young_mean_ns": sample["young_ns"] / epochs,
+        "epoch_bytes": sample["allocated_bytes"] / epochs,
+        "epoch_handshakes": sample["handshakes"] / epochs,
+        "handshake_mean_ns":
+            sample["handshake_ns"] / max(1, sample["handshakes"]),
+    }
+
+
+def scaling(bench: Bench) -> dict[int, list[Sample]]:
+    """One run each: the large tree is slow to build, and a run has many epochs."""
+    job = WORKLOADS["trees"].scaled(bench.scale)
+    return {size: [with_means(bench.run("probe", "scaling", size, job.steps, 0))]
+            for size in (job.live_bytes, 10 * job.live_bytes)}
+
+
+def heap_size(bench: Bench) -> dict[str, dict[float, list[Sample] | None]]:
+    job = HEAP_SIZE_JOB.scaled(bench.scale)
+    curves: dict[str, dict[float, list[Sample] | None]] = {
+        peer: {multiple: [] for multiple in HEAP_MULTIPLES}
+        for peer in bench.peers if peer in ("shmgc", "boehm")}
+    for multiple in HEAP_MULTIPLES * bench.slow_rounds:
+        for peer, curve in curves.items():
+            if (samples := curve[multiple]) is None:
+                continue
+            try:
+                samples.append(bench.run_job(peer, "trees", job,
+                                             int(multiple * job.live_bytes)))
+            except DoesNotFit:
+                curve[multiple] = None
+    check_agreement("heap-size", {
+        peer: [sample for samples in curve.values() for sample in samples or []]
+        for peer, curve in curves.items()})
+    return curves
+
+
+def idle(bench: Bench) -> Sample:
+    ms = max(100, int(IDLE_MS * min(1, bench.scale)))
+    return bench.run("probe", "idle", ms) | {"ms": ms}
+
+
+def measure_one(bench: Bench, name: str, results: Results) -> None:
+    if name in WORKLOADS:
+        if by_peer := compare(bench, name):
+            results.workloads[name] = by_peer
+    elif name == "heap-size":
+        results.heap_size = heap_size(bench)
+    elif "shmgc" not in bench.peers:
+        return
+    elif name == "store":
+        batches = max(1, int(STORE_BATCHES * bench.scale))
+        results.store = [bench.run("probe", "store", batches)
+                         for _ in range(bench.rounds)]
+    elif name == "scaling":
+        results.scaling = scaling(bench)
+    else:
+        results.idle = idle(bench)
+
+
+def native(bench: Bench, names: list[str]) -> Results:
+    results = Results()
+    for name in names:
+        start = time.monotonic()
+        measure_one(bench, name, results)
+        print(f"  BENCH   {name}: {time.monotonic() - start:.1f} s",
+              file=sys.stderr)
+    return results
+
+
+def guest(bench: Bench, kernel: str) -> dict[tuple[int, int], list[Sample]]:
+    """Returns samples by live bytes and sleeping threads, all from one boot."""
+    job = GUEST_JOB.scaled(bench.scale)
+    cases = [(multiple * job.live_bytes, sleepers)
+             for multiple, sleepers in GUEST_CASES] * bench.slow_rounds
+    probe = shlex.quote(bench.program("bench/probe"))
+    script = " && echo && ".join(
+        f"{probe} scaling {live_bytes} {job.steps} {sleepers}"
+        for live_bytes, sleepers in cases)
+    output = execute([str(TOP / "tools/vm/run"), "--kernel", kernel, "--",
+                      "sh", "-c", script])
+    by_case: dict[tuple[int, int], list[Sample]] = {}
+    for case, text in zip(cases, output.split("\n\n"), strict=True):
+        by_case.setdefault(case, []).append(with_means(parse(text)))
+    return by_case

@@ -1,0 +1,8 @@
+/* SPDX-License-Identifier: MIT */
+#include <mimalloc.h>
+
+#define PEER_COLLECTS false
+#define peer_new(type, size) ((void)(type), mi_malloc_small(size))
+#define peer_new_bytes(size) mi_malloc(size)
+#define peer_new_refs(count) mi_mallocn(count, sizeof(void *))
+#define peer_free(object) mi_free(object)

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: MIT
+#include <err.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "peer.h"
+
+struct shmgc_heap *heap;
+
+/* Statistics are found by name, and a named heap would outlive the run. */
+static char name[32];
+static pid_t creator;
+
+static void unlink_heap(void)
+{
+	if (getpid() == creator)
+		shmgc_unlink(name);
+}
+
+static void interrupted(int number)
+{
+	unlink_heap();
+	raise(number);
+}
+
+void peer_open(const struct job *job)
+{
+	struct shmgc_options options = { .max_bytes = job->max_bytes };
+	struct sigaction action = {
+		.sa_handler = interrupted,
+		.sa_flags = SA_RESETHAND,
+	};
+
+	creator = getpid();
+	snprintf(name, sizeof(name), "bench-%d", creator);
+	heap = shmgc_open(name, SHMGC_CREATE | SHMGC_EXCL, &options);
+	if (!heap)
+		fail(shmgc_last_error());
+	atexit(unlink_heap);
+	sigaction(SIGINT, &action, NULL);
+	sigaction(SIGTERM, &action, NULL);
+}
+
+uint64_t heap_stat(const char *file)
+{
+	char text[32] = "";
+
+	if (shmgc_impl_read_stat(name, file, text, sizeof(text) - 1))
+		err(EXIT_FAILURE, "cannot read the heap's %s", file);
+	return strtoull(text, NULL, 10);
+}
+
+size_t peer_peak_bytes(void)
+{
+	return heap_stat("peak_resident_bytes") + private_bytes();
+}
+
+void peer_report(void)
+{
+	report("collector_ns", heap_stat("collector_ns"));
+	report("epochs", heap_stat("epochs"));
+}

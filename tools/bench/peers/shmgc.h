@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: MIT */
+#include <shmgc.h>
+
+extern struct shmgc_heap *heap;
+
+/* Only in libshmgc.a. */
+int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
+			 size_t size);
+uint64_t heap_stat(const char *file);
+
+#define PEER_COLLECTS true
+#define PEER_TYPE(...) SHMGC_TYPE(heap, __VA_ARGS__)
+#define peer_new(type, size) ((void)(size), shmgc_new(type))
+#define peer_new_bytes(size) shmgc_new_bytes(heap, size)
+#define peer_new_refs(count) shmgc_new_refs(heap, count)
+#define peer_free(object) ((void)(object))
+#define store_ref(field, value) shmgc_store(heap, field, value)
