@@ -22,7 +22,8 @@ struct shmgcd_request {
 	__u32 command;
 	__u32 name_size;
 	__u64 heap; /* from the reply to OPEN */
-	__u64 value; /* the argument of an ioctl that takes no struct */
+	/* The argument of an ioctl that takes no struct. For TYPE, 1 if read-only. */
+	__u64 value;
 };
 
 struct shmgcd_reply {

@@ -157,6 +157,9 @@ static int call_heap(struct heap *heap, unsigned long request, void *arg)
 	int error, state;
 
 	describe(&call, request, arg);
+	/* The server knows only the process's rights, which may exceed the handle's. */
+	if (request == SHMGC_IOC_TYPE)
+		call.request.value = !heap->writable;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	error = shmgc_impl_connect(&connection, false);
 	if (!error) {

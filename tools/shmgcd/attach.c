@@ -36,7 +36,6 @@ static int give_birth(struct attachment *attachment, pid_t pid)
 		return err;
 	attachment->pid = pid;
 	attachment->unborn = NULL;
-	gc_stat_add(&attachment->heap->gc.stats.processes, 1);
 	return 0;
 }
 
@@ -51,6 +50,8 @@ static struct attachment *new_attachment(struct heap *heap)
 	attachment->pidfd = -1;
 	attachment->memory = -1;
 	heap->refs++;
+	/* A child counts from its parent's fork, which may return before it runs. */
+	gc_stat_add(&heap->gc.stats.processes, 1);
 	list_add(&attachment->link, &attachments);
 	return attachment;
 }
@@ -74,8 +75,7 @@ void detach(struct attachment *attachment)
 		return;
 	list_del_init(&attachment->link);
 	gc_pins_drop(&attachment->heap->gc, &attachment->pins);
-	if (attachment->pid)
-		gc_stat_add(&attachment->heap->gc.stats.processes, -1);
+	gc_stat_add(&attachment->heap->gc.stats.processes, -1);
 	if (attachment->pidfd >= 0)
 		close(attachment->pidfd);
 	attachment_put(attachment);
@@ -102,6 +102,16 @@ void detach_gone(pid_t pid)
 
 	list_for_each_entry_safe(attachment, next, &attachments, link)
 		if (attachment->pid == pid)
+			detach_if_gone(attachment);
+}
+
+/* The news of an exit may still be on its way, and an exec sends none. */
+void detach_gone_from(const struct heap *heap)
+{
+	struct attachment *attachment, *next;
+
+	list_for_each_entry_safe(attachment, next, &attachments, link)
+		if (attachment->heap == heap)
 			detach_if_gone(attachment);
 }
 

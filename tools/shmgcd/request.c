@@ -82,6 +82,7 @@ static int do_stat(struct call *call)
 	for (i = 0; heap && rest_as_name(call) && i < GC_NR_STATS; i++) {
 		if (strcmp(gc_stat_name(i), call->rest.text))
 			continue;
+		detach_gone_from(heap);
 		gc_stat_show(&heap->gc, i, call->args.stat.text);
 		return 0;
 	}
@@ -127,7 +128,8 @@ static int do_type(struct call *call, struct attachment *attachment)
 	    call->rest_size != args->nr_fields * sizeof(struct shmgc_field))
 		return -EINVAL;
 	return gc_type_register(&attachment->heap->gc, call->name,
-				call->rest.fields, args, attachment->writable);
+				call->rest.fields, args,
+				attachment->writable && !call->header.value);
 }
 
 static int do_root(struct call *call, struct gc_heap *gc, bool publish)

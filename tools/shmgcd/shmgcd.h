@@ -103,6 +103,7 @@ void attachment_put(struct attachment *attachment);
 void detach(struct attachment *attachment);
 void detach_if_gone(struct attachment *attachment);
 void detach_gone(pid_t pid);
+void detach_gone_from(const struct heap *heap);
 void detach_exited(pid_t pid);
 int fork_begin(struct connection *connection);
 int fork_end(struct connection *connection, pid_t child);
