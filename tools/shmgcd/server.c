@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The socket, its connections, and the loop that watches for new and dead clients. */
 #include <linux/sockios.h>
+#include <signal.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
@@ -170,6 +171,17 @@ static void raise_file_limit(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+/* Before any thread starts. Collectors wait for it as tracers. */
+static void block_sigchld(void)
+{
+	sigset_t set;
+
+	signal(SIGCHLD, SIG_DFL);
+	sigemptyset(&set);
+	sigaddset(&set, SIGCHLD);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+}
+
 /* Serves until @lifeline can be read. */
 int server_run(int listener, int lifeline)
 {
@@ -177,6 +189,7 @@ int server_run(int listener, int lifeline)
 	int err;
 
 	raise_file_limit();
+	block_sigchld();
 	events = epoll_create1(EPOLL_CLOEXEC);
 	err = events < 0 ? -errno : wavefront_init();
 	err = err ?: server_watch(listener, EVENT_LISTENER);

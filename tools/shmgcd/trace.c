@@ -4,7 +4,6 @@
  * needs no signal handler, and works on a thread that is stopped or blocks signals.
  */
 #include <elf.h>
-#include <sched.h>
 #include <signal.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
@@ -14,8 +13,8 @@
 
 #include "scan.h"
 
-#define SPIN_NS 200000
-#define NAP_US 100
+#define SPIN_NS 30000
+#define NAP_NS 200000
 #define STAT_STATE 3 /* its place in /proc/PID/stat */
 
 static bool is_dead(pid_t thread)
@@ -36,7 +35,24 @@ static void *reap(void *thread)
 	return NULL;
 }
 
-/* Polls, since the wait could be for a first thread that has died. */
+/*
+ * Returns false if no tracee had news in time. Another heap's collector may have
+ * taken the signal, which every thread blocks.
+ */
+static bool await_news(void)
+{
+	static const struct timespec nap = { .tv_nsec = NAP_NS };
+	sigset_t news;
+
+	sigemptyset(&news);
+	sigaddset(&news, SIGCHLD);
+	return sigtimedwait(&news, NULL, &nap) > 0;
+}
+
+/*
+ * Polls, since the wait could be for a first thread that has died. It does not
+ * yield: on a busy CPU that would keep the thread stopped for a whole time slice.
+ */
 static int wait_for_stop(pid_t thread, int *signal)
 {
 	u64 start = gc_host_now();
@@ -44,15 +60,12 @@ static int wait_for_stop(pid_t thread, int *signal)
 	pid_t got;
 
 	while (!(got = waitpid(thread, &status, __WALL | WNOHANG))) {
-		if (gc_host_now() < start + SPIN_NS) {
-			sched_yield();
+		if (gc_host_now() < start + SPIN_NS || await_news())
 			continue;
-		}
 		if (is_dead(thread)) {
 			start_thread(reap, (void *)(long)thread, "reaper");
 			return -ESRCH;
 		}
-		usleep(NAP_US);
 	}
 	if (got < 0)
 		return -ECHILD;
