@@ -2,7 +2,7 @@
 #
 #   make          the module, the library, shmgcd and the examples, in build/
 #   make demo     run the demonstration in a guest
-#   make test     run every test; TESTS= and KERNELS= pick some
+#   make test     run every test; TESTS=, HOSTS= and KERNELS= pick some
 #   make bench    measure shmgc beside its peers; BENCH_ARGS=--help for more
 #   make bench-guest   measure the module's handshakes in a guest
 #   make lint     check style and run the static analysers
@@ -19,6 +19,7 @@ BUILD := build
 CACHE := $(shell tools/vm/fetch --where)
 GUEST_KERNELS := 6.1 6.12
 KERNELS := $(GUEST_KERNELS)
+HOSTS := module shmgcd sanitized
 
 # $(call show,VERB) starts a recipe line, which V=1 prints in full.
 show = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
@@ -44,8 +45,9 @@ demo:
 test:
 	@tools/install-deps test
 	@$(MAKE) $(NESTED) WERROR=1 all selftests bench-programs \
-		$(KERNELS:%=$(BUILD)/%/shmgc.ko)
-	@KERNELS='$(KERNELS)' selftests/run $(TESTS)
+		$(if $(filter module,$(HOSTS)),$(KERNELS:%=$(BUILD)/%/shmgc.ko)) \
+		$(filter sanitized,$(HOSTS))
+	@HOSTS='$(HOSTS)' KERNELS='$(KERNELS)' selftests/run $(TESTS)
 
 lint:
 	@tools/install-deps lint

@@ -41,6 +41,15 @@ daemon: $(BUILD)/shmgcd
 examples: $(EXAMPLES)
 selftests: $(C_TESTS) $(CXX_TESTS)
 
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+
+.PHONY: sanitized
+sanitized:
+	@$(MAKE) BUILD=$(BUILD)/sanitized daemon selftests \
+		CFLAGS=$(call quote,$(CFLAGS) $(SANITIZERS)) \
+		CXXFLAGS=$(call quote,$(CXXFLAGS) $(SANITIZERS)) \
+		LDFLAGS=$(call quote,$(LDFLAGS) $(SANITIZERS))
+
 $(BUILD)/include/shmgc/shmgc_abi.h: uapi/shmgc_abi.h
 	$(call show,COPY) cp $< $@
 
@@ -61,7 +70,8 @@ $(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuapi
 # The collector is kernel code, and gets the kernel's language.
 $(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter
-$(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -isystem $(CACHE)/scripts
+$(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -Iuapi \
+	-isystem $(CACHE)/scripts
 $(TEST_OBJECTS): $(CACHE)/scripts/kselftest_harness.h
 
 $(BUILD)/obj/%.o: %.c

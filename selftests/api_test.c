@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Each call in <shmgc.h>, used as intended, and the files in sysfs. */
+/* Each call in <shmgc.h>, used as intended, and the statistics. */
 #include <glob.h>
 #include <linux/seccomp.h>
 #include <signal.h>
@@ -20,10 +20,9 @@ TEST_F(gc, defaults)
 
 	use_heap(shmgc_open(HEAP_NAME, SHMGC_CREATE, NULL));
 	ASSERT_EQ(0, sysinfo(&machine));
-	ASSERT_EQ(machine.totalram * machine.mem_unit, sysfs("max_bytes"));
-	ASSERT_STREQ("generational",
-		     read_line("/sys/kernel/shmgc/%s/policy", HEAP_NAME));
-	ASSERT_LT(sysfs("resident_bytes"), MIB);
+	ASSERT_EQ(machine.totalram * machine.mem_unit, statistic("max_bytes"));
+	ASSERT_STREQ("generational", statistic_text(HEAP_NAME, "policy"));
+	ASSERT_LT(statistic("resident_bytes"), MIB);
 	ASSERT_TRUE(is_ring(new_ring(3, 1), 3, 1));
 }
 
@@ -40,7 +39,7 @@ TEST_F(gc, sizes_of_heaps)
 						 .policy = "generational" };
 
 		use_heap(shmgc_open(HEAP_NAME, SHMGC_CREATE, &options));
-		ASSERT_EQ(sizes[i][1], sysfs("max_bytes"));
+		ASSERT_EQ(sizes[i][1], statistic("max_bytes"));
 		churn(2 * MIB);
 		check_sound();
 		ASSERT_EQ(0, shmgc_close(heap));
@@ -56,7 +55,7 @@ TEST_F(gc, create_finds_an_existing_heap)
 	publish("ring", new_ring(3, 1));
 	ASSERT_EQ(0, shmgc_close(heap));
 	use_heap(shmgc_open(HEAP_NAME, SHMGC_CREATE, &options));
-	ASSERT_EQ(MIB, sysfs("max_bytes"));
+	ASSERT_EQ(MIB, statistic("max_bytes"));
 	ASSERT_TRUE(is_ring(lookup("ring"), 3, 1));
 }
 
@@ -70,9 +69,11 @@ TEST_F(gc, unlinked_heap_lives_on_beside_its_successor)
 	old = heap;
 	publish("ring", new_ring(3, 1));
 	ASSERT_EQ(0, shmgc_unlink(HEAP_NAME));
-	ASSERT_EQ(0,
-		  glob("/sys/kernel/shmgc/.[0-9]*/epochs", 0, NULL, &unnamed));
-	ASSERT_EQ(1, unnamed.gl_pathc);
+	if (!shmgcd_pid()) {
+		ASSERT_EQ(0, glob("/sys/kernel/shmgc/.[0-9]*/epochs", 0, NULL,
+				  &unnamed));
+		ASSERT_EQ(1, unnamed.gl_pathc);
+	}
 
 	create_heap(MIB);
 	ASSERT_EQ(NULL, shmgc_lookup(heap, "ring"));
@@ -110,7 +111,7 @@ TEST_F(gc, longest_names)
 
 	memset(name, 'n', SHMGC_NAME_MAX);
 	use_heap(shmgc_open(name, SHMGC_CREATE, NULL));
-	ASSERT_NE(NULL, read_line("/sys/kernel/shmgc/%s/epochs", name));
+	ASSERT_NE(NULL, statistic_text(name, "epochs"));
 	ASSERT_NE(NULL, shmgc_register_type(heap, name, 8, 8, NULL, 0));
 	ring = new_ring(1, 1);
 	publish(name, ring);
@@ -145,7 +146,7 @@ TEST_F(gc, read_only_then_writable)
 	ASSERT_EQ(SIGSEGV, status);
 
 	open_heap();
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_EQ(1, statistic("processes"));
 	ASSERT_EQ(ring, lookup("ring"));
 	shmgc_store(heap, &ring->side, new_ring(2, ~ring->seed));
 	ASSERT_EQ(NULL, shmgc_new_bytes(reader, 1));
@@ -320,7 +321,7 @@ TEST_F(gc, objects_are_zeroed_and_apart)
 		ASSERT_TRUE(all_zero(old->bytes, old->size));
 		memset(old->bytes, i % 32 + 1, old->size);
 	}
-	ASSERT_GT(sysfs("objects_freed"), 0);
+	ASSERT_GT(statistic("objects_freed"), 0);
 }
 
 TEST_F(gc, empty_objects_are_objects)
@@ -339,7 +340,8 @@ TEST_F(gc, empty_objects_are_objects)
 
 TEST_F(gc, alignment)
 {
-	create_heap(64 * MIB);
+	/* Room for them all: any stale word may keep one of the largest. */
+	create_heap(256 * MIB);
 	for (size_t align = 1; align <= SHMGC_ALIGN_MAX; align *= 2) {
 		const struct shmgc_type *type;
 		char name[32];
@@ -463,7 +465,7 @@ static void fill_heap_and_leave(void)
 		;
 }
 
-TEST_F(gc, sysfs_agrees_with_the_library)
+TEST_F(gc, statistics_agree_with_the_library)
 {
 	static const char *const counters[] = {
 		"live_bytes",	       "epochs",	 "objects_freed",
@@ -476,25 +478,25 @@ TEST_F(gc, sysfs_agrees_with_the_library)
 
 	create_heap(MIB);
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
-		CHECK_EQ(0, sysfs(counters[i]));
+		CHECK_EQ(0, statistic(counters[i]));
 	ASSERT_EQ(0, live_after_collect());
 	stats = heap_stats();
 	ASSERT_GT(stats.epochs, 0);
-	ASSERT_EQ(stats.epochs, sysfs("epochs"));
-	ASSERT_EQ(stats.resident_bytes, sysfs("resident_bytes"));
+	ASSERT_EQ(stats.epochs, statistic("epochs"));
+	ASSERT_EQ(stats.resident_bytes, statistic("resident_bytes"));
 
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_EQ(1, statistic("processes"));
 	child = spawn(spin_forever);
-	ASSERT_EQ(2, sysfs("processes"));
+	ASSERT_EQ(2, statistic("processes"));
 	/* Only a thread that is running has to be held up. */
-	WAIT_UNTIL(!shmgc_collect(heap) && sysfs("max_pause_ns"));
+	WAIT_UNTIL(!shmgc_collect(heap) && statistic("max_pause_ns"));
 	kill_child(child);
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_EQ(1, statistic("processes"));
 
 	run(fill_heap_and_leave);
-	ASSERT_GT(sysfs("max_wait_ns"), 0);
+	ASSERT_GT(statistic("max_wait_ns"), 0);
 	ASSERT_EQ(NODES(1000), live_after_collect());
-	ASSERT_EQ(NODES(1000), sysfs("live_bytes"));
+	ASSERT_EQ(NODES(1000), statistic("live_bytes"));
 }
 
 TEST_HARNESS_MAIN

@@ -40,7 +40,7 @@ TEST_F_TIMEOUT(gc, ring_of_a_million_outlives_its_builder, 120)
 {
 	count = 1000000;
 	run(create_and_publish_ring);
-	ASSERT_EQ(0, sysfs("processes"));
+	ASSERT_EQ(0, statistic("processes"));
 	run(open_and_check_ring);
 
 	open_heap();
@@ -48,10 +48,10 @@ TEST_F_TIMEOUT(gc, ring_of_a_million_outlives_its_builder, 120)
 	check_sound();
 	publish("ring", NULL);
 	/* Removing the name is enough. */
-	WAIT_UNTIL(!sysfs("live_bytes"));
-	ASSERT_GE(sysfs("objects_freed"), count);
-	ASSERT_GE(sysfs("cycle_objects_freed"), count);
-	ASSERT_GT(sysfs("cycles_freed"), 0);
+	WAIT_UNTIL(!statistic("live_bytes"));
+	ASSERT_GE(statistic("objects_freed"), count);
+	ASSERT_GE(statistic("cycle_objects_freed"), count);
+	ASSERT_GT(statistic("cycles_freed"), 0);
 	check_sound();
 }
 
@@ -96,7 +96,7 @@ TEST_F_TIMEOUT(gc, list_of_ten_million, 240)
 
 	publish("list", NULL);
 	ASSERT_EQ(0, live_after_collect());
-	ASSERT_GE(sysfs("objects_freed"), count);
+	ASSERT_GE(statistic("objects_freed"), count);
 	ASSERT_LT(heap_stats().resident_bytes, bytes / 4);
 }
 
@@ -137,10 +137,10 @@ TEST_F_TIMEOUT(gc, space_of_one_size_serves_another, 60)
 TEST_F(gc, collection_starts_by_itself)
 {
 	create_heap(1024 * MIB);
-	ASSERT_EQ(0, sysfs("objects_freed"));
+	ASSERT_EQ(0, statistic("objects_freed"));
 	churn(10 * MIB);
-	WAIT_UNTIL(sysfs("objects_freed") > 4 * MIB / NODES(1));
-	ASSERT_GT(sysfs("epochs"), 0);
+	WAIT_UNTIL(statistic("objects_freed") > 4 * MIB / NODES(1));
+	ASSERT_GT(statistic("epochs"), 0);
 }
 
 /* Gives a cyclic and an acyclic object @count referrers each. */
@@ -197,7 +197,7 @@ TEST_F(gc, stuck_counts_are_repaired)
 		ASSERT_EQ(live - NODES(3), live_after_collect());
 		check_sound();
 	}
-	ASSERT_GT(sysfs("counts_repaired"), 0);
+	ASSERT_GT(statistic("counts_repaired"), 0);
 }
 
 #define KEPT 8192
@@ -397,7 +397,7 @@ TEST_F_TIMEOUT(gc, large_array_overflows_the_rings, 60)
 			  live_after_collect());
 		check_sound();
 	}
-	ASSERT_GT(sysfs("ring_overflows"), 64);
+	ASSERT_GT(statistic("ring_overflows"), 64);
 	publish("array", NULL);
 	ASSERT_EQ(0, live_after_collect());
 }
@@ -445,6 +445,33 @@ static long kthread_runs(void)
 	return runs;
 }
 
+static long shmgcd_runs(void)
+{
+	char pattern[64];
+	long runs = 0;
+	glob_t tasks;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/task/*", shmgcd_pid());
+	CHECK(!glob(pattern, 0, NULL, &tasks));
+	for (size_t i = 0; i < tasks.gl_pathc; i++) {
+		const char *task = tasks.gl_pathv[i], *line;
+
+		/* The others serve this case's requests for statistics. */
+		line = read_line("%s/comm", task) ?: "";
+		if (strcmp(line, "collector") && strcmp(line, "wavefront"))
+			continue;
+		WAIT_UNTIL(task_state(atoi(strrchr(task, '/') + 1)) == 'S');
+		runs += atol(strrchr(read_line("%s/schedstat", task), ' '));
+	}
+	globfree(&tasks);
+	return runs;
+}
+
+static long host_runs(void)
+{
+	return shmgcd_pid() ? shmgcd_runs() : kthread_runs();
+}
+
 TEST_F(gc, idle_heap_wakes_nothing)
 {
 	uint64_t epochs;
@@ -454,16 +481,16 @@ TEST_F(gc, idle_heap_wakes_nothing)
 	create_heap(16 * MIB);
 	count = 1000;
 	publish_ring();
-	runs = kthread_runs();
+	runs = host_runs();
 	ASSERT_EQ(0, shmgc_collect(heap));
-	ASSERT_GT(kthread_runs(), runs);
+	ASSERT_GT(host_runs(), runs);
 
-	runs = kthread_runs();
-	epochs = sysfs("epochs");
+	runs = host_runs();
+	epochs = statistic("epochs");
 	sleep(2);
 	check_ring();
-	ASSERT_EQ(epochs, sysfs("epochs"));
-	ASSERT_EQ(runs, kthread_runs());
+	ASSERT_EQ(epochs, statistic("epochs"));
+	ASSERT_EQ(runs, host_runs());
 }
 
 TEST_HARNESS_MAIN

@@ -166,14 +166,14 @@ TEST_F_TIMEOUT(gc, holder_killed_a_thousand_times, 180)
 	/* A CPU's ring gets its memory on first use, and keeps it. */
 	start_and_kill_holders(cpu_count());
 	ASSERT_EQ(live, live_after_collect());
-	resident = sysfs("resident_bytes");
+	resident = statistic("resident_bytes");
 
 	start_and_kill_holders(1000);
 	/* Nobody asks for this collection. */
-	WAIT_UNTIL(sysfs("live_bytes") == live);
+	WAIT_UNTIL(statistic("live_bytes") == live);
 	ASSERT_EQ(live, live_after_collect());
-	ASSERT_LE(sysfs("resident_bytes"), resident);
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_LE(statistic("resident_bytes"), resident);
+	ASSERT_EQ(1, statistic("processes"));
 	run(check_table);
 	check_sound();
 }
@@ -313,6 +313,8 @@ static void kill_it(pid_t child, enum progress progress __attribute__((unused)))
 
 TEST_F_TIMEOUT(gc, killed_inside_the_barrier, 120)
 {
+	if (!breakpoints_work())
+		SKIP(return, "hardware breakpoints do not fire here");
 	at_every_instruction(kill_it);
 }
 
@@ -326,6 +328,8 @@ static void kill_and_store(pid_t child, enum progress progress)
 
 TEST_F_TIMEOUT(gc, killed_inside_cas_and_the_card_rewritten, 120)
 {
+	if (!breakpoints_work())
+		SKIP(return, "hardware breakpoints do not fire here");
 	use_cas = true;
 	at_every_instruction(kill_and_store);
 }
@@ -360,6 +364,8 @@ static void stop_and_resume(pid_t child, enum progress progress)
 
 TEST_F_TIMEOUT(gc, stopped_inside_the_barrier, 180)
 {
+	if (!breakpoints_work())
+		SKIP(return, "hardware breakpoints do not fire here");
 	at_every_instruction(stop_and_resume);
 }
 

@@ -26,6 +26,11 @@ check "a crash" counts 1 1 '1..1\nok 1\n' 'kill -KILL $$'
 check "a guest that fails as well" counts 0 2 '1..1\nnot ok 1\n' 'exit 125'
 check "fewer results than planned" counts 1 1 '1..2\nok 1\n'
 check "no plan" counts 0 1 ''
+check "a report from ASan" counts 1 1 '1..1\n==1==ERROR: LeakSanitizer\nok 1\n'
+check "a report from UBSan" counts 1 1 '1..1\na.c:1:1: runtime error: x\nok 1\n'
+
+HOSTS=no-such-host capture selftests/run api
+check "an unknown host is refused" test "$status" = 2
 
 capture selftests/run no-such-test
 check "an unknown name is refused" test "$status" = 2

@@ -338,8 +338,8 @@ TEST_F(gc, owner_and_mode)
 	static const uid_t users[] = { 0, STRANGER, COLLEAGUE, OWNER };
 	struct stat device;
 
-	ASSERT_EQ(0, stat("/dev/shmgc", &device));
-	ASSERT_EQ(S_IFCHR | 0666, device.st_mode);
+	ASSERT_EQ(0, stat(getenv("SHMGCD_SOCKET") ?: "/dev/shmgc", &device));
+	ASSERT_EQ((shmgcd_pid() ? S_IFSOCK : S_IFCHR) | 0666U, device.st_mode);
 	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
 		mode = modes[i];
 		run(create_as_owner);
@@ -453,6 +453,8 @@ static void use_and_stay_mapped(void)
 /* Last, so that a failure here takes no other case with it. */
 TEST_F(gc, unload_and_no_module)
 {
+	if (shmgcd_pid())
+		SKIP(return, "shmgcd is no module");
 	for (int i = 0; i < 3; i++) {
 		pid_t child = spawn(use_and_stay_mapped);
 

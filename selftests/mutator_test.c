@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 
+#include "../userlib/internal.h"
 #include "fixture.h"
 
 #define PROCESSES 4
@@ -215,8 +216,8 @@ TEST_F_TIMEOUT(gc, random_mutators_agree_with_a_shadow_graph, 180)
 		check_sound();
 	}
 	TH_LOG("%u vertices, %lu epochs, %lu bytes reachable", shadow->last_id,
-	       sysfs("epochs"), board->reachable_bytes);
-	ASSERT_GT(sysfs("cycle_objects_freed"), 0);
+	       statistic("epochs"), board->reachable_bytes);
+	ASSERT_GT(statistic("cycle_objects_freed"), 0);
 	publish("roots", NULL);
 	ASSERT_EQ(0, live_after_collect());
 	check_sound();
@@ -244,11 +245,11 @@ TEST_F_TIMEOUT(gc, cycles_are_freed_while_the_graph_is_rewired, 180)
 		seeds[i] = ++seed;
 		shmgc_store(heap, slots[i], new_ring(4, seed));
 	}
-	traces = sysfs("cycle_traces");
-	freed = sysfs("cycle_objects_freed");
+	traces = statistic("cycle_traces");
+	freed = statistic("cycle_objects_freed");
 
-	while (sysfs("cycle_traces") < traces + 4 ||
-	       sysfs("cycle_objects_freed") < freed + 4 * SLOTS) {
+	while (statistic("cycle_traces") < traces + 4 ||
+	       statistic("cycle_objects_freed") < freed + 4 * SLOTS) {
 		for (int step = 0; step < 2000; step++) {
 			size_t i = random_below(SLOTS), j = random_below(SLOTS);
 			struct node *ring = *slots[i];
@@ -265,7 +266,7 @@ TEST_F_TIMEOUT(gc, cycles_are_freed_while_the_graph_is_rewired, 180)
 			seeds[j] = moved;
 		}
 		churn(256 * KIB);
-		CHECK(sysfs("live_bytes") < 24 * MIB);
+		CHECK(statistic("live_bytes") < 24 * MIB);
 	}
 	churn_whole_heap();
 	for (size_t i = 0; i < SLOTS; i++)
@@ -358,6 +359,26 @@ TEST_F_TIMEOUT(gc, pointers_juggled_between_heap_and_registers, 120)
 	check_sound();
 	publish("boxes", NULL);
 	ASSERT_EQ(0, live_after_collect());
+}
+
+/* As if the thread had been preempted on its way back from the request. */
+TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
+{
+	struct shmgc_alloc_args grant = { .size = NODES(1) };
+	size_t length = 512 * KIB / NODES(1);
+
+	move_to_cpu(0);
+	create_heap(MIB);
+	grant.type = ((const struct type *)node_type)->id;
+	ASSERT_EQ(0,
+		  shmgc_impl_request(heap_of(heap), SHMGC_IOC_ALLOC, &grant));
+	ASSERT_NE(0, grant.first_run);
+	ASSERT_EQ(0, shmgc_collect(heap));
+	new_ring(1, 0);
+	shmgc_impl_install(heap->rseq, heap->control,
+			   address_of(heap_of(heap), grant.regions), &grant);
+	ASSERT_TRUE(is_ring(new_ring(length, 1), length, 1));
+	check_sound();
 }
 
 #define PUSHES 20000
@@ -488,7 +509,7 @@ TEST_F_TIMEOUT(gc, cycles_that_span_processes, 180)
 	run(publish_shelf);
 	spawn_all(children, trade_rings);
 	join_all(children);
-	ASSERT_GT(sysfs("cycle_objects_freed"), 0);
+	ASSERT_GT(statistic("cycle_objects_freed"), 0);
 	check_sound();
 	publish("outboxes", NULL);
 	publish("shelf", NULL);

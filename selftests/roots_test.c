@@ -7,6 +7,7 @@
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
 
@@ -113,11 +114,30 @@ static void hold_in_manner(void)
 	place();
 }
 
+static void collect(void)
+{
+	CHECK(!shmgc_collect(heap));
+}
+
+/* shmgcd cannot read a thread that has a tracer, so it waits, and frees nothing. */
+static void check_postponement(pid_t holder)
+{
+	pid_t collector;
+
+	publish("treasure", NULL);
+	collector = spawn(collect);
+	WAIT_UNTIL(statistic("blocked_by") == (uint64_t)holder);
+	CHECK_EQ(0, waitpid(collector, NULL, WNOHANG));
+	CHECK(!ptrace(PTRACE_DETACH, holder, NULL, NULL));
+	join(collector);
+}
+
 static void check_place(void (*where)(void))
 {
 	pid_t holder;
 
 	place = where;
+	trace_holder = manner->state == TRACED;
 	if (manner->state == SIGNALLED)
 		return check_busy_holder(hold_in_manner, 1000);
 
@@ -127,8 +147,10 @@ static void check_place(void (*where)(void))
 	} else if (manner->state == STOPPED) {
 		stop_child(holder);
 	} else if (manner->state == TRACED) {
-		CHECK(!ptrace(PTRACE_ATTACH, holder, NULL, NULL));
+		CHECK(!kill(holder, SIGSTOP));
 		CHECK_EQ(holder, waitpid(holder, NULL, 0));
+		if (shmgcd_pid())
+			check_postponement(holder);
 	} else if (manner->state == IN_HANDLER) {
 		CHECK(!kill(holder, SIGUSR2));
 		WAIT_UNTIL(board->in_handler);
@@ -136,7 +158,7 @@ static void check_place(void (*where)(void))
 	check_survival();
 	if (manner->state == STOPPED)
 		CHECK(!kill(holder, SIGCONT));
-	if (manner->state == TRACED)
+	if (manner->state == TRACED && !shmgcd_pid())
 		CHECK(!ptrace(PTRACE_DETACH, holder, NULL, NULL));
 	check_release(holder);
 }
@@ -434,6 +456,11 @@ static struct sched_param priority;
 
 static void hold_in_real_time(void)
 {
+	const struct rlimit microseconds = { 5000000, 5000000 };
+
+	/* Outside a guest, a failure must not take a CPU away for long. */
+	if (shmgcd_pid())
+		CHECK(!setrlimit(RLIMIT_RTTIME, &microseconds));
 	move_to_cpu(1);
 	CHECK(!sched_setscheduler(0, SCHED_FIFO, &priority));
 	on_the_move();
@@ -450,6 +477,8 @@ TEST_F_TIMEOUT(gc, spinning_fifo_client, 60)
 
 TEST_F_TIMEOUT(gc, spinning_fifo_client_at_top_priority, 60)
 {
+	if (shmgcd_pid())
+		SKIP(return, "it can starve the wavefront threads of shmgcd");
 	if (cpu_count() < 2)
 		SKIP(return, "needs two CPUs");
 	move_to_cpu(0);
@@ -481,11 +510,6 @@ static void hold_in_missing_page(void)
 	CHECK(!ioctl(fd, UFFDIO_COPY, &copy));
 	spin();
 	explicit_bzero(frame, sizeof(frame));
-}
-
-static void collect(void)
-{
-	CHECK(!shmgc_collect(heap));
 }
 
 static void use_another_heap(void)
@@ -525,17 +549,17 @@ TEST_F(gc, unreadable_stack_stops_nobody)
 
 	publish("treasure", NULL);
 	collector = spawn(collect);
-	WAIT_UNTIL(sysfs("blocked_by") == (uint64_t)holder);
+	WAIT_UNTIL(statistic("blocked_by") == (uint64_t)holder);
 
 	run(use_another_heap);
 	/* In the middle of a collection, even this heap's clients go on. */
 	run(fill_array);
-	ASSERT_GT(sysfs("ring_overflows"), 0);
+	ASSERT_GT(statistic("ring_overflows"), 0);
 	ASSERT_EQ(0, waitpid(collector, NULL, WNOHANG));
 
 	board->readable = true;
 	join(collector);
-	ASSERT_EQ(0, sysfs("blocked_by"));
+	ASSERT_EQ(0, statistic("blocked_by"));
 	run(churn_whole_heap);
 	run(check_treasure);
 	check_sound();

@@ -170,7 +170,7 @@ TEST_F_TIMEOUT(gc, heap_grows_under_readers, 120)
 	top = (struct node **)shmgc_new_refs(heap, 1);
 	grow_list(top, FIRST_NODES);
 	publish("top", top);
-	ASSERT_LT(sysfs("resident_bytes"), 10 * NODES(FIRST_NODES));
+	ASSERT_LT(statistic("resident_bytes"), 10 * NODES(FIRST_NODES));
 	for (serial = 0; serial < 2; serial++)
 		readers[serial] = spawn(reader);
 
@@ -183,7 +183,7 @@ TEST_F_TIMEOUT(gc, heap_grows_under_readers, 120)
 	}
 	join(readers[0]);
 	join(readers[1]);
-	ASSERT_GE(sysfs("resident_bytes"), 100 * NODES(FIRST_NODES));
+	ASSERT_GE(statistic("resident_bytes"), 100 * NODES(FIRST_NODES));
 	check_sound();
 }
 
@@ -322,7 +322,7 @@ TEST_F(gc, pins_nest_and_belong_to_a_process)
 	advance(child);
 	check_pinned();
 	advance(child);
-	WAIT_UNTIL(!sysfs("live_bytes"));
+	WAIT_UNTIL(!statistic("live_bytes"));
 	kill_child(child);
 }
 
@@ -366,10 +366,10 @@ TEST_F(gc, exec_drops_pins)
 	pid_t child = start_pinner(pin_and_exec);
 
 	check_pinned();
-	ASSERT_EQ(2, sysfs("processes"));
+	ASSERT_EQ(2, statistic("processes"));
 	advance(child);
 	ASSERT_EQ(0, live_after_collect());
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_EQ(1, statistic("processes"));
 	kill_child(child);
 }
 
@@ -392,7 +392,7 @@ TEST_F(gc, last_close_drops_pins)
 	check_pinned();
 	advance(child);
 	ASSERT_EQ(0, live_after_collect());
-	ASSERT_EQ(1, sysfs("processes"));
+	ASSERT_EQ(1, statistic("processes"));
 	kill_child(child);
 }
 

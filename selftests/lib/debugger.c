@@ -5,12 +5,40 @@
 #include <sys/ptrace.h>
 #include <sys/user.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #include "debugger.h"
 
+static bool trace_next_child;
+
+static void at_birth(void)
+{
+	if (trace_next_child)
+		CHECK(!ptrace(PTRACE_TRACEME, 0, NULL, NULL));
+	trace_next_child = false;
+}
+
+/*
+ * A thread has one tracer at a time. This handler runs before the library's, and
+ * so before shmgcd knows of the child.
+ */
+static void __attribute__((constructor(101))) watch_births(void)
+{
+	CHECK(!pthread_atfork(NULL, NULL, at_birth));
+}
+
+pid_t spawn_traced(void (*function)(void))
+{
+	pid_t child;
+
+	trace_next_child = true;
+	child = spawn(function);
+	trace_next_child = false;
+	return child;
+}
+
 void await_debugger(void)
 {
-	CHECK(!ptrace(PTRACE_TRACEME, 0, NULL, NULL));
 	raise(SIGSTOP);
 }
 
@@ -30,7 +58,7 @@ static int next_status(pid_t child)
 
 pid_t run_to(void (*function)(void), uintptr_t address)
 {
-	pid_t child = spawn(function);
+	pid_t child = spawn_traced(function);
 	int status;
 
 	CHECK_EQ(W_STOPCODE(SIGSTOP), next_status(child));
@@ -42,6 +70,21 @@ pid_t run_to(void (*function)(void), uintptr_t address)
 		return 0;
 	CHECK_EQ(W_STOPCODE(SIGTRAP), status);
 	CHECK_EQ(address, stopped_at(child));
+	return child;
+}
+
+static void exit_after_debugger(void)
+{
+	await_debugger();
+	_exit(0);
+}
+
+bool breakpoints_work(void)
+{
+	pid_t child = run_to(exit_after_debugger, (uintptr_t)_exit);
+
+	if (child)
+		kill_child(child);
 	return child;
 }
 

@@ -14,6 +14,9 @@
 /* Every sequence in the program, the library's included. */
 extern const struct rseq_cs __start___rseq_cs[], __stop___rseq_cs[];
 
+/* Like spawn(), with the caller as the child's tracer from the start. */
+pid_t spawn_traced(void (*function)(void));
+
 /* The child calls this where the breakpoint is to be set. */
 void await_debugger(void);
 
@@ -22,6 +25,9 @@ void await_debugger(void);
  * to its end, as it does when no instruction starts there.
  */
 pid_t run_to(void (*function)(void), uintptr_t address);
+
+/* Some hypervisors accept hardware breakpoints, and never fire them. */
+bool breakpoints_work(void);
 
 /* Leaves the child where it is, under a plain SIGSTOP with no debugger. */
 void leave_stopped(pid_t child);

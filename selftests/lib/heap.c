@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <dirent.h>
-#include <fcntl.h>
+#include <glob.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "../../userlib/internal.h"
 #include "heap.h"
 
 struct shmgc_heap *heap;
@@ -34,14 +35,7 @@ void open_heap(void)
 
 struct shmgc_layout heap_layout(void)
 {
-	int device = open("/dev/shmgc", O_RDWR);
-	int fd = ioctl(device, SHMGC_IOC_REOPEN, heap->control);
-	struct shmgc_layout layout;
-
-	CHECK(!ioctl(fd, SHMGC_IOC_LAYOUT, &layout));
-	close(fd);
-	close(device);
-	return layout;
+	return heap_of(heap)->layout;
 }
 
 struct shmgc_stats heap_stats(void)
@@ -52,10 +46,25 @@ struct shmgc_stats heap_stats(void)
 	return stats;
 }
 
-uint64_t sysfs(const char *file)
+pid_t shmgcd_pid(void)
 {
-	const char *line = read_line("/sys/kernel/shmgc/%s/%s", HEAP_NAME,
-				     file);
+	return atoi(getenv("SHMGCD_PID") ?: "0");
+}
+
+const char *statistic_text(const char *heap_name, const char *name)
+{
+	static __thread char text[32];
+
+	if (!shmgcd_pid())
+		return read_line("/sys/kernel/shmgc/%s/%s", heap_name, name);
+	if (shmgc_impl_read_stat(heap_name, name, text, sizeof(text)))
+		return NULL;
+	return text;
+}
+
+uint64_t statistic(const char *name)
+{
+	const char *line = statistic_text(HEAP_NAME, name);
 	uint64_t value;
 	char *end;
 
@@ -65,7 +74,23 @@ uint64_t sysfs(const char *file)
 	return value;
 }
 
-int heap_count(void)
+static int collector_threads(void)
+{
+	char pattern[64];
+	glob_t threads;
+	int count = 0;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/task/*", shmgcd_pid());
+	CHECK(!glob(pattern, 0, NULL, &threads));
+	for (size_t i = 0; i < threads.gl_pathc; i++)
+		count += !strcmp(read_line("%s/comm", threads.gl_pathv[i]) ?:
+									     "",
+				 "collector");
+	globfree(&threads);
+	return count;
+}
+
+static int sysfs_directories(void)
 {
 	DIR *directory = opendir("/sys/kernel/shmgc");
 	struct dirent *entry;
@@ -76,6 +101,11 @@ int heap_count(void)
 		count += entry->d_type == DT_DIR;
 	closedir(directory);
 	return count;
+}
+
+int heap_count(void)
+{
+	return shmgcd_pid() ? collector_threads() : sysfs_directories();
 }
 
 uint64_t live_after_collect(void)

@@ -35,9 +35,13 @@ void open_heap(void);
 
 struct shmgc_layout heap_layout(void);
 struct shmgc_stats heap_stats(void);
-/* The number in one of HEAP_NAME's files. */
-uint64_t sysfs(const char *file);
-/* Directories in sysfs, of named heaps and others. */
+/* The process id of shmgcd's server, or 0 if the module is the host. */
+pid_t shmgcd_pid(void);
+/* Valid until the next call. NULL if there is no such heap or statistic. */
+const char *statistic_text(const char *heap_name, const char *name);
+/* One of HEAP_NAME's numbers. */
+uint64_t statistic(const char *name);
+/* The heaps that the host has, named or not. */
 int heap_count(void);
 
 /* Collects, and returns the bytes that are left. */

@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "debugger.h"
 #include "holder.h"
 
 #define TREASURE_SEED 77
 
 struct holder_board *board;
 long treasure_offset;
+bool trace_holder;
 
 /* The system call that a holder repeats while it waits. Without one it spins. */
 static struct {
@@ -119,7 +122,7 @@ pid_t start_holder(void (*hold)(void), size_t max_bytes)
 	if (treasure_offset)
 		CHECK_EQ(TREASURE_BYTES, live_after_collect());
 	holding = hold;
-	holder = spawn(holder_main);
+	holder = trace_holder ? spawn_traced(holder_main) : spawn(holder_main);
 	WAIT_UNTIL(board->placed);
 	return holder;
 }
@@ -170,8 +173,16 @@ void check_busy_holder(void (*hold)(void), long events)
 void wait_by_sleeping(void)
 {
 	static struct epoll_event event = { .events = EPOLLIN };
-	int fd = epoll_create1(0);
+	static struct pollfd readable = { .events = POLLIN };
+	int fd;
 
+	/* shmgcd does disturb, and spares only the calls that are restarted. */
+	if (shmgcd_pid()) {
+		readable.fd = wakeup;
+		call = (typeof(call)){ SYS_poll, { (long)&readable, 1, -1 } };
+		return;
+	}
+	fd = epoll_create1(0);
 	CHECK(!epoll_ctl(fd, EPOLL_CTL_ADD, wakeup, &event));
 	call = (typeof(call)){ SYS_epoll_wait, { fd, (long)&event, 1, -1 } };
 }

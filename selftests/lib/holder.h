@@ -26,6 +26,8 @@ struct holder_board {
 extern struct holder_board *board;
 /* Added to the pointer that the next seven functions keep. */
 extern long treasure_offset;
+/* Makes the case the tracer of its holder. */
+extern bool trace_holder;
 
 /* Each keeps the treasure in its place, and waits there until released. */
 void in_saved_register(void);

@@ -20,6 +20,15 @@
 
 static __thread uint64_t random_state;
 
+/*
+ * Cases expect the kernel's own answer to a fault. The leak checker needs ptrace,
+ * which it cannot share with shmgcd.
+ */
+const char *__asan_default_options(void)
+{
+	return "detect_stack_use_after_return=0:detect_leaks=0:handle_segv=0:handle_sigbus=0:use_sigaltstack=0";
+}
+
 void check_failed(const char *file, int line, const char *what)
 {
 	fprintf(stderr, "# %s:%d: failed in task %d: %s\n", file, line,

@@ -1,0 +1,401 @@
+// SPDX-License-Identifier: GPL-2.0
+/* shmgcd as a service. Each case starts its own, whatever the program's host is. */
+#include <fcntl.h>
+#include <glob.h>
+#include <libgen.h>
+#include <limits.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+
+#include "../userlib/internal.h"
+#include "heap.h"
+#include "kselftest_harness.h"
+#include "shmgcd_abi.h"
+
+#define STRANGER 1002
+
+static char directory[32] = "/tmp/shmgc-service.XXXXXX";
+static struct sockaddr_un address = { .sun_family = AF_UNIX };
+static pid_t server;
+
+/* The one that was built with this program. */
+static void exec_server(void)
+{
+	char self[PATH_MAX] = {};
+
+	CHECK(readlink("/proc/self/exe", self, sizeof(self) - 1) > 0);
+	CHECK(!chdir(dirname(self)));
+	CHECK(!execl("../shmgcd", "shmgcd", "--socket", address.sun_path,
+		     NULL));
+}
+
+static int dial(void)
+{
+	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+
+	if (!connect(fd, (void *)&address, sizeof(address)))
+		return fd;
+	close(fd);
+	return -1;
+}
+
+static void start_server(void)
+{
+	char number[16];
+
+	server = spawn(exec_server);
+	WAIT_UNTIL(!close(dial()));
+	snprintf(number, sizeof(number), "%d", server);
+	CHECK(!setenv("SHMGCD_PID", number, true));
+}
+
+FIXTURE(service) {
+};
+
+FIXTURE_SETUP(service)
+{
+	CHECK(mkdtemp(directory) && !chmod(directory, 0711));
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s/socket",
+		 directory);
+	CHECK(!setenv(SHMGCD_SOCKET_VARIABLE, address.sun_path, true));
+	seed_random(0);
+	start_server();
+}
+
+/* Every case ends with a clean exit, which removes the socket. */
+FIXTURE_TEARDOWN(service)
+{
+	CHECK(!kill(server, SIGTERM));
+	join(server);
+	CHECK(!rmdir(directory));
+}
+
+static void create_with_ring(void)
+{
+	struct shmgc_options options = { .max_bytes = 4 * MIB, .mode = 0604 };
+
+	use_heap(shmgc_open(HEAP_NAME, SHMGC_CREATE, &options));
+	publish("ring", new_ring(10, 1));
+}
+
+static void use_ring(void)
+{
+	open_heap();
+	churn_whole_heap();
+	CHECK(is_ring(lookup("ring"), 10, 1));
+	check_sound();
+}
+
+TEST_F(service, heap_passes_between_unrelated_processes)
+{
+	run(create_with_ring);
+	ASSERT_EQ(0, statistic("processes"));
+	run(use_ring);
+}
+
+static void exec_quiet_server(void)
+{
+	CHECK(freopen("/dev/null", "w", stderr));
+	exec_server();
+}
+
+TEST_F(service, second_server_is_refused)
+{
+	int status;
+
+	run(create_with_ring);
+	ASSERT_GT(waitpid(spawn(exec_quiet_server), &status, 0), 0);
+	ASSERT_EQ(W_EXITCODE(125, 0), status);
+	run(use_ring);
+}
+
+TEST_F(service, stale_socket_is_replaced)
+{
+	kill_child(server);
+	ASSERT_EQ(0, access(address.sun_path, F_OK));
+	start_server();
+	run(create_with_ring);
+	run(use_ring);
+}
+
+/* In a guest the module is there to be fallen back on. */
+TEST_F(service, no_fallback_to_the_module)
+{
+	kill_child(server);
+	ASSERT_EQ(NULL, shmgc_open(NULL, SHMGC_CREATE, NULL));
+	ASSERT_EQ(ENODEV, errno);
+	ASSERT_NE(NULL, strstr(shmgc_last_error(), address.sun_path));
+	start_server();
+}
+
+TEST_F(service, no_fallback_to_shmgcd)
+{
+	int expected = access("/dev/shmgc", F_OK) ? ENODEV : ENOENT;
+
+	create_with_ring();
+	ASSERT_EQ(0, shmgc_close(heap));
+	ASSERT_EQ(0, unsetenv(SHMGCD_SOCKET_VARIABLE));
+	ASSERT_EQ(NULL, shmgc_open(HEAP_NAME, 0, NULL));
+	ASSERT_EQ(expected, errno);
+}
+
+/* Sends a request as the library would not, and returns the reply's error. */
+static int ask(int fd, struct shmgcd_request request, void *args,
+	       const char *name, uint64_t *id, int *memory)
+{
+	union {
+		struct cmsghdr header;
+		char space[CMSG_SPACE(sizeof(int))];
+	} control = {};
+	struct shmgcd_reply reply;
+	struct iovec parts[] = {
+		{ &request, sizeof(request) },
+		{ args, _IOC_SIZE(request.command) },
+		{ (void *)name, name ? strlen(name) + 1 : 0 },
+	};
+	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 3 };
+
+	request.name_size = parts[2].iov_len;
+	CHECK(sendmsg(fd, &message, 0) > 0);
+	parts[0] = (struct iovec){ &reply, sizeof(reply) };
+	message.msg_iovlen = 2;
+	message.msg_control = &control;
+	message.msg_controllen = sizeof(control);
+	CHECK(recvmsg(fd, &message, 0) > 0);
+	if (message.msg_controllen) {
+		memcpy(memory, CMSG_DATA(&control.header), sizeof(int));
+		*id = reply.heap;
+	}
+	return reply.error;
+}
+
+static int ask_heap(int fd, uint64_t id, uint32_t command, const char *name)
+{
+	struct shmgcd_request request = { .command = command, .heap = id };
+	uint64_t args[32] = {};
+
+	return ask(fd, request, args, name, NULL, NULL);
+}
+
+static int ask_open(int fd, uint32_t flags, uint64_t *id, int *memory)
+{
+	struct shmgcd_request request = { .command = SHMGC_IOC_OPEN };
+	struct shmgc_open_args args = { .version = SHMGC_ABI_VERSION,
+					.flags = flags,
+					.name = true };
+
+	return ask(fd, request, &args, HEAP_NAME, id, memory);
+}
+
+static void read_as_stranger(void)
+{
+	int fd, memory = -1;
+	char path[32];
+	uint64_t id;
+	void *page;
+
+	CHECK(!setgid(STRANGER) && !setuid(STRANGER));
+	fd = dial();
+	CHECK_EQ(EACCES, ask_open(fd, 0, &id, &memory));
+	CHECK_EQ(-1, memory);
+	CHECK_EQ(0, ask_open(fd, SHMGC_OPEN_RDONLY, &id, &memory));
+	CHECK_EQ(EACCES, ask_heap(fd, id, SHMGC_IOC_ALLOC, NULL));
+	CHECK_EQ(EACCES, ask_heap(fd, id, SHMGC_IOC_DRAIN, NULL));
+	CHECK_EQ(EACCES, ask_heap(fd, id, SHMGC_IOC_PUBLISH, "ring"));
+	CHECK_EQ(EACCES, ask_heap(fd, id, SHMGC_IOC_UNLINK, HEAP_NAME));
+
+	page = mmap(NULL, 1, PROT_READ, MAP_SHARED, memory, 0);
+	CHECK(page != MAP_FAILED);
+	CHECK(mprotect(page, 1, PROT_READ | PROT_WRITE) && errno == EACCES);
+	CHECK(write(memory, "", 1) < 0 && errno == EBADF);
+	CHECK(fchmod(memory, 0666) && errno == EPERM);
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", memory);
+	CHECK(open(path, O_RDWR) < 0 && errno == EACCES);
+}
+
+TEST_F(service, reader_cannot_come_to_write)
+{
+	if (geteuid())
+		SKIP(return, "needs root");
+	run(create_with_ring);
+	run(read_as_stranger);
+	run(use_ring);
+}
+
+static uint64_t parents_heap;
+
+static void ask_without_attaching(void)
+{
+	CHECK_EQ(ENXIO,
+		 ask_heap(dial(), parents_heap, SHMGC_IOC_LOOKUP, "ring"));
+}
+
+TEST_F(service, id_of_a_heap_gives_no_rights)
+{
+	int memory;
+
+	run(create_with_ring);
+	ASSERT_EQ(0, ask_open(dial(), 0, &parents_heap, &memory));
+	run(ask_without_attaching);
+}
+
+/* The address is in the socket, where no scan of a thread can find it. */
+TEST_F(service, unread_reply_is_a_root)
+{
+	struct {
+		struct shmgcd_request header;
+		struct shmgc_root_args args;
+		char name[5];
+	} __attribute__((packed))
+	message = { { SHMGC_IOC_LOOKUP, 5, 0, 0 }, {}, "ring" };
+	struct pollfd reply = { dial(), POLLIN, 0 };
+
+	run(create_with_ring);
+	open_heap();
+	message.header.heap = heap_of(heap)->id;
+	CHECK_EQ(sizeof(message), send(reply.fd, &message, sizeof(message), 0));
+	ASSERT_EQ(1, poll(&reply, 1, -1));
+	publish("ring", NULL);
+	for (int i = 0; i < 10; i++)
+		ASSERT_EQ(NODES(10), live_after_collect());
+	/* This takes the reply, and throws all of it away. */
+	ASSERT_EQ(0, recv(reply.fd, NULL, 0, 0));
+	ASSERT_EQ(0, live_after_collect());
+}
+
+static void check_hangs_up(const void *message, size_t size)
+{
+	int fd = dial();
+	char byte;
+
+	CHECK_EQ(size, send(fd, message, size, 0));
+	CHECK_EQ(0, recv(fd, &byte, 1, 0));
+	close(fd);
+}
+
+TEST_F(service, malformed_message_ends_only_its_connection)
+{
+	static struct {
+		struct shmgcd_request header;
+		char rest[128 * KIB];
+	} message;
+	const size_t header = sizeof(message.header);
+	int bystander = dial();
+
+	create_with_ring();
+	check_hangs_up(&message, 0);
+	check_hangs_up(&message, header - 1);
+	check_hangs_up(&message, sizeof(message));
+	message.header.command = SHMGC_IOC_OPEN;
+	check_hangs_up(&message, header + 1);
+
+	/* Names that are absent, unterminated, empty, cut short and too long. */
+	message.header.command = SHMGCD_CLOSE;
+	memset(message.rest, 'n', 999);
+	message.header.name_size = UINT32_MAX;
+	check_hangs_up(&message, header + 4);
+	message.header.name_size = 4;
+	check_hangs_up(&message, header + 4);
+	message.header.name_size = 1000;
+	check_hangs_up(&message, header + 1000);
+	message.rest[0] = 0;
+	message.header.name_size = 1;
+	check_hangs_up(&message, header + 1);
+
+	ASSERT_EQ(ENXIO, ask_heap(bystander, 0, SHMGC_IOC_COLLECT, NULL));
+	use_ring();
+}
+
+static void collect_forever(void)
+{
+	for (;;) {
+		churn(64 * KIB);
+		CHECK(!shmgc_collect(heap));
+	}
+}
+
+/* They spend most of their time in the middle of a request, or of a scan. */
+TEST_F_TIMEOUT(service, killed_and_stopped_clients, 120)
+{
+	run(create_with_ring);
+	open_heap();
+	for (int i = 0; i < 40; i++) {
+		uint64_t epochs = heap_stats().epochs;
+		pid_t child = spawn(collect_forever);
+
+		WAIT_UNTIL(heap_stats().epochs > epochs + 1);
+		if (i % 2) {
+			stop_child(child);
+			ASSERT_EQ(0, shmgc_collect(heap));
+			WAIT_UNTIL(task_state(child) == 'T');
+		}
+		kill_child(child);
+		ASSERT_EQ(NODES(10), live_after_collect());
+		ASSERT_EQ(1, statistic("processes"));
+	}
+	run(use_ring);
+}
+
+TEST_F(service, data_outlives_the_server)
+{
+	const size_t slots = 4 * SHMGC_RING_RECORDS * SHMGC_CARD_WORDS;
+	struct node *ring, **array;
+
+	create_with_ring();
+	ring = lookup("ring");
+	array = (struct node **)shmgc_new_refs(heap, slots);
+	ASSERT_EQ(0, shmgc_collect(heap));
+	kill_child(server);
+
+	for (size_t i = 0; i < slots; i++)
+		shmgc_store(heap, &array[i], ring);
+	for (size_t i = 0; i < slots; i++)
+		CHECK(array[i] == ring);
+	ASSERT_TRUE(is_ring(ring, 10, 1));
+	/* A successor at the same path changes nothing. */
+	for (int i = 0; i < 2; i++) {
+		ASSERT_EQ(NULL, shmgc_new_bytes(heap, MIB));
+		ASSERT_EQ(ESHUTDOWN, errno);
+		ASSERT_NE(NULL, strstr(shmgc_last_error(), "shmgcd has died"));
+		if (!i)
+			start_server();
+	}
+	ASSERT_EQ(0, shmgc_close(heap));
+}
+
+/* The times that the server's threads have run, or -1 if one is not asleep. */
+static long server_runs(void)
+{
+	char pattern[64];
+	long runs = 0;
+	glob_t tasks;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/task/*", server);
+	CHECK(!glob(pattern, 0, NULL, &tasks));
+	for (size_t i = 0; i < tasks.gl_pathc && runs >= 0; i++) {
+		const char *line = read_line("%s/stat", tasks.gl_pathv[i]);
+		bool asleep = line && strrchr(line, ')')[2] == 'S';
+
+		line = read_line("%s/schedstat", tasks.gl_pathv[i]);
+		runs = asleep && line ? runs + atol(strrchr(line, ' ')) : -1;
+	}
+	globfree(&tasks);
+	return runs;
+}
+
+TEST_F(service, idle_heap_wakes_no_thread)
+{
+	long runs;
+
+	create_with_ring();
+	ASSERT_EQ(0, shmgc_collect(heap));
+	WAIT_UNTIL((runs = server_runs()) > 0 && runs == server_runs());
+	sleep(2);
+	ASSERT_EQ(runs, server_runs());
+}
+
+TEST_HARNESS_MAIN
