@@ -381,6 +381,88 @@ TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
 	check_sound();
 }
 
+/*
+ * As if another CPU had logged the card and stored to it, after this one found it
+ * clean. This copy of the card has the new value, and must not be kept.
+ */
+TEST_F(gc, loser_of_a_race_to_log_a_card_logs_nothing)
+{
+	struct shmgc_ring_state *state;
+	struct shmgc_layout layout;
+	uint64_t head, card;
+	void **fields;
+
+	move_to_cpu(0);
+	create_heap(MIB);
+	layout = heap_layout();
+	state = (void *)(uintptr_t)(layout.base + layout.ring_states);
+	fields = shmgc_new_refs(heap, SHMGC_CARD_WORDS);
+	card = ((uintptr_t)fields - heap->objects) >> SHMGC_CARD_SHIFT;
+	ASSERT_EQ(0, shmgc_collect(heap));
+	shmgc_store(heap, &fields[0], new_ring(1, 1));
+	head = state->head;
+	ASSERT_GT(head, 0);
+
+	/* A sequence that is aborted logs nothing either, so run it often. */
+	for (int i = 0; i < 100; i++)
+		CHECK(shmgc_impl_log(heap->rseq, heap->control, 0, state,
+				     (void *)(uintptr_t)(layout.base +
+							 layout.rings),
+				     card, fields, &heap->marks[card]));
+	ASSERT_EQ(head, state->head);
+	check_sound();
+}
+
+/*
+ * Stays in a sequence that has found snooping off, as a barrier does for a few
+ * instructions. Returns true if the epoch ends before the sequence is aborted.
+ */
+static bool outlasts_epoch(void)
+{
+	/* clang-format off */
+	__asm__ goto(
+		SHMGC_IMPL_BEGIN("jmp 2f")
+		"cmpb $0, %[snooping]\n"
+		"jne 2f\n"
+		"movq %[epoch], %%rax\n"
+		"5: cmpq %%rax, %[epoch]\n"
+		"je 5b\n"
+		"jmp %l[outlasted]\n"
+		SHMGC_IMPL_COMMITTED
+		:
+		: [rseq] "r"(heap->rseq), [epoch] "m"(heap->control->epoch),
+		  [snooping] "m"(heap->control->snooping)
+		: "rax", "cc", "memory"
+		: outlasted);
+	/* clang-format on */
+	return false;
+outlasted:
+	return true;
+}
+
+static void linger_in_sequences(void)
+{
+	move_to_cpu(serial % cpu_count());
+	board->running++;
+	for (;;)
+		CHECK(!outlasts_epoch());
+}
+
+/* The collector can preempt only one of the two merely by running. */
+TEST_F_TIMEOUT(gc, no_sequence_outlasts_a_handshake, 60)
+{
+	pid_t children[2];
+
+	start(MIB);
+	for (serial = 0; serial < 2; serial++)
+		children[serial] = spawn(linger_in_sequences);
+	WAIT_UNTIL(board->running == 2);
+	for (int i = 0; i < 300; i++)
+		ASSERT_EQ(0, shmgc_collect(heap));
+	kill_child(children[0]);
+	kill_child(children[1]);
+}
+
 #define PUSHES 20000
 
 static void publish_stack(void)
