@@ -80,7 +80,7 @@ static int do_stat(struct call *call)
 	unsigned int i;
 
 	for (i = 0; heap && rest_as_name(call) && i < GC_NR_STATS; i++) {
-		if (strcmp(gc_stat_name(i), call->rest.text))
+		if (strcmp(gc_stat_name(i), call->rest.text) != 0)
 			continue;
 		detach_gone_from(heap);
 		gc_stat_show(&heap->gc, i, call->args.stat.text);
