@@ -37,12 +37,15 @@ static inline void *gc_host_address(struct gc_host *host, u64 offset)
 
 #define gc_host_wait(queue, condition) wait_event_killable(queue, condition)
 
+#define gc_host_wait_briefly wait_event_hrtimeout
+
 static inline int gc_host_pause(void)
 {
 	schedule_timeout_killable(HZ / 100);
 	return fatal_signal_pending(current) ? -EINTR : 0;
 }
 
+#define GC_HOST_HUGE_PAGES false
 #define gc_host_yield() cond_resched()
 #define gc_host_now() ktime_get_ns()
 #define gc_host_random() get_random_u64()

@@ -251,9 +251,8 @@ static enum progress client_progress(void)
 	size_t offset = (uintptr_t)lookup("card") - heap->objects;
 
 	if (ring_state()->head != board->head)
-		return heap->marks[offset >> SHMGC_CARD_SHIFT] ?
-			       MARKED :
-			       LOGGED_BUT_CLEAN;
+		return *shmgc_impl_mark(heap, offset) ? MARKED :
+							LOGGED_BUT_CLEAN;
 	if (ring_state()->limit != board->head && record[0] == serial &&
 	    record[SHMGC_CARD_WORDS - 1] != serial)
 		return HALF_COPIED;
@@ -436,7 +435,7 @@ static void broken_writer(void)
 			layout.regions,
 			layout.summary,
 			layout.snoops,
-			layout.marks,
+			SHMGC_MARKS_OFFSET,
 			layout.objects,
 		};
 

@@ -405,10 +405,11 @@ TEST_F(gc, loser_of_a_race_to_log_a_card_logs_nothing)
 
 	/* A sequence that is aborted logs nothing either, so run it often. */
 	for (int i = 0; i < 100; i++)
-		CHECK(shmgc_impl_log(heap->rseq, heap->control, 0, state,
-				     (void *)(uintptr_t)(layout.base +
-							 layout.rings),
-				     card, fields, &heap->marks[card]));
+		CHECK(shmgc_impl_log(
+			heap->rseq, heap->control, 0, state,
+			(void *)(uintptr_t)(layout.base + layout.rings), card,
+			fields,
+			shmgc_impl_mark(heap, card << SHMGC_CARD_SHIFT)));
 	ASSERT_EQ(head, state->head);
 	check_sound();
 }

@@ -250,8 +250,9 @@ TEST_F(service, unread_reply_is_a_root)
 		struct shmgcd_request header;
 		struct shmgc_root_args args;
 		char name[5];
-	} __attribute__((packed))
-	message = { { SHMGC_IOC_LOOKUP, 5, 0, 0 }, {}, "ring" };
+	} __attribute__((packed)) message = {
+		{ .command = SHMGC_IOC_LOOKUP, .name_size = 5 }, {}, "ring"
+	};
 	struct pollfd reply = { dial(), POLLIN, 0 };
 
 	run(create_with_ring);
@@ -296,7 +297,7 @@ TEST_F(service, malformed_message_ends_only_its_connection)
 	/* Names that are absent, unterminated, empty, cut short and too long. */
 	message.header.command = SHMGCD_CLOSE;
 	memset(message.rest, 'n', 999);
-	message.header.name_size = UINT32_MAX;
+	message.header.name_size = UINT16_MAX;
 	check_hangs_up(&message, header + 4);
 	message.header.name_size = 4;
 	check_hangs_up(&message, header + 4);

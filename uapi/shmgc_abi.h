@@ -45,6 +45,9 @@
 #define SHMGC_DIRTY(epoch) (1 + (1 & (epoch)))
 #define SHMGC_GATE_CLOSED 0xff
 
+/* The marks are this far into the mapping, so one address finds them and the gate. */
+#define SHMGC_MARKS_OFFSET 4096
+
 /* At offset 0 of the mapping. Written by the collector. */
 struct shmgc_control {
 	__u64 epoch;
@@ -95,7 +98,6 @@ struct shmgc_layout {
 	__u64 regions;
 	__u64 summary;
 	__u64 snoops;
-	__u64 marks;
 	__u64 objects;
 	__u64 max_bytes; /* the mapping ends this far past objects */
 };

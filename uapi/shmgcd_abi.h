@@ -20,7 +20,8 @@
 
 struct shmgcd_request {
 	__u32 command;
-	__u32 name_size;
+	__u16 name_size;
+	__u16 cpu; /* where the caller is about to sleep */
 	__u64 heap; /* from the reply to OPEN */
 	/* The argument of an ioctl that takes no struct. For TYPE, 1 if read-only. */
 	__u64 value;

@@ -36,14 +36,15 @@ static void log_card(struct heap *heap, void *field)
 		(void *)address_of(heap, layout->ring_states);
 	struct shmgc_ring *rings = (void *)address_of(heap, layout->rings);
 	uint64_t card = ((uintptr_t)field - heap->fast.objects) / CARD_BYTES;
+	uint8_t *mark = shmgc_impl_mark(&heap->fast, card * CARD_BYTES);
 	uint32_t cpu = shmgc_impl_cpu(heap->fast.rseq);
 
 	if (!shmgc_impl_log(heap->fast.rseq, heap->fast.control, cpu,
 			    &states[cpu], &rings[cpu], card,
 			    (char *)field - (uintptr_t)field % CARD_BYTES,
-			    &heap->fast.marks[card]) &&
+			    mark) &&
 	    !drain_ring(heap, cpu))
-		heap->fast.marks[card] = SHMGC_DIRTY(heap->fast.control->epoch);
+		*mark = SHMGC_DIRTY(heap->fast.control->epoch);
 }
 
 /* Returns false if the field is outside the heap, and so needs no barrier. */
@@ -59,7 +60,7 @@ static bool plan_write(struct heap *heap, void *field, const void *value,
 	*w = (struct shmgc_impl_write){
 		.field = field,
 		.value = value,
-		.mark = &heap->fast.marks[at / CARD_BYTES],
+		.mark = shmgc_impl_mark(&heap->fast, at),
 		.offset = offset,
 		.snoop = (uint8_t *)address_of(heap, heap->layout.snoops +
 							     granule / 8),

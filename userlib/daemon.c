@@ -2,6 +2,7 @@
 /* shmgcd as host: requests as messages, and what the module sees by itself. */
 #include <poll.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -39,6 +40,7 @@ static int send_request(int fd, struct call *call)
 	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 4 };
 
 	call->request.name_size = name_size;
+	call->request.cpu = sched_getcpu();
 	if (TEMP_FAILURE_RETRY(sendmsg(fd, &message, MSG_NOSIGNAL)) > 0)
 		return 0;
 	return errno == ENOMEM || errno == ENOBUFS ? ENOMEM : ECONNRESET;

@@ -57,7 +57,7 @@ static int try_request(struct heap *heap, unsigned long request, void *arg)
 
 static int module_open(struct heap *heap, struct shmgc_open_args *args)
 {
-	int fd, error = device_request(SHMGC_IOC_OPEN, args, &fd);
+	int fd = -1, error = device_request(SHMGC_IOC_OPEN, args, &fd);
 
 	if (error)
 		return error;
@@ -92,7 +92,7 @@ static void module_close(struct heap *heap, bool last __attribute__((unused)))
 static bool reopen(struct heap *heap)
 {
 	bool usable;
-	int fd;
+	int fd = -1;
 
 	shmgc_impl_lock();
 	usable = owns_descriptor(heap);
@@ -119,7 +119,7 @@ static int module_request(struct heap *heap, unsigned long request, void *arg)
 static int module_drain(struct heap *heap, uint32_t cpu)
 {
 	void *arg = (void *)(uintptr_t)cpu;
-	int fd, error;
+	int fd = -1, error;
 
 	if (heap->writable)
 		return module_request(heap, SHMGC_IOC_DRAIN, arg);

@@ -173,7 +173,6 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 	heap->fast = (struct shmgc_heap){
 		.objects = heap->layout.base + heap->layout.objects,
 		.max_bytes = heap->layout.max_bytes,
-		.marks = (uint8_t *)address_of(heap, heap->layout.marks),
 		.control = (struct shmgc_control *)address_of(heap, 0),
 		.rseq = __rseq_offset,
 	};

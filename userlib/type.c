@@ -207,12 +207,12 @@ const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
 					     const struct shmgc_field *fields,
 					     size_t nr_fields)
 {
-	struct layout layout = { name ? without_keyword(name) : NULL, size,
-				 align, fields, nr_fields };
+	struct layout layout = { without_keyword(name ?: ""), size, align,
+				 fields, nr_fields };
 	struct type *type;
 
 	if (shmgc_impl_check_heap(heap) ||
-	    shmgc_impl_check_name("type", layout.name))
+	    shmgc_impl_check_name("type", name ? layout.name : NULL))
 		return NULL;
 	if (nr_fields > SHMGC_FIELDS_MAX || (nr_fields && !fields)) {
 		shmgc_impl_fail(

@@ -3,22 +3,43 @@
 #include "view.h"
 
 #define MIN_LEAD (64 << 20)
+#define BRAKE_NS (500 * NSEC_PER_USEC)
 
-/*
- * Allocation may run well ahead of the collector, but not without bound. It
- * never waits for a view, which a thread's stack can hold open indefinitely.
- */
+/* Nobody waits for a view, which a thread's stack can hold open indefinitely. */
+static bool is_within(struct gc_heap *heap, u64 lead)
+{
+	return READ_ONCE(heap->space.granted_bytes) < lead ||
+	       READ_ONCE(heap->roots.snooping);
+}
+
+/* If not, each grant is small and a little late. */
+static bool is_keeping_up(struct gc_heap *heap)
+{
+	return is_within(heap, 2 * heap->pacer.budget) &&
+	       (!gc_pages_low(heap) || READ_ONCE(heap->roots.snooping));
+}
+
+/* Many threads can outrun even that, but not without bound. */
 static bool may_allocate(struct gc_heap *heap)
 {
-	u64 lead = max_t(u64, MIN_LEAD, READ_ONCE(heap->stats.live_bytes));
-
 	return !atomic_read(&heap->pacer.starving) &&
-	       (READ_ONCE(heap->space.granted_bytes) < lead ||
-		READ_ONCE(heap->roots.snooping));
+	       is_within(heap, max_t(u64, MIN_LEAD,
+				     READ_ONCE(heap->stats.live_bytes)));
 }
 
 static int grant_in_turn(struct gc_heap *heap, struct gc_grant *grant)
 {
+	grant->most = heap->pacer.budget / 8;
+	if (gc_pages_low(heap)) {
+		grant->most = gc_cached_bytes(heap) / 8;
+		WRITE_ONCE(heap->space.ran_low, true);
+		gc_host_wake(&heap->host);
+	}
+	if (!is_keeping_up(heap)) {
+		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
+				     BRAKE_NS);
+		grant->most /= 4;
+	}
 	return gc_host_wait(heap->pacer.progress, may_allocate(heap)) ?:
 		       gc_grant(heap, grant);
 }
@@ -57,7 +78,7 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	     struct gc_hold *hold)
 {
 	struct gc_grant grant = { .args = args, .hold = hold };
-	bool waits = !may_allocate(heap);
+	bool waits = !is_keeping_up(heap) || !may_allocate(heap);
 	u64 start = gc_host_now();
 	int err;
 
@@ -66,7 +87,9 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	err = grant_in_turn(heap, &grant);
 	if (err == -ENOMEM) {
 		waits = true;
+		atomic_inc(&heap->pacer.short_of_room);
 		err = make_room(heap, &grant);
+		atomic_dec(&heap->pacer.short_of_room);
 	}
 	/* The side tables may have grown for nothing. */
 	if (err == -ENOMEM || err == -EINTR)

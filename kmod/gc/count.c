@@ -6,7 +6,8 @@
  */
 #include "count.h"
 
-static void promote(struct gc_heap *heap, struct gc_object object)
+static __always_inline void promote(struct gc_heap *heap,
+				    struct gc_object object)
 {
 	struct gc_span *span = object.span;
 
@@ -16,30 +17,23 @@ static void promote(struct gc_heap *heap, struct gc_object object)
 	if (heap->view.young_objects)
 		heap->view.young_objects--;
 	if (span->counted)
-		gc_set_add(heap, GC_WORK, object);
+		gc_push(heap, GC_WORK, object);
 	gc_mscd_promoted(heap, object);
 }
 
-/* Finds the object at @address, old from now on. Newborn ones are not found. */
-static bool reach(struct gc_heap *heap, u64 address, struct gc_object *object)
+/* Whether a slot holds an object that is old from now on. A newborn is not. */
+static __always_inline bool reach(struct gc_heap *heap, struct gc_object object)
 {
-	if (!gc_resolve(heap, address, object))
-		return false;
-	if (gc_test(*object, GC_OLD))
+	if (gc_test(object, GC_OLD))
 		return true;
-	if (!object->span->young)
+	if (!object.span->young)
 		return false;
-	promote(heap, *object);
+	promote(heap, object);
 	return true;
 }
 
-static bool find_old(struct gc_heap *heap, u64 address,
-		     struct gc_object *object)
-{
-	return gc_resolve(heap, address, object) && gc_test(*object, GC_OLD);
-}
-
-static void increment(struct gc_heap *heap, struct gc_object object)
+static __always_inline void increment(struct gc_heap *heap,
+				      struct gc_object object)
 {
 	u8 *count = gc_count(object);
 
@@ -49,7 +43,7 @@ static void increment(struct gc_heap *heap, struct gc_object object)
 		*count = GC_SPOILT;
 }
 
-static void decrement(struct gc_heap *heap, struct gc_object object)
+void gc_decrement(struct gc_heap *heap, struct gc_object object)
 {
 	u8 *count = gc_count(object);
 
@@ -60,42 +54,38 @@ static void decrement(struct gc_heap *heap, struct gc_object object)
 	gc_set_add(heap, GC_SUSPECTS, object);
 }
 
-/* Counts some @fields of a card. If it was logged, @before is its record. */
-static void count_card(struct gc_heap *heap, struct gc_span *span, u64 card,
-		       u8 fields, const u64 *before)
+/* Counts some @fields of a card, none of them counted so far. */
+static __always_inline void count_fields(struct gc_heap *heap,
+					 struct gc_span *span, u64 card,
+					 unsigned int fields, const u64 *words)
 {
-	u8 *counted = gc_counted(span, card);
-	u64 now[SHMGC_CARD_WORDS];
+	unsigned int counted = 0;
 	struct gc_object target;
 
-	if (!fields)
-		return;
-	gc_view_read(heap, card, now);
 	for (; fields; fields &= fields - 1) {
-		unsigned int i = __ffs(fields);
+		u64 value = words[__ffs(fields)];
 
-		if (*counted & BIT(i)) {
-			if (!before || before[i] == now[i])
-				continue;
-			if (find_old(heap, before[i], &target))
-				decrement(heap, target);
-			*counted &= ~BIT(i);
-		}
-		if (reach(heap, now[i], &target)) {
+		if (gc_offset(heap, value) >= heap->layout.max_bytes)
+			continue;
+		if (gc_resolve_near(heap, span, value, &target) &&
+		    reach(heap, target)) {
 			increment(heap, target);
-			*counted |= BIT(i);
-		} else if (gc_offset(heap, now[i]) < heap->layout.max_bytes) {
+			counted |= BIT(__ffs(fields));
+		} else {
 			span->strays = true;
 		}
 	}
+	if (counted)
+		*gc_counted(span, card) |= counted;
 }
 
 static void add_root(struct gc_heap *heap, u64 address)
 {
 	struct gc_object object;
 
-	if (!reach(heap, address, &object))
+	if (!gc_resolve(heap, address, &object) || !reach(heap, object))
 		return;
+	gc_spill(heap, GC_WORK);
 	gc_set_add(heap, GC_ROOTS, object);
 	gc_mscd_survived(heap, object);
 }
@@ -110,17 +100,40 @@ void gc_count_roots(struct gc_heap *heap)
 	gc_snoop_harvest(heap, add_root);
 }
 
+/* Takes the fields that have changed since their record out of the counts. */
+static void uncount_changed(struct gc_heap *heap, u8 *counted,
+			    const u64 *before, const u64 *now)
+{
+	struct gc_object target;
+	unsigned int fields;
+
+	for (fields = *counted; fields; fields &= fields - 1) {
+		unsigned int i = __ffs(fields);
+
+		if (before[i] == now[i])
+			continue;
+		*counted &= ~BIT(i);
+		if (gc_resolve(heap, before[i], &target) &&
+		    gc_test(target, GC_OLD))
+			gc_decrement(heap, target);
+	}
+}
+
 static void count_update(struct gc_heap *heap, const struct gc_record *record)
 {
-	u64 card = record->entry.key;
+	u64 card = record->entry.key, now[SHMGC_CARD_WORDS];
 	struct gc_span *span = gc_span_at(heap, card << SHMGC_CARD_SHIFT);
+	unsigned int fields;
 
 	if (!span || !span->counted)
 		return;
 	gc_view_clean(heap, card, 1);
-	count_card(heap, span, card,
-		   gc_pointer_words(span, card) & gc_old_words(span, card),
-		   record->words);
+	fields = gc_pointer_words(span, card) & gc_old_words(span, card);
+	if (!fields)
+		return;
+	gc_view_read(heap, card, U8_MAX, now);
+	uncount_changed(heap, gc_counted(span, card), record->words, now);
+	count_fields(heap, span, card, fields & ~*gc_counted(span, card), now);
 }
 
 /*
@@ -133,63 +146,38 @@ void gc_count_updates(struct gc_heap *heap)
 	gc_log_release(heap, &heap->view.log);
 }
 
+static __always_inline void count_object(struct gc_heap *heap,
+					 struct gc_object object)
+{
+	struct gc_cards cards = gc_cards_of(object);
+	u64 card, words[SHMGC_CARD_WORDS];
+	unsigned int fields;
+
+	while ((fields = gc_next_card(&cards, &card))) {
+		fields &= gc_pointer_words(object.span, card) &
+			  ~*gc_counted(object.span, card);
+		gc_step(heap);
+		if (!fields)
+			continue;
+		gc_view_read(heap, card, fields, words);
+		count_fields(heap, object.span, card, fields, words);
+	}
+}
+
 void gc_trace_young(struct gc_heap *heap)
 {
 	struct gc_object object;
-	u64 card;
 
-	while (gc_set_pop(heap, GC_WORK, &object)) {
-		for (card = gc_first_card(object); card < gc_end_card(object);
-		     card++) {
-			count_card(heap, object.span, card,
-				   gc_pointer_words(object.span, card) &
-					   gc_object_words(object, card),
-				   NULL);
-			gc_step(heap);
-		}
-	}
+	while (gc_pop(heap, GC_WORK, &object))
+		count_object(heap, object);
 }
 
-/* The targets of an object's counted fields in one card, and how many. */
-unsigned int gc_children(struct gc_heap *heap, struct gc_object object,
-			 u64 card, struct gc_object *children)
+/* A record of the same card, for a neighbour's sake, finds nothing counted. */
+static void release(struct gc_heap *heap, struct gc_object object)
 {
-	u8 fields = *gc_counted(object.span, card) &
-		    gc_object_words(object, card);
-	u64 words[SHMGC_CARD_WORDS];
-	unsigned int n = 0;
-
-	gc_step(heap);
-	if (fields)
-		gc_view_read(heap, card, words);
-	for (; fields; fields &= fields - 1)
-		n += find_old(heap, words[__ffs(fields)], &children[n]);
-	return n;
-}
-
-/*
- * Takes a dead object's fields out of the counts, and shows each child to @also.
- * A record of the same card, for a neighbour's sake, will not do so again.
- */
-void gc_unlink(struct gc_heap *heap, struct gc_object object,
-	       void (*also)(struct gc_heap *heap, struct gc_object child))
-{
-	struct gc_object children[SHMGC_CARD_WORDS];
-	unsigned int n;
-	u64 card;
-
-	if (!object.span->counted)
-		return;
-	for (card = gc_first_card(object); card < gc_end_card(object); card++) {
-		n = gc_children(heap, object, card, children);
-		*gc_counted(object.span, card) &= ~gc_object_words(object,
-								   card);
-		while (n--) {
-			decrement(heap, children[n]);
-			if (also)
-				also(heap, children[n]);
-		}
-	}
+	if (object.span->counted)
+		gc_for_each_child(heap, object, true, gc_decrement);
+	gc_object_free(heap, object);
 }
 
 /* Frees the suspects that nothing holds, and then what only they held. */
@@ -198,12 +186,10 @@ void gc_reclaim(struct gc_heap *heap)
 	struct gc_object object;
 
 	while (gc_set_pop(heap, GC_SUSPECTS, &object)) {
-		if (*gc_count(object) || gc_test(object, GC_ROOTS)) {
+		if (*gc_count(object) || gc_test(object, GC_ROOTS))
 			gc_mscd_survived(heap, object);
-		} else {
-			gc_unlink(heap, object, NULL);
-			gc_object_free(heap, object);
-		}
+		else
+			release(heap, object);
 	}
 	gc_sweep_old(heap);
 }

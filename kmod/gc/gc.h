@@ -16,6 +16,11 @@ struct gc_heap;
 struct gc_pins;
 struct gc_span;
 
+struct gc_object {
+	struct gc_span *span;
+	u32 slot;
+};
+
 /* Sets of old objects, kept as bitmaps in their spans: see set.h. */
 enum gc_set {
 	GC_ROOTS, /* the roots of the last view */
@@ -65,6 +70,8 @@ struct gc_space {
 	struct list_head granted; /* spans allocated from in this epoch */
 	u64 granted_bytes, granted_slots; /* in those spans */
 	u64 nr_grants;
+	bool ran_low; /* a grant wants more pages cached; set without the lock */
+	bool exhausted; /* and there were none to be had */
 };
 
 /* The first record of each card that was written in one epoch. */
@@ -99,7 +106,8 @@ struct gc_view {
 
 struct gc_mscd {
 	bool tracing;
-	u64 debt; /* bytes to scan in the next slice, to keep up with promotion */
+	bool futile; /* the last trace freed little */
+	u64 promoted; /* bytes, since the last slice */
 	u64 floor; /* the fewest old bytes since the last trace */
 };
 
@@ -110,7 +118,8 @@ struct gc_pacer {
 	u64 full_begun; /* the ticket that the current work will meet */
 	u64 full_start, full_ns; /* when it began, and how long the last took */
 	u64 budget; /* bytes allocated or logged between collections */
-	atomic_t starving; /* allocations that others must let go first */
+	atomic_t short_of_room; /* allocations that have found no space */
+	atomic_t starving; /* and those of them that others must let go first */
 	wait_queue_head_t progress;
 	bool stopping;
 };
@@ -152,6 +161,8 @@ struct gc_heap {
 	struct list_head shrunk; /* spans that have lost old objects */
 	u64 old_bytes;
 	unsigned int steps;
+	unsigned int depth;
+	struct gc_object stack[128]; /* see gc_push() */
 
 	struct gc_stats stats;
 	int verdict; /* space.lock: of the last check, with its words below */

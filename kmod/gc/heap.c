@@ -41,7 +41,7 @@ static void lay_out(struct shmgc_layout *layout, u64 max_bytes)
 {
 	u64 covered = round_up(max_bytes, GC_CHUNK_BYTES);
 	u64 cpus = gc_host_cpus();
-	u64 end = PAGE_SIZE;
+	u64 end = SHMGC_MARKS_OFFSET + (covered >> SHMGC_CARD_SHIFT);
 
 	layout->ring_states = place(&end,
 				    cpus * sizeof(struct shmgc_ring_state));
@@ -49,7 +49,6 @@ static void lay_out(struct shmgc_layout *layout, u64 max_bytes)
 	layout->regions = place(&end, gc_regions_size());
 	layout->summary = place(&end, covered >> SHMGC_SUMMARY_SHIFT);
 	layout->snoops = place(&end, covered / SHMGC_GRANULE / BITS_PER_BYTE);
-	layout->marks = place(&end, covered >> SHMGC_CARD_SHIFT);
 	layout->objects = round_up(end, SHMGC_ALIGN_MAX);
 	layout->max_bytes = max_bytes;
 }
@@ -124,7 +123,9 @@ int gc_create(struct gc_heap *heap, u64 max_bytes, const char *policy)
 	err = err   ?:
 		      gc_host_reserve(&heap->host,
 				      layout->objects + layout->max_bytes);
-	err = err ?: gc_host_commit(&heap->host, 0, layout->rings, false);
+	err = err   ?:
+		      gc_host_commit(&heap->host, 0, sizeof(*heap->control),
+				     false);
 	if (err)
 		return err;
 	heap->control = gc_host_address(&heap->host, 0);

@@ -8,11 +8,13 @@
  * gc_host_address(host, offset)  where a committed byte of the mapping can be
  *                                reached, up to the end of its page
  * gc_host_wait(queue, condition) sleeps; fails only if the caller is being killed
+ * gc_host_wait_briefly(queue, condition, ns)
  * gc_host_pause()                sleeps a moment, and fails likewise
  * gc_host_yield()                lets others run
  * gc_host_now()                  a monotonic time in nanoseconds
  * gc_host_cpus()                 one more than the highest possible CPU
  * gc_host_random(), gc_host_ram()
+ * GC_HOST_HUGE_PAGES             whether to commit 2 MiB at once, ahead of need
  */
 #ifndef SHMGC_GC_HOST_H
 #define SHMGC_GC_HOST_H

@@ -289,7 +289,11 @@ int gc_rings_create(struct gc_heap *heap)
 	INIT_LIST_HEAD(&rings->spare);
 	rings->cpus = gc_host_alloc(&heap->host,
 				    gc_host_cpus() * sizeof(*rings->cpus));
-	return rings->cpus ? 0 : -ENOMEM;
+	if (!rings->cpus)
+		return -ENOMEM;
+	return gc_host_commit(&heap->host, heap->layout.ring_states,
+			      gc_host_cpus() * sizeof(struct shmgc_ring_state),
+			      false);
 }
 
 void gc_rings_destroy(struct gc_heap *heap)

@@ -10,7 +10,7 @@
 #include "count.h"
 
 #define SLICE_BYTES (256 << 10)
-#define SCAN_PER_PROMOTED_BYTE 4
+#define SCAN_PER_PROMOTED_BYTE 2
 
 /*
  * A C pointer can point at any type, so only a type without pointers is known to
@@ -21,43 +21,43 @@ static bool is_acyclic(struct gc_object object)
 	return !object.span->counted && *gc_count(object) < GC_STUCK;
 }
 
-static void make_grey(struct gc_heap *heap, struct gc_object object)
+/* Leaves it on the stack, for the caller to pop or spill. */
+static __always_inline void make_grey(struct gc_heap *heap,
+				      struct gc_object object)
 {
 	if (is_acyclic(object) ||
 	    __test_and_set_bit(object.slot, gc_bitmap(object.span, GC_MARKED)))
 		return;
 	gc_set_remove(GC_CANDIDATES, object);
 	if (object.span->counted)
-		gc_set_add(heap, GC_GREY, object);
-}
-
-void gc_mscd_promoted(struct gc_heap *heap, struct gc_object object)
-{
-	if (!heap->mscd.tracing)
-		return;
-	__set_bit(object.slot, gc_bitmap(object.span, GC_MARKED));
-	heap->mscd.debt += SCAN_PER_PROMOTED_BYTE * object.span->shape.size;
+		gc_push(heap, GC_GREY, object);
 }
 
 /* For a root, and for a suspect that is still referred to. */
 void gc_mscd_survived(struct gc_heap *heap, struct gc_object object)
 {
-	if (heap->mscd.tracing)
+	if (heap->mscd.tracing) {
 		make_grey(heap, object);
+		gc_spill(heap, GC_GREY);
+	}
 	/* A root is suspected again by the next collection. */
 	if (!is_acyclic(object) && !gc_test(object, GC_ROOTS))
 		gc_set_add(heap, GC_CANDIDATES, object);
 }
 
-/* Once the old generation has grown by half, or by half of the room left. */
+/*
+ * Once the old generation has grown by half, or by half of the room left. After
+ * a trace that found little, it may double.
+ */
 bool gc_mscd_due(struct gc_heap *heap)
 {
 	u64 floor = min(heap->mscd.floor, heap->old_bytes);
-	u64 growth = min(max(floor / 2, 2 * heap->pacer.budget),
-			 (heap->layout.max_bytes - floor) / 2);
+	u64 growth = max(heap->mscd.futile ? floor : floor / 2,
+			 heap->pacer.budget);
 
 	heap->mscd.floor = floor;
-	return heap->old_bytes > floor + growth;
+	return heap->old_bytes - floor >
+	       min(growth, (heap->layout.max_bytes - floor) / 2);
 }
 
 /* Starts from the roots of the last view, if there is anything to look for. */
@@ -74,23 +74,23 @@ void gc_mscd_start(struct gc_heap *heap)
 		gc_set_add(heap, GC_ROOTS, root);
 		make_grey(heap, root);
 	}
+	gc_spill(heap, GC_GREY);
 }
 
-static void scan(struct gc_heap *heap, struct gc_object object)
+static __always_inline void trace_edge(struct gc_heap *heap,
+				       struct gc_object child)
 {
-	struct gc_object children[SHMGC_CARD_WORDS];
-	unsigned int n;
-	u64 card;
+	u8 *count = gc_count(child);
 
-	for (card = gc_first_card(object); card < gc_end_card(object); card++) {
-		for (n = gc_children(heap, object, card, children); n--;) {
-			u8 *count = gc_count(children[n]);
+	if (child.span->nr_stuck && *count >= GC_STUCK && *count != GC_SPOILT)
+		++*count;
+	make_grey(heap, child);
+}
 
-			if (*count >= GC_STUCK && *count != GC_SPOILT)
-				++*count;
-			make_grey(heap, children[n]);
-		}
-	}
+static void cut_edge(struct gc_heap *heap, struct gc_object child)
+{
+	gc_decrement(heap, child);
+	make_grey(heap, child);
 }
 
 /*
@@ -104,10 +104,10 @@ static void sweep_candidates(struct gc_heap *heap)
 	while (gc_set_pop(heap, GC_CANDIDATES, &object)) {
 		gc_set_add(heap, GC_SUSPECTS, object);
 		make_grey(heap, object);
-		if (!gc_set_empty(heap, GC_GREY))
+		if (heap->depth)
 			gc_stat_add(&heap->stats.cycles_freed, 1);
-		while (gc_set_pop(heap, GC_GREY, &object)) {
-			gc_unlink(heap, object, make_grey);
+		while (gc_pop(heap, GC_GREY, &object)) {
+			gc_for_each_child(heap, object, true, cut_edge);
 			gc_set_add(heap, GC_WORK, object);
 		}
 	}
@@ -142,7 +142,7 @@ static void finish(struct gc_heap *heap)
 	struct gc_stats *stats = &heap->stats;
 	struct gc_object object;
 	struct gc_span *span;
-	u64 offset = 0;
+	u64 offset = 0, before = heap->old_bytes;
 
 	heap->mscd.tracing = false;
 	sweep_candidates(heap);
@@ -158,24 +158,27 @@ static void finish(struct gc_heap *heap)
 	}
 	gc_reclaim(heap);
 	heap->mscd.floor = heap->old_bytes;
+	heap->mscd.futile = before - heap->old_bytes < before / 16;
 	gc_stat_add(&stats->cycle_traces, 1);
 }
 
 /* Does a slice of the trace, if there is one, and says whether more is left. */
 bool gc_mscd_resume(struct gc_heap *heap)
 {
-	u64 quota = SLICE_BYTES + heap->mscd.debt, scanned = 0;
+	u64 quota = SLICE_BYTES + SCAN_PER_PROMOTED_BYTE * heap->mscd.promoted;
 	struct gc_object object;
+	u64 scanned = 0;
 
 	if (!heap->mscd.tracing)
 		return false;
-	heap->mscd.debt = 0;
-	while (gc_set_pop(heap, GC_GREY, &object)) {
-		scan(heap, object);
+	heap->mscd.promoted = 0;
+	while (scanned < quota && gc_pop(heap, GC_GREY, &object)) {
+		gc_for_each_child(heap, object, false, trace_edge);
 		scanned += object.span->shape.size;
-		if (scanned >= quota)
-			return true;
 	}
+	gc_spill(heap, GC_GREY);
+	if (!gc_set_empty(heap, GC_GREY))
+		return true;
 	finish(heap);
 	return false;
 }

@@ -91,6 +91,7 @@ static void finish_full(struct gc_heap *heap)
 {
 	struct gc_pacer *pacer = &heap->pacer;
 
+	WRITE_ONCE(heap->space.ran_low, false);
 	gc_pages_trim(heap, 0);
 	gc_pages_shrink(heap);
 	WRITE_ONCE(pacer->full_ns, gc_host_now() - pacer->full_start);
@@ -102,10 +103,12 @@ void gc_run(struct gc_heap *heap)
 {
 	struct gc_pacer *pacer = &heap->pacer;
 	u64 start = gc_host_now(), now;
-	bool busy = false;
+	bool busy = false, more = true;
 
-	while (!READ_ONCE(pacer->stopping) && (collect(heap, busy) || busy)) {
-		busy = heap->policy->resume(heap);
+	while (more && !READ_ONCE(pacer->stopping)) {
+		gc_pages_stock(heap);
+		more = collect(heap, busy) || busy;
+		busy = more && heap->policy->resume(heap);
 		if (!busy && !is_met(pacer, GC_FULL, pacer->full_begun))
 			finish_full(heap);
 		now = gc_host_now();

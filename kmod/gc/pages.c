@@ -65,7 +65,7 @@ static int add_chunk(struct gc_heap *heap)
 			   GC_CHUNK_BYTES >> SHMGC_SUMMARY_SHIFT, false) ||
 	    gc_host_commit(host, layout->snoops + at / SNOOP_RATIO,
 			   GC_CHUNK_BYTES / SNOOP_RATIO, false) ||
-	    gc_host_commit(host, layout->marks + at / GC_CARD_BYTES,
+	    gc_host_commit(host, SHMGC_MARKS_OFFSET + at / GC_CARD_BYTES,
 			   GC_CHUNK_BYTES / GC_CARD_BYTES, false))
 		return -ENOMEM;
 	set_extent(heap, at + GC_CHUNK_BYTES);
@@ -82,7 +82,7 @@ static void drop_chunk(struct gc_heap *heap, u64 at)
 	*table = NULL;
 	gc_host_decommit(host, layout->snoops + at / SNOOP_RATIO,
 			 GC_CHUNK_BYTES / SNOOP_RATIO);
-	gc_host_decommit(host, layout->marks + at / GC_CARD_BYTES,
+	gc_host_decommit(host, SHMGC_MARKS_OFFSET + at / GC_CARD_BYTES,
 			 GC_CHUNK_BYTES / GC_CARD_BYTES);
 	gc_host_decommit(host, layout->objects + at,
 			 min(GC_CHUNK_BYTES, layout->max_bytes - at));
@@ -148,6 +148,92 @@ void gc_pages_return(struct gc_heap *heap, u64 start, size_t count)
 	space->nr_cached += count;
 }
 
+/* Commits pending pages. If memory is short, frees them and keeps none of it. */
+int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
+{
+	u64 offset = heap->layout.objects + start, size = count << PAGE_SHIFT;
+	int err = gc_host_commit(&heap->host, offset, size, zero);
+
+	if (!err)
+		return 0;
+	gc_host_decommit(&heap->host, offset, size);
+	mutex_lock(&heap->space.lock);
+	unclaim(&heap->space, start >> PAGE_SHIFT, count);
+	mutex_unlock(&heap->space.lock);
+	return err;
+}
+
+/* A chunk that is being committed could be just what an allocation needs. */
+static bool may_stock(struct gc_heap *heap)
+{
+	return GC_HOST_HUGE_PAGES && !atomic_read(&heap->pacer.short_of_room);
+}
+
+/* Whether a heap that is worth huge pages has few committed and free. */
+bool gc_pages_low(struct gc_heap *heap)
+{
+	return may_stock(heap) && gc_extent(heap) > GC_CHUNK_BYTES &&
+	       !READ_ONCE(heap->space.exhausted) &&
+	       gc_cached_bytes(heap) < heap->pacer.budget;
+}
+
+/* Makes the lowest chunk that is neither used nor cached pending. */
+static int take_chunk(struct gc_heap *heap, u64 *start)
+{
+	struct gc_space *space = &heap->space;
+	size_t first, end;
+
+	for (first = 0; first < space->extent >> PAGE_SHIFT; first = end) {
+		end = first + GC_CHUNK_PAGES;
+		if (find_next_bit(space->used, end, first) == end &&
+		    find_next_bit(space->cached, end, first) == end)
+			break;
+	}
+	*start = (u64)first << PAGE_SHIFT;
+	if (*start + GC_CHUNK_BYTES > heap->layout.max_bytes ||
+	    grow_bitmaps(heap, first + GC_CHUNK_PAGES) ||
+	    (*start == space->extent && add_chunk(heap)))
+		return -ENOMEM;
+	claim(space, first, GC_CHUNK_PAGES);
+	return 0;
+}
+
+/*
+ * Commits one chunk ahead of need, and says whether to do so again. Filling a huge
+ * page can take milliseconds, which is too long to ask of an allocation.
+ */
+static bool stock_chunk(struct gc_heap *heap)
+{
+	struct gc_space *space = &heap->space;
+	u64 start;
+	int err;
+
+	if (!may_stock(heap) || !READ_ONCE(space->ran_low))
+		return false;
+	mutex_lock(&space->lock);
+	err = take_chunk(heap, &start);
+	mutex_unlock(&space->lock);
+	err = err ?: gc_pages_commit(heap, start, GC_CHUNK_PAGES, false);
+
+	mutex_lock(&space->lock);
+	if (!err)
+		gc_pages_return(heap, start, GC_CHUNK_PAGES);
+	WRITE_ONCE(space->exhausted, err);
+	if (err || gc_cached_bytes(heap) >= 2 * heap->pacer.budget)
+		WRITE_ONCE(space->ran_low, false);
+	mutex_unlock(&space->lock);
+	return READ_ONCE(space->ran_low);
+}
+
+/* Stops even if allocation keeps pace, so that collections get their turn. */
+void gc_pages_stock(struct gc_heap *heap)
+{
+	u64 added = GC_CHUNK_BYTES;
+
+	while (stock_chunk(heap) && added < 2 * heap->pacer.budget)
+		added += GC_CHUNK_BYTES;
+}
+
 static void set_span(struct gc_heap *heap, const struct gc_span *pages,
 		     struct gc_span *span)
 {
@@ -201,6 +287,7 @@ void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 				 (end - first) << PAGE_SHIFT);
 		mutex_lock(&space->lock);
 		unclaim(space, first, end - first);
+		WRITE_ONCE(space->exhausted, false);
 	}
 	mutex_unlock(&space->lock);
 }

@@ -2,8 +2,6 @@
 /* Granting free slots to processes, and retiring them when the epoch ends. */
 #include "view.h"
 
-#define MAX_GRANT (256 << 10)
-
 /* Finds the next row of slots that are not old, at or after *@end. */
 static bool next_run(struct gc_span *span, u32 *first, u32 *end)
 {
@@ -11,8 +9,8 @@ static bool next_run(struct gc_span *span, u32 *first, u32 *end)
 
 	*first = find_next_zero_bit(old, span->nr_slots, *end);
 	*end = find_next_bit(old, span->nr_slots, *first);
-	/* Pairs with gc_object_free(): the collector is done with the slots. */
-	smp_mb();
+	/* With the caller's test, an acquire. Pairs with gc_object_free(). */
+	smp_rmb();
 	return *first < span->nr_slots;
 }
 
@@ -90,21 +88,7 @@ static int find_pages(struct gc_heap *heap, struct gc_span *span)
 	err = gc_pages_take(heap, span->nr_pages, span->shape.type->align,
 			    &span->start);
 	mutex_unlock(&heap->space.lock);
-	if (err)
-		return err;
-
-	err = gc_host_commit(&heap->host, heap->layout.objects + span->start,
-			     gc_span_bytes(span), true);
-	if (err) {
-		/* Memory is short, so keep none of what was got. */
-		gc_host_decommit(&heap->host,
-				 heap->layout.objects + span->start,
-				 gc_span_bytes(span));
-		mutex_lock(&heap->space.lock);
-		gc_pages_return(heap, span->start, span->nr_pages);
-		mutex_unlock(&heap->space.lock);
-	}
-	return err;
+	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
 }
 
 static int make_span(struct gc_heap *heap, struct gc_grant *grant)
@@ -138,13 +122,20 @@ static int add_span(struct gc_heap *heap, struct gc_grant *grant)
 	return err;
 }
 
-/* A class that is busy gets more at once. One that is not wastes little. */
+/*
+ * What the class used in the last epoch at once, and then a quarter at a
+ * time. What is granted and not used is wasted until the next collection.
+ */
 static u64 appetite(struct gc_heap *heap, struct gc_class *class)
 {
+	u64 epoch = READ_ONCE(heap->epoch), used = 0, granted;
+
 	if (!class)
 		return 0;
-	return min3(READ_ONCE(class->granted_bytes) / 2, heap->pacer.budget / 8,
-		    (u64)MAX_GRANT);
+	granted = READ_ONCE(class->granted_bytes[epoch & 1]);
+	if (epoch - READ_ONCE(class->retired_epoch) <= 1)
+		used = READ_ONCE(class->used_bytes);
+	return max(max(used, granted) / 4, used - min(used, granted));
 }
 
 /*
@@ -163,18 +154,9 @@ static void mark_dirty(struct gc_heap *heap, struct gc_span *span)
 		from = DIV_ROUND_UP(span->start + from, GC_CARD_BYTES);
 		to = (span->start + to) / GC_CARD_BYTES;
 		if (from < to)
-			fill(heap, heap->layout.marks + from, to - from,
+			fill(heap, SHMGC_MARKS_OFFSET + from, to - from,
 			     SHMGC_DIRTY(heap->epoch));
 	}
-}
-
-static void feed_class(struct gc_heap *heap, struct gc_class *class, u64 bytes)
-{
-	u64 recent = class->granted_bytes >>
-		     min_t(u64, heap->epoch - class->granted_epoch, 63);
-
-	WRITE_ONCE(class->granted_bytes, recent + bytes);
-	class->granted_epoch = heap->epoch;
 }
 
 /* Until this, the slots belong to no epoch and no collection looks at them. */
@@ -196,7 +178,8 @@ static void enter_epoch(struct gc_heap *heap, struct gc_grant *grant)
 	WRITE_ONCE(space->nr_grants, space->nr_grants + 1);
 	space->granted_slots += grant->slots;
 	if (grant->class)
-		feed_class(heap, grant->class, grant->bytes);
+		gc_stat_add(&grant->class->granted_bytes[heap->epoch & 1],
+			    grant->bytes);
 	grant->args->epoch = heap->epoch;
 	mutex_unlock(&space->lock);
 }
@@ -219,7 +202,7 @@ int gc_grant(struct gc_heap *heap, struct gc_grant *grant)
 	args->regions = grant->class ? grant->class->regions : 0;
 	INIT_LIST_HEAD(&grant->spans);
 
-	want = appetite(heap, grant->class);
+	want = min(appetite(heap, grant->class), grant->most);
 	do {
 		err = add_span(heap, grant);
 	} while (!err && grant->bytes < want);
@@ -232,39 +215,40 @@ int gc_grant(struct gc_heap *heap, struct gc_grant *grant)
 	return 0;
 }
 
-static void discount(struct gc_view *view, u64 run)
+/* Returns the slots left in it. That is the process's word, so only a hint. */
+static u64 retire_region(struct gc_heap *heap, struct shmgc_region *region,
+			 u64 most)
 {
-	view->young_objects -= min(view->young_objects,
-				   run % BIT(SHMGC_RUN_SHIFT));
-}
-
-/* The chain is the process's word, so it serves only the statistics. */
-static void retire_region(struct gc_heap *heap, struct shmgc_region *region)
-{
+	u64 unused = READ_ONCE(region->run) % BIT(SHMGC_RUN_SHIFT);
 	u64 run = READ_ONCE(region->next);
 	struct gc_object first;
 
-	discount(&heap->view, READ_ONCE(region->run));
-	while (heap->view.young_objects && run % BIT(SHMGC_RUN_SHIFT) &&
+	while (unused < most && run % BIT(SHMGC_RUN_SHIFT) &&
 	       gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first)) {
-		discount(&heap->view, run);
+		unused += run % BIT(SHMGC_RUN_SHIFT);
 		run = READ_ONCE(*gc_word(heap, gc_start(first)));
 		gc_step(heap);
 	}
 	WRITE_ONCE(region->run, 0);
 	WRITE_ONCE(region->next, 0);
+	return min(unused, most);
 }
 
 static void retire_class(struct gc_heap *heap, struct gc_class *class)
 {
-	u64 bank;
+	u64 bank = ~heap->epoch & 1, *granted = &class->granted_bytes[bank];
+	u64 slots = *granted / class->shape.size, used = slots;
 
-	for (bank = ~heap->epoch & 1; bank < gc_host_cpus() * 2; bank += 2) {
+	for (; bank < gc_host_cpus() * 2; bank += 2) {
 		u64 offset = class->regions + (bank << SHMGC_BANK_SHIFT);
 
-		retire_region(heap, gc_host_address(&heap->host, offset));
+		used -= retire_region(
+			heap, gc_host_address(&heap->host, offset), used);
 	}
-	class->retired_epoch = heap->epoch;
+	heap->view.young_objects -= slots - used;
+	WRITE_ONCE(*granted, 0);
+	WRITE_ONCE(class->used_bytes, used * class->shape.size);
+	WRITE_ONCE(class->retired_epoch, heap->epoch);
 }
 
 /* Makes the last epoch's slots young, and empties the bank that they were in. */

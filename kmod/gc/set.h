@@ -61,4 +61,32 @@ static inline bool gc_set_pop(struct gc_heap *heap, enum gc_set set,
 	return true;
 }
 
+/*
+ * A stack in front of a set is faster, and follows pointers while their targets
+ * are in the cache. It has one user at a time, who leaves it empty.
+ */
+static __always_inline void gc_push(struct gc_heap *heap, enum gc_set set,
+				    struct gc_object object)
+{
+	if (likely(heap->depth < ARRAY_SIZE(heap->stack)))
+		heap->stack[heap->depth++] = object;
+	else
+		gc_set_add(heap, set, object);
+}
+
+static __always_inline bool gc_pop(struct gc_heap *heap, enum gc_set set,
+				   struct gc_object *object)
+{
+	if (unlikely(!heap->depth))
+		return gc_set_pop(heap, set, object);
+	*object = heap->stack[--heap->depth];
+	return true;
+}
+
+static inline void gc_spill(struct gc_heap *heap, enum gc_set set)
+{
+	while (heap->depth)
+		gc_set_add(heap, set, heap->stack[--heap->depth]);
+}
+
 #endif

@@ -61,10 +61,11 @@ static void harvest_word(struct gc_heap *heap, u64 offset,
 static void harvest_chunk(struct gc_heap *heap, u64 chunk,
 			  void (*fn)(struct gc_heap *heap, u64 address))
 {
+	static const u8 none[GC_CHUNK_BYTES / SUMMARY_BYTES];
 	u8 *flag = summary(heap, chunk);
 	u64 from, offset;
 
-	if (!memchr_inv(flag, 0, GC_CHUNK_BYTES / SUMMARY_BYTES))
+	if (!memcmp(flag, none, sizeof(none)))
 		return;
 	for (from = chunk; from < chunk + GC_CHUNK_BYTES;
 	     from += SUMMARY_BYTES, flag++) {

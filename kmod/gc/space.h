@@ -37,7 +37,8 @@ struct gc_class {
 	u64 regions; /* the offset of its regions in the mapping */
 	u32 nr_pages; /* in a span */
 	struct list_head roomy, tight; /* space.lock: spans with free slots */
-	u64 granted_bytes, granted_epoch; /* space.lock: its recent appetite */
+	u64 granted_bytes[2]; /* by parity; space.lock for the current one */
+	u64 used_bytes; /* of those, in the epoch that was last retired */
 	u64 retired_epoch; /* the epoch that began as it was last retired */
 	u8 pointers[]; /* a bit for each word of a span */
 };
@@ -62,6 +63,7 @@ enum {
  */
 struct gc_span {
 	u64 start; /* among the objects */
+	u64 used; /* bytes in its slots */
 	struct gc_shape shape;
 	struct gc_class *class; /* NULL for one large object */
 	u32 nr_pages, nr_slots, nr_words;
@@ -83,11 +85,6 @@ struct gc_span {
 	u8 *tally; /* during a check */
 };
 
-struct gc_object {
-	struct gc_span *span;
-	u32 slot;
-};
-
 /* type.c */
 int gc_types_create(struct gc_heap *heap);
 void gc_types_destroy(struct gc_heap *heap);
@@ -100,9 +97,12 @@ u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset);
 int gc_pages_create(struct gc_heap *heap);
 void gc_pages_destroy(struct gc_heap *heap);
 int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start);
+int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero);
 void gc_pages_return(struct gc_heap *heap, u64 start, size_t count);
 void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span);
 void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span);
+bool gc_pages_low(struct gc_heap *heap);
+void gc_pages_stock(struct gc_heap *heap);
 void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes);
 void gc_pages_shrink(struct gc_heap *heap);
 
@@ -137,13 +137,19 @@ static inline u64 *gc_word(struct gc_heap *heap, u64 offset)
 
 static inline u8 *gc_mark(struct gc_heap *heap, u64 card)
 {
-	return gc_host_address(&heap->host, heap->layout.marks + card);
+	return gc_host_address(&heap->host, SHMGC_MARKS_OFFSET + card);
 }
 
 static inline u64 gc_extent(struct gc_heap *heap)
 {
 	/* Pairs with set_extent(): the side tables are there. */
 	return smp_load_acquire(&heap->space.extent);
+}
+
+static inline u64 gc_cached_bytes(struct gc_heap *heap)
+{
+	/* An estimate is enough for pacing. */
+	return (u64)data_race(heap->space.nr_cached) << PAGE_SHIFT;
 }
 
 /* For the collector, or under space.lock. */
@@ -170,7 +176,7 @@ static inline bool gc_slot_at(struct gc_span *span, u64 offset,
 	offset -= span->start;
 	object->span = span;
 	object->slot = offset * span->inverse >> 32;
-	return offset < span->nr_slots * span->shape.size;
+	return offset < span->used;
 }
 
 static inline bool gc_resolve(struct gc_heap *heap, u64 address,
@@ -180,6 +186,15 @@ static inline bool gc_resolve(struct gc_heap *heap, u64 address,
 	struct gc_span *span = gc_span_at(heap, offset);
 
 	return span && gc_slot_at(span, offset, object);
+}
+
+/* Likewise, for a value read in @near, where it probably points. */
+static __always_inline bool gc_resolve_near(struct gc_heap *heap,
+					    struct gc_span *near, u64 address,
+					    struct gc_object *object)
+{
+	return gc_slot_at(near, gc_offset(heap, address), object) ||
+	       gc_resolve(heap, address, object);
 }
 
 static inline u64 gc_start(struct gc_object object)
@@ -197,18 +212,6 @@ static inline bool gc_test(struct gc_object object, int which)
 	return test_bit(object.slot, gc_bitmap(object.span, which));
 }
 
-/* The cards from gc_first_card() and below gc_end_card() overlap an object. */
-static inline u64 gc_first_card(struct gc_object object)
-{
-	return gc_start(object) >> SHMGC_CARD_SHIFT;
-}
-
-static inline u64 gc_end_card(struct gc_object object)
-{
-	return DIV_ROUND_UP(gc_start(object) + object.span->shape.size,
-			    GC_CARD_BYTES);
-}
-
 /* These give a bit for each word of a card. */
 static inline u8 *gc_counted(const struct gc_span *span, u64 card)
 {
@@ -224,13 +227,29 @@ static inline u8 gc_pointer_words(const struct gc_span *span, u64 card)
 	return gc_shape_pointers(&span->shape, offset);
 }
 
-static inline u8 gc_object_words(struct gc_object object, u64 card)
-{
-	s64 first = (s64)(gc_start(object) / 8 - card * SHMGC_CARD_WORDS);
-	s64 end = first + object.span->shape.size / 8;
+/* The part of an object that a walk over its cards has yet to cover. */
+struct gc_cards {
+	u64 word, end; /* counted in words */
+};
 
-	return BIT(min_t(s64, end, SHMGC_CARD_WORDS)) -
-	       BIT(max_t(s64, first, 0));
+static inline struct gc_cards gc_cards_of(struct gc_object object)
+{
+	u64 first = gc_start(object) / 8;
+
+	return (struct gc_cards){ first, first + object.span->shape.size / 8 };
+}
+
+/* Steps to the next card, and returns its words that are the object's, or 0. */
+static __always_inline unsigned int gc_next_card(struct gc_cards *cards,
+						 u64 *card)
+{
+	unsigned int first = cards->word % SHMGC_CARD_WORDS;
+	u64 count = min_t(u64, cards->end - cards->word,
+			  SHMGC_CARD_WORDS - first);
+
+	*card = cards->word / SHMGC_CARD_WORDS;
+	cards->word += count;
+	return (BIT(count) - 1) << first;
 }
 
 u8 gc_old_words(struct gc_span *span, u64 card);

@@ -38,6 +38,7 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 		span->nr_pages = DIV_ROUND_UP(shape->size, PAGE_SIZE);
 		span->nr_slots = 1;
 	}
+	span->used = span->nr_slots * shape->size;
 	span->nr_words = BITS_TO_LONGS(span->nr_slots);
 	INIT_LIST_HEAD(&span->shrunk);
 
@@ -92,10 +93,9 @@ u8 gc_old_words(struct gc_span *span, u64 card)
 	struct gc_object object;
 	u8 words = 0;
 
-	while (offset < end && gc_slot_at(span, offset, &object)) {
+	for (; offset < end && gc_slot_at(span, offset, &object);
+	     offset += SHMGC_GRANULE)
 		if (gc_test(object, GC_OLD))
-			words |= gc_object_words(object, card);
-		offset = gc_start(object) + span->shape.size;
-	}
+			words |= 3 << offset % GC_CARD_BYTES / 8;
 	return words;
 }

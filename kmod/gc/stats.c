@@ -29,9 +29,10 @@ static u64 blocked_by(struct gc_heap *heap)
 }
 
 /* clang-format off */
-#define FIELD(in, field) \
-	{ .name = #field, .offset = offsetof(struct gc_heap, in.field) }
-#define COMPUTED(function) { .name = #function, .compute = function }
+#define FIELD(in, type, field) \
+	{ .name = #field, .offset = offsetof(struct gc_heap, in) + offsetof(struct type, field) }
+#define STAT(field) FIELD(stats, gc_stats, field)
+#define COMPUTED(function) { .name = #function, .compute = (function) }
 /* clang-format on */
 
 /* The one that is neither a field nor computed is the policy's name. */
@@ -40,16 +41,26 @@ static const struct {
 	size_t offset;
 	u64 (*compute)(struct gc_heap *heap);
 } stats[] = {
-	FIELD(stats, live_bytes),      COMPUTED(resident_bytes),
-	COMPUTED(peak_resident_bytes), FIELD(layout, max_bytes),
-	{ .name = "policy" },	       FIELD(stats, processes),
-	FIELD(stats, epochs),	       FIELD(stats, objects_freed),
-	FIELD(stats, cycles_freed),    FIELD(stats, cycle_objects_freed),
-	FIELD(stats, cycle_traces),    FIELD(stats, counts_repaired),
-	FIELD(stats, ring_overflows),  FIELD(stats, collector_ns),
-	FIELD(stats, young_ns),	       FIELD(stats, handshakes),
-	FIELD(stats, handshake_ns),    FIELD(stats, max_pause_ns),
-	COMPUTED(max_wait_ns),	       COMPUTED(blocked_by),
+	STAT(live_bytes),
+	COMPUTED(resident_bytes),
+	COMPUTED(peak_resident_bytes),
+	FIELD(layout, shmgc_layout, max_bytes),
+	{ .name = "policy" },
+	STAT(processes),
+	STAT(epochs),
+	STAT(objects_freed),
+	STAT(cycles_freed),
+	STAT(cycle_objects_freed),
+	STAT(cycle_traces),
+	STAT(counts_repaired),
+	STAT(ring_overflows),
+	STAT(collector_ns),
+	STAT(young_ns),
+	STAT(handshakes),
+	STAT(handshake_ns),
+	STAT(max_pause_ns),
+	COMPUTED(max_wait_ns),
+	COMPUTED(blocked_by),
 };
 
 static_assert(ARRAY_SIZE(stats) == GC_NR_STATS);

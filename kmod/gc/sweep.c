@@ -32,7 +32,7 @@ static void file_span(struct gc_heap *heap, struct gc_span *span)
 		gc_pages_return(heap, span->start, span->nr_pages);
 		gc_span_free(heap, span);
 	} else if (nr_free) {
-		list_add(&span->link, nr_free * 8 >= span->nr_slots ?
+		list_add(&span->link, nr_free * 4 >= span->nr_slots ?
 					      &span->class->roomy :
 					      &span->class->tight);
 	}

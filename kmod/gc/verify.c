@@ -65,7 +65,7 @@ static int check_card(struct check *check, struct gc_span *span, u64 card)
 	if (counted & ~fields)
 		return fail(check, span, start, "is counted but is no field");
 	if (fields)
-		gc_view_read(check->heap, card, words);
+		gc_view_read(check->heap, card, fields, words);
 	for (; fields && !err; fields &= fields - 1) {
 		unsigned int i = __ffs(fields);
 

@@ -59,46 +59,21 @@ void gc_view_take(struct gc_heap *heap, bool fresh)
 	set_snooping(heap, false);
 }
 
-/* Reads a card of some span as the last view has it, until the next is taken. */
-void gc_view_read(struct gc_heap *heap, u64 card, u64 *words)
-{
-	const u64 *now = gc_word(heap, card << SHMGC_CARD_SHIFT);
-	unsigned int i;
-
-	for (i = 0; i < SHMGC_CARD_WORDS; i++)
-		words[i] = READ_ONCE(now[i]);
-	/* Pairs with the barrier's order: the mark, and then the field. */
-	smp_rmb();
-	/* Pairs with its order of the ring's head, and then the mark. */
-	if (smp_load_acquire(gc_mark(heap, card)) == SHMGC_DIRTY(heap->epoch))
-		gc_log_read(heap, card, words);
-}
-
-static void clean_mark(u8 *mark, u8 stale)
-{
-	if (READ_ONCE(*mark) == stale)
-		cmpxchg(mark, stale, 0);
-}
-
 /*
  * Clears the marks that the ended epoch left, before their value comes round
- * again. A writer may be setting this epoch's mark, which must not be lost.
+ * again. A writer may be setting this epoch's mark, which must not be lost. Each
+ * mark is one bit, so one atomic operation does that for eight cards.
  */
 void gc_view_clean(struct gc_heap *heap, u64 card, u64 nr_cards)
 {
-	u8 stale = SHMGC_DIRTY(heap->epoch - 1);
-	u64 all = stale * (U64_MAX / U8_MAX), end = card + nr_cards;
+	u64 stale = SHMGC_DIRTY(heap->epoch - 1) * (U64_MAX / U8_MAX);
+	u64 end = card + nr_cards;
 
-	while (card < end) {
-		u8 *mark = gc_mark(heap, card);
+	for (card = round_down(card, 8); card < end; card += 8) {
+		atomic64_t *marks = (atomic64_t *)gc_mark(heap, card);
 
-		if (!(card % 8) && end - card >= 8 &&
-		    cmpxchg((u64 *)mark, all, 0) == all) {
-			card += 8;
-		} else {
-			clean_mark(mark, stale);
-			card++;
-		}
+		if (atomic64_read(marks) & stale)
+			atomic64_andnot(stale, marks);
 		gc_step(heap);
 	}
 }

@@ -13,7 +13,6 @@ struct gc_record {
 
 /* view.c */
 void gc_view_take(struct gc_heap *heap, bool fresh);
-void gc_view_read(struct gc_heap *heap, u64 card, u64 *words);
 void gc_view_clean(struct gc_heap *heap, u64 card, u64 nr_cards);
 
 /* log.c */
@@ -42,6 +41,7 @@ void gc_hold_begin(struct gc_heap *heap, struct gc_hold *hold, u64 address);
 struct gc_grant {
 	struct shmgc_alloc_args *args;
 	struct gc_hold *hold;
+	u64 most; /* bytes, beyond which no further span is added */
 	struct gc_shape shape;
 	struct gc_class *class;
 	struct list_head spans;
@@ -53,5 +53,24 @@ void gc_regions_retire(struct gc_heap *heap);
 
 /* pace.c */
 void gc_pace(struct gc_heap *heap);
+
+/*
+ * Reads some @fields of a card of some span as the last view has them. That is
+ * good until the next view is taken.
+ */
+static __always_inline void gc_view_read(struct gc_heap *heap, u64 card,
+					 unsigned int fields, u64 *words)
+{
+	const u64 *now = gc_word(heap, card << SHMGC_CARD_SHIFT);
+
+	for (; fields; fields &= fields - 1)
+		words[__ffs(fields)] = READ_ONCE(now[__ffs(fields)]);
+	/* Pairs with the barrier's order: the mark, and then the field. */
+	smp_rmb();
+	/* Pairs with its order of the ring's head, and then the mark. */
+	if (unlikely(smp_load_acquire(gc_mark(heap, card)) ==
+		     SHMGC_DIRTY(heap->epoch)))
+		gc_log_read(heap, card, words);
+}
 
 #endif

@@ -44,7 +44,10 @@ static inline void gc_host_yield(void)
 
 extern unsigned int possible_cpus;
 
+#define GC_HOST_HUGE_PAGES true
 #define gc_host_wait wait_event
+#define gc_host_wait_briefly(queue, condition, ns) \
+	wait_event_until(queue, condition, gc_host_now() + (ns))
 #define gc_host_cpus() possible_cpus
 #define gc_host_random() ((u64)arc4random() << 32 | arc4random())
 #define gc_host_ram() ((u64)sysconf(_SC_PHYS_PAGES) << PAGE_SHIFT)

@@ -43,19 +43,6 @@ static bool should_settle(const struct heap *heap)
 	return heap->settle_at && gc_host_now() >= heap->settle_at;
 }
 
-static void sleep_once(struct heap *heap)
-{
-	struct timespec until = { heap->settle_at / NSEC_PER_SEC,
-				  heap->settle_at % NSEC_PER_SEC };
-
-	if (heap->settle_at)
-		pthread_cond_clockwait(&heap->work.woken,
-				       &heap->work.lock.mutex, CLOCK_MONOTONIC,
-				       &until);
-	else
-		pthread_cond_wait(&heap->work.woken, &heap->work.lock.mutex);
-}
-
 /* Returns false once the heap is released. */
 static bool wait_for_work(struct heap *heap)
 {
@@ -63,7 +50,7 @@ static bool wait_for_work(struct heap *heap)
 
 	mutex_lock(&heap->work.lock);
 	while (!heap->woken && !heap->released && !should_settle(heap))
-		sleep_once(heap);
+		sleep_on(&heap->work, heap->settle_at);
 	settle = should_settle(heap);
 	if (settle)
 		heap->settle_at = 0;

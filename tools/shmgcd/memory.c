@@ -7,6 +7,13 @@
 
 #include "shmgcd.h"
 
+#define HUGE_BYTES (2UL << 20)
+
+/* Since Linux 6.1, but not in glibc 2.36. */
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
 static void account(struct gc_host *host, s64 bytes)
 {
 	gc_note_max(&host->peak_resident,
@@ -18,6 +25,15 @@ static void account(struct gc_host *host, s64 bytes)
 static s64 footprint(const void *memory)
 {
 	return malloc_usable_size((void *)memory) + sizeof(size_t);
+}
+
+/* Spans come and go at each collection. Keep their memory from doing so too. */
+void memory_init(void)
+{
+	mallopt(M_ARENA_MAX, 1);
+	mallopt(M_TOP_PAD, 4 * HUGE_BYTES);
+	mallopt(M_MMAP_THRESHOLD, 4 * HUGE_BYTES);
+	mallopt(M_TRIM_THRESHOLD, 16 * HUGE_BYTES);
 }
 
 void *gc_host_alloc(struct gc_host *host, size_t size)
@@ -46,12 +62,30 @@ u64 gc_host_peak_resident(struct gc_host *host)
 	return atomic64_read(&host->peak_resident);
 }
 
-static void *map(size_t size, int flags, int fd)
+static void *map(void *at, size_t size, int flags, int fd)
 {
-	void *mapping = mmap(NULL, size, PROT_READ | PROT_WRITE,
+	void *mapping = mmap(at, size, PROT_READ | PROT_WRITE,
 			     flags | MAP_NORESERVE, fd, 0);
 
 	return mapping == MAP_FAILED ? NULL : mapping;
+}
+
+/* Huge pages need the mapping aligned as the file is. */
+static void *map_aligned(size_t size, int fd)
+{
+	char *room = map(NULL, size + HUGE_BYTES, MAP_PRIVATE | MAP_ANONYMOUS,
+			 -1);
+	size_t before = -(unsigned long)room % HUGE_BYTES;
+
+	if (!room)
+		return NULL;
+	if (!map(room + before, size, MAP_SHARED | MAP_FIXED, fd)) {
+		munmap(room, size + HUGE_BYTES);
+		return NULL;
+	}
+	munmap(room, before);
+	munmap(room + before + size, HUGE_BYTES - before);
+	return room + before;
 }
 
 /*
@@ -67,9 +101,9 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 		  F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
 		return -errno;
 	host->size = size;
-	host->mapping = map(size, MAP_SHARED, host->fd);
-	host->committed = map(size / PAGE_SIZE, MAP_PRIVATE | MAP_ANONYMOUS,
-			      -1);
+	host->mapping = map_aligned(size, host->fd);
+	host->committed = map(NULL, size / PAGE_SIZE,
+			      MAP_PRIVATE | MAP_ANONYMOUS, -1);
 	if (!host->mapping || !host->committed)
 		return -ENOMEM;
 	madvise(host->mapping, size, MADV_DONTDUMP);
@@ -83,6 +117,22 @@ static u64 row_end(const struct gc_host *host, u64 page, u64 end)
 				 end - page);
 
 	return other ? (u64)(other - host->committed) : end;
+}
+
+/*
+ * A page fault costs far more than filling the page, and each process takes its
+ * own. Collapsing needs one page to start from, and may fail without harm.
+ */
+static int populate(struct gc_host *host, u64 offset, u64 size)
+{
+	u64 at;
+
+	for (at = round_up(offset, HUGE_BYTES);
+	     at + HUGE_BYTES <= offset + size; at += HUGE_BYTES)
+		if (!madvise(host->mapping + at, PAGE_SIZE,
+			     MADV_POPULATE_WRITE))
+			madvise(host->mapping + at, HUGE_BYTES, MADV_COLLAPSE);
+	return madvise(host->mapping + offset, size, MADV_POPULATE_WRITE);
 }
 
 int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
@@ -102,7 +152,7 @@ int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
 		}
 		memset(&host->committed[page], true, next - page);
 		account(host, size);
-		if (madvise(start, size, MADV_POPULATE_WRITE)) {
+		if (populate(host, page * PAGE_SIZE, size)) {
 			gc_host_decommit(host, page * PAGE_SIZE, size);
 			return -ENOMEM;
 		}

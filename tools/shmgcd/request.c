@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading a connection's requests, and answering them. */
+#include <sched.h>
 #include <sys/ioctl.h>
 
 #include "shmgcd.h"
@@ -280,6 +281,16 @@ static bool send_reply(struct call *call)
 		       MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
 }
 
+/*
+ * Like a system call, a request runs where its caller has stopped. That CPU is
+ * free, needs no waking, and will want what is zeroed for it in its cache.
+ */
+static void follow_caller(const struct call *call)
+{
+	if (call->header.heap && sched_getcpu() != call->header.cpu)
+		pin_to(call->header.cpu);
+}
+
 static bool answer(struct call *call)
 {
 	struct connection *connection = call->connection;
@@ -290,6 +301,7 @@ static bool answer(struct call *call)
 	call->reply = (struct shmgcd_reply){};
 	call->fd = -1;
 	call->holding = false;
+	follow_caller(call);
 	mutex_lock(&registry);
 	connection->sent_address = 0;
 	err = serve_registry(call);

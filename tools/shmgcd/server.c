@@ -190,6 +190,7 @@ int server_run(int listener, int lifeline)
 
 	raise_file_limit();
 	block_sigchld();
+	memory_init();
 	events = epoll_create1(EPOLL_CLOEXEC);
 	err = events < 0 ? -errno : wavefront_init();
 	err = err ?: server_watch(listener, EVENT_LISTENER);

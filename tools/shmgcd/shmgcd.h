@@ -93,6 +93,7 @@ int heap_unlink(const struct credentials *credentials, const char *name);
 void heap_put(struct heap *heap);
 
 /* memory.c */
+void memory_init(void);
 int memory_share(struct gc_host *host, bool writable);
 void memory_release(struct gc_host *host);
 
@@ -118,6 +119,7 @@ int scan_create(struct heap *heap);
 void scan_destroy(struct heap *heap);
 
 /* wavefront.c */
+bool pin_to(unsigned int cpu);
 int wavefront_init(void);
 int wavefront_cover(pid_t pid);
 

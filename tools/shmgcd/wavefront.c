@@ -22,7 +22,7 @@ static struct station *stations;
 static u64 last_wave;
 static struct wait_queue_head wave_passed;
 
-static bool pin_to(unsigned int cpu)
+bool pin_to(unsigned int cpu)
 {
 	size_t size = CPU_ALLOC_SIZE(possible_cpus);
 	cpu_set_t *set = alloca(size);

@@ -19,6 +19,7 @@
 
 #define U8_MAX UCHAR_MAX
 #define U64_MAX ULLONG_MAX
+#define NSEC_PER_USEC 1000L
 #define NSEC_PER_MSEC 1000000L
 #define NSEC_PER_SEC 1000000000L
 #define PAGE_SHIFT 12
@@ -26,6 +27,8 @@
 #define GOLDEN_RATIO_64 0x9e3779b97f4a7c15ULL
 
 #define static_assert(condition, ...) _Static_assert(condition, #condition)
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define container_of(pointer, type, member) \
 	((type *)((char *)(pointer)-offsetof(type, member)))
@@ -82,16 +85,6 @@ static inline void strscpy(char *to, const char *from, size_t size)
 	snprintf(to, size, "%s", from);
 }
 
-static inline const void *memchr_inv(const void *start, int byte, size_t size)
-{
-	const u8 *at = start;
-
-	for (; size--; at++)
-		if (*at != byte)
-			return at;
-	return NULL;
-}
-
 #define WARN_ON_ONCE(condition) \
 	((condition) && fprintf(stderr, "shmgcd: bug: %s\n", #condition))
 
@@ -102,8 +95,6 @@ static inline const void *memchr_inv(const void *start, int byte, size_t size)
 #define smp_store_release(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 #define smp_rmb() __atomic_thread_fence(__ATOMIC_ACQUIRE)
 #define smp_mb() __atomic_thread_fence(__ATOMIC_SEQ_CST)
-#define cmpxchg __sync_val_compare_and_swap
-
 #define atomic_t int
 #define atomic64_t s64
 #define atomic_read(p) READ_ONCE(*(p))
@@ -111,6 +102,8 @@ static inline const void *memchr_inv(const void *start, int byte, size_t size)
 #define atomic_dec(p) __atomic_sub_fetch(p, 1, __ATOMIC_SEQ_CST)
 #define atomic64_read atomic_read
 #define atomic64_read_acquire smp_load_acquire
+#define atomic64_andnot(bits, p) \
+	__atomic_fetch_and(p, ~(bits), __ATOMIC_RELAXED)
 #define atomic64_inc_return atomic_inc
 #define atomic64_try_cmpxchg(p, old, value)                                 \
 	__atomic_compare_exchange_n(p, old, value, false, __ATOMIC_SEQ_CST, \
@@ -152,14 +145,27 @@ static inline void wake_up_all(struct wait_queue_head *queue)
 	pthread_cond_broadcast(&queue->woken);
 }
 
-#define wait_event(queue, condition)                            \
-	({                                                      \
-		mutex_lock(&(queue).lock);                      \
-		while (!(condition))                            \
-			pthread_cond_wait(&(queue).woken,       \
-					  &(queue).lock.mutex); \
-		mutex_unlock(&(queue).lock);                    \
-		0;                                              \
+/* With its lock held. False once the time has come; a time of 0 never does. */
+static inline bool sleep_on(struct wait_queue_head *queue, u64 until_ns)
+{
+	struct timespec until = { until_ns / NSEC_PER_SEC,
+				  until_ns % NSEC_PER_SEC };
+
+	if (!until_ns)
+		return !pthread_cond_wait(&queue->woken, &queue->lock.mutex);
+	return !pthread_cond_clockwait(&queue->woken, &queue->lock.mutex,
+				       CLOCK_MONOTONIC, &until);
+}
+
+#define wait_event_until(queue, condition, time)                  \
+	({                                                        \
+		u64 until = (time);                               \
+		mutex_lock(&(queue).lock);                        \
+		while (!(condition) && sleep_on(&(queue), until)) \
+			;                                         \
+		mutex_unlock(&(queue).lock);                      \
+		0;                                                \
 	})
+#define wait_event(queue, condition) wait_event_until(queue, condition, 0)
 
 #endif

@@ -25,7 +25,6 @@ extern "C" {
 struct shmgc_heap {
 	uintptr_t objects;
 	size_t max_bytes;
-	uint8_t *marks;
 	const struct shmgc_control *control;
 	ptrdiff_t rseq; /* from the thread pointer to struct rseq */
 };
@@ -57,6 +56,13 @@ static inline void *shmgc_impl_new(const struct shmgc_type *type)
 	return shmgc_impl_new_slow(type);
 }
 
+static inline uint8_t *shmgc_impl_mark(const struct shmgc_heap *heap,
+				       size_t offset)
+{
+	return (uint8_t *)((uintptr_t)heap->control + SHMGC_MARKS_OFFSET +
+			   (offset >> SHMGC_CARD_SHIFT));
+}
+
 static inline void shmgc_impl_store(struct shmgc_heap *heap, void *field,
 				    const void *value)
 {
@@ -64,8 +70,7 @@ static inline void shmgc_impl_store(struct shmgc_heap *heap, void *field,
 
 	if (__builtin_expect(offset < heap->max_bytes, 1) &&
 	    shmgc_impl_store_dirty(heap->rseq, heap->control,
-				   &heap->marks[offset >> SHMGC_CARD_SHIFT],
-				   field, value))
+				   shmgc_impl_mark(heap, offset), field, value))
 		return;
 	shmgc_impl_store_slow(heap, field, value);
 }

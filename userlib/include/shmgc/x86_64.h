@@ -42,7 +42,11 @@
 	"1:\n"
 
 /* A descriptor left in struct rseq would be fatal after a dlclose(). */
+#if defined(__PIC__) && !defined(__PIE__)
 #define SHMGC_IMPL_COMMITTED "2: movq $0, %%fs:8(%[rseq])\n"
+#else
+#define SHMGC_IMPL_COMMITTED "2:\n"
+#endif
 
 /* Leaves in %rax this CPU's region for this epoch. */
 #define SHMGC_IMPL_FIND_REGION			\
