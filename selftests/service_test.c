@@ -122,6 +122,38 @@ TEST_F(service, stale_socket_is_replaced)
 	run(use_ring);
 }
 
+TEST_F(service, client_opens_again_after_a_restart)
+{
+	create_with_ring();
+	ASSERT_EQ(0, shmgc_close(heap));
+	kill_child(server);
+	start_server();
+	create_with_ring();
+	ASSERT_TRUE(is_ring(lookup("ring"), 10, 1));
+}
+
+static void allocate_in_handler(int number __attribute__((unused)))
+{
+	if (!shmgc_new_bytes(heap, 64 * KIB))
+		_exit(1);
+	_exit(0);
+}
+
+/* Each signal is pending before the child has told the server of its birth. */
+TEST_F(service, handler_allocates_in_a_new_child)
+{
+	create_with_ring();
+	signal(SIGUSR1, allocate_in_handler);
+	move_to_cpu(0);
+	for (int i = 0; i < 50; i++) {
+		pid_t child = spawn(sleep_forever);
+
+		ASSERT_EQ(0, kill(child, SIGUSR1));
+		join(child);
+	}
+	check_sound();
+}
+
 /* In a guest the module is there to be fallen back on. */
 TEST_F(service, no_fallback_to_the_module)
 {
@@ -309,6 +341,27 @@ TEST_F(service, malformed_message_ends_only_its_connection)
 
 	ASSERT_EQ(ENXIO, ask_heap(bystander, 0, SHMGC_IOC_COLLECT, NULL));
 	use_ring();
+}
+
+static int inherited;
+
+static void connect_inherited(void)
+{
+	CHECK(!connect(inherited, (void *)&address, sizeof(address)));
+	CHECK_EQ(ENXIO, ask_heap(inherited, 0, SHMGC_IOC_COLLECT, NULL));
+}
+
+/* Otherwise it would speak for the next process to get the same id. */
+TEST_F(service, connection_ends_with_its_process)
+{
+	struct shmgcd_request request = { .command = SHMGCD_FORK };
+	struct shmgcd_reply reply;
+
+	inherited = socket(AF_UNIX, SOCK_SEQPACKET, 0);
+	run(connect_inherited);
+	CHECK_EQ(sizeof(request),
+		 send(inherited, &request, sizeof(request), 0));
+	ASSERT_EQ(0, recv(inherited, &reply, sizeof(reply), 0));
 }
 
 static void collect_forever(void)

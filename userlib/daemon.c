@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -26,7 +27,8 @@ struct call {
 
 /* Under the lock, from before a fork until after it. */
 static struct connection for_child;
-static bool forking;
+static bool forking, signals_blocked;
+static sigset_t program_mask;
 
 static int send_request(int fd, struct call *call)
 {
@@ -123,7 +125,7 @@ static bool server_is_dead(const struct heap *heap, int error)
 	bool dead;
 
 	if (!heap->server)
-		return error == ECONNREFUSED;
+		return error == ECONNREFUSED || error == ENXIO;
 	exited.fd = pidfd_open(heap->server, 0);
 	if (exited.fd < 0)
 		return errno == ESRCH;
@@ -152,10 +154,29 @@ static void describe(struct call *call, unsigned long request, void *arg)
 	}
 }
 
+/* A pooled connection that takes no request was to an earlier server. */
+static int call_pooled(struct call *call)
+{
+	struct connection connection;
+	int error = shmgc_impl_connect(&connection, false);
+
+	if (error)
+		return error;
+	if (send_request(connection.fd, call)) {
+		shmgc_impl_release(&connection, false);
+		error = shmgc_impl_connect(&connection, true);
+		if (error)
+			return error;
+		error = send_request(connection.fd, call);
+	}
+	error = error ?: receive_reply(connection.fd, call);
+	shmgc_impl_release(&connection, !error);
+	return error;
+}
+
 static int call_heap(struct heap *heap, unsigned long request, void *arg)
 {
 	struct call call = { .request.heap = heap->id };
-	struct connection connection;
 	int error, state;
 
 	describe(&call, request, arg);
@@ -163,13 +184,10 @@ static int call_heap(struct heap *heap, unsigned long request, void *arg)
 	if (request == SHMGC_IOC_TYPE)
 		call.request.value = !heap->writable;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	error = shmgc_impl_connect(&connection, false);
-	if (!error) {
-		error = exchange(&connection, &call);
-		shmgc_impl_release(&connection, !error);
-	}
+	error = call_pooled(&call);
 	/* A successor at the same socket knows nothing of the heap. */
-	if ((error || call.reply.error == ENXIO) && server_is_dead(heap, error))
+	if ((error || call.reply.error == ENXIO) &&
+	    server_is_dead(heap, error ?: ENXIO))
 		error = ESHUTDOWN;
 	else if (error && error != EMFILE && error != ENFILE && error != ENOMEM)
 		error = ECONNRESET;
@@ -214,6 +232,15 @@ static struct iovec string_part(const char *text)
 	return (struct iovec){ (void *)text, text ? strlen(text) + 1 : 0 };
 }
 
+static bool has_other_handle(const struct heap *heap)
+{
+	const struct heap *other = shmgc_impl_handles;
+
+	while (other && other->id != heap->id)
+		other = other->next;
+	return other;
+}
+
 static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 {
 	struct call call = {
@@ -235,7 +262,7 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 	error = heap->fd < 0 ? EMFILE :
 			       call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
 	if (error)
-		close_descriptor(heap);
+		daemon_close(heap, !has_other_handle(heap));
 	return error;
 }
 
@@ -294,20 +321,32 @@ static int say(unsigned long command)
 	return exchange(&for_child, &call) ?: (int)call.reply.error;
 }
 
+/* A handler could wait for a collection, which waits for the child's birth. */
 void shmgc_impl_fork_prepare(void)
 {
-	forking = shmgc_impl_daemon_in_use() &&
-		  !shmgc_impl_connect(&for_child, false);
+	sigset_t all;
+
+	sigfillset(&all);
+	signals_blocked = shmgc_impl_daemon_in_use() &&
+			  !pthread_sigmask(SIG_BLOCK, &all, &program_mask);
+	forking = signals_blocked && !shmgc_impl_connect(&for_child, false);
 	if (forking && say(SHMGCD_FORK)) {
 		shmgc_impl_release(&for_child, false);
 		forking = false;
 	}
 }
 
+static void unblock_signals(void)
+{
+	if (signals_blocked)
+		pthread_sigmask(SIG_SETMASK, &program_mask, NULL);
+}
+
 void shmgc_impl_fork_parent(void)
 {
 	if (forking)
 		shmgc_impl_release(&for_child, false);
+	unblock_signals();
 }
 
 /* A child that is not scanned could spoil a heap for all, so it loses access. */
@@ -322,16 +361,26 @@ static void shut_out(void)
 				 PROT_NONE);
 }
 
+/* In a new PID namespace, the server's id is no longer its own. */
+static void renumber_server(pid_t server)
+{
+	struct heap *heap;
+
+	for (heap = shmgc_impl_handles; heap && !server; heap = heap->next)
+		heap->server = 0;
+}
+
 void shmgc_impl_fork_child(void)
 {
 	bool attached = false;
 
 	shmgc_impl_forget_connections(forking ? &for_child : NULL);
 	if (forking) {
-		allow_tracing(&for_child);
+		renumber_server(allow_tracing(&for_child));
 		attached = !say(SHMGCD_BORN);
 		shmgc_impl_release(&for_child, attached);
 	}
 	if (!attached)
 		shut_out();
+	unblock_signals();
 }

@@ -161,6 +161,7 @@ static unsigned long stack_end(struct gc_scan *scan, unsigned long sp)
 		if (!data_at(scan, mapping.end, &mapping))
 			break;
 	}
+	scan->elsewhere = true;
 	return min(first.end, sp + UNKNOWN_STACK_BYTES);
 }
 
@@ -174,6 +175,7 @@ static int scan_whole_stack(struct gc_scan *scan, unsigned long inside)
 	for (n = 0;
 	     n < MAX_STACK_MAPPINGS && data_at(scan, start - 1, &mapping); n++)
 		start = mapping.start;
+	scan->elsewhere = true;
 	return gc_scan_range(scan, start, stack_end(scan, inside));
 }
 
@@ -223,6 +225,7 @@ int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
 	int err = 0;
 
 	scan->nr_found = 0;
+	scan->elsewhere = false;
 	scan_buffer(scan, nr_registers);
 	if (scan->stacks_offset)
 		err = gc_scan_read(scan, &declared,

@@ -17,6 +17,7 @@ struct gc_scan {
 	unsigned long buffer[GC_SCAN_WORDS];
 	unsigned long found[GC_FOUND_WORDS]; /* pointers into the heap */
 	size_t nr_found; /* may be more than were kept */
+	bool elsewhere; /* found to be off its own stack */
 	struct gc_heap *heap;
 	size_t budget; /* bytes that may still be read */
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Attachments: which processes map a heap, and which the view has yet to scan. */
-#include <poll.h>
 #include <sys/pidfd.h>
 
 #include "shmgcd.h"
@@ -9,6 +8,7 @@
 
 static LIST_HEAD(attachments);
 static pthread_cond_t fork_ended = PTHREAD_COND_INITIALIZER;
+static pthread_cond_t attachment_ended = PTHREAD_COND_INITIALIZER;
 
 static unsigned long read_start_stack(pid_t pid)
 {
@@ -52,7 +52,8 @@ static struct attachment *new_attachment(struct heap *heap)
 	heap->refs++;
 	/* A child counts from its parent's fork, which may return before it runs. */
 	gc_stat_add(&heap->gc.stats.processes, 1);
-	list_add(&attachment->link, &attachments);
+	/* Oldest first, so that a parent is scanned before it has forked much more. */
+	list_add_tail(&attachment->link, &attachments);
 	return attachment;
 }
 
@@ -65,6 +66,8 @@ void attachment_put(struct attachment *attachment)
 	gc_settle(&attachment->heap->gc);
 	if (attachment->memory >= 0)
 		close(attachment->memory);
+	attachment->heap->lingering--;
+	pthread_cond_broadcast(&attachment_ended);
 	heap_put(attachment->heap);
 	free(attachment);
 }
@@ -74,6 +77,8 @@ void detach(struct attachment *attachment)
 	if (list_empty(&attachment->link))
 		return;
 	list_del_init(&attachment->link);
+	attachment->heap->lingering++;
+	pthread_cond_broadcast(&attachment_ended);
 	gc_pins_drop(&attachment->heap->gc, &attachment->pins);
 	gc_stat_add(&attachment->heap->gc.stats.processes, -1);
 	if (attachment->pidfd >= 0)
@@ -115,18 +120,22 @@ void detach_gone_from(const struct heap *heap)
 			detach_if_gone(attachment);
 }
 
+/* A request can outlive its process, and hold an object for it meanwhile. */
+void wait_for_the_gone(const struct heap *heap, const struct attachment *self)
+{
+	detach_gone_from(heap);
+	while (heap->lingering && !list_empty(&self->link))
+		pthread_cond_wait(&attachment_ended, &registry.mutex);
+}
+
 /* @pid may have exited, or be another process by now. */
 void detach_exited(pid_t pid)
 {
 	struct attachment *attachment, *next;
 
-	list_for_each_entry_safe(attachment, next, &attachments, link) {
-		struct pollfd exited = { attachment->pidfd, POLLIN, 0 };
-
-		if (attachment->pid != pid || poll(&exited, 1, 0) != 1)
-			continue;
-		detach(attachment);
-	}
+	list_for_each_entry_safe(attachment, next, &attachments, link)
+		if (attachment->pid == pid && has_exited(attachment->pidfd))
+			detach(attachment);
 }
 
 struct attachment *attachment_get(u64 heap, pid_t pid)

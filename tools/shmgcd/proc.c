@@ -1,9 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a scan learns of a process from /proc: threads, mappings and memory. */
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 
 #include "scan.h"
+
+bool has_exited(int pidfd)
+{
+	struct pollfd exited = { .fd = pidfd, .events = POLLIN };
+
+	return poll(&exited, 1, 0) == 1;
+}
 
 int open_proc(pid_t task, const char *file)
 {
@@ -42,17 +50,20 @@ static bool grow(struct buffer *buffer)
 
 /*
  * The kernel's walk ends early if the thread that it stands on exits. Then that
- * thread is either the last one listed, or was counted but not listed.
+ * thread is either the last one listed, or was counted but not listed. It also ends
+ * early if we are stopped or frozen, and then there is more to read.
  */
 static bool is_whole_list(const struct scan *scan, int fd)
 {
 	const struct dirent64 *entry = NULL;
+	struct dirent64 more;
 	off_t count = 0;
 	size_t at;
 
 	for (at = 0; at < scan->threads.size; at += entry->d_reclen, count++)
 		entry = (void *)scan->threads.data + at;
-	return entry && lseek(fd, 0, SEEK_CUR) == count && thread_of(entry) &&
+	return entry && lseek(fd, 0, SEEK_CUR) == count &&
+	       !getdents64(fd, &more, sizeof(more)) && thread_of(entry) &&
 	       (!tgkill(scan->attachment->pid, thread_of(entry), 0) ||
 		errno != ESRCH);
 }

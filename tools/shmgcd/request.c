@@ -2,6 +2,7 @@
 /* Reading a connection's requests, and answering them. */
 #include <sched.h>
 #include <sys/ioctl.h>
+#include <sys/pidfd.h>
 
 #include "shmgcd.h"
 
@@ -96,6 +97,8 @@ static int do_born(struct call *call)
 		return -EPERM;
 	detach_gone(call->sender);
 	call->connection->credentials.peer.pid = call->sender;
+	close(call->connection->pidfd);
+	call->connection->pidfd = pidfd_open(call->sender, 0);
 	return fork_end(call->connection, call->sender);
 }
 
@@ -160,6 +163,14 @@ static int do_close(struct attachment *attachment)
 	return 0;
 }
 
+static int do_collect(struct attachment *attachment)
+{
+	mutex_lock(&registry);
+	wait_for_the_gone(attachment->heap, attachment);
+	mutex_unlock(&registry);
+	return gc_collect(&attachment->heap->gc, GC_FULL);
+}
+
 static int serve_heap(struct call *call, struct attachment *attachment)
 {
 	bool writable = READ_ONCE(attachment->writable);
@@ -189,7 +200,7 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 	case SHMGC_IOC_UNPIN:
 		return gc_unpin(gc, &attachment->pins, value);
 	case SHMGC_IOC_COLLECT:
-		return value ? -EINVAL : gc_collect(gc, GC_FULL);
+		return value ? -EINVAL : do_collect(attachment);
 	case SHMGC_IOC_VERIFY:
 		return gc_verify(gc, &call->args.verify);
 	case SHMGC_IOC_STATS:
@@ -331,12 +342,22 @@ static bool answer(struct call *call)
 	return sent;
 }
 
+/* Once its process has exited, the id may be another's. A child takes it over. */
+static bool has_owner(const struct call *call)
+{
+	int pidfd = call->connection->pidfd;
+
+	return call->header.command == SHMGCD_BORN ||
+	       !call->connection->credentials.peer.pid ||
+	       (pidfd >= 0 && !has_exited(pidfd));
+}
+
 /* The thread of a connection. Anything malformed ends it. */
 void *serve(void *connection)
 {
 	struct call call = { .connection = connection };
 
-	while (receive(&call) && answer(&call))
+	while (receive(&call) && has_owner(&call) && answer(&call))
 		;
 	connection_end(connection);
 	return NULL;

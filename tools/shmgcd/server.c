@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
+#include <sys/pidfd.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -58,6 +59,8 @@ void shade_unread_replies(struct heap *heap)
 static void free_connection(struct connection *connection)
 {
 	close(connection->fd);
+	if (connection->pidfd >= 0)
+		close(connection->pidfd);
 	free(connection->credentials.groups);
 	free(connection);
 }
@@ -100,10 +103,12 @@ static void accept_connection(int listener)
 		return;
 	}
 	connection->fd = fd;
+	connection->pidfd = -1;
 	if (!read_credentials(fd, &connection->credentials)) {
 		free_connection(connection);
 		return;
 	}
+	connection->pidfd = pidfd_open(connection->credentials.peer.pid, 0);
 	mutex_lock(&registry);
 	/* The id may be that of a process that has since exited or exec'd. */
 	detach_gone(connection->credentials.peer.pid);
@@ -160,7 +165,7 @@ int server_listen(const char *path)
 	return err ?: fd;
 }
 
-/* A process takes three descriptors, and each of its busy threads another. */
+/* A process takes two descriptors for each heap, and two for each connection. */
 static void raise_file_limit(void)
 {
 	struct rlimit limit;

@@ -33,6 +33,8 @@ struct heap {
 	gid_t gid;
 	mode_t mode;
 	u64 scans; /* how many views have begun to scan */
+	unsigned int
+		lingering; /* attachments that are detached, and not yet freed */
 
 	struct wait_queue_head work; /* its lock is for the next three */
 	bool woken, released;
@@ -59,6 +61,7 @@ struct attachment {
 struct connection {
 	struct list_head link;
 	int fd;
+	int pidfd; /* of the process that it speaks for */
 	struct credentials credentials;
 	/* The object in the last reply, which may not have been read yet. */
 	u64 sent_heap, sent_address;
@@ -105,12 +108,14 @@ void detach(struct attachment *attachment);
 void detach_if_gone(struct attachment *attachment);
 void detach_gone(pid_t pid);
 void detach_gone_from(const struct heap *heap);
+void wait_for_the_gone(const struct heap *heap, const struct attachment *self);
 void detach_exited(pid_t pid);
 int fork_begin(struct connection *connection);
 int fork_end(struct connection *connection, pid_t child);
 struct attachment *attachment_next_owed(struct heap *heap);
 
 /* proc.c */
+bool has_exited(int pidfd);
 int open_proc(pid_t task, const char *file);
 void read_stat_field(pid_t task, int n, char *field, size_t size);
 

@@ -6,10 +6,16 @@
 #define TRIES_BEFORE_SLEEPING 4
 #define MAX_NAP_US 100000U
 
+static int scan_stopped(struct scan *scan, pid_t thread)
+{
+	ssize_t count = trace_registers(thread, &scan->gc);
+
+	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
+}
+
 static int scan_once(struct scan *scan, pid_t thread)
 {
 	struct attachment *attachment = scan->attachment;
-	ssize_t count;
 	int err, signal;
 	u64 start;
 
@@ -26,8 +32,10 @@ static int scan_once(struct scan *scan, pid_t thread)
 	scan->gc.budget = SCAN_BYTES;
 	scan->gc.stacks_offset = READ_ONCE(attachment->stacks_offset);
 	scan->gc.first_stack_end = attachment->first_stack_end;
-	count = trace_registers(thread, &scan->gc);
-	err = count < 0 ? count : gc_scan_locals(&scan->gc, count);
+	err = scan_stopped(scan, thread);
+	/* Only its own stack is sure to be as it was when the mappings were read. */
+	if (!err && scan->gc.elsewhere)
+		err = read_mappings(scan, thread) ?: scan_stopped(scan, thread);
 	trace_resume(thread, signal);
 	gc_note_pause(scan->gc.heap, gc_host_now() - start);
 	return err;

@@ -59,7 +59,8 @@ static int wait_for_stop(pid_t thread, int *signal)
 	int status;
 	pid_t got;
 
-	while (!(got = waitpid(thread, &status, __WALL | WNOHANG))) {
+	while (!(got = waitpid(thread, &status,
+			       __WALL | __WNOTHREAD | WNOHANG))) {
 		if (gc_host_now() < start + SPIN_NS || await_news())
 			continue;
 		if (is_dead(thread)) {
