@@ -176,7 +176,7 @@ void gc_trace_young(struct gc_heap *heap)
 static void release(struct gc_heap *heap, struct gc_object object)
 {
 	if (object.span->counted)
-		gc_for_each_child(heap, object, true, gc_decrement);
+		gc_visit_children(heap, object, true, gc_decrement);
 	gc_object_free(heap, object);
 }
 

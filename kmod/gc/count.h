@@ -29,7 +29,7 @@ void gc_reclaim(struct gc_heap *heap);
 typedef void gc_child_fn(struct gc_heap *heap, struct gc_object child);
 
 /* Calls @fn on the target of each counted field. With @take, none stays counted. */
-static __always_inline void gc_for_each_child(struct gc_heap *heap,
+static __always_inline void gc_visit_children(struct gc_heap *heap,
 					      struct gc_object object,
 					      bool take, gc_child_fn *fn)
 {

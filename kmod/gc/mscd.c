@@ -107,7 +107,7 @@ static void sweep_candidates(struct gc_heap *heap)
 		if (heap->depth)
 			gc_stat_add(&heap->stats.cycles_freed, 1);
 		while (gc_pop(heap, GC_GREY, &object)) {
-			gc_for_each_child(heap, object, true, cut_edge);
+			gc_visit_children(heap, object, true, cut_edge);
 			gc_set_add(heap, GC_WORK, object);
 		}
 	}
@@ -173,7 +173,7 @@ bool gc_mscd_resume(struct gc_heap *heap)
 		return false;
 	heap->mscd.promoted = 0;
 	while (scanned < quota && gc_pop(heap, GC_GREY, &object)) {
-		gc_for_each_child(heap, object, false, trace_edge);
+		gc_visit_children(heap, object, false, trace_edge);
 		scanned += object.span->shape.size;
 	}
 	gc_spill(heap, GC_GREY);

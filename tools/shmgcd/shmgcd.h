@@ -33,8 +33,7 @@ struct heap {
 	gid_t gid;
 	mode_t mode;
 	u64 scans; /* how many views have begun to scan */
-	unsigned int
-		lingering; /* attachments that are detached, and not yet freed */
+	unsigned int lingering; /* attachments detached, but not freed */
 
 	struct wait_queue_head work; /* its lock is for the next three */
 	bool woken, released;
