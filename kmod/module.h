@@ -21,8 +21,7 @@
 struct shmgc_heap {
 	struct gc_heap gc;
 	struct kref ref;
-	struct kobject
-		kobj; /* carries the name, and the memory of this struct */
+	struct kobject kobj; /* has the name, and frees this struct */
 	u64 id;
 
 	/*
@@ -55,8 +54,8 @@ struct shmgc_attachment {
 	u64 scanned; /* the last of heap->scans that has covered it */
 	unsigned int users; /* mappings; it is detached once there are none */
 
-	struct xarray
-		threads; /* the collector's: what each last held, by pid */
+	/* The collector's: what each thread last held, by pid. */
+	struct xarray threads;
 };
 
 static inline struct shmgc_heap *shmgc_heap_of(struct gc_host *host)

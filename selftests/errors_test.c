@@ -338,6 +338,8 @@ TEST_F(gc, owner_and_mode)
 	static const uid_t users[] = { 0, STRANGER, COLLEAGUE, OWNER };
 	struct stat device;
 
+	if (geteuid())
+		SKIP(return, "needs root");
 	ASSERT_EQ(0, stat(getenv("SHMGCD_SOCKET") ?: "/dev/shmgc", &device));
 	ASSERT_EQ((shmgcd_pid() ? S_IFSOCK : S_IFCHR) | 0666U, device.st_mode);
 	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {

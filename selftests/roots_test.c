@@ -468,6 +468,8 @@ static void hold_in_real_time(void)
 
 TEST_F_TIMEOUT(gc, spinning_fifo_client, 60)
 {
+	if (geteuid())
+		SKIP(return, "needs root");
 	if (cpu_count() < 2)
 		SKIP(return, "needs two CPUs");
 	move_to_cpu(0);
@@ -545,8 +547,11 @@ static void build_array_and_hold(void)
 
 TEST_F(gc, unreadable_stack_stops_nobody)
 {
-	pid_t holder = start_holder(build_array_and_hold, 4 * MIB), collector;
+	pid_t holder, collector;
 
+	if (geteuid())
+		SKIP(return, "needs root");
+	holder = start_holder(build_array_and_hold, 4 * MIB);
 	publish("treasure", NULL);
 	collector = spawn(collect);
 	WAIT_UNTIL(statistic("blocked_by") == (uint64_t)holder);

@@ -36,8 +36,7 @@ struct heap {
 	bool orphaned; /* that process has died */
 	bool writable;
 	struct type *bytes, *refs;
-	struct type
-		*types[TYPE_BUCKETS]; /* lock-free, and only ever added to */
+	struct type *types[TYPE_BUCKETS]; /* lock-free; only added to */
 };
 
 static inline struct heap *heap_of(struct shmgc_heap *heap)

@@ -69,8 +69,7 @@ struct gc_span {
 	u32 nr_pages, nr_slots, nr_words;
 	u32 inverse; /* 2^32 / size, or 0 for a large object */
 
-	struct list_head
-		link; /* space.lock: in a class, or among the granted */
+	struct list_head link; /* space.lock: in a class, or granted */
 	bool granted; /* space.lock */
 
 	bool young;

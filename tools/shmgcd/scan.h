@@ -18,8 +18,7 @@ struct scan {
 	struct gc_scan gc;
 	struct attachment *attachment;
 	struct buffer threads; /* struct dirent64 */
-	struct buffer
-		maps; /* the text, and then struct gc_mapping in its place */
+	struct buffer maps; /* text, then struct gc_mapping in its place */
 	size_t nr_mappings;
 };
 
