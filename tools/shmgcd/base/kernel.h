@@ -56,7 +56,6 @@
 #define PICK(n, a, op, b) PICK_NUMBERED(n, a, op, b)
 #define min(a, b) PICK(__COUNTER__, a, <, b)
 #define max(a, b) PICK(__COUNTER__, a, >, b)
-#define min3(a, b, c) min(min(a, b), c)
 #define min_t(type, a, b) min((type)(a), (type)(b))
 #define max_t(type, a, b) max((type)(a), (type)(b))
 
@@ -94,7 +93,6 @@ static inline void strscpy(char *to, const char *from, size_t size)
 #define smp_load_acquire(p) __atomic_load_n(p, __ATOMIC_ACQUIRE)
 #define smp_store_release(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 #define smp_rmb() __atomic_thread_fence(__ATOMIC_ACQUIRE)
-#define smp_mb() __atomic_thread_fence(__ATOMIC_SEQ_CST)
 #define atomic_t int
 #define atomic64_t s64
 #define atomic_read(p) READ_ONCE(*(p))
