@@ -15,7 +15,7 @@
 #   make format   reformat the C sources
 #   make clean    remove build/
 #
-# docs/testing.md lists the variables.
+# docs/dev/testing.md lists the variables.
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:

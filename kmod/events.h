@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The tracepoints, which docs/tracing.md describes. A heap is known by its inode. */
+/* The tracepoints, which docs/user/tracing.md describes. A heap is known by its inode. */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM shmgc
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the files that catch and read a thread share. docs/roots.md has the design. */
+/* What the files that catch and read a thread share. docs/design/roots.md has the design. */
 #ifndef SHMGC_SCAN_H
 #define SHMGC_SCAN_H
 

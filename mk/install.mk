@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-# Installing, and the Debian packages. docs/installing.md is the manual.
+# Installing, and the Debian packages. docs/user/installing.md is the manual.
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib

@@ -14,7 +14,7 @@
  *   log:    epoch; copy the card; mark again; epoch again; ring head; mark
  *   store:  epoch; mark; snooping; snoop bit; snoop summary; field
  *
- * Every read there is an acquire and every write a release. docs/protocol.md
+ * Every read there is an acquire and every write a release. docs/design/protocol.md
  * gives the pair and the reason of each.
  */
 #ifndef SHMGC_ABI_H

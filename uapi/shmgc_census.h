@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What the descriptor of SHMGC_IOC_CENSUS reads as: a heap's objects, their
- * pointers, and who holds them. docs/inspecting.md says as of when.
+ * pointers, and who holds them. docs/user/inspecting.md says as of when.
  *
  * It is a row of records, in the machine's byte order. A reader skips those of a
  * kind that it does not know. A name has 1 to 8 NULs after it. An address that is

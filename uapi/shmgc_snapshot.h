@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The format of a snapshot, which docs/snapshots.md describes. Every release
+ * The format of a snapshot, which docs/design/snapshots.md describes. Every release
  * must read all earlier versions, so nothing here may change.
  *
  * A file is a header and a body. The body of version 1 is a summary, the types,

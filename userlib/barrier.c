@@ -56,7 +56,7 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 
 	/*
 	 * If this write falls in the ending epoch, a logger of the next must copy
-	 * all earlier ones. Pairs with the flip. See "The cut" in docs/protocol.md.
+	 * all earlier ones. Pairs with the flip. See "The cut" in docs/design/protocol.md.
 	 */
 	if (__atomic_load_n(&heap->fast.control->snooping, __ATOMIC_RELAXED))
 		__atomic_thread_fence(__ATOMIC_SEQ_CST);

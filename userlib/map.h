@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The map as it lies in the heap, and in snapshots. docs/map.md argues why it
+ * The map as it lies in the heap, and in snapshots. docs/design/map.md argues why it
  * is linearizable. The rules:
  *
  * - A key is in the map while it has a live entry, one with a value. A dead

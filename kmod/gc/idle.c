@@ -6,7 +6,7 @@
  * While a heap is in use, the collector looks at it once a tick. When that stops,
  * it collects, and then rests: with the rings closed and the regions retired, the
  * next store or allocation calls the host. Dropping a local calls nobody, so for a
- * while it also glances at the threads. docs/limits.md has the timings.
+ * while it also glances at the threads. docs/user/limits.md has the timings.
  */
 #include "view.h"
 

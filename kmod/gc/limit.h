@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What an administrator allows each user and each heap: see docs/limits.md. */
+/* What an administrator allows each user and each heap: see docs/user/limits.md. */
 #ifndef SHMGC_GC_LIMIT_H
 #define SHMGC_GC_LIMIT_H
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Finding a thread's locals, given its registers. The host keeps the thread from
- * running, or notices that it ran. docs/roots.md has the reasoning.
+ * running, or notices that it ran. docs/design/roots.md has the reasoning.
  */
 #ifndef SHMGC_GC_STACK_H
 #define SHMGC_GC_STACK_H

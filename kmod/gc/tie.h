@@ -4,7 +4,7 @@
  *
  * To a policy, each end of a tie is one more reference from outside the heap. Only
  * a judgement, which begins a full collection, looks past them. So no policy can
- * free what a weak read or a finalization queue may yet return. See docs/weak.md.
+ * free what a weak read or a finalization queue may yet return. See docs/design/weak.md.
  */
 #ifndef SHMGC_GC_TIE_H
 #define SHMGC_GC_TIE_H

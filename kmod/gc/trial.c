@@ -10,7 +10,7 @@
  * The concurrent detector lets collections in between, so that is only a guess.
  * The sigma test takes the inner counts again, among those that are left. From
  * then until an epoch has passed, the delta test acquits any whose references
- * change. See docs/trial-deletion.md.
+ * change. See docs/design/trial-deletion.md.
  */
 #include "cycles.h"
 

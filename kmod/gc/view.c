@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The sliding view: what each pointer field held as the last epoch ended, and
- * the roots that make it safe to collect by. See docs/protocol.md.
+ * the roots that make it safe to collect by. See docs/design/protocol.md.
  */
 #include "save.h"
 #include "tie.h"

@@ -4,7 +4,7 @@
  * writes each, to either card or to a name. The epoch flips meanwhile. No view
  * may have a thread's second write without its first. The threads are alike, so
  * only thread 0's values are kept, and the other just logs and marks.
- * See "The cut" in docs/protocol.md.
+ * See "The cut" in docs/design/protocol.md.
  */
 #define NAME		2	/* a target, like cards 0 and 1 */
 #define MARK(card)	(card)

@@ -110,7 +110,7 @@ static void use_weak(struct chores *chores)
 	struct shmgc_weak *weak = shmgc_weak_new(heap, ring);
 
 	check_pair(shmgc_load(slot));
-	/* shmgcd may serve a killed caller late: see docs/weak.md. */
+	/* shmgcd may serve a killed caller late: see docs/design/weak.md. */
 	if (!weak && errno == EEXIST && shmgcd_pid())
 		return;
 	CHECK(pair && weak);

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Building and running what a page shows. docs/testing.md has the conventions."""
+"""Building and running what a page shows. docs/dev/testing.md has the conventions."""
 
 import os
 import re

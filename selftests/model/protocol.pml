@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The model of docs/protocol.md. A scenario ends by including this file. */
+/* The model of docs/design/protocol.md. A scenario ends by including this file. */
 #include "state.pml"
 #include "machine.pml"
 #include "properties.pml"

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * shmgcd hosts the collector in a process. docs/shmgcd.md says how it differs
+ * shmgcd hosts the collector in a process. docs/user/shmgcd.md says how it differs
  * from the module.
  *
  * It has a thread for each connection, watch and heap, and two for each CPU.

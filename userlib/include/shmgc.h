@@ -37,7 +37,7 @@ enum {
 struct shmgc_options {
 	size_t max_bytes; /* room for objects; the size of RAM */
 	mode_t mode; /* 0600; the umask does not apply */
-	const char *policy; /* "generational"; see docs/policies.md */
+	const char *policy; /* "generational"; see docs/user/policies.md */
 	const char *detector; /* of cycles; the policy's own */
 };
 

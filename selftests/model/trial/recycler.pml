@@ -10,7 +10,7 @@
  * with all that the collector does except a read of that field, so it is made
  * just before such a read or at the end of the epoch.
  *
- * RELEASE_AT_ZERO repairs the race that docs/trial-deletion.md describes: an orange
+ * RELEASE_AT_ZERO repairs the race that docs/design/trial-deletion.md describes: an orange
  * object whose count reaches 0 is released, and stays buffered until it is freed.
  */
 #include "graph.pml"

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * shmgc's trial deletion, as in docs/trial-deletion.md. The fields are the
+ * shmgc's trial deletion, as in docs/design/trial-deletion.md. The fields are the
  * counted ones, those of the last view. Threads appear only as the difference
  * between two views, which is any that they could have made.
  *
