@@ -101,7 +101,7 @@ static void dismiss(struct shmgc_attachment *attachment)
 		gc_stat_add(&gc->stats.processes, -1);
 	}
 	raw_spin_unlock(&attach_lock);
-	gc_settle(gc);
+	gc_schedule_idle_collection(gc);
 }
 
 static void drop_mapping(struct shmgc_attachment *attachment)

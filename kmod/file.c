@@ -129,7 +129,7 @@ static int do_type(struct gc_heap *gc, bool writable, void __user *user)
 static int do_alloc(struct gc_heap *gc, void __user *user)
 {
 	struct shmgc_alloc_args args;
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 	int err;
 
 	if (copy_from_user(&args, user, sizeof(args)))
@@ -138,16 +138,17 @@ static int do_alloc(struct gc_heap *gc, void __user *user)
 	if (err)
 		return err;
 	err = copy_out(user, &args, sizeof(args));
-	gc_hold_end(gc, &hold);
+	gc_temp_root_remove(gc, &hold);
 	return err;
 }
 
 /* Ends a hold, once its object is on the caller's stack. */
-static int hand_over(struct gc_heap *gc, struct gc_hold *hold, u64 __user *to)
+static int hand_over(struct gc_heap *gc, struct gc_temp_root *hold,
+		     u64 __user *to)
 {
 	int err = put_user(hold->address, to);
 
-	gc_hold_end(gc, hold);
+	gc_temp_root_remove(gc, hold);
 	return err;
 }
 
@@ -155,7 +156,7 @@ static int do_root(struct gc_heap *gc, bool publish,
 		   struct shmgc_root_args __user *user)
 {
 	struct shmgc_root_args args;
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 	char *name;
 	int err;
 
@@ -173,7 +174,7 @@ static int do_weak(struct gc_heap *gc, bool set,
 		   struct shmgc_weak_args __user *user)
 {
 	struct shmgc_weak_args args;
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
@@ -187,7 +188,7 @@ static int do_final(struct gc_heap *gc, bool add,
 		    struct shmgc_final_args __user *user)
 {
 	struct shmgc_final_args args;
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;

@@ -27,16 +27,16 @@
 /* The memory of one heap. The collector does not look inside. */
 struct gc_host {
 	struct mem_cgroup *memcg; /* the creator's, charged for everything */
-	struct task_struct *overdrawer; /* may pass that cgroup's limit */
+	struct task_struct *exceeds_limit; /* may pass that cgroup's limit */
 	struct file *backing; /* shmem; its inode has the owner and mode */
 	void ***leaves; /* the kernel address of each committed page */
 	u64 size;
 	atomic64_t resident, peak_resident;
 };
 
-static inline void gc_host_overdraw(struct gc_host *host, bool on)
+static inline void gc_host_exceed_limit(struct gc_host *host, bool on)
 {
-	WRITE_ONCE(host->overdrawer, on ? current : NULL);
+	WRITE_ONCE(host->exceeds_limit, on ? current : NULL);
 }
 
 static inline void *gc_host_address(struct gc_host *host, u64 offset)

@@ -138,7 +138,7 @@ static int open_old(struct shmgc_heap *heap, u32 flags)
 {
 	bool writable = !(flags & SHMGC_OPEN_RDONLY);
 	int access = MAY_READ | (writable ? MAY_WRITE : 0);
-	int err = gc_check_reopen(&heap->gc, flags) ?:
+	int err = gc_validate_reopen(&heap->gc, flags) ?:
 			  file_permission(heap->gc.host.backing, access);
 
 	if (!err)
@@ -151,7 +151,7 @@ static int open_old(struct shmgc_heap *heap, u32 flags)
 int shmgc_heap_open(const char *name, const struct gc_choice *choice,
 		    const struct shmgc_open_args *args)
 {
-	int ret = gc_check_open(name, args);
+	int ret = gc_validate_open(name, args);
 	struct shmgc_heap *heap;
 
 	if (ret)
@@ -192,7 +192,7 @@ static int give_name(struct shmgc_heap *heap, const char *name)
 
 int shmgc_heap_link(struct shmgc_heap *heap, const char *name)
 {
-	int err = gc_check_name(name);
+	int err = gc_validate_name(name);
 
 	if (err)
 		return err;

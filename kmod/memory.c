@@ -31,8 +31,9 @@ static long footprint(const void *memory, size_t size)
 /* A memory cgroup takes a charge with __GFP_HIGH even if it is full. */
 static gfp_t heap_gfp(struct gc_host *host)
 {
-	return READ_ONCE(host->overdrawer) == current ? HEAP_GFP | __GFP_HIGH :
-							HEAP_GFP;
+	return READ_ONCE(host->exceeds_limit) == current ?
+		       HEAP_GFP | __GFP_HIGH :
+		       HEAP_GFP;
 }
 
 void *gc_host_alloc(struct gc_host *host, size_t size)

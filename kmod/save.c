@@ -158,5 +158,5 @@ int shmgc_census(struct gc_heap *gc, struct shmgc_census_args __user *user)
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	return gc_census_check(&args) ?: give_file(gc, true, &user->fd);
+	return gc_validate_census(&args) ?: give_file(gc, true, &user->fd);
 }

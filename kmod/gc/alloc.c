@@ -33,7 +33,7 @@ static bool may_allocate(struct gc_heap *heap)
 				     READ_ONCE(heap->stats.live_bytes)));
 }
 
-static int grant_in_turn(struct gc_heap *heap, struct gc_grant *grant)
+static int grant_in_turn(struct gc_heap *heap, struct gc_refill *grant)
 {
 	grant->most = heap->pacer.budget / 8;
 	if (gc_pages_low(heap)) {
@@ -47,22 +47,22 @@ static int grant_in_turn(struct gc_heap *heap, struct gc_grant *grant)
 		grant->most /= 4;
 	}
 	return gc_host_wait(heap->pacer.progress, may_allocate(heap)) ?:
-		       gc_grant(heap, grant);
+		       gc_refill(heap, grant);
 }
 
 /* Others took what a full collection freed. Let none of them do so again. */
-static int grant_first(struct gc_heap *heap, struct gc_grant *grant)
+static int grant_first(struct gc_heap *heap, struct gc_refill *grant)
 {
 	int err;
 
 	atomic_inc(&heap->pacer.starving);
-	err = gc_collect(heap, GC_FULL) ?: gc_grant(heap, grant);
+	err = gc_collect(heap, GC_FULL) ?: gc_refill(heap, grant);
 	atomic_dec(&heap->pacer.starving);
 	wake_up_all(&heap->pacer.progress);
 	return err;
 }
 
-static int make_room(struct gc_heap *heap, struct gc_grant *grant)
+static int make_room(struct gc_heap *heap, struct gc_refill *grant)
 {
 	u64 before, since, live;
 	int err;
@@ -83,9 +83,9 @@ static int make_room(struct gc_heap *heap, struct gc_grant *grant)
 }
 
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
-	     struct gc_hold *hold)
+	     struct gc_temp_root *hold)
 {
-	struct gc_grant grant = { .args = args, .hold = hold };
+	struct gc_refill grant = { .args = args, .hold = hold };
 	bool waits = !is_keeping_up(heap) || !may_allocate(heap);
 	u64 start = gc_host_now();
 	int err;
@@ -101,7 +101,7 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	}
 	/* The side tables may have grown for nothing. */
 	if (err == -ENOMEM || err == -EINTR)
-		gc_settle(heap);
+		gc_schedule_idle_collection(heap);
 	if (waits)
 		gc_note_wait(heap, gc_host_now() - start);
 	return err;

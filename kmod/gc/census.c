@@ -28,7 +28,7 @@ struct gc_census {
 
 static_assert(!((SHMGC_BYTES_MAX - 1) >> SHMGC_CENSUS_TARGET_BITS));
 
-int gc_census_check(const struct shmgc_census_args *args)
+int gc_validate_census(const struct shmgc_census_args *args)
 {
 	if (args->version != SHMGC_CENSUS_VERSION)
 		return -EPROTO;
@@ -132,7 +132,7 @@ void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins)
 	begin_record(census, SHMGC_CENSUS_STACKS, pid, 0);
 	gc_snoop_harvest(heap, put_shaded);
 	begin_record(census, SHMGC_CENSUS_PINS, pid, 0);
-	gc_pins_shade(heap, pins);
+	gc_pins_snoop(heap, pins);
 	gc_snoop_harvest(heap, put_shaded);
 }
 
@@ -144,7 +144,7 @@ static void put_processes(struct gc_census *census)
 	gc_host_wavefront(&heap->host);
 	gc_snoop_discard(heap);
 	census->save->census = census;
-	gc_glance(heap);
+	gc_poll_stacks(heap);
 	census->save->census = NULL;
 }
 
@@ -152,16 +152,16 @@ static void put_finalized(struct gc_census *census)
 {
 	struct gc_heap *heap = census->heap;
 	struct gc_object object;
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	list_for_each_entry(tie, &heap->ties.kept, link) {
 		gc_step(heap);
-		if (!gc_tie_is_queued(tie) ||
-		    !gc_resolve(heap, gc_tie_object(tie), &object))
+		if (!gc_weak_entry_is_queued(tie) ||
+		    !gc_resolve(heap, gc_weak_entry_object(tie), &object))
 			continue;
 		begin_record(census, SHMGC_CENSUS_FINALIZED,
 			     object.span->shape.type->by_id.key, 0);
-		put_word(census, gc_tie_object(tie));
+		put_word(census, gc_weak_entry_object(tie));
 	}
 }
 

@@ -54,13 +54,13 @@ static void add_root(struct gc_heap *heap, u64 address)
 	if (!gc_resolve(heap, address, &object) || !reach(worker, object))
 		return;
 	gc_set_add(worker, GC_ROOTS, object);
-	gc_cycles_held(worker, object);
+	gc_cycles_referenced(worker, object);
 }
 
 static void add_tied(struct gc_worker *worker, struct gc_object object)
 {
 	if (increment(worker, object))
-		gc_cycles_held(worker, object);
+		gc_cycles_referenced(worker, object);
 }
 
 /* Replaces the last view's roots, which may have been all that held an object. */
@@ -68,7 +68,7 @@ void gc_count_roots(struct gc_heap *heap)
 {
 	gc_set_move(heap, GC_ROOTS, GC_SUSPECTS);
 	gc_snoop_harvest(heap, add_root);
-	gc_ties_update(heap, add_tied, gc_decrement);
+	gc_weak_update(heap, add_tied, gc_decrement);
 }
 
 /*
@@ -109,7 +109,7 @@ static void count_update(struct gc_worker *worker, struct gc_record *record)
  */
 void gc_count_updates(struct gc_heap *heap)
 {
-	gc_log_share(heap, &heap->view.log, count_update);
+	gc_run_on_log(heap, &heap->view.log, count_update);
 	gc_log_release(heap, &heap->view.log);
 }
 
@@ -118,7 +118,7 @@ static void defer(struct gc_worker *worker, struct gc_object object)
 {
 	gc_lock_span(worker, object.span);
 	gc_cycles_changed(worker, object);
-	gc_cycles_held(worker, object);
+	gc_cycles_referenced(worker, object);
 }
 
 static void count_increment(struct gc_worker *worker, struct gc_record *record)
@@ -135,7 +135,7 @@ static void count_increment(struct gc_worker *worker, struct gc_record *record)
 /* Half of gc_count_updates(). It leaves only the decrements in the records. */
 void gc_count_increments(struct gc_heap *heap)
 {
-	gc_log_share(heap, &heap->view.log, count_increment);
+	gc_run_on_log(heap, &heap->view.log, count_increment);
 }
 
 void gc_defer_decrements(struct gc_heap *heap)
@@ -168,7 +168,7 @@ void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn)
 		.visit_object = fn,
 	};
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }
 
 void gc_count_decrements(struct gc_heap *heap)
@@ -212,7 +212,7 @@ static void count_promoted(struct gc_worker *worker)
 
 void gc_trace_young(struct gc_heap *heap)
 {
-	gc_share_set(heap, GC_WORK, count_promoted);
+	gc_run_on_set(heap, GC_WORK, count_promoted);
 }
 
 static void adopt_span(struct gc_worker *worker, struct gc_span *span)
@@ -226,7 +226,7 @@ static void adopt_span(struct gc_worker *worker, struct gc_span *span)
 /* Makes every young slot an old object, dead or alive, with a count of zero. */
 void gc_adopt_young(struct gc_heap *heap)
 {
-	gc_share_young(heap, adopt_span);
+	gc_run_on_young(heap, adopt_span);
 }
 
 static void count_span(struct gc_worker *worker, struct gc_span *span,
@@ -249,7 +249,7 @@ static void count_as_suspects(struct gc_worker *worker, struct gc_span *span)
 /* Counts the fields of the adopted, and suspects them all. */
 void gc_count_adopted(struct gc_heap *heap)
 {
-	gc_share_young(heap, count_as_suspects);
+	gc_run_on_young(heap, count_as_suspects);
 }
 
 static void count_as_roots(struct gc_worker *worker, struct gc_span *span)
@@ -258,7 +258,7 @@ static void count_as_roots(struct gc_worker *worker, struct gc_span *span)
 }
 
 /* Likewise, but they are held like roots, and so suspected one epoch later. */
-void gc_hold_adopted(struct gc_heap *heap)
+void gc_root_adopted(struct gc_heap *heap)
 {
-	gc_share_young(heap, count_as_roots);
+	gc_run_on_young(heap, count_as_roots);
 }

@@ -12,7 +12,7 @@
  * overflows, or if the references change during the trace.
  */
 #define GC_STUCK 0x80
-#define GC_SPOILT 0xff
+#define GC_RECOUNT_FAILED 0xff
 
 /* count.c */
 void gc_count_roots(struct gc_heap *heap);
@@ -24,7 +24,7 @@ void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn);
 void gc_trace_young(struct gc_heap *heap);
 void gc_adopt_young(struct gc_heap *heap);
 void gc_count_adopted(struct gc_heap *heap);
-void gc_hold_adopted(struct gc_heap *heap);
+void gc_root_adopted(struct gc_heap *heap);
 
 /* reclaim.c */
 void gc_decrement(struct gc_worker *worker, struct gc_object object);

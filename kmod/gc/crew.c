@@ -18,7 +18,7 @@
 #define STINT_NS (4 * NSEC_PER_MSEC)
 
 /* None of these is in a heap, which may be gone once its last helper has left. */
-static DEFINE_MUTEX(crew_lock);
+static DEFINE_MUTEX(workers_lock);
 static LIST_HEAD(calls);
 static DECLARE_WAIT_QUEUE_HEAD(idle_leaders);
 
@@ -42,7 +42,7 @@ struct list_head *gc_next_entry(struct gc_worker *worker)
 	struct gc_job *job = worker->job;
 	struct list_head *entry = NULL;
 
-	gc_check_in(worker);
+	gc_worker_poll(worker);
 	spin_lock(&worker->heap->job_lock);
 	if (!worker->leaving && job->next != job->list) {
 		entry = job->next;
@@ -82,7 +82,7 @@ bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn)
 		offset = span ? span->start + gc_span_bytes(span) :
 				offset + PAGE_SIZE;
 	}
-	gc_check_in(worker);
+	gc_worker_poll(worker);
 	return true;
 }
 
@@ -123,12 +123,12 @@ static void call_for_help(struct gc_worker *worker)
 	worker->last_call = worker->ticks;
 	spill(worker, worker->depth / 2);
 
-	mutex_lock(&crew_lock);
+	mutex_lock(&workers_lock);
 	idle = job->leader_idle;
 	wanted = !idle && has_room(job);
 	if (wanted && list_empty(&job->call))
 		list_add_tail(&job->call, &calls);
-	mutex_unlock(&crew_lock);
+	mutex_unlock(&workers_lock);
 	if (idle)
 		wake_up_all(&idle_leaders);
 	if (wanted)
@@ -149,7 +149,7 @@ static bool should_pause(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
 
-	if (!job->quota || !gc_is_wanted(worker->heap))
+	if (!job->quota || !gc_should_end_slice(worker->heap))
 		return false;
 	atomic64_add(worker->scanned, &job->scanned);
 	worker->scanned = 0;
@@ -167,7 +167,7 @@ static bool is_needed_elsewhere(struct gc_worker *worker)
 	       gc_host_now() > worker->since + STINT_NS;
 }
 
-void gc_check_in(struct gc_worker *worker)
+void gc_worker_poll(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
 
@@ -176,7 +176,7 @@ void gc_check_in(struct gc_worker *worker)
 	if (!job)
 		return;
 	if (is_leader(worker) && worker->ticks >= LONG_JOB_TICKS)
-		gc_pace_stock(worker->heap);
+		gc_precommit_in_job(worker->heap);
 	if (should_pause(worker))
 		WRITE_ONCE(job->paused, true);
 	if (READ_ONCE(job->paused) || is_needed_elsewhere(worker))
@@ -206,7 +206,7 @@ static u64 take_turn(struct gc_worker *worker, struct gc_job *job)
 /* Calls that bring little, as along a list, become rare. */
 static void adapt_patience(struct gc_job *job, u64 ticks)
 {
-	lockdep_assert_held(&crew_lock);
+	lockdep_assert_held(&workers_lock);
 	WRITE_ONCE(job->patience, ticks < MIN_PATIENCE ?
 					  min(2 * job->patience, MAX_PATIENCE) :
 					  MIN_PATIENCE);
@@ -217,13 +217,13 @@ bool gc_help(struct gc_worker *worker)
 	struct gc_job *job;
 	u64 ticks;
 
-	mutex_lock(&crew_lock);
+	mutex_lock(&workers_lock);
 	job = list_first_entry_or_null(&calls, struct gc_job, call);
 	if (job) {
 		list_del_init(&job->call);
 		WRITE_ONCE(job->helpers, job->helpers + 1);
 	}
-	mutex_unlock(&crew_lock);
+	mutex_unlock(&workers_lock);
 	if (!job)
 		return false;
 
@@ -232,11 +232,11 @@ bool gc_help(struct gc_worker *worker)
 	worker->since = gc_host_now();
 	ticks = take_turn(worker, job);
 
-	mutex_lock(&crew_lock);
+	mutex_lock(&workers_lock);
 	adapt_patience(job, ticks);
 	job->helper_ns += gc_host_now() - worker->since;
 	WRITE_ONCE(job->helpers, job->helpers - 1);
-	mutex_unlock(&crew_lock);
+	mutex_unlock(&workers_lock);
 	wake_up_all(&idle_leaders);
 	return true;
 }
@@ -251,22 +251,22 @@ static bool wait_for_helpers(struct gc_job *job, u64 ticks)
 {
 	bool more;
 
-	mutex_lock(&crew_lock);
+	mutex_lock(&workers_lock);
 	adapt_patience(job, ticks);
 	list_del_init(&job->call);
 	WRITE_ONCE(job->leader_idle, true);
 	while (!(more = can_go_on(job)) && job->helpers) {
-		mutex_unlock(&crew_lock);
+		mutex_unlock(&workers_lock);
 		gc_host_wait_idly(idle_leaders,
 				  can_go_on(job) || !READ_ONCE(job->helpers));
-		mutex_lock(&crew_lock);
+		mutex_lock(&workers_lock);
 	}
 	WRITE_ONCE(job->leader_idle, false);
-	mutex_unlock(&crew_lock);
+	mutex_unlock(&workers_lock);
 	return more;
 }
 
-bool gc_share(struct gc_heap *heap, struct gc_job *job)
+bool gc_run_job(struct gc_heap *heap, struct gc_job *job)
 {
 	struct gc_worker *leader = &heap->leader;
 	u64 ticks;
@@ -284,11 +284,11 @@ bool gc_share(struct gc_heap *heap, struct gc_job *job)
 	return !has_work(job);
 }
 
-void gc_share_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work)
+void gc_run_on_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work)
 {
 	struct gc_job job = { .work = work, .set = set };
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }
 
 static void walk_all(struct gc_worker *worker)
@@ -297,18 +297,18 @@ static void walk_all(struct gc_worker *worker)
 		;
 }
 
-void gc_share_spans(struct gc_heap *heap, gc_span_fn *fn)
+void gc_run_on_spans(struct gc_heap *heap, gc_span_fn *fn)
 {
 	u64 walk = 0;
 	struct gc_job job = { .work = walk_all,
 			      .walk = &walk,
 			      .visit_span = fn };
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }
 
 /* For a @work that calls gc_release_young(). */
-void gc_share_release(struct gc_heap *heap, gc_work_fn *work)
+void gc_run_young_release(struct gc_heap *heap, gc_work_fn *work)
 {
 	struct gc_job job = {
 		.work = work,
@@ -316,7 +316,7 @@ void gc_share_release(struct gc_heap *heap, gc_work_fn *work)
 		.list = &heap->view.young,
 	};
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }
 
 static void walk_young(struct gc_worker *worker)
@@ -327,7 +327,7 @@ static void walk_young(struct gc_worker *worker)
 		worker->job->visit_span(worker, span);
 }
 
-void gc_share_young(struct gc_heap *heap, gc_span_fn *fn)
+void gc_run_on_young(struct gc_heap *heap, gc_span_fn *fn)
 {
 	struct gc_job job = {
 		.work = walk_young,
@@ -335,5 +335,5 @@ void gc_share_young(struct gc_heap *heap, gc_span_fn *fn)
 		.visit_span = fn,
 	};
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }

@@ -45,7 +45,7 @@ struct gc_job {
 	struct gc_heap *heap;
 	struct list_head *next; /* heap->job_lock, like *walk */
 	atomic64_t scanned;
-	struct list_head call; /* crew_lock, like the next four */
+	struct list_head call; /* workers_lock, like the next four */
 	u64 patience; /* ticks between one worker's calls */
 	u64 helper_ns;
 	unsigned int helpers;
@@ -54,16 +54,16 @@ struct gc_job {
 };
 
 /* Returns false if the job gave way before it was finished. */
-bool gc_share(struct gc_heap *heap, struct gc_job *job);
-void gc_share_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work);
-void gc_share_spans(struct gc_heap *heap, gc_span_fn *fn);
-void gc_share_young(struct gc_heap *heap, gc_span_fn *fn);
-void gc_share_release(struct gc_heap *heap, gc_work_fn *work);
+bool gc_run_job(struct gc_heap *heap, struct gc_job *job);
+void gc_run_on_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work);
+void gc_run_on_spans(struct gc_heap *heap, gc_span_fn *fn);
+void gc_run_on_young(struct gc_heap *heap, gc_span_fn *fn);
+void gc_run_young_release(struct gc_heap *heap, gc_work_fn *work);
 
 struct list_head *gc_next_entry(struct gc_worker *worker);
 bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn);
 void gc_switch_span(struct gc_worker *worker, struct gc_span *span);
-void gc_check_in(struct gc_worker *worker);
+void gc_worker_poll(struct gc_worker *worker);
 
 static __always_inline void gc_lock_span(struct gc_worker *worker,
 					 struct gc_span *span)
@@ -81,7 +81,7 @@ static inline void gc_unlock_span(struct gc_worker *worker)
 static __always_inline void gc_tick(struct gc_worker *worker)
 {
 	if (unlikely(!(++worker->ticks % 256)))
-		gc_check_in(worker);
+		gc_worker_poll(worker);
 }
 
 /* Returns true, with the span locked, for the one worker that marks it. */

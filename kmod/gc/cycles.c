@@ -78,7 +78,7 @@ static bool run_slice(struct gc_heap *heap)
 	}
 	/* It needs another epoch, which only a full collection hurries. */
 	if (cycles->for_full || cycles->owed)
-		gc_request(heap, GC_YOUNG);
+		gc_schedule_collection(heap, GC_YOUNG);
 	return cycles->for_full || cycles->owed;
 }
 
@@ -164,7 +164,7 @@ void gc_cycles_cut(struct gc_heap *heap, bool marked)
 	};
 
 	heap->cycles.phase = GC_IDLE;
-	gc_share(heap, &cut.job);
+	gc_run_job(heap, &cut.job);
 	atomic64_set(&heap->cycles.listed, 0);
 	gc_stat_add(&heap->stats.cycles_freed, atomic64_read(&cut.cycles));
 }
@@ -188,7 +188,7 @@ void gc_cycles_free(struct gc_heap *heap)
 	struct gc_stats *stats = &heap->stats;
 	u64 bytes = heap->old_bytes, objects = heap->old_objects;
 
-	gc_share_set(heap, GC_WORK, free_condemned);
+	gc_run_on_set(heap, GC_WORK, free_condemned);
 	gc_sweep_old(heap);
 	gc_stat_add(&stats->cycle_objects_freed, objects - heap->old_objects);
 	gc_reclaim(heap);

@@ -16,7 +16,7 @@ void gc_cycles_free(struct gc_heap *heap);
 /* mscd.c */
 void gc_mscd_start(struct gc_heap *heap);
 bool gc_mscd_resume(struct gc_heap *heap);
-void gc_mscd_shade(struct gc_worker *worker, struct gc_object object);
+void gc_mscd_make_grey(struct gc_worker *worker, struct gc_object object);
 
 /* trial.c */
 void gc_trial_start(struct gc_heap *heap);
@@ -50,17 +50,17 @@ static __always_inline void gc_cycles_changed(struct gc_worker *worker,
 {
 	if (unlikely(*gc_count(object) >= GC_STUCK) &&
 	    gc_is_tracing(worker->heap))
-		*gc_count(object) = GC_SPOILT;
+		*gc_count(object) = GC_RECOUNT_FAILED;
 	if (unlikely(gc_is_watching(worker->heap)))
 		gc_trial_acquit(worker, object);
 }
 
 /* Something holds @object that the detector may not have seen. */
-static inline void gc_cycles_held(struct gc_worker *worker,
-				  struct gc_object object)
+static inline void gc_cycles_referenced(struct gc_worker *worker,
+					struct gc_object object)
 {
 	if (gc_is_tracing(worker->heap))
-		gc_mscd_shade(worker, object);
+		gc_mscd_make_grey(worker, object);
 	if (gc_is_watching(worker->heap))
 		gc_trial_acquit(worker, object);
 }
@@ -71,7 +71,7 @@ static inline bool gc_cycles_survived(struct gc_worker *worker,
 {
 	struct gc_cycles *cycles = &worker->heap->cycles;
 
-	gc_cycles_held(worker, object);
+	gc_cycles_referenced(worker, object);
 	/* A root is suspected again by the next collection. */
 	if (gc_is_acyclic(object) || gc_test(object, GC_ROOTS) ||
 	    READ_ONCE(cycles->unlisted))

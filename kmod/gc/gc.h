@@ -128,20 +128,20 @@ struct gc_growth {
 	bool futile; /* it freed little */
 };
 
-enum gc_judgement {
-	GC_NOT_JUDGING,
-	GC_MARKING, /* a read rescues its target */
-	GC_DECIDED /* a target that is not marked reads as NULL */
+enum gc_weak_phase {
+	GC_WEAK_IDLE,
+	GC_WEAK_MARKING, /* a read rescues its target */
+	GC_WEAK_CLEARING /* a target that is not marked reads as NULL */
 };
 
 /* Weak references and finalization: see tie.h. */
-struct gc_ties {
+struct gc_weak {
 	/* roots.lock. The collector, which alone writes the last two, reads freely. */
 	struct gc_table table;
 	struct list_head fresh, popped; /* since the last view began */
 	struct list_head rescued; /* read, and not yet marked from */
 	u64 views;
-	enum gc_judgement judgement;
+	enum gc_weak_phase judgement;
 
 	struct list_head kept; /* as of the last view, oldest first */
 	struct list_head arriving, departing, cut; /* during a collection */
@@ -276,7 +276,7 @@ struct gc_heap {
 	struct gc_space space;
 	struct gc_rings rings;
 	struct gc_roots roots;
-	struct gc_ties ties;
+	struct gc_weak ties;
 	struct gc_pacer pacer;
 	struct gc_idle idle;
 	struct gc_watches watches;
@@ -307,14 +307,14 @@ struct gc_heap {
 };
 
 /* Keeps an object alive on its way from the collector to a thread's stack. */
-struct gc_hold {
+struct gc_temp_root {
 	struct list_head link;
 	u64 address;
 };
 
-int gc_check_name(const char *name);
-int gc_check_open(const char *name, const struct shmgc_open_args *args);
-int gc_check_reopen(const struct gc_heap *heap, u32 flags);
+int gc_validate_name(const char *name);
+int gc_validate_open(const char *name, const struct shmgc_open_args *args);
+int gc_validate_reopen(const struct gc_heap *heap, u32 flags);
 /* @heap is zero but for its host and user. gc_destroy() also follows a failure. */
 int gc_create(struct gc_heap *heap, u64 max_bytes,
 	      const struct gc_choice *choice);
@@ -325,10 +325,10 @@ void gc_destroy(struct gc_heap *heap);
 void gc_run(struct gc_heap *heap);
 /* Answers some heap's call for help, if there is one. @worker is zero at first. */
 bool gc_help(struct gc_worker *worker);
-u64 gc_request(struct gc_heap *heap, enum gc_goal goal);
+u64 gc_schedule_collection(struct gc_heap *heap, enum gc_goal goal);
 int gc_collect(struct gc_heap *heap, enum gc_goal goal);
 /* Roots have gone, and there may be no allocation to start a collection. */
-void gc_settle(struct gc_heap *heap);
+void gc_schedule_idle_collection(struct gc_heap *heap);
 int gc_fill(struct gc_heap *heap, u64 on);
 int gc_verify(struct gc_heap *heap, struct shmgc_verify_args *args);
 
@@ -337,20 +337,20 @@ int gc_type_register(struct gc_heap *heap, const char *name,
 		     const struct shmgc_field *fields,
 		     struct shmgc_type_args *args, bool may_add);
 
-/* On success, these two leave a @hold for gc_hold_end(). */
+/* On success, these two leave a @hold for gc_temp_root_remove(). */
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
-	     struct gc_hold *hold);
+	     struct gc_temp_root *hold);
 int gc_root(struct gc_heap *heap, bool publish, const char *name,
-	    struct shmgc_root_args *args, struct gc_hold *hold);
-void gc_hold_end(struct gc_heap *heap, struct gc_hold *hold);
+	    struct shmgc_root_args *args, struct gc_temp_root *hold);
+void gc_temp_root_remove(struct gc_heap *heap, struct gc_temp_root *hold);
 
 int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args);
 int gc_final_add(struct gc_heap *heap, const struct shmgc_final_args *args);
 /* On success, these two leave a @hold as well, even for an object of 0. */
 int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
-		struct gc_hold *hold);
+		struct gc_temp_root *hold);
 int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
-		 struct gc_hold *hold);
+		 struct gc_temp_root *hold);
 
 /* Returns once @cpu's ring has had room for a record. */
 int gc_ring_overflow(struct gc_heap *heap, u64 cpu);
@@ -364,7 +364,7 @@ void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
 void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins);
 
 /* Makes what is at @address a root of the view being taken. Never sleeps. */
-void gc_shade(struct gc_heap *heap, u64 address);
+void gc_snoop(struct gc_heap *heap, u64 address);
 
 #define GC_NR_STATS 32
 #define GC_STAT_SIZE 512

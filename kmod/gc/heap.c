@@ -118,27 +118,27 @@ static void init_state(struct gc_heap *heap)
 	/* Any reader may arm any number, and the creator pays for the table. */
 	heap->watches.armed.max_bits = WATCH_TABLE_BITS;
 	gc_roots_create(heap);
-	gc_ties_create(heap);
+	gc_weak_create(heap);
 }
 
 /* A name is a directory in sysfs, where a leading dot marks the unnamed. */
-int gc_check_name(const char *name)
+int gc_validate_name(const char *name)
 {
 	return name[0] == '.' || strchr(name, '/') ? -EINVAL : 0;
 }
 
-int gc_check_open(const char *name, const struct shmgc_open_args *args)
+int gc_validate_open(const char *name, const struct shmgc_open_args *args)
 {
 	if (args->version != SHMGC_ABI_VERSION)
 		return -EPROTO;
 	if ((args->flags & ~OPEN_FLAGS) || (args->mode & ~0777) ||
 	    args->reserved)
 		return -EINVAL;
-	return name ? gc_check_name(name) : 0;
+	return name ? gc_validate_name(name) : 0;
 }
 
 /* Of a heap that exists. A writer that asks to be checked must be. */
-int gc_check_reopen(const struct gc_heap *heap, u32 flags)
+int gc_validate_reopen(const struct gc_heap *heap, u32 flags)
 {
 	if ((flags & SHMGC_OPEN_CREATE) && (flags & SHMGC_OPEN_EXCL))
 		return -EEXIST;
@@ -196,7 +196,7 @@ void gc_destroy(struct gc_heap *heap)
 	stop_counting(heap);
 	if (gc_is_checked(heap))
 		gc_audit(heap, true);
-	gc_ties_destroy(heap);
+	gc_weak_destroy(heap);
 	gc_roots_destroy(heap);
 	gc_rings_destroy(heap);
 	gc_pages_destroy(heap);

@@ -12,7 +12,7 @@
  * gc_host_wait_idly(queue, condition) likewise, for a thread that cannot be
  * gc_host_wait_briefly(queue, condition, ns)
  * gc_host_pause()                sleeps a moment, and fails likewise
- * gc_host_overdraw(host, on)     lets this thread's allocations pass the creator's
+ * gc_host_exceed_limit(host, on)     lets this thread's allocations pass the creator's
  *                                limit; for one thread at a time
  * gc_host_log(text)              tells whoever runs the host of a program's mistake
  * gc_host_event(name, ...)       a tracepoint of kmod/events.h, or nothing
@@ -48,7 +48,7 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size);
 /* Returns once every CPU has aborted its sequence and passed a full fence. */
 void gc_host_wavefront(struct gc_host *host);
 
-/* Calls gc_shade() on all that each attached thread holds, at some instant. */
+/* Calls gc_snoop() on all that each attached thread holds, at some instant. */
 void gc_host_scan_threads(struct gc_host *host);
 
 /* One of the scanned process's mappings. A guard or a device holds no data. */

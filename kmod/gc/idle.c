@@ -76,7 +76,7 @@ static bool is_worth_watching(struct gc_heap *heap)
 }
 
 /* After anything that may leave garbage, free pages or an open ring. */
-void gc_stir(struct gc_heap *heap)
+void gc_note_activity(struct gc_heap *heap)
 {
 	/* Pairs with look(): it sees what was done, or this sees it resting. */
 	smp_mb();
@@ -86,15 +86,15 @@ void gc_stir(struct gc_heap *heap)
 	set_deadline(heap, &heap->idle.look_at, TICK_NS);
 }
 
-void gc_note_drop(struct gc_heap *heap)
+void gc_note_root_dropped(struct gc_heap *heap)
 {
 	atomic64_inc(&heap->idle.drops);
-	gc_stir(heap);
+	gc_note_activity(heap);
 }
 
-void gc_settle(struct gc_heap *heap)
+void gc_schedule_idle_collection(struct gc_heap *heap)
 {
-	gc_note_drop(heap);
+	gc_note_root_dropped(heap);
 	set_deadline(heap, &heap->idle.settle_at,
 		     max_t(u64, SETTLE_MIN_NS,
 			   COST_RATIO * READ_ONCE(heap->pacer.full_ns)));
@@ -130,7 +130,7 @@ static void collect_if_affordable(struct gc_heap *heap, u64 now, bool trickle)
 	if (*paid_at > now + (CREDIT - 1) * cost)
 		return;
 	*paid_at = max(*paid_at, now) + cost;
-	gc_request(heap, GC_FULL);
+	gc_schedule_collection(heap, GC_FULL);
 }
 
 /* A stack can hold this up as it can a view, so no allocation may wait for it. */
@@ -141,7 +141,7 @@ static void set_glancing(struct gc_heap *heap, bool on)
 }
 
 /* Scans the threads outside any view, and returns a digest of what they hold. */
-u64 gc_glance(struct gc_heap *heap)
+u64 gc_poll_stacks(struct gc_heap *heap)
 {
 	heap->idle.locals = 0;
 	set_glancing(heap, true);
@@ -159,7 +159,7 @@ static void watch_locals(struct gc_heap *heap, u64 now)
 
 	if (!idle->held || now > idle->changed_at + GLANCING_NS)
 		return;
-	idle->glanced = gc_glance(heap);
+	idle->glanced = gc_poll_stacks(heap);
 	if (idle->glanced != idle->held) {
 		idle->changed_at = now;
 		if (idle->glanced == last)
@@ -186,7 +186,7 @@ static void look(struct gc_heap *heap, u64 now)
 	u64 last = idle->seen;
 
 	WRITE_ONCE(idle->awake, false);
-	/* Pairs with gc_stir(). */
+	/* Pairs with gc_note_activity(). */
 	smp_mb();
 	if (!is_worth_watching(heap))
 		return;
@@ -199,7 +199,7 @@ static void look(struct gc_heap *heap, u64 now)
 	if (idle->seen != idle->collected &&
 	    (idle->seen == last || (!paced && overdue)))
 		collect_if_affordable(heap, now, idle->seen != last);
-	gc_stir(heap);
+	gc_note_activity(heap);
 }
 
 /* Between collections. @busy says that a trace is under way. */
@@ -208,7 +208,7 @@ void gc_idle_run(struct gc_heap *heap, bool busy)
 	u64 now = gc_host_now();
 
 	if (take_deadline(&heap->idle.settle_at, now))
-		gc_request(heap, GC_FULL);
+		gc_schedule_collection(heap, GC_FULL);
 	else if (!busy && take_deadline(&heap->idle.look_at, now))
 		look(heap, now);
 }

@@ -40,7 +40,7 @@ static void reach_address(struct gc_heap *heap, u64 address)
 static void reach_root(struct gc_heap *heap, u64 address)
 {
 	reach_address(heap, address);
-	gc_shade(heap, address);
+	gc_snoop(heap, address);
 }
 
 static void trace(struct gc_worker *worker)
@@ -51,7 +51,7 @@ static void trace(struct gc_worker *worker)
 		gc_visit_fields(worker, object, reach);
 }
 
-/* For readers too, in the state GC_DECIDED: no span or mark changes then. */
+/* For readers too, in the state GC_WEAK_CLEARING: no span or mark changes then. */
 bool gc_was_reached(struct gc_heap *heap, u64 address)
 {
 	struct gc_object object;
@@ -62,45 +62,46 @@ bool gc_was_reached(struct gc_heap *heap, u64 address)
 
 static void mark_from_queues(struct gc_heap *heap)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	list_for_each_entry(tie, &heap->ties.kept, link) {
-		if (gc_tie_is_queued(tie))
-			reach_address(heap, gc_tie_object(tie));
+		if (gc_weak_entry_is_queued(tie))
+			reach_address(heap, gc_weak_entry_object(tie));
 		gc_step(heap);
 	}
-	gc_share_set(heap, GC_GREY, trace);
+	gc_run_on_set(heap, GC_GREY, trace);
 }
 
 /*
  * Moves a tie that was read to @spared, where it cannot be rescued again. If there
  * is none, the marks cover all that any thread can reach, and become the verdict.
  */
-static struct gc_tie *next_rescued(struct gc_heap *heap,
-				   struct list_head *spared)
+static struct gc_weak_entry *next_rescued(struct gc_heap *heap,
+					  struct list_head *spared)
 {
-	struct gc_ties *ties = &heap->ties;
-	struct gc_tie *tie;
+	struct gc_weak *ties = &heap->ties;
+	struct gc_weak_entry *tie;
 
 	mutex_lock(&heap->roots.lock);
-	tie = list_first_entry_or_null(&ties->rescued, struct gc_tie, pending);
+	tie = list_first_entry_or_null(&ties->rescued, struct gc_weak_entry,
+				       pending);
 	if (tie)
 		list_move_tail(&tie->pending, spared);
 	else
-		ties->judgement = GC_DECIDED;
+		ties->judgement = GC_WEAK_CLEARING;
 	mutex_unlock(&heap->roots.lock);
 	return tie;
 }
 
 static void mark_from_reads(struct gc_heap *heap)
 {
-	struct gc_tie *tie, *next;
+	struct gc_weak_entry *tie, *next;
 	LIST_HEAD(spared);
 
 	while ((tie = next_rescued(heap, &spared))) {
 		reach_address(heap, tie->target);
 		if (!gc_set_empty(heap, GC_GREY))
-			gc_share_set(heap, GC_GREY, trace);
+			gc_run_on_set(heap, GC_GREY, trace);
 		gc_step(heap);
 	}
 	/* Readers leave these links alone from now on. */
@@ -113,19 +114,20 @@ static void mark_from_reads(struct gc_heap *heap)
 /* Readers already see them as cleared. */
 static void clear_weak(struct gc_heap *heap)
 {
-	struct gc_tie *tie, *next;
+	struct gc_weak_entry *tie, *next;
 
 	list_for_each_entry_safe(tie, next, &heap->ties.kept, link) {
-		if (gc_tie_is_weak(tie) && !gc_was_reached(heap, tie->target))
-			gc_tie_cut(heap, tie);
+		if (gc_weak_entry_is_reference(tie) &&
+		    !gc_was_reached(heap, tie->target))
+			gc_weak_entry_cut(heap, tie);
 		gc_step(heap);
 	}
 	mutex_lock(&heap->roots.lock);
-	heap->ties.judgement = GC_NOT_JUDGING;
+	heap->ties.judgement = GC_WEAK_IDLE;
 	mutex_unlock(&heap->roots.lock);
 }
 
-static void enqueue(struct gc_heap *heap, struct gc_tie *tie)
+static void enqueue(struct gc_heap *heap, struct gc_weak_entry *tie)
 {
 	struct gc_type *type = tie->type;
 	bool first;
@@ -142,12 +144,12 @@ static void enqueue(struct gc_heap *heap, struct gc_tie *tie)
 /* Returns false if there were none. */
 static bool enqueue_dead(struct gc_heap *heap)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 	bool any = false;
 
 	list_for_each_entry(tie, &heap->ties.kept, link) {
-		if (!gc_tie_is_weak(tie) && tie->type &&
-		    !gc_was_reached(heap, gc_tie_object(tie))) {
+		if (!gc_weak_entry_is_reference(tie) && tie->type &&
+		    !gc_was_reached(heap, gc_weak_entry_object(tie))) {
 			enqueue(heap, tie);
 			any = true;
 		}
@@ -159,19 +161,19 @@ static bool enqueue_dead(struct gc_heap *heap)
 /* These are weak references that are themselves dead. */
 static void cut_unreached(struct gc_heap *heap)
 {
-	struct gc_tie *tie, *next;
+	struct gc_weak_entry *tie, *next;
 
 	list_for_each_entry_safe(tie, next, &heap->ties.kept, link) {
-		if (gc_tie_is_weak(tie) &&
-		    !gc_was_reached(heap, gc_tie_object(tie)))
-			gc_tie_cut(heap, tie);
+		if (gc_weak_entry_is_reference(tie) &&
+		    !gc_was_reached(heap, gc_weak_entry_object(tie)))
+			gc_weak_entry_cut(heap, tie);
 		gc_step(heap);
 	}
 }
 
-void gc_judge(struct gc_heap *heap)
+void gc_process_references(struct gc_heap *heap)
 {
-	struct gc_ties *ties = &heap->ties;
+	struct gc_weak *ties = &heap->ties;
 	u64 since = gc_host_now();
 	bool queued;
 

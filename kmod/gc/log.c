@@ -230,12 +230,12 @@ static bool overdraw(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
 
-	gc_host_overdraw(&heap->host, true);
+	gc_host_exceed_limit(&heap->host, true);
 	if (!ring->committed)
 		commit_ring(heap, cpu);
 	while (heap->rings.nr_batches < LEAST_BATCHES && add_batch(heap))
 		;
-	gc_host_overdraw(&heap->host, false);
+	gc_host_exceed_limit(&heap->host, false);
 	if (!ring->committed)
 		decommit_ring(heap, cpu);
 	return ring->committed;
@@ -298,7 +298,7 @@ static int wait_to_retry(struct gc_heap *heap)
 {
 	u64 epochs = READ_ONCE(heap->stats.epochs);
 
-	gc_request(heap, GC_FULL);
+	gc_schedule_collection(heap, GC_FULL);
 	gc_host_wait_briefly(heap->pacer.progress,
 			     READ_ONCE(heap->stats.epochs) != epochs, RETRY_NS);
 	return gc_host_pause();
@@ -338,7 +338,7 @@ static void prefetch_card(struct gc_heap *heap, u64 card)
 	if (!span)
 		return;
 	prefetch(gc_word(heap, card << SHMGC_CARD_SHIFT));
-	prefetch(gc_mark(heap, card));
+	prefetch(gc_dirty_byte(heap, card));
 	if (span->counted)
 		prefetch(gc_counted(span, card));
 }
@@ -367,7 +367,7 @@ static void process_records(struct gc_worker *worker)
 	gc_log_work(worker, worker->job->visit_record);
 }
 
-void gc_log_share(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn)
+void gc_run_on_log(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn)
 {
 	struct gc_job job = {
 		.work = process_records,
@@ -375,7 +375,7 @@ void gc_log_share(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn)
 		.visit_record = fn,
 	};
 
-	gc_share(heap, &job);
+	gc_run_job(heap, &job);
 }
 
 /*
@@ -391,7 +391,7 @@ static void reinforce(struct gc_heap *heap, const struct gc_batch *batch)
 		u64 card = batch->records[i].entry.key;
 
 		if (gc_span_at(heap, card << SHMGC_CARD_SHIFT))
-			WRITE_ONCE(*gc_mark(heap, card),
+			WRITE_ONCE(*gc_dirty_byte(heap, card),
 				   SHMGC_DIRTY(heap->epoch));
 	}
 	gc_host_yield();
@@ -417,7 +417,7 @@ void gc_log_close(struct gc_heap *heap)
 bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words)
 {
 	struct gc_table *records = &heap->rings.logs[heap->epoch & 1].records;
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	mutex_lock(&heap->rings.lock);
 	entry = gc_table_find(records, card);

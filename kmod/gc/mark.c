@@ -19,7 +19,7 @@ void gc_take_roots(struct gc_heap *heap)
 {
 	gc_set_clear(heap, GC_ROOTS);
 	gc_snoop_harvest(heap, add_root);
-	gc_ties_update(heap, add_tied, NULL);
+	gc_weak_update(heap, add_tied, NULL);
 }
 
 static __always_inline bool mark(struct gc_worker *worker,
@@ -72,14 +72,14 @@ void gc_mark_and_sweep(struct gc_heap *heap)
 {
 	u64 since;
 
-	gc_log_share(heap, &heap->view.log, discard);
+	gc_run_on_log(heap, &heap->view.log, discard);
 	gc_log_release(heap, &heap->view.log);
 
 	since = gc_host_now();
 	gc_set_visit(heap, GC_ROOTS, mark_root);
-	gc_ties_visit(heap, mark_root);
-	gc_share_set(heap, GC_GREY, trace);
-	gc_share_spans(heap, sweep);
+	gc_weak_visit(heap, mark_root);
+	gc_run_on_set(heap, GC_GREY, trace);
+	gc_run_on_spans(heap, sweep);
 	gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);
 	gc_stat_add(&heap->stats.cycle_traces, 1);
 	gc_stat_add(&heap->stats.full_sweeps, 1);

@@ -25,7 +25,7 @@ static __always_inline void make_grey(struct gc_worker *worker,
 		gc_push(worker, GC_GREY, object);
 }
 
-void gc_mscd_shade(struct gc_worker *worker, struct gc_object object)
+void gc_mscd_make_grey(struct gc_worker *worker, struct gc_object object)
 {
 	make_grey(worker, object);
 }
@@ -35,7 +35,7 @@ static void tally(struct gc_worker *worker, struct gc_object object)
 	u8 *count = gc_count(object);
 
 	gc_lock_span(worker, object.span);
-	if (*count >= GC_STUCK && *count != GC_SPOILT)
+	if (*count >= GC_STUCK && *count != GC_RECOUNT_FAILED)
 		WRITE_ONCE(*count, *count + 1);
 }
 
@@ -55,9 +55,9 @@ void gc_mscd_start(struct gc_heap *heap)
 	cycles->sweep_all = cycles->unlisted ||
 			    cycles->detector == GC_BACKUP_TRACE;
 	cycles->unlisted = false;
-	gc_set_visit(heap, GC_ROOTS, gc_mscd_shade);
+	gc_set_visit(heap, GC_ROOTS, gc_mscd_make_grey);
 	gc_visit_deferred(heap, trace_edge);
-	gc_ties_visit(heap, trace_edge);
+	gc_weak_visit(heap, trace_edge);
 }
 
 static void trace(struct gc_worker *worker)
@@ -89,7 +89,7 @@ static void repair_counts(struct gc_worker *worker, struct gc_span *span)
 	for (; span->nr_stuck && object.slot < span->nr_slots; object.slot++) {
 		u8 *count = gc_count(object);
 
-		if (*count == GC_SPOILT) {
+		if (*count == GC_RECOUNT_FAILED) {
 			*count = GC_STUCK;
 		} else if (*count >= GC_STUCK) {
 			*count -= GC_STUCK;
@@ -116,14 +116,14 @@ bool gc_mscd_resume(struct gc_heap *heap)
 		.quota = gc_slice(heap),
 	};
 
-	if (!gc_share(heap, &job))
+	if (!gc_run_job(heap, &job))
 		return true;
 	if (heap->cycles.sweep_all || heap->cycles.unlisted) {
-		gc_share_spans(heap, list_unmarked);
+		gc_run_on_spans(heap, list_unmarked);
 		gc_stat_add(&heap->stats.full_sweeps, 1);
 	}
 	gc_cycles_cut(heap, false);
-	gc_share_spans(heap, clean_up);
+	gc_run_on_spans(heap, clean_up);
 	gc_cycles_free(heap);
 	return false;
 }

@@ -34,7 +34,7 @@ void gc_pace(struct gc_heap *heap)
 {
 	if (is_due(heap))
 		gc_host_wake(&heap->host);
-	gc_stir(heap);
+	gc_note_activity(heap);
 }
 
 /* A @share of the old generation, within half of the room that it leaves. */
@@ -86,7 +86,7 @@ int gc_fill(struct gc_heap *heap, u64 on)
 }
 
 /* Asks for work that starts after this call, and returns its ticket. */
-u64 gc_request(struct gc_heap *heap, enum gc_goal goal)
+u64 gc_schedule_collection(struct gc_heap *heap, enum gc_goal goal)
 {
 	u64 ticket = atomic64_inc_return(&heap->pacer.asked[goal]);
 
@@ -111,7 +111,7 @@ static void meet(struct gc_heap *heap, enum gc_goal goal, u64 ticket)
 int gc_collect(struct gc_heap *heap, enum gc_goal goal)
 {
 	struct gc_pacer *pacer = &heap->pacer;
-	u64 ticket = gc_request(heap, goal);
+	u64 ticket = gc_schedule_collection(heap, goal);
 
 	return gc_host_wait(pacer->progress, is_met(pacer, goal, ticket));
 }
@@ -122,7 +122,7 @@ static bool is_awaited(struct gc_pacer *pacer, enum gc_goal goal)
 }
 
 /* Whether there is something to do other than a slice of a trace. */
-bool gc_is_wanted(struct gc_heap *heap)
+bool gc_should_end_slice(struct gc_heap *heap)
 {
 	enum gc_goal goal;
 
@@ -145,10 +145,10 @@ bool gc_is_behind(struct gc_heap *heap)
 }
 
 /* During a long job. Allocation that has used its allowance waits for the job. */
-void gc_pace_stock(struct gc_heap *heap)
+void gc_precommit_in_job(struct gc_heap *heap)
 {
 	if (READ_ONCE(heap->space.ran_low) && !is_due(heap))
-		gc_pages_stock(heap);
+		gc_precommit(heap);
 }
 
 /* A long scan was waiting for some thread, which is no cost of collecting. */
@@ -176,8 +176,8 @@ static bool collect(struct gc_heap *heap, bool busy)
 		pacer->full_start = gc_host_now();
 		gc_idle_begin_full(heap);
 	}
-	heap->policy->collect(heap,
-			      (gc_ties_are_due(heap) && !busy) || begin_full);
+	heap->policy->collect(heap, (gc_weak_needs_processing(heap) && !busy) ||
+					    begin_full);
 	if (begin_full)
 		gc_idle_end_full(heap);
 	gc_stat_add(&heap->stats.young_ns,
@@ -190,7 +190,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 	meet(heap, GC_YOUNG, young);
 
 	if (!is_met(pacer, GC_VERIFY, verify)) {
-		gc_check(heap);
+		gc_verify_heap(heap);
 		gc_note_phase(heap, "verify");
 		meet(heap, GC_VERIFY, verify);
 	}
@@ -222,14 +222,14 @@ void gc_run(struct gc_heap *heap)
 
 	while (more && !READ_ONCE(pacer->stopping)) {
 		gc_idle_run(heap, busy);
-		gc_pages_stock(heap);
+		gc_precommit(heap);
 		more = collect(heap, busy) || busy;
 		busy = more && heap->policy->resume &&
 		       heap->policy->resume(heap);
 		if (!busy && !is_met(pacer, GC_FULL, pacer->full_begun))
 			finish_full(heap);
 		if (more)
-			gc_stir(heap);
+			gc_note_activity(heap);
 		now = gc_host_now();
 		gc_stat_add(&heap->stats.collector_ns, now - start);
 		start = now;

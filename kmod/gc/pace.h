@@ -8,8 +8,8 @@
 void gc_pace(struct gc_heap *heap);
 void gc_pace_note_scan(struct gc_heap *heap, u64 ns);
 void gc_pace_by_size(struct gc_heap *heap);
-void gc_pace_stock(struct gc_heap *heap);
-bool gc_is_wanted(struct gc_heap *heap);
+void gc_precommit_in_job(struct gc_heap *heap);
+bool gc_should_end_slice(struct gc_heap *heap);
 bool gc_is_behind(struct gc_heap *heap);
 u64 gc_slice(struct gc_heap *heap);
 bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
@@ -17,10 +17,10 @@ bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
 void gc_note_shrunk(struct gc_heap *heap, struct gc_growth *growth, u64 before);
 
 /* idle.c */
-void gc_stir(struct gc_heap *heap);
-/* Like gc_settle(), for what can wait until the heap is quiet. */
-void gc_note_drop(struct gc_heap *heap);
-u64 gc_glance(struct gc_heap *heap);
+void gc_note_activity(struct gc_heap *heap);
+/* Like gc_schedule_idle_collection(), for what can wait until the heap is quiet. */
+void gc_note_root_dropped(struct gc_heap *heap);
+u64 gc_poll_stacks(struct gc_heap *heap);
 void gc_idle_run(struct gc_heap *heap, bool busy);
 void gc_idle_rearm(struct gc_heap *heap);
 void gc_idle_begin_full(struct gc_heap *heap);

@@ -232,7 +232,7 @@ static bool stock_chunk(struct gc_heap *heap)
 }
 
 /* Stops even if allocation keeps pace, so that collections get their turn. */
-void gc_pages_stock(struct gc_heap *heap)
+void gc_precommit(struct gc_heap *heap)
 {
 	u64 added = GC_CHUNK_BYTES;
 

@@ -20,7 +20,7 @@ static __always_inline bool decrement(struct gc_worker *worker,
 	gc_cycles_changed(worker, object);
 	/* MSCD waits to see whether it survives. */
 	if (gc_is_tracing(heap) && heap->cycles.detector == GC_BACKUP_TRACE)
-		gc_mscd_shade(worker, object);
+		gc_mscd_make_grey(worker, object);
 	return true;
 }
 
@@ -35,7 +35,7 @@ static __always_inline void drop(struct gc_worker *worker,
 {
 	if (!decrement(worker, child))
 		return;
-	if (gc_is_held(child)) {
+	if (gc_is_referenced(child)) {
 		gc_set_add(worker, GC_SUSPECTS, child);
 		return;
 	}
@@ -60,7 +60,7 @@ static void reclaim_suspects(struct gc_worker *worker)
 	u64 listed = 0;
 
 	while (gc_pop(worker, GC_SUSPECTS, &object)) {
-		if (gc_is_held(object))
+		if (gc_is_referenced(object))
 			listed += gc_cycles_survived(worker, object);
 		else
 			release(worker, object, drop);
@@ -71,14 +71,14 @@ static void reclaim_suspects(struct gc_worker *worker)
 /* Frees the suspects that nothing holds, and then what only they held. */
 void gc_reclaim(struct gc_heap *heap)
 {
-	gc_share_set(heap, GC_SUSPECTS, reclaim_suspects);
+	gc_run_on_set(heap, GC_SUSPECTS, reclaim_suspects);
 }
 
 static __always_inline void claim_young(struct gc_worker *worker,
 					struct gc_object object)
 {
 	gc_lock_span(worker, object.span);
-	if (gc_is_held(object) || !gc_is_young(object))
+	if (gc_is_referenced(object) || !gc_is_young(object))
 		return;
 	__clear_bit(object.slot, gc_bitmap(object.span, GC_NEW));
 	gc_push(worker, GC_WORK, object);
@@ -105,5 +105,5 @@ static void reclaim_adopted(struct gc_worker *worker)
 /* Frees only what has just been adopted. The other suspects remain so. */
 void gc_reclaim_young(struct gc_heap *heap)
 {
-	gc_share_release(heap, reclaim_adopted);
+	gc_run_young_release(heap, reclaim_adopted);
 }

@@ -40,7 +40,7 @@ void gc_fill_bytes(struct gc_heap *heap, u64 offset, u64 size, u8 byte)
 }
 
 /* The first slot is the caller's object. The rest are chained for its region. */
-static void add_run(struct gc_heap *heap, struct gc_grant *grant, u64 start,
+static void add_run(struct gc_heap *heap, struct gc_refill *grant, u64 start,
 		    u32 count)
 {
 	struct shmgc_alloc_args *args = grant->args;
@@ -68,7 +68,7 @@ static void add_run(struct gc_heap *heap, struct gc_grant *grant, u64 start,
 	args->last_run = run;
 }
 
-static int reuse_span(struct gc_heap *heap, struct gc_grant *grant,
+static int reuse_span(struct gc_heap *heap, struct gc_refill *grant,
 		      struct list_head *spans)
 {
 	u64 size = grant->shape.size;
@@ -107,7 +107,7 @@ static int find_pages(struct gc_heap *heap, struct gc_span *span)
 	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
 }
 
-static int make_span(struct gc_heap *heap, struct gc_grant *grant)
+static int make_span(struct gc_heap *heap, struct gc_refill *grant)
 {
 	struct gc_span *span = gc_span_new(heap, &grant->shape, grant->class);
 	int err;
@@ -126,7 +126,7 @@ static int make_span(struct gc_heap *heap, struct gc_grant *grant)
 }
 
 /* Nearly full spans cost much for little, so they are the last resort. */
-static int add_span(struct gc_heap *heap, struct gc_grant *grant)
+static int add_span(struct gc_heap *heap, struct gc_refill *grant)
 {
 	struct gc_class *class = grant->class;
 	int err;
@@ -177,7 +177,7 @@ static void mark_dirty(struct gc_heap *heap, struct gc_span *span)
 }
 
 /* Until this, the slots belong to no epoch and no collection looks at them. */
-static void enter_epoch(struct gc_heap *heap, struct gc_grant *grant)
+static void enter_epoch(struct gc_heap *heap, struct gc_refill *grant)
 {
 	struct gc_space *space = &heap->space;
 	struct gc_span *span;
@@ -202,7 +202,7 @@ static void enter_epoch(struct gc_heap *heap, struct gc_grant *grant)
 }
 
 /* Grants one object and perhaps some runs, from the space that is free now. */
-int gc_grant(struct gc_heap *heap, struct gc_grant *grant)
+int gc_refill(struct gc_heap *heap, struct gc_refill *grant)
 {
 	struct shmgc_alloc_args *args = grant->args;
 	u64 want;
@@ -226,7 +226,7 @@ int gc_grant(struct gc_heap *heap, struct gc_grant *grant)
 	if (!args->object)
 		return err;
 
-	gc_hold_begin(heap, grant->hold, args->object);
+	gc_temp_root_add(heap, grant->hold, args->object);
 	enter_epoch(heap, grant);
 	gc_pace(heap);
 	return 0;

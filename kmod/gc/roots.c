@@ -10,14 +10,14 @@
 #define UNPIN_SLACK 2
 
 struct gc_name {
-	struct gc_entry entry;
+	struct gc_node entry;
 	u64 address;
 	char name[];
 };
 
 /* The key is the object's address. */
 struct gc_pin {
-	struct gc_entry entry;
+	struct gc_node entry;
 	u64 count;
 	bool reader; /* these are counted apart, so as to leave writers theirs */
 };
@@ -30,24 +30,24 @@ struct gc_pins {
 	size_t users;
 };
 
-void gc_roots_shade(struct gc_heap *heap, u64 address)
+void gc_snoop_new_root(struct gc_heap *heap, u64 address)
 {
 	lockdep_assert_held(&heap->roots.lock);
 	if (heap->roots.snooping)
-		gc_shade(heap, address);
+		gc_snoop(heap, address);
 }
 
 static void shade_pins(struct gc_heap *heap, struct gc_pins *pins)
 {
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	while ((entry = gc_table_walk(&pins->table, &cursor)))
-		gc_shade(heap, entry->key);
+		gc_snoop(heap, entry->key);
 }
 
 /* One address space's, outside a view. */
-void gc_pins_shade(struct gc_heap *heap, struct gc_pins **pins)
+void gc_pins_snoop(struct gc_heap *heap, struct gc_pins **pins)
 {
 	mutex_lock(&heap->roots.lock);
 	if (*pins)
@@ -58,12 +58,12 @@ void gc_pins_shade(struct gc_heap *heap, struct gc_pins **pins)
 static void snoop_all(struct gc_heap *heap)
 {
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 	struct gc_pins *pins;
-	struct gc_hold *hold;
+	struct gc_temp_root *hold;
 
 	while ((entry = gc_table_walk(&heap->roots.names, &cursor)))
-		gc_roots_shade(
+		gc_snoop_new_root(
 			heap,
 			container_of(entry, struct gc_name, entry)->address);
 	list_for_each_entry(pins, &heap->roots.pins, link) {
@@ -71,10 +71,10 @@ static void snoop_all(struct gc_heap *heap)
 		gc_step(heap);
 	}
 	list_for_each_entry(hold, &heap->roots.holds, link)
-		gc_roots_shade(heap, hold->address);
+		gc_snoop_new_root(heap, hold->address);
 }
 
-void gc_roots_snoop(struct gc_heap *heap, bool on)
+void gc_roots_set_snooping(struct gc_heap *heap, bool on)
 {
 	mutex_lock(&heap->roots.lock);
 	WRITE_ONCE(heap->roots.snooping, on);
@@ -83,21 +83,23 @@ void gc_roots_snoop(struct gc_heap *heap, bool on)
 	mutex_unlock(&heap->roots.lock);
 }
 
-void gc_hold_add(struct gc_heap *heap, struct gc_hold *hold, u64 address)
+void gc_temp_root_add_locked(struct gc_heap *heap, struct gc_temp_root *hold,
+			     u64 address)
 {
 	hold->address = address;
 	list_add(&hold->link, &heap->roots.holds);
-	gc_roots_shade(heap, address);
+	gc_snoop_new_root(heap, address);
 }
 
-void gc_hold_begin(struct gc_heap *heap, struct gc_hold *hold, u64 address)
+void gc_temp_root_add(struct gc_heap *heap, struct gc_temp_root *hold,
+		      u64 address)
 {
 	mutex_lock(&heap->roots.lock);
-	gc_hold_add(heap, hold, address);
+	gc_temp_root_add_locked(heap, hold, address);
 	mutex_unlock(&heap->roots.lock);
 }
 
-void gc_hold_end(struct gc_heap *heap, struct gc_hold *hold)
+void gc_temp_root_remove(struct gc_heap *heap, struct gc_temp_root *hold)
 {
 	mutex_lock(&heap->roots.lock);
 	list_del(&hold->link);
@@ -106,8 +108,8 @@ void gc_hold_end(struct gc_heap *heap, struct gc_hold *hold)
 
 static struct gc_name *find_name(struct gc_heap *heap, const char *name)
 {
-	struct gc_entry *entry = gc_table_find(&heap->roots.names,
-					       gc_hash_name(heap->seed, name));
+	struct gc_node *entry = gc_table_find(&heap->roots.names,
+					      gc_hash_name(heap->seed, name));
 
 	for (; entry; entry = gc_table_find_next(entry)) {
 		struct gc_name *root = container_of(entry, struct gc_name,
@@ -124,7 +126,7 @@ void gc_names_for_each(struct gc_heap *heap,
 		       void *arg)
 {
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	lockdep_assert_held(&heap->roots.lock);
 	while ((entry = gc_table_walk(&heap->roots.names, &cursor))) {
@@ -161,7 +163,7 @@ static void free_name(struct gc_heap *heap, struct gc_name *root)
 static void change_name(struct gc_heap *heap, struct gc_name *root, u64 address)
 {
 	if (root->address != address)
-		gc_settle(heap);
+		gc_schedule_idle_collection(heap);
 	root->address = address;
 	if (address)
 		return;
@@ -172,7 +174,7 @@ static void change_name(struct gc_heap *heap, struct gc_name *root, u64 address)
 
 /* An @address of 0 removes the name. The hold has what ends up published. */
 static int publish_name(struct gc_heap *heap, const char *name, u64 address,
-			bool once, struct gc_hold *hold)
+			bool once, struct gc_temp_root *hold)
 {
 	struct gc_name *root;
 	u64 start;
@@ -190,26 +192,26 @@ static int publish_name(struct gc_heap *heap, const char *name, u64 address,
 		err = add_name(heap, name, address);
 	/* This snoops the name's new value too. */
 	if (!err)
-		gc_hold_add(heap, hold, address);
+		gc_temp_root_add_locked(heap, hold, address);
 	mutex_unlock(&heap->roots.lock);
 	return err;
 }
 
 static int look_up_name(struct gc_heap *heap, const char *name,
-			struct gc_hold *hold)
+			struct gc_temp_root *hold)
 {
 	struct gc_name *root;
 
 	mutex_lock(&heap->roots.lock);
 	root = find_name(heap, name);
 	if (root)
-		gc_hold_add(heap, hold, root->address);
+		gc_temp_root_add_locked(heap, hold, root->address);
 	mutex_unlock(&heap->roots.lock);
 	return root ? 0 : -ENOENT;
 }
 
 int gc_root(struct gc_heap *heap, bool publish, const char *name,
-	    struct shmgc_root_args *args, struct gc_hold *hold)
+	    struct shmgc_root_args *args, struct gc_temp_root *hold)
 {
 	int err;
 
@@ -226,8 +228,8 @@ int gc_root(struct gc_heap *heap, bool publish, const char *name,
 
 static struct gc_pin *find_pin(struct gc_pins *pins, u64 address)
 {
-	struct gc_entry *entry = pins ? gc_table_find(&pins->table, address) :
-					NULL;
+	struct gc_node *entry = pins ? gc_table_find(&pins->table, address) :
+				       NULL;
 
 	return entry ? container_of(entry, struct gc_pin, entry) : NULL;
 }
@@ -254,7 +256,7 @@ static int new_pin(struct gc_heap *heap, struct gc_pins *pins,
 	gc_table_insert(&heap->host, &pins->table, &pin->entry);
 	pins->count[pin->reader]++;
 	heap->roots.nr_pins[pin->reader]++;
-	gc_roots_shade(heap, pin->entry.key);
+	gc_snoop_new_root(heap, pin->entry.key);
 	return 0;
 }
 
@@ -282,7 +284,7 @@ static int add_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address,
 static void put_pins(struct gc_heap *heap, struct gc_pins *pins)
 {
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	if (!pins || --pins->users)
 		return;
@@ -299,7 +301,7 @@ static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
 {
 	struct gc_pins *shared = *pins, *own;
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 	int err = 0;
 
 	if (shared && shared->users == 1)
@@ -359,7 +361,7 @@ static void remove_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address)
 	gc_table_remove(&pins->table, &pin->entry);
 	free_pin(heap, pins, pin);
 	gc_table_shrink(&heap->host, &pins->table);
-	gc_settle(heap);
+	gc_schedule_idle_collection(heap);
 }
 
 int gc_unpin(struct gc_heap *heap, struct gc_pins **pins, u64 address)
@@ -406,7 +408,7 @@ void gc_roots_create(struct gc_heap *heap)
 void gc_roots_destroy(struct gc_heap *heap)
 {
 	struct gc_cursor cursor = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	while ((entry = gc_table_walk(&heap->roots.names, &cursor)))
 		free_name(heap, container_of(entry, struct gc_name, entry));

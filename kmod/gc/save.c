@@ -84,7 +84,7 @@ void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 		save->err = -EINTR;
 	if (!save->err)
 		save->err = gc_host_save_write(save, offset, bytes, size);
-	gc_pace_stock(heap);
+	gc_precommit_in_job(heap);
 	gc_host_yield();
 }
 

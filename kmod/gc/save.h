@@ -70,7 +70,7 @@ void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 void gc_copy(struct gc_heap *heap, struct gc_save *save);
 
 /* census.c */
-int gc_census_check(const struct shmgc_census_args *args);
+int gc_validate_census(const struct shmgc_census_args *args);
 void gc_census(struct gc_heap *heap, struct gc_save *save);
 void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins);
 

@@ -21,7 +21,7 @@ static u8 *summary(struct gc_heap *heap, u64 offset)
 			       heap->layout.summary + offset / SUMMARY_BYTES);
 }
 
-void gc_shade(struct gc_heap *heap, u64 address)
+void gc_snoop(struct gc_heap *heap, u64 address)
 {
 	u64 offset = gc_offset(heap, address);
 

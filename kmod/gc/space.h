@@ -15,7 +15,7 @@
 #define GC_CARD_BYTES BIT_ULL(SHMGC_CARD_SHIFT)
 
 struct gc_type {
-	struct gc_entry by_name, by_id;
+	struct gc_node by_name, by_id;
 	char name[SHMGC_NAME_MAX + 1];
 	struct list_head finalized; /* roots.lock: its queue, of ties */
 	u64 size;
@@ -33,7 +33,7 @@ struct gc_shape {
 
 /* A shape that is small enough to be allocated from regions. */
 struct gc_class {
-	struct gc_entry entry;
+	struct gc_node entry;
 	struct gc_shape shape;
 	u64 regions; /* the offset of its regions in the mapping */
 	u32 nr_pages; /* in a span */
@@ -114,7 +114,7 @@ void gc_pages_return(struct gc_heap *heap, u64 start, size_t count);
 void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span);
 void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span);
 bool gc_pages_low(struct gc_heap *heap);
-void gc_pages_stock(struct gc_heap *heap);
+void gc_precommit(struct gc_heap *heap);
 void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes);
 void gc_pages_shrink(struct gc_heap *heap);
 
@@ -136,7 +136,7 @@ void gc_audit(struct gc_heap *heap, bool last);
 void gc_poison(struct gc_heap *heap, struct gc_span *span);
 
 /* verify.c */
-void gc_check(struct gc_heap *heap);
+void gc_verify_heap(struct gc_heap *heap);
 
 /* sweep.c */
 void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
@@ -162,7 +162,7 @@ static inline u64 *gc_word(struct gc_heap *heap, u64 offset)
 	return gc_host_address(&heap->host, heap->layout.objects + offset);
 }
 
-static inline u8 *gc_mark(struct gc_heap *heap, u64 card)
+static inline u8 *gc_dirty_byte(struct gc_heap *heap, u64 card)
 {
 	return gc_host_address(&heap->host, SHMGC_MARKS_OFFSET + card);
 }
@@ -261,7 +261,7 @@ static inline u8 *gc_count(struct gc_object object)
 	return &object.span->counts[object.slot];
 }
 
-static inline bool gc_is_held(struct gc_object object)
+static inline bool gc_is_referenced(struct gc_object object)
 {
 	return *gc_count(object) || gc_test(object, GC_ROOTS);
 }

@@ -38,8 +38,8 @@ int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 /* A pointer just past an object's end may be all that is left of it. */
 static void shade_word(struct gc_heap *heap, unsigned long word)
 {
-	gc_shade(heap, word);
-	gc_shade(heap, word - 1);
+	gc_snoop(heap, word);
+	gc_snoop(heap, word - 1);
 }
 
 /* For a thread that still holds the @words that an earlier scan found. */

@@ -106,7 +106,7 @@ static int store_collect_when_idle(struct gc_heap *heap, const char *text)
 	if (kstrtouint(text, 10, &on) || on > 1)
 		return -EINVAL;
 	WRITE_ONCE(heap->idle.disabled, !on);
-	gc_stir(heap);
+	gc_note_activity(heap);
 	return 0;
 }
 

@@ -13,14 +13,14 @@ static size_t index_of(u64 key, unsigned int bits)
 }
 
 /* The old buckets are numbered after the others. */
-static struct gc_entry **bucket_at(struct gc_table *table, size_t index)
+static struct gc_node **bucket_at(struct gc_table *table, size_t index)
 {
 	if (index >= BIT(table->bits))
 		return &table->old[index - BIT(table->bits)];
 	return table->buckets ? &table->buckets[index] : &table->only;
 }
 
-static struct gc_entry **chain_of(struct gc_table *table, u64 key)
+static struct gc_node **chain_of(struct gc_table *table, u64 key)
 {
 	size_t old = index_of(key, table->old_bits);
 
@@ -29,14 +29,14 @@ static struct gc_entry **chain_of(struct gc_table *table, u64 key)
 	return bucket_at(table, index_of(key, table->bits));
 }
 
-static struct gc_entry *first_with_key(struct gc_entry *entry, u64 key)
+static struct gc_node *first_with_key(struct gc_node *entry, u64 key)
 {
 	while (entry && entry->key != key)
 		entry = entry->next;
 	return entry;
 }
 
-struct gc_entry *gc_table_find(struct gc_table *table, u64 key)
+struct gc_node *gc_table_find(struct gc_table *table, u64 key)
 {
 	return first_with_key(*chain_of(table, key), key);
 }
@@ -46,14 +46,14 @@ void gc_table_prefetch(struct gc_table *table, u64 key)
 	prefetch(*chain_of(table, key));
 }
 
-struct gc_entry *gc_table_find_next(struct gc_entry *entry)
+struct gc_node *gc_table_find_next(struct gc_node *entry)
 {
 	return first_with_key(entry->next, entry->key);
 }
 
-struct gc_entry *gc_table_walk(struct gc_table *table, struct gc_cursor *cursor)
+struct gc_node *gc_table_walk(struct gc_table *table, struct gc_cursor *cursor)
 {
-	struct gc_entry *entry = cursor->next;
+	struct gc_node *entry = cursor->next;
 
 	while (!entry && cursor->bucket < BIT(table->bits) + table->unmoved) {
 		entry = *bucket_at(table, cursor->bucket++);
@@ -65,9 +65,9 @@ struct gc_entry *gc_table_walk(struct gc_table *table, struct gc_cursor *cursor)
 	return entry;
 }
 
-static void link_entry(struct gc_table *table, struct gc_entry *entry)
+static void link_entry(struct gc_table *table, struct gc_node *entry)
 {
-	struct gc_entry **bucket = chain_of(table, entry->key);
+	struct gc_node **bucket = chain_of(table, entry->key);
 
 	entry->next = *bucket;
 	*bucket = entry;
@@ -83,7 +83,7 @@ static void free_old(struct gc_host *host, struct gc_table *table)
 
 static void move_chain(struct gc_host *host, struct gc_table *table)
 {
-	struct gc_entry *entry = table->old[--table->unmoved], *next;
+	struct gc_node *entry = table->old[--table->unmoved], *next;
 
 	for (; entry; entry = next) {
 		next = entry->next;
@@ -98,7 +98,7 @@ static void move_chain(struct gc_host *host, struct gc_table *table)
 static void resize(struct gc_host *host, struct gc_table *table)
 {
 	unsigned int bits = max(fls64(table->count), MIN_BITS);
-	struct gc_entry **buckets;
+	struct gc_node **buckets;
 
 	if (bits > (table->max_bits ?: MAX_BITS))
 		return;
@@ -113,7 +113,7 @@ static void resize(struct gc_host *host, struct gc_table *table)
 }
 
 void gc_table_insert(struct gc_host *host, struct gc_table *table,
-		     struct gc_entry *entry)
+		     struct gc_node *entry)
 {
 	unsigned int moves;
 
@@ -127,9 +127,9 @@ void gc_table_insert(struct gc_host *host, struct gc_table *table,
 		move_chain(host, table);
 }
 
-void gc_table_remove(struct gc_table *table, struct gc_entry *entry)
+void gc_table_remove(struct gc_table *table, struct gc_node *entry)
 {
-	struct gc_entry **link = chain_of(table, entry->key);
+	struct gc_node **link = chain_of(table, entry->key);
 
 	while (*link != entry)
 		link = &(*link)->next;

@@ -9,29 +9,29 @@
 
 #include "host.h"
 
-struct gc_entry {
-	struct gc_entry *next;
+struct gc_node {
+	struct gc_node *next;
 	u64 key;
 };
 
 struct gc_table {
 	/* NULL while @only serves as the one bucket. */
-	struct gc_entry **buckets;
-	struct gc_entry *only;
+	struct gc_node **buckets;
+	struct gc_node *only;
 	size_t count;
 	/* The buckets from before it grew. The first @unmoved are still in use. */
-	struct gc_entry **old;
+	struct gc_node **old;
 	size_t unmoved;
 	unsigned int bits, old_bits;
 	unsigned int max_bits; /* if not 0, it grows no further */
 };
 
-struct gc_entry *gc_table_find(struct gc_table *table, u64 key);
+struct gc_node *gc_table_find(struct gc_table *table, u64 key);
 void gc_table_prefetch(struct gc_table *table, u64 key);
-struct gc_entry *gc_table_find_next(struct gc_entry *entry);
+struct gc_node *gc_table_find_next(struct gc_node *entry);
 void gc_table_insert(struct gc_host *host, struct gc_table *table,
-		     struct gc_entry *entry);
-void gc_table_remove(struct gc_table *table, struct gc_entry *entry);
+		     struct gc_node *entry);
+void gc_table_remove(struct gc_table *table, struct gc_node *entry);
 /* After removals, and not during a walk: gives back buckets if few are in use. */
 void gc_table_shrink(struct gc_host *host, struct gc_table *table);
 /* Forgets the entries, which the caller frees. */
@@ -39,12 +39,11 @@ void gc_table_clear(struct gc_host *host, struct gc_table *table);
 
 /* Starts at zero. The entry that it last gave may be freed, but none added. */
 struct gc_cursor {
-	struct gc_entry *next;
+	struct gc_node *next;
 	size_t bucket;
 };
 
-struct gc_entry *gc_table_walk(struct gc_table *table,
-			       struct gc_cursor *cursor);
+struct gc_node *gc_table_walk(struct gc_table *table, struct gc_cursor *cursor);
 
 u64 gc_hash_name(u64 seed, const char *name);
 

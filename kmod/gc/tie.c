@@ -6,9 +6,9 @@
 #include "pace.h"
 #include "tie.h"
 
-void gc_ties_create(struct gc_heap *heap)
+void gc_weak_create(struct gc_heap *heap)
 {
-	struct gc_ties *ties = &heap->ties;
+	struct gc_weak *ties = &heap->ties;
 
 	INIT_LIST_HEAD(&ties->fresh);
 	INIT_LIST_HEAD(&ties->rescued);
@@ -21,7 +21,7 @@ void gc_ties_create(struct gc_heap *heap)
 
 static void free_ties(struct gc_heap *heap, struct list_head *list)
 {
-	struct gc_tie *tie, *next;
+	struct gc_weak_entry *tie, *next;
 
 	list_for_each_entry_safe(tie, next, list, link) {
 		gc_host_free(&heap->host, tie, sizeof(*tie));
@@ -30,7 +30,7 @@ static void free_ties(struct gc_heap *heap, struct list_head *list)
 	INIT_LIST_HEAD(list);
 }
 
-void gc_ties_destroy(struct gc_heap *heap)
+void gc_weak_destroy(struct gc_heap *heap)
 {
 	free_ties(heap, &heap->ties.fresh);
 	free_ties(heap, &heap->ties.kept);
@@ -41,47 +41,48 @@ void gc_ties_destroy(struct gc_heap *heap)
  * Between the start of snooping and the flip. So an arriving tie has no newborn
  * end, and the ends of a later one are shaded or are held by a scanned thread.
  */
-void gc_ties_begin_view(struct gc_heap *heap, bool full)
+void gc_weak_begin_view(struct gc_heap *heap, bool full)
 {
-	struct gc_ties *ties = &heap->ties;
+	struct gc_weak *ties = &heap->ties;
 
 	mutex_lock(&heap->roots.lock);
 	ties->views++;
 	list_splice_init(&ties->fresh, &ties->arriving);
 	list_splice_init(&ties->popped, &ties->departing);
 	if (full && ties->table.count)
-		ties->judgement = GC_MARKING;
+		ties->judgement = GC_WEAK_MARKING;
 	mutex_unlock(&heap->roots.lock);
 }
 
-static bool is_arriving(struct gc_heap *heap, const struct gc_tie *tie)
+static bool is_arriving(struct gc_heap *heap, const struct gc_weak_entry *tie)
 {
 	return tie->views + 1 == heap->ties.views;
 }
 
 /* Ends a tie that is not queued. */
-void gc_tie_cut(struct gc_heap *heap, struct gc_tie *tie)
+void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *tie)
 {
 	mutex_lock(&heap->roots.lock);
-	gc_tie_unlist(heap, tie);
+	gc_weak_entry_unlist(heap, tie);
 	list_del_init(&tie->pending);
 	mutex_unlock(&heap->roots.lock);
 	list_move_tail(&tie->link, &heap->ties.cut);
 }
 
 /* Only a process that passed an address which it did not hold can fail this. */
-static bool is_sound(struct gc_heap *heap, const struct gc_tie *tie)
+static bool is_sound(struct gc_heap *heap, const struct gc_weak_entry *tie)
 {
 	struct gc_object object;
 
-	return gc_find(heap, gc_tie_object(tie), &object) &&
-	       (!gc_tie_is_weak(tie) || gc_find(heap, tie->target, &object));
+	return gc_find(heap, gc_weak_entry_object(tie), &object) &&
+	       (!gc_weak_entry_is_reference(tie) ||
+		gc_find(heap, tie->target, &object));
 }
 
-void gc_ties_end_view(struct gc_heap *heap)
+void gc_weak_end_view(struct gc_heap *heap)
 {
-	struct gc_ties *ties = &heap->ties;
-	struct gc_tie *tie, *next;
+	struct gc_weak *ties = &heap->ties;
+	struct gc_weak_entry *tie, *next;
 
 	list_for_each_entry(tie, &ties->departing, pending) {
 		list_move_tail(&tie->link, &ties->cut);
@@ -92,11 +93,11 @@ void gc_ties_end_view(struct gc_heap *heap)
 		if (is_sound(heap, tie))
 			list_move_tail(&tie->link, &ties->kept);
 		else
-			gc_tie_cut(heap, tie);
+			gc_weak_entry_cut(heap, tie);
 		gc_step(heap);
 	}
-	if (ties->judgement == GC_MARKING)
-		gc_judge(heap);
+	if (ties->judgement == GC_WEAK_MARKING)
+		gc_process_references(heap);
 }
 
 static void visit_end(struct gc_heap *heap, u64 address, gc_object_fn *fn)
@@ -107,20 +108,20 @@ static void visit_end(struct gc_heap *heap, u64 address, gc_object_fn *fn)
 		fn(&heap->leader, object);
 }
 
-static void visit_ends(struct gc_heap *heap, const struct gc_tie *tie,
+static void visit_ends(struct gc_heap *heap, const struct gc_weak_entry *tie,
 		       gc_object_fn *fn)
 {
-	visit_end(heap, gc_tie_object(tie), fn);
-	if (gc_tie_is_weak(tie))
+	visit_end(heap, gc_weak_entry_object(tie), fn);
+	if (gc_weak_entry_is_reference(tie))
 		visit_end(heap, tie->target, fn);
 	gc_step(heap);
 }
 
-void gc_ties_update(struct gc_heap *heap, gc_object_fn *gain,
+void gc_weak_update(struct gc_heap *heap, gc_object_fn *gain,
 		    gc_object_fn *lose)
 {
-	struct gc_ties *ties = &heap->ties;
-	struct gc_tie *tie;
+	struct gc_weak *ties = &heap->ties;
+	struct gc_weak_entry *tie;
 
 	list_for_each_entry_reverse(tie, &ties->kept, link) {
 		if (!is_arriving(heap, tie))
@@ -135,9 +136,9 @@ void gc_ties_update(struct gc_heap *heap, gc_object_fn *gain,
 	free_ties(heap, &ties->cut);
 }
 
-void gc_ties_visit(struct gc_heap *heap, gc_object_fn *fn)
+void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	list_for_each_entry(tie, &heap->ties.kept, link)
 		visit_ends(heap, tie, fn);
@@ -150,11 +151,11 @@ static bool have_multiplied(struct gc_heap *heap)
 
 	/* An estimate is enough for pacing. */
 	return data_race(heap->ties.table.count) >
-	       2 * heap->ties.judged + room / sizeof(struct gc_tie);
+	       2 * heap->ties.judged + room / sizeof(struct gc_weak_entry);
 }
 
 /* Whether enough may have died behind the ties to call for a judgement. */
-bool gc_ties_are_due(struct gc_heap *heap)
+bool gc_weak_needs_processing(struct gc_heap *heap)
 {
 	return (gc_has_grown(heap, &heap->ties.growth, 2) ||
 		have_multiplied(heap)) &&

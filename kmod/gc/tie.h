@@ -12,11 +12,11 @@
 #include "crew.h"
 
 /* Added to the address in a key. Objects start on a granule. */
-#define GC_TIE_FINAL 1
+#define GC_KEY_FINAL 1
 
-struct gc_tie {
+struct gc_weak_entry {
 	/* The key is the weak reference, or the registered object. */
-	struct gc_entry entry;
+	struct gc_node entry;
 	/* The collector's, once it has left ties.fresh. */
 	struct list_head link;
 	struct list_head pending; /* roots.lock: if rescued, queued or popped */
@@ -27,43 +27,43 @@ struct gc_tie {
 	};
 };
 
-static inline bool gc_tie_is_weak(const struct gc_tie *tie)
+static inline bool gc_weak_entry_is_reference(const struct gc_weak_entry *tie)
 {
-	return !(tie->entry.key & GC_TIE_FINAL);
+	return !(tie->entry.key & GC_KEY_FINAL);
 }
 
 /* For the collector, which alone queues them. It may have been popped since. */
-static inline bool gc_tie_is_queued(const struct gc_tie *tie)
+static inline bool gc_weak_entry_is_queued(const struct gc_weak_entry *tie)
 {
-	return !gc_tie_is_weak(tie) && !tie->type;
+	return !gc_weak_entry_is_reference(tie) && !tie->type;
 }
 
-static inline u64 gc_tie_object(const struct gc_tie *tie)
+static inline u64 gc_weak_entry_object(const struct gc_weak_entry *tie)
 {
-	return tie->entry.key & ~(u64)GC_TIE_FINAL;
+	return tie->entry.key & ~(u64)GC_KEY_FINAL;
 }
 
 /* weak.c */
 bool gc_type_is_weak(const struct gc_type *type);
 u64 gc_weak_target(struct gc_heap *heap, u64 weak);
 bool gc_final_any(struct gc_heap *heap, u64 type_id);
-void gc_tie_unlist(struct gc_heap *heap, struct gc_tie *tie);
+void gc_weak_entry_unlist(struct gc_heap *heap, struct gc_weak_entry *tie);
 
 /* tie.c */
-void gc_ties_create(struct gc_heap *heap);
-void gc_ties_destroy(struct gc_heap *heap);
-void gc_ties_begin_view(struct gc_heap *heap, bool full);
-void gc_ties_end_view(struct gc_heap *heap);
-void gc_tie_cut(struct gc_heap *heap, struct gc_tie *tie);
+void gc_weak_create(struct gc_heap *heap);
+void gc_weak_destroy(struct gc_heap *heap);
+void gc_weak_begin_view(struct gc_heap *heap, bool full);
+void gc_weak_end_view(struct gc_heap *heap);
+void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *tie);
 /* Each collection calls this once, as it takes its roots. @lose may be NULL. */
-void gc_ties_update(struct gc_heap *heap, gc_object_fn *gain,
+void gc_weak_update(struct gc_heap *heap, gc_object_fn *gain,
 		    gc_object_fn *lose);
 /* A trace of the old generation starts from these too. */
-void gc_ties_visit(struct gc_heap *heap, gc_object_fn *fn);
-bool gc_ties_are_due(struct gc_heap *heap);
+void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn);
+bool gc_weak_needs_processing(struct gc_heap *heap);
 
 /* judge.c */
-void gc_judge(struct gc_heap *heap);
+void gc_process_references(struct gc_heap *heap);
 bool gc_was_reached(struct gc_heap *heap, u64 address);
 
 #endif

@@ -17,8 +17,8 @@ void gc_promote_young(struct gc_heap *heap, u8 colour);
 
 /* vcgc.c */
 void gc_vcgc_create(struct gc_heap *heap);
-bool gc_vcgc_shade(struct gc_worker *worker, struct gc_object object);
-void gc_vcgc_shade_roots(struct gc_heap *heap);
+bool gc_vcgc_make_grey(struct gc_worker *worker, struct gc_object object);
+void gc_vcgc_make_roots_grey(struct gc_heap *heap);
 void gc_vcgc_collect(struct gc_heap *heap, bool full);
 bool gc_vcgc_resume(struct gc_heap *heap);
 

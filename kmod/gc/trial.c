@@ -69,7 +69,7 @@ void gc_trial_start(struct gc_heap *heap)
 	heap->cycles.phase = GC_MARK_GREY;
 	heap->cycles.short_of_memory = false;
 	atomic64_set(&heap->cycles.prepared, 0);
-	gc_share_set(heap, GC_CANDIDATES, accuse_candidates);
+	gc_run_on_set(heap, GC_CANDIDATES, accuse_candidates);
 }
 
 static __always_inline void count_inner(struct gc_worker *worker,
@@ -205,7 +205,7 @@ static void collect_white(struct gc_heap *heap)
 	u64 freed = stats->cycle_objects_freed,
 	    tested = atomic64_read(&heap->cycles.prepared);
 
-	gc_share_spans(heap, list_guilty);
+	gc_run_on_spans(heap, list_guilty);
 	gc_cycles_cut(heap, true);
 	gc_cycles_free(heap);
 	freed = stats->cycle_objects_freed - freed;
@@ -229,7 +229,7 @@ static bool run_phase(struct gc_heap *heap, u64 quota)
 	job.quota = quota;
 	if (job.work == judge_all || job.work == prepare_all)
 		job.walk = &cycles->walk;
-	if (!gc_share(heap, &job))
+	if (!gc_run_job(heap, &job))
 		return false;
 	cycles->walk = 0;
 	return true;

@@ -47,8 +47,8 @@ static bool valid_type(const struct shmgc_type_args *args,
 
 static struct gc_type *find_type(struct gc_heap *heap, const char *name)
 {
-	struct gc_entry *entry = gc_table_find(&heap->types.by_name,
-					       gc_hash_name(heap->seed, name));
+	struct gc_node *entry = gc_table_find(&heap->types.by_name,
+					      gc_hash_name(heap->seed, name));
 
 	for (; entry; entry = gc_table_find_next(entry)) {
 		struct gc_type *type = container_of(entry, struct gc_type,
@@ -149,7 +149,7 @@ int gc_type_register(struct gc_heap *heap, const char *name,
 /* Ids count up from 0 with no gaps. */
 struct gc_type *gc_type_find(struct gc_heap *heap, u64 id)
 {
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	mutex_lock(&heap->types.lock);
 	entry = gc_table_find(&heap->types.by_id, id);
@@ -245,7 +245,7 @@ static int add_class(struct gc_heap *heap, const struct gc_shape *shape,
 static int find_shape(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 		      struct gc_shape *shape, struct gc_class **class)
 {
-	struct gc_entry *entry = gc_table_find(&heap->types.by_id, args->type);
+	struct gc_node *entry = gc_table_find(&heap->types.by_id, args->type);
 	const struct gc_type *type;
 	u64 key;
 
@@ -301,7 +301,7 @@ int gc_types_create(struct gc_heap *heap)
 void gc_types_destroy(struct gc_heap *heap)
 {
 	struct gc_cursor classes = {}, types = {};
-	struct gc_entry *entry;
+	struct gc_node *entry;
 
 	while ((entry = gc_table_walk(&heap->types.classes, &classes))) {
 		struct gc_class *class = container_of(entry, struct gc_class,

@@ -31,7 +31,7 @@ static __always_inline bool shade(struct gc_worker *worker,
 	return true;
 }
 
-bool gc_vcgc_shade(struct gc_worker *worker, struct gc_object object)
+bool gc_vcgc_make_grey(struct gc_worker *worker, struct gc_object object)
 {
 	return shade(worker, object);
 }
@@ -41,7 +41,7 @@ static void shade_root(struct gc_worker *worker, struct gc_object object)
 	shade(worker, object);
 }
 
-void gc_vcgc_shade_roots(struct gc_heap *heap)
+void gc_vcgc_make_roots_grey(struct gc_heap *heap)
 {
 	gc_set_visit(heap, GC_ROOTS, shade_root);
 }
@@ -64,8 +64,8 @@ static void begin_round(struct gc_heap *heap)
 	vcgc->freed = 0;
 	vcgc->in_round = true;
 	heap->promoted = 0;
-	gc_vcgc_shade_roots(heap);
-	gc_ties_visit(heap, shade_root);
+	gc_vcgc_make_roots_grey(heap);
+	gc_weak_visit(heap, shade_root);
 }
 
 /* Garbage lasts for two rounds, so they come twice as often as other traces. */
@@ -147,7 +147,7 @@ bool gc_vcgc_resume(struct gc_heap *heap)
 
 	if (is_busy(heap)) {
 		gc_note_phase_begin(heap);
-		gc_share(heap, &job);
+		gc_run_job(heap, &job);
 		gc_sweep_old(heap);
 		vcgc->freed += before - heap->old_bytes;
 		gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);

@@ -162,11 +162,12 @@ static int check_end(struct check *check, u64 address)
 
 static int check_ties(struct check *check)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	list_for_each_entry(tie, &check->heap->ties.kept, link) {
-		if (check_end(check, gc_tie_object(tie)) ||
-		    (gc_tie_is_weak(tie) && check_end(check, tie->target)))
+		if (check_end(check, gc_weak_entry_object(tie)) ||
+		    (gc_weak_entry_is_reference(tie) &&
+		     check_end(check, tie->target)))
 			return -EUCLEAN;
 		gc_step(check->heap);
 	}
@@ -222,7 +223,7 @@ static int check_free_space(struct check *check)
 }
 
 /* Runs on the collector, between collections. */
-void gc_check(struct gc_heap *heap)
+void gc_verify_heap(struct gc_heap *heap)
 {
 	struct check check = { .heap = heap };
 	int err;

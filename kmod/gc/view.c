@@ -14,7 +14,7 @@ static void set_snooping(struct gc_heap *heap, bool on)
 	/* Pairs with the barrier's read: the mark is tested after the flip. */
 	smp_store_release(&heap->control->gate,
 			  on ? SHMGC_GATE_CLOSED : SHMGC_DIRTY(heap->epoch));
-	gc_roots_snoop(heap, on);
+	gc_roots_set_snooping(heap, on);
 }
 
 static void flip_epoch(struct gc_heap *heap)
@@ -48,7 +48,7 @@ void gc_view_take(struct gc_heap *heap, bool full)
 
 	/* After this, no store goes unsnooped. */
 	set_snooping(heap, true);
-	gc_ties_begin_view(heap, full);
+	gc_weak_begin_view(heap, full);
 	gc_host_wavefront(&heap->host);
 	gc_note_phase(heap, "snoop");
 
@@ -68,7 +68,7 @@ void gc_view_take(struct gc_heap *heap, bool full)
 	gc_host_scan_threads(&heap->host);
 	gc_pace_note_scan(heap, gc_host_now() - since);
 	set_snooping(heap, false);
-	gc_ties_end_view(heap);
+	gc_weak_end_view(heap);
 	gc_note_phase(heap, "scan");
 
 	if (gc_is_checked(heap)) {

@@ -8,7 +8,7 @@
 
 /* What a card held before its first write of an epoch. The key is the card. */
 struct gc_record {
-	struct gc_entry entry;
+	struct gc_node entry;
 	u64 words[SHMGC_CARD_WORDS];
 };
 
@@ -21,7 +21,7 @@ int gc_rings_create(struct gc_heap *heap);
 void gc_rings_destroy(struct gc_heap *heap);
 void gc_log_close(struct gc_heap *heap);
 bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words);
-void gc_log_share(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn);
+void gc_run_on_log(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn);
 void gc_log_work(struct gc_worker *worker, gc_record_fn *fn);
 void gc_log_release(struct gc_heap *heap, struct gc_log *log);
 u64 gc_log_bytes(struct gc_heap *heap);
@@ -37,20 +37,22 @@ void gc_snoop_discard(struct gc_heap *heap);
 /* roots.c */
 void gc_roots_create(struct gc_heap *heap);
 void gc_roots_destroy(struct gc_heap *heap);
-void gc_roots_snoop(struct gc_heap *heap, bool on);
-void gc_pins_shade(struct gc_heap *heap, struct gc_pins **pins);
+void gc_roots_set_snooping(struct gc_heap *heap, bool on);
+void gc_pins_snoop(struct gc_heap *heap, struct gc_pins **pins);
 void gc_names_for_each(struct gc_heap *heap,
 		       void (*fn)(void *arg, const char *name, u64 address),
 		       void *arg);
-void gc_hold_begin(struct gc_heap *heap, struct gc_hold *hold, u64 address);
+void gc_temp_root_add(struct gc_heap *heap, struct gc_temp_root *hold,
+		      u64 address);
 /* These two need roots.lock. The first is for a root that has just been added. */
-void gc_roots_shade(struct gc_heap *heap, u64 address);
-void gc_hold_add(struct gc_heap *heap, struct gc_hold *hold, u64 address);
+void gc_snoop_new_root(struct gc_heap *heap, u64 address);
+void gc_temp_root_add_locked(struct gc_heap *heap, struct gc_temp_root *hold,
+			     u64 address);
 
 /* region.c */
-struct gc_grant {
+struct gc_refill {
 	struct shmgc_alloc_args *args;
-	struct gc_hold *hold;
+	struct gc_temp_root *hold;
 	u64 most; /* bytes, beyond which no further span is added */
 	struct gc_shape shape;
 	struct gc_class *class;
@@ -58,7 +60,7 @@ struct gc_grant {
 	u64 bytes, slots;
 };
 
-int gc_grant(struct gc_heap *heap, struct gc_grant *grant);
+int gc_refill(struct gc_heap *heap, struct gc_refill *grant);
 void gc_regions_retire(struct gc_heap *heap);
 
 /*
@@ -69,7 +71,8 @@ void gc_regions_retire(struct gc_heap *heap);
 static inline void gc_view_clean_card(struct gc_heap *heap, u64 card)
 {
 	u64 stale = SHMGC_DIRTY(heap->epoch - 1) * (U64_MAX / U8_MAX);
-	atomic64_t *marks = (atomic64_t *)gc_mark(heap, round_down(card, 8));
+	atomic64_t *marks = (atomic64_t *)gc_dirty_byte(heap,
+							round_down(card, 8));
 
 	if (atomic64_read(marks) & stale)
 		atomic64_andnot(stale, marks);
@@ -90,7 +93,7 @@ static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
 	/* Pairs with the barrier's order: the mark, and then the field. */
 	smp_rmb();
 	/* Pairs with its order of the ring's head, and then the mark. */
-	if (unlikely(smp_load_acquire(gc_mark(heap, card)) ==
+	if (unlikely(smp_load_acquire(gc_dirty_byte(heap, card)) ==
 		     SHMGC_DIRTY(heap->epoch))) {
 		gc_unlock_span(worker);
 		gc_log_read(heap, card, words);

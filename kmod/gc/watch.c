@@ -28,7 +28,7 @@ static u64 level_for(struct gc_heap *heap, const struct shmgc_arm_args *args)
 {
 	switch (args->event) {
 	case SHMGC_EVENT_COLLECTED:
-		return gc_request(heap, GC_FULL);
+		return gc_schedule_collection(heap, GC_FULL);
 	case SHMGC_EVENT_PRESSURE:
 		return args->value ?: heap->layout.max_bytes / 8 * 7;
 	default:
@@ -56,7 +56,7 @@ static u64 key_for(const struct shmgc_arm_args *args)
 
 static struct gc_watch *first_with(struct gc_heap *heap, u64 key)
 {
-	struct gc_entry *entry = gc_table_find(&heap->watches.armed, key);
+	struct gc_node *entry = gc_table_find(&heap->watches.armed, key);
 
 	return entry ? container_of(entry, struct gc_watch, entry) : NULL;
 }

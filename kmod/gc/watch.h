@@ -12,7 +12,7 @@ struct gc_heap;
  * those with one key only the first is in the table, so no chain grows long.
  */
 struct gc_watch {
-	struct gc_entry entry; /* see key_for() */
+	struct gc_node entry; /* see key_for() */
 	struct list_head peers; /* a ring of those with its key */
 	bool is_first;
 	u64 level; /* the ticket or the live bytes that it waits for */

@@ -3,16 +3,16 @@
 #include "tie.h"
 #include "view.h"
 
-static struct gc_tie *find_tie(struct gc_heap *heap, u64 key)
+static struct gc_weak_entry *find_tie(struct gc_heap *heap, u64 key)
 {
-	struct gc_entry *entry = gc_table_find(&heap->ties.table, key);
+	struct gc_node *entry = gc_table_find(&heap->ties.table, key);
 
 	lockdep_assert_held(&heap->roots.lock);
-	return entry ? container_of(entry, struct gc_tie, entry) : NULL;
+	return entry ? container_of(entry, struct gc_weak_entry, entry) : NULL;
 }
 
 /* Hides it from requests. Only the collector frees a tie. */
-void gc_tie_unlist(struct gc_heap *heap, struct gc_tie *tie)
+void gc_weak_entry_unlist(struct gc_heap *heap, struct gc_weak_entry *tie)
 {
 	struct gc_table *table = &heap->ties.table;
 
@@ -24,22 +24,22 @@ void gc_tie_unlist(struct gc_heap *heap, struct gc_tie *tie)
 }
 
 /* A view that is open knows nothing of it, and may not have scanned the caller. */
-static void list_tie(struct gc_heap *heap, struct gc_tie *tie)
+static void list_tie(struct gc_heap *heap, struct gc_weak_entry *tie)
 {
-	struct gc_ties *ties = &heap->ties;
+	struct gc_weak *ties = &heap->ties;
 
 	tie->views = ties->views;
 	INIT_LIST_HEAD(&tie->pending);
 	list_add_tail(&tie->link, &ties->fresh);
 	gc_table_insert(&heap->host, &ties->table, &tie->entry);
-	gc_roots_shade(heap, gc_tie_object(tie));
-	if (gc_tie_is_weak(tie))
-		gc_roots_shade(heap, tie->target);
+	gc_snoop_new_root(heap, gc_weak_entry_object(tie));
+	if (gc_weak_entry_is_reference(tie))
+		gc_snoop_new_root(heap, tie->target);
 }
 
-static int add_tie(struct gc_heap *heap, const struct gc_tie *model)
+static int add_tie(struct gc_heap *heap, const struct gc_weak_entry *model)
 {
-	struct gc_tie *tie = gc_host_alloc(&heap->host, sizeof(*tie));
+	struct gc_weak_entry *tie = gc_host_alloc(&heap->host, sizeof(*tie));
 	bool exists;
 	int err;
 
@@ -72,7 +72,7 @@ bool gc_type_is_weak(const struct gc_type *type)
 
 int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args)
 {
-	struct gc_tie tie = { .target = args->object };
+	struct gc_weak_entry tie = { .target = args->object };
 	const struct gc_type *type;
 	u64 start;
 
@@ -84,13 +84,13 @@ int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args)
 }
 
 /* Says whether a reader may have the target, and if so makes a judgement spare it. */
-static bool may_read(struct gc_heap *heap, struct gc_tie *tie)
+static bool may_read(struct gc_heap *heap, struct gc_weak_entry *tie)
 {
-	struct gc_ties *ties = &heap->ties;
+	struct gc_weak *ties = &heap->ties;
 
-	if (ties->judgement == GC_NOT_JUDGING || tie->views == ties->views)
+	if (ties->judgement == GC_WEAK_IDLE || tie->views == ties->views)
 		return true;
-	if (ties->judgement == GC_DECIDED)
+	if (ties->judgement == GC_WEAK_CLEARING)
 		return gc_was_reached(heap, tie->target);
 	if (list_empty(&tie->pending))
 		list_add_tail(&tie->pending, &ties->rescued);
@@ -98,16 +98,16 @@ static bool may_read(struct gc_heap *heap, struct gc_tie *tie)
 }
 
 int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
-		struct gc_hold *hold)
+		struct gc_temp_root *hold)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	if (args->weak % SHMGC_GRANULE)
 		return -EINVAL;
 	mutex_lock(&heap->roots.lock);
 	tie = find_tie(heap, args->weak);
 	args->object = tie && may_read(heap, tie) ? tie->target : 0;
-	gc_hold_add(heap, hold, args->object);
+	gc_temp_root_add_locked(heap, hold, args->object);
 	mutex_unlock(&heap->roots.lock);
 	return 0;
 }
@@ -115,7 +115,7 @@ int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
 /* For the collector. It is 0 if there is none. */
 u64 gc_weak_target(struct gc_heap *heap, u64 weak)
 {
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	mutex_lock(&heap->roots.lock);
 	tie = find_tie(heap, weak);
@@ -125,13 +125,13 @@ u64 gc_weak_target(struct gc_heap *heap, u64 weak)
 
 int gc_final_add(struct gc_heap *heap, const struct shmgc_final_args *args)
 {
-	struct gc_tie tie = { .type = gc_type_find(heap, args->type) };
+	struct gc_weak_entry tie = { .type = gc_type_find(heap, args->type) };
 	int err;
 
 	if (args->reserved || !tie.type ||
 	    gc_object_type(heap, args->object, &tie.entry.key) != tie.type)
 		return -EINVAL;
-	tie.entry.key |= GC_TIE_FINAL;
+	tie.entry.key |= GC_KEY_FINAL;
 	err = add_tie(heap, &tie);
 	return err == -EEXIST ? 0 : err;
 }
@@ -149,23 +149,23 @@ bool gc_final_any(struct gc_heap *heap, u64 type_id)
 
 /* The tie keeps the object until the next view, which finds the hold or the caller. */
 int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
-		 struct gc_hold *hold)
+		 struct gc_temp_root *hold)
 {
 	struct gc_type *type = gc_type_find(heap, args->type);
-	struct gc_tie *tie;
+	struct gc_weak_entry *tie;
 
 	if (args->reserved || !type)
 		return -EINVAL;
 	mutex_lock(&heap->roots.lock);
-	tie = list_first_entry_or_null(&type->finalized, struct gc_tie,
+	tie = list_first_entry_or_null(&type->finalized, struct gc_weak_entry,
 				       pending);
 	if (tie) {
 		list_move_tail(&tie->pending, &heap->ties.popped);
-		gc_tie_unlist(heap, tie);
-		gc_note_drop(heap);
+		gc_weak_entry_unlist(heap, tie);
+		gc_note_root_dropped(heap);
 	}
-	args->object = tie ? gc_tie_object(tie) : 0;
-	gc_hold_add(heap, hold, args->object);
+	args->object = tie ? gc_weak_entry_object(tie) : 0;
+	gc_temp_root_add_locked(heap, hold, args->object);
 	mutex_unlock(&heap->roots.lock);
 	return 0;
 }

@@ -23,7 +23,7 @@ static __always_inline bool count_new_value(struct gc_worker *worker,
 					    struct gc_object target)
 {
 	if (worker->heap->policy->colours && gc_test(target, GC_OLD))
-		return gc_vcgc_shade(worker, target);
+		return gc_vcgc_make_grey(worker, target);
 	return increment(worker, target);
 }
 
@@ -59,9 +59,9 @@ static void count_span(struct gc_worker *worker, struct gc_span *span)
 void gc_count_young(struct gc_heap *heap, u8 limit)
 {
 	heap->view.count_limit = limit;
-	gc_log_share(heap, &heap->view.log, count_card);
+	gc_run_on_log(heap, &heap->view.log, count_card);
 	gc_log_release(heap, &heap->view.log);
-	gc_share_young(heap, count_span);
+	gc_run_on_young(heap, count_span);
 }
 
 /* A slot that is no longer new is free once its span is swept. */
@@ -69,7 +69,7 @@ static __always_inline void free_if_unheld(struct gc_worker *worker,
 					   struct gc_object object)
 {
 	gc_lock_span(worker, object.span);
-	if (gc_is_held(object) ||
+	if (gc_is_referenced(object) ||
 	    !__test_and_clear_bit(object.slot, gc_bitmap(object.span, GC_NEW)))
 		return;
 	if (object.span->has_pointers)
@@ -103,7 +103,7 @@ static void free_unheld(struct gc_worker *worker)
 /* Frees the young that nothing holds, and then the young that only they held. */
 void gc_free_young(struct gc_heap *heap)
 {
-	gc_share_release(heap, free_unheld);
+	gc_run_young_release(heap, free_unheld);
 }
 
 static __always_inline void promote(struct gc_worker *worker,
@@ -122,5 +122,5 @@ static void promote_span(struct gc_worker *worker, struct gc_span *span)
 void gc_promote_young(struct gc_heap *heap, u8 colour)
 {
 	heap->view.colour = colour;
-	gc_share_young(heap, promote_span);
+	gc_run_on_young(heap, promote_span);
 }

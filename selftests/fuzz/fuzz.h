@@ -59,11 +59,11 @@ static inline u64 *fuzz_word(u64 address)
 /* Returns the new object, or 0. */
 static inline u64 fuzz_alloc(struct shmgc_alloc_args *args)
 {
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (gc_alloc(gc, args, &hold))
 		return 0;
-	gc_hold_end(gc, &hold);
+	gc_temp_root_remove(gc, &hold);
 	return args->object;
 }
 
@@ -71,11 +71,11 @@ static inline u64 fuzz_alloc(struct shmgc_alloc_args *args)
 static inline u64 fuzz_root(bool publish, const char *name, u64 object)
 {
 	struct shmgc_root_args args = { .object = object };
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (gc_root(gc, publish, name, &args, &hold))
 		return 0;
-	gc_hold_end(gc, &hold);
+	gc_temp_root_remove(gc, &hold);
 	return args.object;
 }
 

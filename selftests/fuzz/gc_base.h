@@ -64,7 +64,7 @@ void gc_host_yield(void);
 	((void)&(queue), (void)(condition), (void)(ns))
 #define gc_host_log(text) REQUIRE(*(text))
 #define gc_host_event(...) ((void)0)
-#define gc_host_overdraw(...) ((void)0)
+#define gc_host_exceed_limit(...) ((void)0)
 #define gc_host_cpus() possible_cpus
 #define gc_host_random() 1ULL
 #define gc_host_ram() (4ULL << 20)

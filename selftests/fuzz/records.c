@@ -209,7 +209,7 @@ static void use_weak(struct step *step)
 	struct shmgc_alloc_args shape = { .type = TYPE_WEAK,
 					  .size = sizeof(struct shmgc_weak) };
 	struct shmgc_weak_args args = { .object = step->second };
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (take(1) % 2) {
 		step->first = fuzz_alloc(&shape);
@@ -218,7 +218,7 @@ static void use_weak(struct step *step)
 	args.weak = step->first;
 	if (!gc_weak_set(gc, &args) || gc_weak_get(gc, &args, &hold))
 		return;
-	gc_hold_end(gc, &hold);
+	gc_temp_root_remove(gc, &hold);
 	keep(step, args.object);
 }
 
@@ -226,17 +226,17 @@ static void use_finalization(struct step *step)
 {
 	struct shmgc_final_args args = { .object = step->first,
 					 .type = take(1) % NR_TYPES };
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 
 	if (!gc_final_add(gc, &args) || gc_final_pop(gc, &args, &hold))
 		return;
-	gc_hold_end(gc, &hold);
+	gc_temp_root_remove(gc, &hold);
 	keep(step, args.object);
 }
 
 static void request(struct step *step)
 {
-	gc_request(gc, take(1) % GC_NR_GOALS);
+	gc_schedule_collection(gc, take(1) % GC_NR_GOALS);
 }
 
 static void collect(struct step *step)
@@ -425,10 +425,10 @@ static void scan(void)
 {
 	for (size_t i = 0; i < NR_LOCALS; i++) {
 		gc->idle.locals += gc_digest(client.locals[i]);
-		gc_shade(gc, client.locals[i]);
+		gc_snoop(gc, client.locals[i]);
 	}
-	gc_shade(gc, client.steps[0].first);
-	gc_shade(gc, client.steps[0].second);
+	gc_snoop(gc, client.steps[0].first);
+	gc_snoop(gc, client.steps[0].second);
 	if (gc_scan_is_for_census(gc))
 		gc_census_process(gc, 1, &client.pins);
 }

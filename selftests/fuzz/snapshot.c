@@ -38,7 +38,7 @@ static int serve(unsigned long request, void *arg)
 {
 	struct shmgc_type_args *type = arg;
 	struct shmgc_root_args *root = arg;
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 	int err;
 
 	switch (request) {
@@ -60,7 +60,7 @@ static int serve(unsigned long request, void *arg)
 		err = gc_root(gc, true, (char *)root->name, root, &hold);
 	}
 	if (!err)
-		gc_hold_end(gc, &hold);
+		gc_temp_root_remove(gc, &hold);
 	return err;
 }
 

@@ -63,7 +63,7 @@ void attachment_put(struct attachment *attachment)
 	if (--attachment->refs)
 		return;
 	gc_pins_drop(&attachment->heap->gc, &attachment->pins);
-	gc_settle(&attachment->heap->gc);
+	gc_schedule_idle_collection(&attachment->heap->gc);
 	if (attachment->memory >= 0)
 		close(attachment->memory);
 	attachment->heap->lingering--;

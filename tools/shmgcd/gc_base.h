@@ -52,7 +52,7 @@ extern unsigned int possible_cpus;
 	wait_event_until(queue, condition, gc_host_now() + (ns))
 #define gc_host_log(text) fprintf(stderr, "shmgcd: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(...) ((void)0)
-#define gc_host_overdraw(...) ((void)0)
+#define gc_host_exceed_limit(...) ((void)0)
 #define gc_host_cpus() possible_cpus
 #define gc_host_random() ((u64)arc4random() << 32 | arc4random())
 #define gc_host_ram() ((u64)sysconf(_SC_PHYS_PAGES) << PAGE_SHIFT)

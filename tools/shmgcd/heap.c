@@ -216,7 +216,7 @@ static int find_or_create(const struct credentials *credentials,
 		return -ENOENT;
 	if (!*heap)
 		return create_heap(credentials, name, choice, args, heap);
-	err = gc_check_reopen(&(*heap)->gc, args->flags);
+	err = gc_validate_reopen(&(*heap)->gc, args->flags);
 	if (err)
 		return err;
 	if (!may_open(credentials, *heap, args->flags))
@@ -253,7 +253,7 @@ int heap_open(const struct credentials *credentials, const char *name,
 	      const struct gc_choice *choice,
 	      const struct shmgc_open_args *args, struct heap **heap)
 {
-	int err = gc_check_open(name, args);
+	int err = gc_validate_open(name, args);
 
 	err = err ?: find_or_create(credentials, name, choice, args, heap);
 	if (err != -EDQUOT && err != -ERANGE)
@@ -271,7 +271,7 @@ bool heap_is_owned(const struct credentials *credentials,
 int heap_link(const struct credentials *credentials, struct heap *heap,
 	      const char *name)
 {
-	if (gc_check_name(name))
+	if (gc_validate_name(name))
 		return -EINVAL;
 	if (!heap_is_owned(credentials, heap))
 		return -EACCES;

@@ -34,7 +34,7 @@ struct call {
 
 	struct shmgcd_reply reply;
 	int fd; /* to go with the reply, or -1 */
-	struct gc_hold hold;
+	struct gc_temp_root hold;
 	bool holding;
 
 	union {
@@ -443,7 +443,7 @@ static bool answer(struct call *call)
 	if (call->holding) {
 		connection->sent_heap = attachment->heap->id;
 		connection->sent_address = call->hold.address;
-		gc_hold_end(&attachment->heap->gc, &call->hold);
+		gc_temp_root_remove(&attachment->heap->gc, &call->hold);
 	}
 	attachment_put(attachment);
 	mutex_unlock(&registry);

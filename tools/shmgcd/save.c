@@ -82,7 +82,7 @@ int save_heap(struct heap *heap, const struct shmgc_save_args *args, int *fd)
 int take_census(const struct attachment *caller,
 		const struct shmgc_census_args *args, int *fd)
 {
-	int err = gc_census_check(args);
+	int err = gc_validate_census(args);
 
 	return err ?: write_view(caller->heap, caller->pid, fd);
 }

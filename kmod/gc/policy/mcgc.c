@@ -10,7 +10,7 @@ static void collect(struct gc_heap *heap, bool full)
 {
 	gc_view_take(heap, full);
 	gc_take_roots(heap);
-	gc_vcgc_shade_roots(heap);
+	gc_vcgc_make_roots_grey(heap);
 	gc_count_young(heap, GC_TWO_BITS);
 	gc_free_young(heap);
 	gc_promote_young(heap, gc_colour(heap, GC_MUTATOR));

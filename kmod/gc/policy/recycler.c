@@ -19,7 +19,7 @@ static void collect(struct gc_heap *heap, bool full)
 		gc_count_adopted(heap);
 		gc_defer_decrements(heap);
 	} else {
-		gc_hold_adopted(heap);
+		gc_root_adopted(heap);
 	}
 	gc_count_decrements(heap);
 	gc_defer_decrements(heap);
