@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 
-shmgc-sources := $(sort $(wildcard $(src)/kmod/*.c $(src)/kmod/gc/*.c \
-	$(src)/kmod/gc/policy/*.c))
 shmgc-probes := $(sort $(wildcard $(src)/kmod/probes/*.c))
+shmgc-sources := $(filter-out $(shmgc-probes), \
+	$(sort $(shell find $(src)/kmod -name '*.c')))
 
 obj-m := shmgc.o
 shmgc-y := $(shmgc-sources:$(src)/%.c=%.o)

@@ -2,7 +2,7 @@
 #
 # The shmgc command.
 
-COMMAND_SOURCES := $(wildcard tools/shmgc/*.c)
+COMMAND_SOURCES := $(call sources,tools/shmgc)
 COMMAND_OBJECTS := $(call objects,$(COMMAND_SOURCES))
 VERSIONED_OBJECTS := $(call objects,tools/shmgc/options.c tools/shmgcd/main.c)
 

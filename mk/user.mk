@@ -11,10 +11,12 @@ USER_FLAGS = $(USER_CPPFLAGS) -pthread -Wall -Wextra $(if $(WERROR),-Werror) \
 LINK_FLAGS = -pthread $(LDFLAGS) -o $@ $(filter %.o %.a,$^) $(LIBRARIES)
 SONAME := libshmgc.so.0
 
+# $(call sources,FOLDERS) lists the C files in them, at any depth.
+sources = $(sort $(shell find $(1) -name '*.c'))
 objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
 
-LIBRARY_SOURCES := $(wildcard userlib/*.c)
-DAEMON_SOURCES := $(wildcard tools/shmgcd/*.c kmod/gc/*.c kmod/gc/policy/*.c)
+LIBRARY_SOURCES := $(call sources,userlib)
+DAEMON_SOURCES := $(call sources,tools/shmgcd kmod/gc)
 EXAMPLE_SOURCES := $(wildcard tools/examples/*.c)
 TEST_LIB_SOURCES := $(wildcard selftests/lib/*.c)
 C_TEST_SOURCES := $(wildcard selftests/*_test.c)
@@ -68,7 +70,7 @@ $(BUILD)/user.files: FORCE
 	$(call record,$(LIBRARY_SOURCES) $(DAEMON_SOURCES) $(TEST_LIB_SOURCES))
 
 $(OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk
-$(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuapi
+$(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuserlib -Iuapi
 # The collector is kernel code, and gets the kernel's language.
 $(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter
