@@ -76,7 +76,7 @@ soak:
 
 abi-baseline: library
 	@tools/install-deps test
-	tools/abi renew selftests/abi
+	tools/abi renew selftests/interface/abi
 
 lint:
 	@tools/install-deps lint

@@ -37,5 +37,5 @@ test-packages: deb
 	@tools/install-deps run
 	@tools/vm/fetch packages
 	tools/vm/run --kernel $(firstword $(KERNELS)) --no-module --memory 4096 \
-		--timeout 7200 -- selftests/packages/enter $(DEB) $(CACHE)/packages \
+		--timeout 7200 -- selftests/tools/packages/enter $(DEB) $(CACHE)/packages \
 		$(CACHE)/$(firstword $(KERNELS))/build

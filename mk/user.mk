@@ -19,8 +19,8 @@ LIBRARY_SOURCES := $(call sources,userlib)
 DAEMON_SOURCES := $(call sources,tools/shmgcd kmod/gc)
 EXAMPLE_SOURCES := $(wildcard tools/examples/*.c)
 TEST_LIB_SOURCES := $(wildcard selftests/lib/*.c)
-C_TEST_SOURCES := $(wildcard selftests/*_test.c)
-CXX_TEST_SOURCES := $(wildcard selftests/*_test.cpp)
+C_TEST_SOURCES := $(filter-out selftests/unit/%,$(wildcard selftests/*/*_test.c))
+CXX_TEST_SOURCES := $(wildcard selftests/*/*_test.cpp)
 
 HEADERS := $(BUILD)/include/shmgc/shmgc_abi.h \
 	$(patsubst userlib/%,$(BUILD)/%, \
@@ -28,15 +28,17 @@ HEADERS := $(BUILD)/include/shmgc/shmgc_abi.h \
 LIBRARY_OBJECTS := $(call objects,$(LIBRARY_SOURCES))
 DAEMON_OBJECTS := $(call objects,$(DAEMON_SOURCES))
 TEST_LIB_OBJECTS := $(call objects,$(TEST_LIB_SOURCES))
-HOOK_OBJECTS := $(call objects,selftests/hooks/failing_host.c)
+HOOK_OBJECTS := $(call objects,selftests/lib/hooks/failing_host.c)
 TEST_OBJECTS := $(TEST_LIB_OBJECTS) $(HOOK_OBJECTS) \
 	$(call objects,$(C_TEST_SOURCES) $(CXX_TEST_SOURCES))
 OBJECTS := $(LIBRARY_OBJECTS) $(DAEMON_OBJECTS) $(TEST_OBJECTS) \
 	$(call objects,$(EXAMPLE_SOURCES))
 
 EXAMPLES := $(EXAMPLE_SOURCES:tools/%.c=$(BUILD)/%)
-C_TESTS := $(C_TEST_SOURCES:%.c=$(BUILD)/%)
-CXX_TESTS := $(CXX_TEST_SOURCES:%.cpp=$(BUILD)/%)
+# The test programs share one folder, and find the rest of the build from there.
+test_programs = $(addprefix $(BUILD)/selftests/,$(basename $(notdir $(1))))
+C_TESTS := $(call test_programs,$(C_TEST_SOURCES))
+CXX_TESTS := $(call test_programs,$(CXX_TEST_SOURCES))
 
 .PHONY: headers library daemon examples selftests
 headers: $(HEADERS)
@@ -111,8 +113,11 @@ $(BUILD)/examples/pipeline \
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS)
 
-$(C_TESTS) $(CXX_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_LIB_OBJECTS) \
-		$(BUILD)/libshmgc.a
+$(foreach source,$(C_TEST_SOURCES) $(CXX_TEST_SOURCES), \
+	$(eval $(call test_programs,$(source)): $(call objects,$(source)) \
+		$(TEST_LIB_OBJECTS) $(BUILD)/libshmgc.a))
+
+$(C_TESTS) $(CXX_TESTS):
 	$(call show,LD) $(if $(filter $@,$(CXX_TESTS)),$(CXX),$(CC)) $(LINK_FLAGS)
 
 -include $(OBJECTS:.o=.d)

@@ -11,7 +11,7 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
-#include "../userlib/host.h"
+#include "../../userlib/host.h"
 #include "fixture.h"
 #include "noise.h"
 #include "requests.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The map's calls, their errors, and its use of memory. */
-#include "../userlib/map.h"
-#include "../userlib/siphash.h"
+#include "../../userlib/map.h"
+#include "../../userlib/siphash.h"
 #include "fixture.h"
 
 #define CHECK_FAILS(failed, error, text)                 \

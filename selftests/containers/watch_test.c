@@ -3,7 +3,7 @@
 #include <sys/epoll.h>
 #include <sys/resource.h>
 
-#include "../userlib/host.h"
+#include "../../userlib/host.h"
 #include "events.h"
 
 #define MANY 200

@@ -179,7 +179,7 @@ static void misuse_an_anonymous_heap(void)
 TEST(heap_that_was_never_collected_reports_to_the_log)
 {
 	if (!in_guest())
-		SKIP(return, "selftests/shmgcd.sh reads shmgcd's log");
+		SKIP(return, "selftests/tools/shmgcd.sh reads shmgcd's log");
 	run(misuse_an_anonymous_heap);
 	WAIT_UNTIL(kernel_has_logged("of type odd?name, was written without"));
 }

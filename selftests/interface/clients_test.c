@@ -9,7 +9,7 @@
 #include <sys/ptrace.h>
 #include <sys/stat.h>
 
-#include "../userlib/host.h"
+#include "../../userlib/host.h"
 #include "debugger.h"
 #include "fixture.h"
 #include "queues.h"

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-#include "../userlib/host.h"
+#include "../../userlib/host.h"
 #include "fixture.h"
 
 #define OWNER 1000

@@ -5,7 +5,7 @@
 # use them.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 compile_headers() {

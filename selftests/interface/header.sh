@@ -4,7 +4,7 @@
 # What <shmgc.h> lets a program compile, and what it refuses.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 readonly FLAGS=(-Wall -Wextra -Werror -Ibuild/include)

@@ -4,12 +4,12 @@
 # selftests/run-loaded prints TAP, and leaves its machine alone. A guest stands in.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 
 if [[ ${1-} != --inside ]]; then
 	read -r kernel _ <<<"${KERNELS:-6.1}"
 	[[ " ${HOSTS:-module} " != *" module "* ]] ||
-		exec tools/vm/run --kernel "$kernel" -- selftests/loaded.sh --inside
+		exec tools/vm/run --kernel "$kernel" -- selftests/interface/loaded.sh --inside
 	printf '%s\n' 'TAP version 13' '1..0 # SKIP HOSTS leaves out the module'
 	exit
 fi

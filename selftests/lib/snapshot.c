@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * selftests/data/version-1.snapshot was saved from build_sample(). So what
+ * selftests/weak/data/version-1.snapshot was saved from build_sample(). So what
  * check_sample() expects may never change.
  */
 #include <dirent.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Memory goes back by itself when processes go quiet, and then nothing wakes. */
-#include "../userlib/internal.h"
+#include "../../userlib/internal.h"
 #include "fixture.h"
 
 #define BURST_BYTES (6 * MIB)

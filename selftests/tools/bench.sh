@@ -4,7 +4,7 @@
 # The benchmark at a tiny scale: its results and its report, but never its times.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 bench() {

@@ -5,9 +5,9 @@
 # failed output and completion. command_test.c has what needs a program in the heap.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 # It removes every heap, so it has a server of its own.
-[[ ${1-} == --served ]] || exec build/shmgcd -- selftests/command_line.sh --served
+[[ ${1-} == --served ]] || exec build/shmgcd -- selftests/tools/command_line.sh --served
 . selftests/lib/tap.sh
 . tools/shmgc/completion.bash
 PATH=$PWD/build:$PATH

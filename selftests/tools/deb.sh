@@ -4,7 +4,7 @@
 # What "make deb" builds. "make test-packages" installs it, in a guest.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 readonly debs=$scratch/deb root=$scratch/root

@@ -4,7 +4,7 @@
 # selftests/run must never count a broken program as a success.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 # write_program NAME OUTPUT [LAST COMMAND]

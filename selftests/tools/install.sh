@@ -4,7 +4,7 @@
 # "make install" from a clone, by an ordinary user who has only a compiler.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 readonly home=$scratch/home

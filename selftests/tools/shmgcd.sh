@@ -4,7 +4,7 @@
 # shmgcd's command line. service_test.c has what needs a client.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 mkdir "$scratch/tmp"

@@ -5,7 +5,7 @@
 # "check" calls the functions, and the guest expands the quoted scripts:
 # shellcheck disable=SC2317,SC2016
 set -u
-cd "$(dirname "$0")/.." || exit
+cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 runner=$PWD/tools/vm/run

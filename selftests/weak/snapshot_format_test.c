@@ -2,7 +2,7 @@
 /* The bytes of a snapshot: files that are refused, and one that never may be. */
 #include <fcntl.h>
 
-#include "../userlib/parse.h"
+#include "../../userlib/parse.h"
 #include "kselftest_harness.h"
 #include "snapshot.h"
 
@@ -90,8 +90,8 @@ TEST(checksum_is_crc32c)
 /* Every release must pass this. Never write that file again. */
 TEST(version_1_is_restored)
 {
-	use_heap(
-		shmgc_restore("selftests/data/version-1.snapshot", NULL, NULL));
+	use_heap(shmgc_restore("selftests/weak/data/version-1.snapshot", NULL,
+			       NULL));
 	check_sample();
 }
 

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-#include "../userlib/internal.h"
+#include "../../userlib/internal.h"
 #include "kselftest_harness.h"
 #include "snapshot.h"
 
