@@ -11,7 +11,12 @@
 #include <linux/slab.h>
 #include <linux/tracepoint.h>
 
-#include "scan.h"
+#include "attach.h"
+#include "compat.h"
+#include "fault.h"
+#include "heap.h"
+#include "save.h"
+#include "scan/process.h"
 
 /* Raw, because the fork tracepoint runs with preemption off. */
 static DEFINE_RAW_SPINLOCK(attach_lock);
@@ -21,14 +26,6 @@ static DEFINE_HASHTABLE(by_process, 12);
 
 /* How many were copied by a fork whose new task does not exist yet. */
 static unsigned int nr_unborn;
-
-/* The last fault on a CPU that found no page. */
-struct miss {
-	u64 start_time; /* of the thread */
-	unsigned long switches;
-};
-
-static DEFINE_PER_CPU(struct miss, misses);
 
 static struct tracepoint *fork_tracepoint;
 static const struct vm_operations_struct heap_vm_ops;
@@ -49,10 +46,10 @@ static struct shmgc_attachment *new_attachment(struct file *file,
 	kref_init(&attachment->ref);
 	attachment->heap = file->private_data;
 	attachment->file = file;
-	attachment->mm = mm;
-	attachment->users = 1;
+	attachment->process.mm = mm;
+	attachment->process.mappings = 1;
 	mmgrab(mm);
-	xa_init_flags(&attachment->threads, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&attachment->process.threads, XA_FLAGS_ACCOUNT);
 	return attachment;
 }
 
@@ -62,9 +59,9 @@ static void free_attachment(struct kref *ref)
 	struct shmgc_attachment *attachment =
 		container_of(ref, struct shmgc_attachment, ref);
 
-	shmgc_threads_forget(attachment);
-	put_pid(attachment->process);
-	mmdrop(attachment->mm);
+	shmgc_process_forget(&attachment->process);
+	put_pid(attachment->process.pid);
+	mmdrop(attachment->process.mm);
 	kfree(attachment);
 }
 
@@ -80,9 +77,9 @@ static void enlist(struct shmgc_attachment *attachment,
 	struct shmgc_heap *heap = attachment->heap;
 
 	lockdep_assert_held(&attach_lock);
-	attachment->process = get_pid(task_tgid(task));
+	attachment->process.pid = get_pid(task_tgid(task));
 	hash_add(by_process, &attachment->by_process,
-		 (unsigned long)attachment->process);
+		 (unsigned long)attachment->process.pid);
 	attachment->scanned = owed ? 0 : heap->scans;
 	list_add_tail(&attachment->link, owed ? &heap->owed : &heap->scanned);
 	gc_stat_add(&heap->gc.stats.processes, 1);
@@ -110,11 +107,12 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 	bool last;
 
 	raw_spin_lock(&attach_lock);
-	WRITE_ONCE(attachment->users, attachment->users - 1);
-	last = !attachment->users;
+	WRITE_ONCE(attachment->process.mappings,
+		   attachment->process.mappings - 1);
+	last = !attachment->process.mappings;
 	if (last)
 		hash_del(&attachment->by_mm);
-	if (last && !attachment->process)
+	if (last && !attachment->process.pid)
 		WRITE_ONCE(nr_unborn, nr_unborn - 1);
 	raw_spin_unlock(&attach_lock);
 	if (!last)
@@ -126,12 +124,12 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 }
 
 /* The flag and the reference change together, so is_gone() never overcounts. */
-bool shmgc_attachment_hold_mm(struct shmgc_attachment *attachment)
+static bool get_mm_for_scan(struct shmgc_attachment *attachment)
 {
 	bool held;
 
 	raw_spin_lock(&attach_lock);
-	held = mmget_not_zero(attachment->mm);
+	held = mmget_not_zero(attachment->process.mm);
 	attachment->holds_mm = held;
 	raw_spin_unlock(&attach_lock);
 	return held;
@@ -145,7 +143,7 @@ static bool is_gone(struct mm_struct *mm)
 
 	lockdep_assert_held(&attach_lock);
 	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
-		scans += attachment->mm == mm && attachment->holds_mm;
+		scans += attachment->process.mm == mm && attachment->holds_mm;
 	return atomic_read(&mm->mm_users) == scans;
 }
 
@@ -153,14 +151,14 @@ static bool is_gone(struct mm_struct *mm)
  * Tearing the memory down could block, so the collector leaves it to a worker.
  * The next view may come before that.
  */
-void shmgc_attachment_release_mm(struct shmgc_attachment *attachment)
+static void put_mm_after_scan(struct shmgc_attachment *attachment)
 {
 	bool gone;
 
 	raw_spin_lock(&attach_lock);
 	attachment->holds_mm = false;
-	mmput_async(attachment->mm);
-	gone = is_gone(attachment->mm);
+	mmput_async(attachment->process.mm);
+	gone = is_gone(attachment->process.mm);
 	raw_spin_unlock(&attach_lock);
 	if (gone)
 		dismiss(attachment);
@@ -174,8 +172,9 @@ static struct shmgc_attachment *get_gone(struct shmgc_heap *heap,
 	raw_spin_lock(&attach_lock);
 	hash_for_each_possible(by_process, attachment, by_process,
 			       (unsigned long)process) {
-		if (attachment->process == process &&
-		    attachment->heap == heap && is_gone(attachment->mm)) {
+		if (attachment->process.pid == process &&
+		    attachment->heap == heap &&
+		    is_gone(attachment->process.mm)) {
 			kref_get(&attachment->ref);
 			break;
 		}
@@ -185,7 +184,7 @@ static struct shmgc_attachment *get_gone(struct shmgc_heap *heap,
 }
 
 /* Dismisses the address spaces that the calling process has left. */
-void shmgc_dismiss_gone(struct shmgc_heap *heap)
+void shmgc_detach_dead_mms(struct shmgc_heap *heap)
 {
 	struct shmgc_attachment *attachment;
 
@@ -205,13 +204,13 @@ static void heap_vm_open(struct vm_area_struct *vma)
 
 	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
 	get_file(child->file);
-	child->stacks_offset = parent->stacks_offset;
+	child->process.stacks_offset = parent->process.stacks_offset;
 	gc_pins_inherit(&child->heap->gc, &child->pins, &parent->pins);
 	vma->vm_private_data = child;
 
 	raw_spin_lock(&attach_lock);
 	child->scanned = parent->scanned;
-	hash_add(by_mm, &child->by_mm, (unsigned long)child->mm);
+	hash_add(by_mm, &child->by_mm, (unsigned long)child->process.mm);
 	WRITE_ONCE(nr_unborn, nr_unborn + 1);
 	raw_spin_unlock(&attach_lock);
 }
@@ -232,7 +231,8 @@ static void on_fork(void *data, struct task_struct *parent,
 	raw_spin_lock(&attach_lock);
 	hash_for_each_possible(by_mm, attachment, by_mm,
 			       (unsigned long)child->mm) {
-		if (attachment->mm != child->mm || attachment->process)
+		if (attachment->process.mm != child->mm ||
+		    attachment->process.pid)
 			continue;
 		WRITE_ONCE(nr_unborn, nr_unborn - 1);
 		enlist(attachment, child,
@@ -244,43 +244,6 @@ static void on_fork(void *data, struct task_struct *parent,
 static void heap_vm_close(struct vm_area_struct *vma)
 {
 	drop_mapping(vma->vm_private_data);
-}
-
-/*
- * A sequence may be preempted inside a fault, and a collection then free the page
- * that it wanted. That sequence will be aborted, and has done no wrong. So a miss
- * counts only if the thread has not left its CPU since its last one.
- */
-static bool missed_before(void)
-{
-	struct miss *last = get_cpu_ptr(&misses);
-	struct miss now = { current->start_time, shmgc_switches(current) };
-	bool again = last->start_time == now.start_time &&
-		     last->switches == now.switches;
-
-	*last = now;
-	put_cpu_ptr(&misses);
-	return again;
-}
-
-/* Only committed pages are in the backing file. A wild pointer commits none. */
-static vm_fault_t heap_vm_fault(struct vm_fault *vmf)
-{
-	struct page *page = find_lock_page(vmf->vma->vm_file->f_mapping,
-					   vmf->pgoff);
-
-	if (!page && (vmf->flags & FAULT_FLAG_USER) && !missed_before())
-		return VM_FAULT_NOPAGE;
-	if (!page)
-		return VM_FAULT_SIGSEGV;
-	/* Root can fallocate the file through /proc, which clears no page. */
-	if (!PageUptodate(page)) {
-		unlock_page(page);
-		put_page(page);
-		return VM_FAULT_SIGSEGV;
-	}
-	vmf->page = page;
-	return VM_FAULT_LOCKED;
 }
 
 static int heap_vm_may_split(struct vm_area_struct *vma, unsigned long address)
@@ -296,7 +259,7 @@ static int heap_vm_mremap(struct vm_area_struct *vma)
 static const struct vm_operations_struct heap_vm_ops = {
 	.open = heap_vm_open,
 	.close = heap_vm_close,
-	.fault = heap_vm_fault,
+	.fault = shmgc_vm_fault,
 	.map_pages = filemap_map_pages,
 	.may_split = heap_vm_may_split,
 	.mremap = heap_vm_mremap,
@@ -308,7 +271,7 @@ static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
 	struct shmgc_attachment *attachment;
 
 	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
-		if (attachment->mm == mm && attachment->heap == heap)
+		if (attachment->process.mm == mm && attachment->heap == heap)
 			return attachment;
 	return NULL;
 }
@@ -328,11 +291,11 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 		return -ENOMEM;
 
 	raw_spin_lock(&attach_lock);
-	old = find_attachment(heap, new->mm);
+	old = find_attachment(heap, new->process.mm);
 	if (old) {
-		old->users++;
+		old->process.mappings++;
 	} else {
-		hash_add(by_mm, &new->by_mm, (unsigned long)new->mm);
+		hash_add(by_mm, &new->by_mm, (unsigned long)new->process.mm);
 		enlist(new, current, false);
 	}
 	raw_spin_unlock(&attach_lock);
@@ -349,7 +312,7 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	return 0;
 }
 
-void shmgc_attachments_owe(struct shmgc_heap *heap)
+static void begin_round(struct shmgc_heap *heap)
 {
 	raw_spin_lock(&attach_lock);
 	heap->scans++;
@@ -357,8 +320,8 @@ void shmgc_attachments_owe(struct shmgc_heap *heap)
 	raw_spin_unlock(&attach_lock);
 }
 
-/* The caller scans it, and passes it to shmgc_attachment_scanned(). */
-struct shmgc_attachment *shmgc_attachment_next_owed(struct shmgc_heap *heap)
+/* The caller scans it, and passes it to put_scanned(). */
+static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
 {
 	struct shmgc_attachment *attachment;
 
@@ -371,7 +334,7 @@ struct shmgc_attachment *shmgc_attachment_next_owed(struct shmgc_heap *heap)
 	return attachment;
 }
 
-void shmgc_attachment_scanned(struct shmgc_attachment *attachment)
+static void put_scanned(struct shmgc_attachment *attachment)
 {
 	struct shmgc_heap *heap = attachment->heap;
 
@@ -381,6 +344,24 @@ void shmgc_attachment_scanned(struct shmgc_attachment *attachment)
 		list_move_tail(&attachment->link, &heap->scanned);
 	raw_spin_unlock(&attach_lock);
 	put_attachment(attachment);
+}
+
+void gc_host_scan_threads(struct gc_host *host)
+{
+	struct shmgc_heap *heap = shmgc_heap_of(host);
+	struct shmgc_attachment *attachment;
+
+	begin_round(heap);
+	while ((attachment = get_next_unscanned(heap))) {
+		if (get_mm_for_scan(attachment)) {
+			shmgc_scan_process(heap->scan, &attachment->process,
+					   heap->scans);
+			put_mm_after_scan(attachment);
+		}
+		shmgc_census_scanned(attachment);
+		put_scanned(attachment);
+		cond_resched();
+	}
 }
 
 static void find_fork_tracepoint(struct tracepoint *tracepoint, void *unused)

@@ -6,7 +6,13 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "module.h"
+#include "attach.h"
+#include "compat.h"
+#include "file.h"
+#include "heap.h"
+#include "params.h"
+#include "save.h"
+#include "watch.h"
 
 char *shmgc_copy_name(u64 address)
 {
@@ -62,7 +68,7 @@ static int do_setup(struct file *file, void __user *user)
 	vma = own_mapping(file->private_data);
 	attachment = shmgc_attachment_of(vma);
 	if (attachment) {
-		attachment->stacks_offset = args.stacks_offset;
+		attachment->process.stacks_offset = args.stacks_offset;
 		if (file->f_mode & FMODE_WRITE)
 			allow_writes(vma);
 	}
@@ -86,7 +92,7 @@ static int do_pin(struct file *file, u64 address, bool pin)
 		err = gc_pin_as_reader(&heap->gc, &attachment->pins, address);
 	} else if (attachment) {
 		/* Fully ordered, and pairs with scan_thread(). */
-		atomic64_inc_return(&attachment->unpins);
+		atomic64_inc_return(&attachment->process.unpins);
 		err = gc_unpin(&heap->gc, &attachment->pins, address);
 	}
 	mmap_read_unlock(current->mm);
@@ -287,7 +293,7 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 /* A process that exits gets here after leaving its memory, and before a wait ends. */
 static int heap_flush(struct file *file, fl_owner_t owner)
 {
-	shmgc_dismiss_gone(file->private_data);
+	shmgc_detach_dead_mms(file->private_data);
 	return 0;
 }
 

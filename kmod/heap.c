@@ -5,7 +5,13 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
-#include "module.h"
+#include "file.h"
+#include "heap.h"
+#include "memory.h"
+#include "names.h"
+#include "params.h"
+#include "scan/process.h"
+#include "sysfs.h"
 
 static atomic64_t last_id;
 
@@ -57,7 +63,7 @@ static void release_heap(struct kref *ref)
 	del_timer_sync(&heap->timer);
 	if (heap->queue)
 		destroy_workqueue(heap->queue);
-	shmgc_scan_destroy(heap);
+	shmgc_scan_destroy(&heap->gc.host, heap->scan);
 	gc_destroy(&heap->gc);
 	shmgc_memory_release(&heap->gc.host);
 	kobject_put(&heap->kobj);
@@ -77,10 +83,11 @@ static struct inode *inode_of(struct shmgc_heap *heap)
 /* The name is the last step, so nobody can find a heap that is half made. */
 static int set_up(struct shmgc_heap *heap, const char *name, umode_t mode)
 {
-	int err = shmgc_scan_create(heap);
+	int err;
 
-	if (err)
-		return err;
+	heap->scan = shmgc_scan_create(&heap->gc.host, &heap->gc);
+	if (!heap->scan)
+		return -ENOMEM;
 	heap->queue = alloc_ordered_workqueue("shmgc-%llu", 0, heap->id);
 	if (!heap->queue)
 		return -ENOMEM;

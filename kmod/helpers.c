@@ -8,7 +8,8 @@
 #include <linux/kthread.h>
 #include <linux/sched/isolation.h>
 
-#include "module.h"
+#include "gc/gc.h"
+#include "helpers.h"
 
 struct helper {
 	struct kthread_worker *thread; /* NULL if isolated, or never online */

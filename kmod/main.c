@@ -5,7 +5,13 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "module.h"
+#include "attach.h"
+#include "file.h"
+#include "heap.h"
+#include "helpers.h"
+#include "names.h"
+#include "params.h"
+#include "scan/wavefront.h"
 
 static char *copy_optional_name(u64 address)
 {

@@ -11,7 +11,8 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
-#include "module.h"
+#include "gc/gc.h"
+#include "memory.h"
 
 #define LEAF_PAGES BIT(GC_HOST_LEAF_SHIFT)
 #define LEAF_SIZE (LEAF_PAGES * sizeof(void *))

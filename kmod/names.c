@@ -16,7 +16,9 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
-#include "module.h"
+#include "heap.h"
+#include "names.h"
+#include "sysfs.h"
 
 #define SWEEP_JIFFIES (2 * HZ)
 

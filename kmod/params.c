@@ -7,7 +7,7 @@
 #include <linux/user_namespace.h>
 
 #include "gc/limit.h"
-#include "module.h"
+#include "params.h"
 
 static int set_limit(const char *text, const struct kernel_param *parameter)
 {

@@ -13,7 +13,8 @@
 #include <linux/uaccess.h>
 
 #include "gc/save.h"
-#include "module.h"
+#include "memory.h"
+#include "save.h"
 
 struct save_request {
 	struct gc_save save;
@@ -92,7 +93,7 @@ void shmgc_census_scanned(struct shmgc_attachment *attachment)
 	if (!gc_scan_is_for_census(gc))
 		return;
 	ns = ns_of_pid(request_of(gc->saving)->caller);
-	gc_census_process(gc, pid_nr_ns(attachment->process, ns),
+	gc_census_process(gc, pid_nr_ns(attachment->process.pid, ns),
 			  &attachment->pins);
 }
 

@@ -2,7 +2,8 @@
 /* /sys/kernel/shmgc/NAME/, with a file for each statistic and setting. */
 #include <linux/sysfs.h>
 
-#include "module.h"
+#include "heap.h"
+#include "sysfs.h"
 
 static struct attribute attributes[GC_NR_STATS];
 static struct attribute *attribute_list[GC_NR_STATS + 1];

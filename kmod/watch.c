@@ -7,7 +7,8 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "module.h"
+#include "heap.h"
+#include "watch.h"
 
 struct shmgc_watch {
 	struct gc_watch gc;

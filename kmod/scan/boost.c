@@ -11,7 +11,8 @@
 #include <linux/sched/rt.h>
 #include <uapi/linux/sched/types.h>
 
-#include "module.h"
+#include "scan/boost.h"
+#include "scan/wavefront.h"
 
 static DEFINE_MUTEX(boost_lock);
 static struct task_struct *to_demote;

@@ -4,7 +4,11 @@
  * and always does so with a real-time one. Such a thread is confined to its CPU
  * for one handshake, in such a way that it never runs with the narrow mask.
  */
-#include "scan.h"
+#include <linux/sched.h>
+#include <linux/smp.h>
+
+#include "arch/x86/registers.h"
+#include "scan/confine.h"
 
 /*
  * Runs in an interrupt on the CPU that the thread was last seen on. The kthread is
@@ -16,7 +20,7 @@ void shmgc_confine(void *arg)
 	const struct cpumask *here = cpumask_of(smp_processor_id());
 	struct shmgc_scan *scan = arg;
 
-	if (current != scan->task || shmgc_call_uses_affinity())
+	if (current != scan->task || shmgc_arch_call_uses_affinity())
 		return;
 	cpumask_copy(&scan->affinity, &current->cpus_mask);
 	/* This waits only for a task that has to move, and so not here. */

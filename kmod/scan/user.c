@@ -6,10 +6,12 @@
  */
 #include <linux/kthread.h>
 #include <linux/sched/mm.h>
+#include <linux/sched/task.h>
 #include <linux/uaccess.h>
-#include <asm/pkru.h>
 
-#include "scan.h"
+#include "arch/x86/registers.h"
+#include "scan/user.h"
+#include "scan/wavefront.h"
 
 #define FAULT_FLAGS \
 	(FAULT_FLAG_REMOTE | FAULT_FLAG_ALLOW_RETRY | FAULT_FLAG_RETRY_NOWAIT)
@@ -28,7 +30,7 @@ static bool holds_data(const struct vm_area_struct *vma)
 bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 		     struct gc_mapping *mapping)
 {
-	struct mm_struct *mm = scan_of(scan)->attachment->mm;
+	struct mm_struct *mm = scan_of(scan)->process->mm;
 	struct vm_area_struct *vma = mt_find(&mm->mm_mt, &address, ULONG_MAX);
 
 	if (vma)
@@ -44,7 +46,7 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 		     size_t size)
 {
-	struct vm_area_struct *vma = vma_lookup(scan->attachment->mm, from);
+	struct vm_area_struct *vma = vma_lookup(scan->process->mm, from);
 	void __user *user = (void __user *)from;
 
 	if (holds_data(vma)) {
@@ -74,19 +76,42 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 	return read_page(scan_of(scan), to, from, size);
 }
 
+static int scan_locals(struct shmgc_scan *scan)
+{
+	struct mm_struct *mm = scan->process->mm;
+	struct task_struct *task = scan->task;
+	struct gc_scan *gc = &scan->gc;
+	size_t copied = 0, frame_size = 0;
+
+	/* A task keeps its kernel stack at least as long as its mm. */
+	task_lock(task);
+	if (task->mm == mm)
+		copied = shmgc_arch_copy_registers(task, gc, &frame_size);
+	task_unlock(task);
+	if (!copied)
+		return -ESRCH;
+	gc->stacks_offset = scan->process->stacks_offset;
+	gc->first_stack_end = mm->start_stack;
+	gc->alternate_end = READ_ONCE(task->sas_ss_sp) +
+			    READ_ONCE(task->sas_ss_size);
+
+	return gc_scan_locals(gc, copied / sizeof(long)) ?:
+		       shmgc_arch_scan_signal_frames(gc, frame_size);
+}
+
 /* The process pays for page tables, and its protection keys hide nothing. */
 int shmgc_scan_in_mm(struct shmgc_scan *scan)
 {
-	struct mm_struct *mm = scan->attachment->mm;
+	struct mm_struct *mm = scan->process->mm;
 	struct mem_cgroup *old = shmgc_enter_memcg(scan);
-	u32 keys = read_pkru();
+	u32 pkeys;
 	int err;
 
 	scan->missed = false;
 	kthread_use_mm(mm);
-	write_pkru(0);
-	err = shmgc_scan_locals(scan);
-	write_pkru(keys);
+	pkeys = shmgc_arch_disable_pkeys();
+	err = scan_locals(scan);
+	shmgc_arch_restore_pkeys(pkeys);
 	kthread_unuse_mm(mm);
 	shmgc_leave_memcg(old);
 	return !err && scan->missed ? -EFAULT : err;

@@ -8,13 +8,14 @@
 #include <linux/sched/deadline.h>
 #include <linux/smpboot.h>
 
-#include "scan.h"
+#include "scan/boost.h"
+#include "scan/wavefront.h"
 
 #define PATIENCE (HZ / 50)
 
 struct handshake {
 	struct list_head link; /* empty once it has begun */
-	struct shmgc_heap *heap;
+	struct gc_heap *heap;
 	void (*interrupt)(void *arg);
 	int (*fn)(void *arg);
 	void *arg;
@@ -103,7 +104,7 @@ static void interrupt_and_wake(void *arg)
  * The caller may hold a process's lock, so this gives up with EBUSY if the CPU
  * cannot be had soon.
  */
-int shmgc_handshake(struct shmgc_heap *heap, unsigned int cpu,
+int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
 		    void (*interrupt)(void *arg), int (*fn)(void *arg),
 		    void *arg)
 {
@@ -184,7 +185,7 @@ static void visit(unsigned int cpu)
 		return;
 	start = ktime_get_ns();
 	handshake->result = handshake->fn(handshake->arg);
-	gc_note_pause(&handshake->heap->gc, ktime_get_ns() - start);
+	gc_note_pause(handshake->heap, ktime_get_ns() - start);
 	complete(&handshake->done);
 }
 

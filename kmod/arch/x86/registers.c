@@ -3,13 +3,13 @@
 #include <linux/compat.h>
 #include <linux/elf.h>
 #include <linux/regset.h>
-#include <linux/sched/task.h>
 #include <linux/sched/task_stack.h>
+#include <asm/pkru.h>
 #include <asm/sigframe.h>
 #include <asm/syscall.h>
 #include <asm/unistd.h>
 
-#include "scan.h"
+#include "arch/x86/registers.h"
 
 static_assert(round_up(sizeof(struct rt_sigframe), 16) + 8 == GC_FRAME_BYTES);
 static_assert(offsetofend(struct pt_regs, bx) ==
@@ -26,7 +26,7 @@ static bool is_waiting_call(const struct pt_regs *regs)
 }
 
 /* Whether the current thread is in a call that reads, sets or copies its mask. */
-bool shmgc_call_uses_affinity(void)
+bool shmgc_arch_call_uses_affinity(void)
 {
 	switch (syscall_get_nr(current, task_pt_regs(current))) {
 	case -1: /* in no call, though in_compat_syscall() would see the x32 bit */
@@ -77,8 +77,8 @@ static bool may_be_in_transit(struct task_struct *task,
 }
 
 /* Returns the bytes copied. Sets @frame_size if a frame may be in transit. */
-static size_t copy_registers(struct task_struct *task, struct gc_scan *scan,
-			     size_t *frame_size)
+size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
+				 size_t *frame_size)
 {
 	struct pt_regs *regs = (void *)scan->buffer;
 	size_t vectors;
@@ -116,30 +116,27 @@ static int scan_frame_below(struct gc_scan *scan, unsigned long top,
 	return !err && found ? gc_scan_range(scan, top - size, top) : err;
 }
 
-int shmgc_scan_locals(struct shmgc_scan *scan)
+int shmgc_arch_scan_signal_frames(struct gc_scan *scan, size_t frame_size)
 {
-	struct mm_struct *mm = scan->attachment->mm;
-	struct task_struct *task = scan->task;
-	struct gc_scan *gc = &scan->gc;
-	size_t copied = 0, frame_size = 0;
 	int err;
 
-	/* A task keeps its kernel stack at least as long as its mm. */
-	task_lock(task);
-	if (task->mm == mm)
-		copied = copy_registers(task, gc, &frame_size);
-	task_unlock(task);
-	if (!copied)
-		return -ESRCH;
-	gc->stacks_offset = scan->attachment->stacks_offset;
-	gc->first_stack_end = mm->start_stack;
-	gc->alternate_end = READ_ONCE(task->sas_ss_sp) +
-			    READ_ONCE(task->sas_ss_size);
-
-	err = gc_scan_locals(gc, copied / sizeof(long));
-	if (!err && frame_size)
-		err = scan_frame_below(gc, gc->sp - GC_RED_ZONE, frame_size);
-	if (!err && frame_size && gc->alternate_end)
-		err = scan_frame_below(gc, gc->alternate_end, frame_size);
+	if (!frame_size)
+		return 0;
+	err = scan_frame_below(scan, scan->sp - GC_RED_ZONE, frame_size);
+	if (!err && scan->alternate_end)
+		err = scan_frame_below(scan, scan->alternate_end, frame_size);
 	return err;
+}
+
+u32 shmgc_arch_disable_pkeys(void)
+{
+	u32 saved = read_pkru();
+
+	write_pkru(0);
+	return saved;
+}
+
+void shmgc_arch_restore_pkeys(u32 saved)
+{
+	write_pkru(saved);
 }

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The names of heaps, and their directories in sysfs. */
+#ifndef SHMGC_NAMES_H
+#define SHMGC_NAMES_H
+
+#include <linux/mutex.h>
+
+#include "heap.h"
+
+/* The lock makes looking for a name, and changing it, one step. */
+extern struct mutex shmgc_names_lock;
+int shmgc_names_init(void);
+void shmgc_names_exit(void);
+void shmgc_names_sweep_later(void);
+u32 shmgc_namespace_number(void);
+int shmgc_directory_add(struct shmgc_heap *heap, const char *name);
+/* These need the lock. The first two act in the caller's IPC namespace. */
+struct shmgc_heap *shmgc_name_find(const char *name);
+int shmgc_name_add(struct shmgc_heap *heap, const char *name);
+int shmgc_name_remove(struct shmgc_heap *heap);
+
+#endif

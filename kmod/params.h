@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The administrator's limits, which are the module's parameters. */
+#ifndef SHMGC_PARAMS_H
+#define SHMGC_PARAMS_H
+
+#include <linux/types.h>
+
+#include "shmgc_abi.h"
+
+int shmgc_limit_get(struct shmgc_limit_args __user *user);
+u32 shmgc_current_user(void);
+
+#endif

@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Scanning all the threads of one address space. */
+#ifndef SHMGC_SCAN_PROCESS_H
+#define SHMGC_SCAN_PROCESS_H
+
+#include "gc/gc.h"
+#include "scan/state.h"
+
+struct shmgc_scan *shmgc_scan_create(struct gc_host *host,
+				     struct gc_heap *heap);
+void shmgc_scan_destroy(struct gc_host *host, struct shmgc_scan *scan);
+void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
+			u64 round);
+void shmgc_process_forget(struct shmgc_process *process);
+
+#endif

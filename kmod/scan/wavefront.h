@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The per-CPU kthreads, which run wavefronts and handshakes. */
+#ifndef SHMGC_SCAN_WAVEFRONT_H
+#define SHMGC_SCAN_WAVEFRONT_H
+
+#include <linux/sched.h>
+
+#include "gc/gc.h"
+
+int shmgc_wavefront_init(void);
+void shmgc_wavefront_exit(void);
+void shmgc_wavefront_pass(void);
+struct task_struct *shmgc_kthread(unsigned int cpu);
+int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
+		    void (*interrupt)(void *arg), int (*fn)(void *arg),
+		    void *arg);
+
+#endif

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A watch's descriptor, and the io_uring commands on a heap's descriptor. */
+#ifndef SHMGC_WATCH_H
+#define SHMGC_WATCH_H
+
+#include "compat.h"
+#include "heap.h"
+
+int shmgc_watch_new(struct shmgc_heap *heap, void __user *user);
+int shmgc_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags);
+
+#endif
