@@ -9,7 +9,7 @@ BENCH_WORKLOADS := $(patsubst tools/bench/%.c,%, \
 	$(wildcard tools/bench/workloads/*.c))
 BENCH_METER := $(BENCH_OBJ)/meter.o $(BENCH_OBJ)/util.o
 
-BENCH_CC = $(CC) -std=gnu11 $(USER_FLAGS) -Itools/bench $(CFLAGS)
+BENCH_CC = $(CC) -std=gnu11 $(USER_FLAGS) -Itools/bench -Iuserlib $(CFLAGS)
 BENCH_CXX = $(CXX) -std=gnu++17 -x c++ $(USER_FLAGS) -Itools/bench -DNDEBUG \
 	$(CXXFLAGS)
 BENCH_INPUTS := $(HEADERS) $(BUILD)/user.flags mk/user.mk mk/bench.mk

@@ -17,7 +17,7 @@ FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/fuzz/host.c \
 	selftests/fuzz/input.c $(filter-out tools/% %/stack.c %/x86.c, \
 		$(DAEMON_SOURCES)))
 FUZZ_LIBRARY_OBJECTS := $(call fuzz_objects,$(filter-out \
-	userlib/module.c userlib/map% userlib/queue.c userlib/watch.c \
+	userlib/host/module.c userlib/containers/% userlib/heap/watch.c \
 	userlib/exported.c, $(LIBRARY_SOURCES)))
 FUZZ_OBJECTS := $(FUZZ_HOST_OBJECTS) $(FUZZ_LIBRARY_OBJECTS) \
 	$(FUZZERS:$(FUZZ_BUILD)/%=$(FUZZ_BUILD)/obj/selftests/fuzz/%.o)
@@ -35,7 +35,8 @@ $(FUZZ_BUILD)/obj/%.o: %.c
 $(FUZZ_BUILD)/snapshot: $(FUZZ_LIBRARY_OBJECTS)
 $(FUZZERS): $(FUZZ_BUILD)/%: $(FUZZ_BUILD)/obj/selftests/fuzz/%.o \
 		$(FUZZ_HOST_OBJECTS) $(BUILD)/user.files \
-		$(call fuzz_objects,userlib/parse.c userlib/checksum.c)
+		$(call fuzz_objects,userlib/snapshot/parse.c \
+			userlib/snapshot/checksum.c)
 	$(call show,LD) $(FUZZ_CC) $(SANITIZERS) -fsanitize=fuzzer -o $@ \
 		$(filter %.o,$^)
 

@@ -76,7 +76,7 @@ $(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuserlib -Iuapi
 # The collector is kernel code, and gets the kernel's language.
 $(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter
-$(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -Iuapi \
+$(TEST_OBJECTS): private USER_FLAGS += -Iselftests/lib -Iuserlib -Iuapi \
 	-isystem $(CACHE)/scripts
 $(TEST_OBJECTS): $(CACHE)/scripts/kselftest_harness.h
 
@@ -86,8 +86,9 @@ $(BUILD)/obj/%.o: %.c
 $(BUILD)/obj/%.o: %.cpp
 	$(call show,CXX) $(CXX) -std=c++17 $(USER_FLAGS) $(CXXFLAGS) -c -o $@ $<
 
+# "q" appends, so objects from two folders may have the same name.
 $(BUILD)/libshmgc.a: $(LIBRARY_OBJECTS) $(BUILD)/user.files
-	$(call show,AR) rm -f $@ && $(AR) rcs $@ $(LIBRARY_OBJECTS)
+	$(call show,AR) rm -f $@ && $(AR) qcs $@ $(LIBRARY_OBJECTS)
 
 $(BUILD)/$(SONAME): $(LIBRARY_OBJECTS) $(BUILD)/user.files userlib/libshmgc.map
 	$(call show,LD) $(CC) -shared $(LINK_FLAGS) -Wl,-soname,$(SONAME) \

@@ -11,7 +11,8 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
-#include "../../userlib/host.h"
+#include "base/handle.h"
+#include "heap/stacks.h"
 #include "fixture.h"
 #include "noise.h"
 #include "requests.h"

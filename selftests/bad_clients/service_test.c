@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
 #include "heap.h"
 #include "kselftest_harness.h"
 #include "requests.h"

@@ -2,7 +2,9 @@
 /* Races that each case sets up on purpose. */
 #include <stdatomic.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "heap/type.h"
 #include "collectors.h"
 
 /* As if the thread had been preempted on its way back from the request. */

@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 #include <time.h>
 
-#include "../../userlib/map.h"
+#include "containers/map.h"
 #include "fixture.h"
 #include "map_history.h"
 

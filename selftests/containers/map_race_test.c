@@ -26,9 +26,9 @@ static void step(bool writing)
 #define shmgc_store(...) (step(true), shmgc_impl_store(__VA_ARGS__))
 #define shmgc_cas(...) (step(true), shmgc_impl_cas(__VA_ARGS__))
 
-#include "../../userlib/map.c"
-#include "../../userlib/map_parts.c"
-#include "../../userlib/map_resize.c"
+#include "containers/map.c"
+#include "containers/map_parts.c"
+#include "containers/map_resize.c"
 
 #define SCRIPT_KEYS 160 /* enough for a resize of several chunks */
 #define TIDE_KEYS 24

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The map's calls, their errors, and its use of memory. */
-#include "../../userlib/map.h"
-#include "../../userlib/siphash.h"
+#include "base/handle.h"
+#include "containers/map.h"
+#include "containers/map_parts.h"
+#include "containers/siphash.h"
 #include "fixture.h"
 
 #define CHECK_FAILS(failed, error, text)                 \

@@ -3,7 +3,9 @@
 #include <sys/epoll.h>
 #include <sys/resource.h>
 
-#include "../../userlib/host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/request.h"
 #include "events.h"
 
 #define MANY 200

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #include "gc/space.h"
-#include "parse.h"
+#include "snapshot/parse.h"
 
 #define MIB (1ULL << 20)
 

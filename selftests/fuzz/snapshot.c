@@ -8,7 +8,11 @@
 #include <unistd.h>
 
 #include "fuzz.h"
-#include "host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "host/module.h"
+#include "snapshot/checksum.h"
+#include "snapshot/parse.h"
 #include "shmgcd_abi.h"
 
 #define HEADER_BYTES sizeof(struct shmgc_snapshot_header)

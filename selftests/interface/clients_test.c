@@ -9,7 +9,9 @@
 #include <sys/ptrace.h>
 #include <sys/stat.h>
 
-#include "../../userlib/host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
 #include "debugger.h"
 #include "fixture.h"
 #include "queues.h"

@@ -7,7 +7,10 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-#include "../../userlib/host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
+#include "heap/asan.h"
 #include "fixture.h"
 
 #define OWNER 1000

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The library as another language uses it: no inline call, and no C local. */
-#include "../../userlib/exported.h"
+#include "exported.h"
 
 #include <string.h>
 

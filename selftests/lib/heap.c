@@ -6,7 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
+#include "heap/names.h"
 #include "heap.h"
 
 struct shmgc_heap *heap;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdio.h>
@@ -6,8 +7,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "../../userlib/internal.h"
-#include "../../userlib/parse.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "heap/type.h"
+#include "snapshot/parse.h"
 #include "noise.h"
 
 #define NR_KNOWN 4096

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "../../userlib/host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "heap/stacks.h"
+#include "heap/type.h"
 #include "noise.h"
 #include "requests.h"
 #include "shmgc_census.h"

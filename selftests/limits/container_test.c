@@ -9,7 +9,8 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
+#include "base/request.h"
 #include "heap.h"
 #include "kselftest_harness.h"
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Memory goes back by itself when processes go quiet, and then nothing wakes. */
-#include "../../userlib/internal.h"
+#include "base/handle.h"
+#include "heap/names.h"
 #include "fixture.h"
 
 #define BURST_BYTES (6 * MIB)

@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
 #include "fixture.h"
 #include "shmgc_snapshot.h"
 

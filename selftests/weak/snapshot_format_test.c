@@ -2,7 +2,8 @@
 /* The bytes of a snapshot: files that are refused, and one that never may be. */
 #include <fcntl.h>
 
-#include "../../userlib/parse.h"
+#include "snapshot/checksum.h"
+#include "snapshot/parse.h"
 #include "kselftest_harness.h"
 #include "snapshot.h"
 

@@ -14,7 +14,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "../../userlib/internal.h"
+#include "base/handle.h"
+#include "base/request.h"
 #include "bench.h"
 
 #define SAMPLE_US 2000

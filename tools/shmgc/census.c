@@ -7,7 +7,9 @@
 #include <unistd.h>
 
 #include "census.h"
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
 
 #define PAGE_BYTES 4096 /* no two spans share one */
 #define TARGET_MASK ((1ULL << SHMGC_CENSUS_TARGET_BITS) - 1)

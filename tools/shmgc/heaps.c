@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The life of a heap: shmgc create, rm, save and restore. */
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,7 +8,10 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "internal.h"
+#include "heap/names.h"
+#include "snapshot/restore.h"
+#include "snapshot/save.h"
+#include "snapshot/source.h"
 
 static struct shmgc_options options;
 static const char *mode;

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "internal.h"
+#include "heap/names.h"
 #include "shmgcd_abi.h"
 #include "survey.h"
 

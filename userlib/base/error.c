@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* Each thread's last failure, and the checks that several calls share. */
+/* Each thread's last failure, in words. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
 
 static __thread char last_error[512];
 
@@ -47,7 +49,6 @@ static const char *advice(int error)
 	}
 }
 
-/* For the failures that mean the same, whatever was being done. */
 int shmgc_impl_fail_request(int error, const char *what)
 {
 	return shmgc_impl_fail(error, "cannot %s: %s", what, advice(error));
@@ -74,34 +75,4 @@ int shmgc_impl_fail_not_object(const char *what, const void *address)
 		EINVAL,
 		"cannot %s %p, which is not in an object of this heap; pass what shmgc_new returned for it",
 		what, address);
-}
-
-int shmgc_impl_check_heap(const struct shmgc_heap *heap)
-{
-	if (heap)
-		return 0;
-	return shmgc_impl_fail(
-		EINVAL, "the heap is NULL; check the result of shmgc_open");
-}
-
-int shmgc_impl_check_name(const char *kind, const char *name)
-{
-	if (!name || !*name)
-		return shmgc_impl_fail(
-			EINVAL, "the %s's name is %s; give it 1 to %d bytes",
-			kind, name ? "empty" : "NULL", SHMGC_NAME_MAX);
-	if (strnlen(name, SHMGC_NAME_MAX + 1) > SHMGC_NAME_MAX)
-		return shmgc_impl_fail(
-			ENAMETOOLONG,
-			"the %s's name \"%.32s...\" is too long; give it at most %d bytes",
-			kind, name, SHMGC_NAME_MAX);
-	return 0;
-}
-
-int shmgc_impl_check_path(const char *path)
-{
-	if (path && *path)
-		return 0;
-	return shmgc_impl_fail(EINVAL, "the path is %s; give that of a file",
-			       path ? "empty" : "NULL");
 }

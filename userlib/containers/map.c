@@ -3,8 +3,14 @@
 #include <sys/random.h>
 #include <time.h>
 
-#include "map.h"
-#include "siphash.h"
+#include "base/arch/keep_alive.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/validate.h"
+#include "containers/map.h"
+#include "containers/map_parts.h"
+#include "containers/map_resize.h"
+#include "containers/siphash.h"
 
 #define LOOK_AHEAD 16 /* buckets that an iteration prefetches */
 
@@ -32,11 +38,11 @@ enum outcome {
 	AGAIN
 };
 
-static inline int check_map(const struct shmgc_heap *heap,
-			    const struct shmgc_map *map)
+static inline int validate_map(const struct shmgc_heap *heap,
+			       const struct shmgc_map *map)
 {
 	if (!heap)
-		return shmgc_impl_check_heap(heap);
+		return shmgc_impl_validate_heap(heap);
 	if (is_in_heap(heap, map) && (uintptr_t)map % SHMGC_GRANULE == 0 &&
 	    map->format == MAP_FORMAT)
 		return 0;
@@ -153,7 +159,7 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 {
 	enum outcome outcome;
 
-	if (check_map(heap, map) || make_key(&w->key, map, key, key_len))
+	if (validate_map(heap, map) || make_key(&w->key, map, key, key_len))
 		return -1;
 	w->heap = heap_of(heap);
 	w->map = map;
@@ -165,7 +171,7 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 	return outcome;
 }
 
-static int check_value(const void *value)
+static int validate_value(const void *value)
 {
 	if (value)
 		return 0;
@@ -188,7 +194,7 @@ struct shmgc_map *shmgc_map_new(struct shmgc_heap *heap)
 	struct map_table *table;
 	struct shmgc_map *map;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	map = shmgc_impl_map_alloc(heap_of(heap));
 	if (!map || make_seed(map))
@@ -209,7 +215,7 @@ void *shmgc_map_get(struct shmgc_heap *heap, struct shmgc_map *map,
 	struct key wanted;
 	void *value;
 
-	if (check_map(heap, map) || make_key(&wanted, map, key, key_len))
+	if (validate_map(heap, map) || make_key(&wanted, map, key, key_len))
 		return NULL;
 	if (!find(map, &wanted, &value))
 		errno = ENOENT;
@@ -221,7 +227,7 @@ int shmgc_map_put(struct shmgc_heap *heap, struct shmgc_map *map,
 {
 	struct write w = { .value = value };
 
-	return check_value(value) ?: write_key(heap, map, key, key_len, &w);
+	return validate_value(value) ?: write_key(heap, map, key, key_len, &w);
 }
 
 void *shmgc_map_put_if_absent(struct shmgc_heap *heap, struct shmgc_map *map,
@@ -229,7 +235,7 @@ void *shmgc_map_put_if_absent(struct shmgc_heap *heap, struct shmgc_map *map,
 {
 	struct write w = { .conditional = true, .value = value };
 
-	if (check_value(value) || write_key(heap, map, key, key_len, &w))
+	if (validate_value(value) || write_key(heap, map, key, key_len, &w))
 		return NULL;
 	return w.seen ?: value;
 }
@@ -284,7 +290,8 @@ static int visit_bucket(struct map_table *table, size_t index,
 				stop = visit(entry->key, entry->key_len, value,
 					     arg);
 			/* A visitor in another language has no locals to keep them. */
-			__asm__ __volatile__("" : : "r"(entry), "r"(value));
+			keep_alive(entry);
+			keep_alive(value);
 		}
 	}
 	return stop;
@@ -307,7 +314,7 @@ int shmgc_map_for_each(struct shmgc_heap *heap, struct shmgc_map *map,
 	size_t index, mask;
 	int stop = 0;
 
-	if (check_map(heap, map))
+	if (validate_map(heap, map))
 		return -1;
 	if (!visit)
 		return shmgc_impl_fail(

@@ -16,7 +16,7 @@
 #ifndef SHMGC_MAP_H
 #define SHMGC_MAP_H
 
-#include "internal.h"
+#include <shmgc.h>
 
 /* "shmgmap1". Another layout or hash function needs another number. */
 #define MAP_FORMAT 0x3170616d676d6873
@@ -132,20 +132,5 @@ static inline struct map_range map_overlap(const struct map_table *source,
 		map_index(source, ((index + 1) << shift) - 1),
 	};
 }
-
-/* map_parts.c: NULL, with the error set, if there is no memory. */
-struct shmgc_map *shmgc_impl_map_alloc(struct heap *heap);
-struct map_table *shmgc_impl_map_new_table(struct heap *heap,
-					   unsigned int order);
-struct map_entry *shmgc_impl_map_new_entry(struct heap *heap, size_t key_len);
-void *shmgc_impl_map_prepend(struct heap *heap, struct map_entry *entry,
-			     void *chain);
-void shmgc_impl_map_prune(struct heap *heap, void **bucket);
-
-/* map_resize.c */
-int shmgc_impl_map_fill(struct heap *heap, struct map_table *table,
-			size_t index);
-void shmgc_impl_map_maintain(struct heap *heap, struct shmgc_map *map,
-			     uint32_t hash, int change);
 
 #endif

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The objects that a map is made of: allocating, chaining and unchaining them. */
-#include "map.h"
+#include "base/handle.h"
+#include "containers/map.h"
+#include "containers/map_parts.h"
+#include "containers/part_type.h"
 
 enum {
 	HEAD,
@@ -9,7 +12,7 @@ enum {
 	ENTRY
 };
 
-static const struct own_type parts[NR_MAP_TYPES] = {
+static const struct part_type parts[NR_MAP_TYPES] = {
 	[HEAD] = { "[map]",
 		   sizeof(struct shmgc_map),
 		   1,
@@ -31,8 +34,8 @@ static const struct own_type parts[NR_MAP_TYPES] = {
 
 static void *new_part(struct heap *heap, unsigned int which, size_t tail_bytes)
 {
-	const struct shmgc_type *type = own_type(heap, &parts[which],
-						 &heap->map_types[which]);
+	const struct shmgc_type *type = part_type(heap, &parts[which],
+						  &heap->map_types[which]);
 
 	if (!type)
 		return NULL;
@@ -60,7 +63,6 @@ struct map_entry *shmgc_impl_map_new_entry(struct heap *heap, size_t key_len)
 	return new_part(heap, ENTRY, key_len);
 }
 
-/* Returns a chain of @entry and then @chain, which is left as it is. */
 void *shmgc_impl_map_prepend(struct heap *heap, struct map_entry *entry,
 			     void *chain)
 {

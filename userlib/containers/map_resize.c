@@ -3,7 +3,10 @@
  * Growing and shrinking a map. A resize starts by publishing a table that has no
  * bucket filled. It has no owner: each write then fills a few.
  */
-#include "map.h"
+#include "base/handle.h"
+#include "containers/map.h"
+#include "containers/map_parts.h"
+#include "containers/map_resize.h"
 
 #define CHUNK 64 /* buckets that one write fills */
 #define SAMPLE 1024 /* buckets that the load is judged by */
@@ -42,7 +45,6 @@ static void *gather(struct heap *heap, struct map_table *source,
 	return gathered;
 }
 
-/* Returns 0 once the bucket is filled, by whomever. */
 int shmgc_impl_map_fill(struct heap *heap, struct map_table *table,
 			size_t index)
 {
@@ -197,10 +199,6 @@ static bool is_due(const struct limit *limit, struct map_table *table,
 			  map_index(table, GOLDEN_RATIO) | 1);
 }
 
-/*
- * Follows each write, which made a @change of 1, 0 or -1 to the number of keys.
- * A lack of memory only puts the work off.
- */
 void shmgc_impl_map_maintain(struct heap *heap, struct shmgc_map *map,
 			     uint32_t hash, int change)
 {

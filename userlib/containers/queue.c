@@ -22,7 +22,12 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "containers/part_type.h"
+#include "heap/watch.h"
 
 #define QUEUE_MAGIC 0x3165756575716773 /* "sgqueue1" */
 #define CACHE_LINE 64
@@ -224,7 +229,7 @@ static int enlist(struct shmgc_heap *heap, struct shmgc_queue *queue,
 }
 
 /* Has the queue's watchers woken once it has a value, which may be now. */
-int shmgc_impl_wake_on_value(struct shmgc_heap *heap, struct shmgc_queue *queue)
+static int wake_on_value(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	struct node *last, *link;
 	int error = enlist(heap, queue, WATCHERS, &last, &link);
@@ -307,11 +312,11 @@ static void *take_within(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return value ?: fail_wait(error);
 }
 
-int shmgc_impl_check_queue(struct shmgc_heap *heap,
-			   const struct shmgc_queue *queue, const char *what)
+static int validate_queue(struct shmgc_heap *heap,
+			  const struct shmgc_queue *queue, const char *what)
 {
 	if (!heap)
-		return shmgc_impl_check_heap(heap);
+		return shmgc_impl_validate_heap(heap);
 	if (!is_in_heap(heap, queue) || (uintptr_t)queue % CACHE_LINE ||
 	    queue->magic != QUEUE_MAGIC)
 		return shmgc_impl_fail(
@@ -324,11 +329,11 @@ int shmgc_impl_check_queue(struct shmgc_heap *heap,
 
 static struct node *new_node(struct shmgc_heap *heap)
 {
-	static const struct own_type own = {
+	static const struct part_type part = {
 		"[queue node]", sizeof(struct node), 1, { { 0, 2 } }
 	};
-	const struct shmgc_type *type = own_type(heap_of(heap), &own,
-						 &heap_of(heap)->queue_node);
+	const struct shmgc_type *type = part_type(heap_of(heap), &part,
+						  &heap_of(heap)->queue_node);
 	struct node *node;
 
 	if (!type)
@@ -366,7 +371,7 @@ int shmgc_queue_push(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	struct node *node;
 	int error;
 
-	if (shmgc_impl_check_queue(heap, queue, "push"))
+	if (validate_queue(heap, queue, "push"))
 		return -1;
 	if (!value)
 		return shmgc_impl_fail(
@@ -388,7 +393,7 @@ void *shmgc_queue_pop(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	void *value;
 
-	if (shmgc_impl_check_queue(heap, queue, "pop"))
+	if (validate_queue(heap, queue, "pop"))
 		return NULL;
 	value = take(heap, queue);
 	if (!value)
@@ -399,7 +404,7 @@ void *shmgc_queue_pop(struct shmgc_heap *heap, struct shmgc_queue *queue)
 void *shmgc_queue_pop_wait(struct shmgc_heap *heap, struct shmgc_queue *queue,
 			   const struct timespec *timeout)
 {
-	if (shmgc_impl_check_queue(heap, queue, "pop"))
+	if (validate_queue(heap, queue, "pop"))
 		return NULL;
 	if (timeout && (timeout->tv_sec < 0 || timeout->tv_nsec < 0 ||
 			timeout->tv_nsec >= NSEC_PER_SEC)) {
@@ -410,4 +415,14 @@ void *shmgc_queue_pop_wait(struct shmgc_heap *heap, struct shmgc_queue *queue,
 		return NULL;
 	}
 	return take(heap, queue) ?: take_within(heap, queue, timeout);
+}
+
+/* The host knows of the watch before any pusher can, so no wake comes too early. */
+int shmgc_watch_queue(struct shmgc_watch *watch, struct shmgc_queue *queue)
+{
+	if (validate_watch(watch) ||
+	    validate_queue(&watch->heap->fast, queue, "watch") ||
+	    shmgc_impl_arm_watch(watch, SHMGC_EVENT_WAKE, (uintptr_t)queue))
+		return -1;
+	return wake_on_value(&watch->heap->fast, queue);
 }

@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Allocation beyond the inline path: size classes, further runs and refills. */
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/alloc.h"
+#include "heap/type.h"
 
 #define FINE_MAX 128 /* sizes up to here have a class for each granule */
 
@@ -166,7 +171,7 @@ static void *allocate_flex(struct type *type, size_t tail_bytes)
 
 void *shmgc_impl_new_slow(const struct shmgc_type *type)
 {
-	return check_type(type) ? NULL : allocate_one(type_of(type));
+	return validate_type(type) ? NULL : allocate_one(type_of(type));
 }
 
 void *shmgc_impl_new_sized(const struct shmgc_type *type, size_t bytes,
@@ -181,25 +186,26 @@ void *shmgc_impl_new_sized(const struct shmgc_type *type, size_t bytes,
 
 void *shmgc_new_array(const struct shmgc_type *type, size_t count)
 {
-	return check_type(type) ? NULL : allocate_array(type_of(type), count);
+	return validate_type(type) ? NULL :
+				     allocate_array(type_of(type), count);
 }
 
 void *shmgc_new_flex(const struct shmgc_type *type, size_t tail_bytes)
 {
-	return check_type(type) ? NULL :
-				  allocate_flex(type_of(type), tail_bytes);
+	return validate_type(type) ? NULL :
+				     allocate_flex(type_of(type), tail_bytes);
 }
 
 void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes)
 {
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	return allocate_sized(heap_of(heap)->bytes, bytes, false);
 }
 
 void **shmgc_new_refs(struct shmgc_heap *heap, size_t count)
 {
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	return allocate_array(heap_of(heap)->refs, count);
 }

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* The write barrier when the card is clean, or a view is being taken. */
+#include <errno.h>
 #include <time.h>
 
-#include "host.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "heap/barrier.h"
+#include "heap/check.h"
 
 #define CARD_BYTES (1U << SHMGC_CARD_SHIFT)
 

@@ -7,7 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "host.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/lock.h"
+#include "heap/barrier.h"
+#include "heap/check.h"
+#include "heap/type.h"
 
 int shmgc_impl_check_wanted(void)
 {

@@ -2,13 +2,17 @@
 /* Asking the collector for a collection, a check or its statistics. */
 #include <string.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/check.h"
 
 int shmgc_collect(struct shmgc_heap *heap)
 {
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return -1;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_COLLECT, NULL);
 	return error ? shmgc_impl_fail_request(error, "collect") : 0;
@@ -19,7 +23,7 @@ int shmgc_verify(struct shmgc_heap *heap)
 	struct shmgc_verify_args args = {};
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return -1;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_VERIFY, &args);
 	if (error == EUCLEAN && args.is_mistake)
@@ -39,7 +43,7 @@ int shmgc_impl_get_stats(struct shmgc_heap *heap, struct shmgc_stats *stats,
 	struct shmgc_stats known;
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return -1;
 	if (!stats)
 		return shmgc_impl_fail(

@@ -2,28 +2,17 @@
 /* Asking a host for a heap by name, and putting its refusals into words. */
 #include <string.h>
 
-#include "host.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
+#include "base/validate.h"
+#include "heap/check.h"
+#include "heap/names.h"
+#include "heap/policy.h"
+#include "host/host.h"
 
-/* Under the lock. shmgcd is used only when the environment says so. */
-static const struct host *choose_host(void)
-{
-	return shmgc_impl_daemon_chosen() ? &shmgc_impl_daemon :
-					    &shmgc_impl_module;
-}
-
-int shmgc_impl_check_heap_name(const char *name)
-{
-	if (shmgc_impl_check_name("heap", name))
-		return -1;
-	if (name[0] == '.' || strchr(name, '/'))
-		return shmgc_impl_fail(
-			EINVAL,
-			"\"%s\" is not a valid heap name; use one with no '/' and no leading '.'",
-			name);
-	return 0;
-}
-
-static int check_options(int flags, const struct shmgc_options *options)
+static int validate_options(int flags, const struct shmgc_options *options)
 {
 	if (flags & ~(SHMGC_CREATE | SHMGC_EXCL | SHMGC_RDONLY))
 		return shmgc_impl_fail(
@@ -40,7 +29,7 @@ static int check_options(int flags, const struct shmgc_options *options)
 			EINVAL,
 			"max_bytes of %zu is too large; ask for at most %llu (1 TiB)",
 			options->max_bytes, SHMGC_BYTES_MAX);
-	return shmgc_impl_check_policy(options->policy, options->detector);
+	return shmgc_impl_validate_policy(options->policy, options->detector);
 }
 
 static int fail_open(struct heap *heap, int error, const char *name,
@@ -102,7 +91,6 @@ static int fail_open(struct heap *heap, int error, const char *name,
 	}
 }
 
-/* Under the lock. */
 int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 			 const struct shmgc_options *options)
 {
@@ -117,11 +105,11 @@ int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 	};
 	int checked = shmgc_impl_check_wanted(), error;
 
-	if (checked < 0 || (name && shmgc_impl_check_heap_name(name)) ||
-	    check_options(flags, options))
+	if (checked < 0 || (name && shmgc_impl_validate_heap_name(name)) ||
+	    validate_options(flags, options))
 		return -1;
 	args.flags |= checked ? SHMGC_OPEN_CHECK : 0;
-	heap->host = choose_host();
+	heap->host = shmgc_impl_choose_host();
 	error = heap->host->open(heap, &args);
 	if (error <= 0)
 		return error;
@@ -149,25 +137,25 @@ int shmgc_unlink(const char *name)
 {
 	int error;
 
-	if (shmgc_impl_check_heap_name(name))
+	if (shmgc_impl_validate_heap_name(name))
 		return -1;
 	shmgc_impl_lock();
-	error = choose_host()->unlink(name);
+	error = shmgc_impl_choose_host()->unlink(name);
 	shmgc_impl_unlock();
 	return owner_result(error, "unlink", name);
 }
 
-/* For the project's own tools. The text has no newline. */
 int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
 			 size_t size)
 {
 	int error;
 
-	if (shmgc_impl_check_heap_name(heap_name) ||
-	    shmgc_impl_check_name("statistic", file))
+	if (shmgc_impl_validate_heap_name(heap_name) ||
+	    shmgc_impl_validate_name("statistic", file))
 		return -1;
 	shmgc_impl_lock();
-	error = choose_host()->read_stat(heap_name, file, text, size);
+	error = shmgc_impl_choose_host()->read_stat(heap_name, file, text,
+						    size);
 	shmgc_impl_unlock();
 	if (!error)
 		text[strcspn(text, "\n")] = 0;
@@ -179,11 +167,11 @@ int shmgc_impl_write_stat(const char *heap_name, const char *file,
 {
 	int error;
 
-	if (shmgc_impl_check_heap_name(heap_name) ||
-	    shmgc_impl_check_name("setting", file))
+	if (shmgc_impl_validate_heap_name(heap_name) ||
+	    shmgc_impl_validate_name("setting", file))
 		return -1;
 	shmgc_impl_lock();
-	error = choose_host()->write_stat(heap_name, file, text);
+	error = shmgc_impl_choose_host()->write_stat(heap_name, file, text);
 	shmgc_impl_unlock();
 	return owner_result(error, "change", heap_name);
 }
@@ -193,8 +181,18 @@ int shmgc_impl_list(name_visitor *visit, void *arg)
 	int error;
 
 	shmgc_impl_lock();
-	error = choose_host()->list(visit, arg);
+	error = shmgc_impl_choose_host()->list(visit, arg);
 	shmgc_impl_unlock();
 	return error > 0 ? shmgc_impl_fail_request(error, "list the heaps") :
 			   error;
+}
+
+int shmgc_set_detector(const char *name, const char *detector)
+{
+	char policy[32];
+
+	if (shmgc_impl_read_stat(name, "policy", policy, sizeof(policy)) ||
+	    shmgc_impl_validate_policy(policy, detector ?: ""))
+		return -1;
+	return shmgc_impl_write_stat(name, "detector", detector);
 }

@@ -1,74 +1,20 @@
 // SPDX-License-Identifier: MIT
 /* Handles, and the mappings behind them. */
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/rseq.h>
 
-#include "host.h"
-
-#pragma weak __asan_get_current_fake_stack
-
-struct heap *shmgc_impl_handles;
-static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
-static int cancel_state; /* of the thread that holds the lock */
-
-static void before_fork(void)
-{
-	int saved = errno;
-
-	shmgc_impl_lock();
-	shmgc_impl_fork_prepare();
-	errno = saved;
-}
-
-static void after_fork(void (*host_side)(void))
-{
-	int saved = errno;
-
-	host_side();
-	shmgc_impl_unlock();
-	errno = saved;
-}
-
-static void after_fork_in_parent(void)
-{
-	after_fork(shmgc_impl_fork_parent);
-}
-
-static void after_fork_in_child(void)
-{
-	after_fork(shmgc_impl_fork_child);
-}
-
-/*
- * A child has exactly the mappings that are listed. This comes early, so that the
- * program's own handlers run while the lock is free and the child is attached.
- */
-static void __attribute__((constructor(101))) guard_fork(void)
-{
-	pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
-}
-
-/* open() and close() are cancellation points, and run under the lock. */
-void shmgc_impl_lock(void)
-{
-	int state;
-
-	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	pthread_mutex_lock(&handles_lock);
-	cancel_state = state;
-}
-
-void shmgc_impl_unlock(void)
-{
-	int state = cancel_state;
-
-	pthread_mutex_unlock(&handles_lock);
-	pthread_setcancelstate(state, NULL);
-}
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
+#include "base/validate.h"
+#include "heap/asan.h"
+#include "heap/names.h"
+#include "heap/stacks.h"
+#include "heap/type.h"
 
 /* A heap keeps its address while it is mapped, so that identifies it. */
 static bool is_mapped(const struct heap *heap)
@@ -82,15 +28,7 @@ static bool is_mapped(const struct heap *heap)
 	return false;
 }
 
-int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg)
-{
-	int saved = errno, error = heap->host->request(heap, request, arg);
-
-	errno = saved;
-	return error;
-}
-
-static int check_process(int flags, unsigned int version)
+static int validate_process(int flags, unsigned int version)
 {
 	if (version != SHMGC_ABI_VERSION)
 		return shmgc_impl_fail(
@@ -241,7 +179,7 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 	struct heap *heap;
 	int err;
 
-	if (check_process(flags, version) ||
+	if (validate_process(flags, version) ||
 	    copy_options(&known, options, options_size))
 		return NULL;
 	heap = calloc(1, sizeof(*heap));
@@ -293,5 +231,5 @@ static int close_handle(struct heap *heap)
 
 int shmgc_close(struct shmgc_heap *heap)
 {
-	return shmgc_impl_check_heap(heap) ?: close_handle(heap_of(heap));
+	return shmgc_impl_validate_heap(heap) ?: close_handle(heap_of(heap));
 }

@@ -2,7 +2,8 @@
 /* The names of the policies and detectors, so that a refusal can list them. */
 #include <string.h>
 
-#include "host.h"
+#include "base/error.h"
+#include "heap/policy.h"
 
 #define COUNTING "generational, rc, all-rc, recycler"
 #define POLICIES COUNTING ", trace, young-rc, mcgc"
@@ -20,7 +21,7 @@ static bool is_among(const char *name, const char *list)
 	return false;
 }
 
-int shmgc_impl_check_policy(const char *policy, const char *detector)
+int shmgc_impl_validate_policy(const char *policy, const char *detector)
 {
 	if (policy && !is_among(policy, POLICIES))
 		return shmgc_impl_fail(
@@ -36,14 +37,4 @@ int shmgc_impl_check_policy(const char *policy, const char *detector)
 			"policy \"%s\" keeps no counts of old objects, so it takes no cycle detector; leave that out, or use one of %s",
 			policy, COUNTING);
 	return 0;
-}
-
-int shmgc_set_detector(const char *name, const char *detector)
-{
-	char policy[32];
-
-	if (shmgc_impl_read_stat(name, "policy", policy, sizeof(policy)) ||
-	    shmgc_impl_check_policy(policy, detector ?: ""))
-		return -1;
-	return shmgc_impl_write_stat(name, "detector", detector);
 }

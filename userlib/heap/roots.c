@@ -2,7 +2,10 @@
 /* Named roots and pins. */
 #include <string.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
 
 #define CALL_ARGS_MAX 6
 
@@ -16,7 +19,8 @@ static int set_root(struct shmgc_heap *heap, const char *name, void **object,
 	};
 	int error;
 
-	if (shmgc_impl_check_heap(heap) || shmgc_impl_check_name("root", name))
+	if (shmgc_impl_validate_heap(heap) ||
+	    shmgc_impl_validate_name("root", name))
 		return -1;
 	if (!heap_of(heap)->writable)
 		return shmgc_impl_fail_request(EACCES, "publish");
@@ -50,7 +54,8 @@ void *shmgc_lookup(struct shmgc_heap *heap, const char *name)
 	struct shmgc_root_args args = { .name = (uintptr_t)name };
 	int error;
 
-	if (shmgc_impl_check_heap(heap) || shmgc_impl_check_name("root", name))
+	if (shmgc_impl_validate_heap(heap) ||
+	    shmgc_impl_validate_name("root", name))
 		return NULL;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_LOOKUP, &args);
 	if (error == ENOENT)
@@ -77,7 +82,7 @@ int shmgc_pin(struct shmgc_heap *heap, void *object)
 {
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return -1;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_PIN, object);
 	if (error == EINVAL)
@@ -89,7 +94,7 @@ int shmgc_unpin(struct shmgc_heap *heap, void *object)
 {
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return -1;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_UNPIN, object);
 	if (error == EINVAL)
@@ -118,7 +123,7 @@ void *shmgc_call_pinned(struct shmgc_heap *heap, void (*function)(void),
 	void *result;
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	if (!function || (nr_args && !args) || nr_args > CALL_ARGS_MAX) {
 		shmgc_impl_fail(

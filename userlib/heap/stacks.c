@@ -7,7 +7,8 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "heap/stacks.h"
 
 static __thread struct {
 	struct shmgc_stacks list;

@@ -3,7 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/alloc.h"
+#include "heap/type.h"
 
 /* A type as the caller describes it. */
 struct layout {
@@ -132,7 +137,7 @@ static size_t normalize(struct shmgc_field *fields, size_t count)
 	return n;
 }
 
-static int check_layout(const struct layout *layout)
+static int validate_layout(const struct layout *layout)
 {
 	size_t align = layout->align, i;
 
@@ -233,8 +238,8 @@ const struct shmgc_type *shmgc_impl_register_type(
 	};
 	struct type *type;
 
-	if (shmgc_impl_check_heap(heap) ||
-	    shmgc_impl_check_name("type", name ? layout.name : NULL))
+	if (shmgc_impl_validate_heap(heap) ||
+	    shmgc_impl_validate_name("type", name ? layout.name : NULL))
 		return NULL;
 	if (nr_fields > SHMGC_FIELDS_MAX || (nr_fields && !fields)) {
 		shmgc_impl_fail(
@@ -244,7 +249,7 @@ const struct shmgc_type *shmgc_impl_register_type(
 		return NULL;
 	}
 	type = find_type(heap_of(heap), &layout);
-	if (!type && !check_layout(&layout))
+	if (!type && !validate_layout(&layout))
 		type = register_type(heap_of(heap), &layout);
 	return type ? &type->fast : NULL;
 }

@@ -3,22 +3,14 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "host.h"
-
-struct shmgc_watch {
-	struct heap *heap;
-	int fd;
-};
-
-static int check_watch(const struct shmgc_watch *watch)
-{
-	if (watch)
-		return 0;
-	shmgc_impl_fail(
-		EINVAL,
-		"the watch is NULL; check the result of shmgc_watch_open");
-	return -1;
-}
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/type.h"
+#include "heap/watch.h"
+#include "host/module.h"
 
 struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap)
 {
@@ -26,7 +18,7 @@ struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap)
 	struct shmgc_watch *watch;
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	watch = malloc(sizeof(*watch));
 	error = watch ? shmgc_impl_request(heap_of(heap), SHMGC_IOC_WATCH,
@@ -43,7 +35,7 @@ struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap)
 
 int shmgc_watch_close(struct shmgc_watch *watch)
 {
-	if (check_watch(watch))
+	if (validate_watch(watch))
 		return -1;
 	close(watch->fd);
 	free(watch);
@@ -52,10 +44,11 @@ int shmgc_watch_close(struct shmgc_watch *watch)
 
 int shmgc_watch_fd(const struct shmgc_watch *watch)
 {
-	return check_watch(watch) ?: watch->fd;
+	return validate_watch(watch) ?: watch->fd;
 }
 
-static int arm_for(struct shmgc_watch *watch, uint32_t event, uint64_t value)
+int shmgc_impl_arm_watch(struct shmgc_watch *watch, uint32_t event,
+			 uint64_t value)
 {
 	struct shmgc_arm_args args = { .event = event, .value = value };
 	int error = watch->heap->host->arm(watch->fd, &args);
@@ -68,31 +61,22 @@ static int arm_for(struct shmgc_watch *watch, uint32_t event, uint64_t value)
 	return error ? shmgc_impl_fail_request(error, "arm the watch") : 0;
 }
 
-/* The host knows of the watch before any pusher can, so no wake comes too early. */
-int shmgc_watch_queue(struct shmgc_watch *watch, struct shmgc_queue *queue)
-{
-	if (check_watch(watch) ||
-	    shmgc_impl_check_queue(&watch->heap->fast, queue, "watch") ||
-	    arm_for(watch, SHMGC_EVENT_WAKE, (uintptr_t)queue))
-		return -1;
-	return shmgc_impl_wake_on_value(&watch->heap->fast, queue);
-}
-
 int shmgc_watch_collect(struct shmgc_watch *watch)
 {
-	return check_watch(watch) ?: arm_for(watch, SHMGC_EVENT_COLLECTED, 0);
+	return validate_watch(watch) ?:
+		       shmgc_impl_arm_watch(watch, SHMGC_EVENT_COLLECTED, 0);
 }
 
 int shmgc_watch_pressure(struct shmgc_watch *watch, size_t live_bytes)
 {
-	if (check_watch(watch))
+	if (validate_watch(watch))
 		return -1;
 	if (live_bytes > watch->heap->fast.max_bytes)
 		return shmgc_impl_fail(
 			EINVAL,
 			"%zu live bytes are more than the whole heap's %zu; watch for fewer",
 			live_bytes, watch->heap->fast.max_bytes);
-	return arm_for(watch, SHMGC_EVENT_PRESSURE, live_bytes);
+	return shmgc_impl_arm_watch(watch, SHMGC_EVENT_PRESSURE, live_bytes);
 }
 
 int shmgc_watch_finalized(struct shmgc_watch *watch,
@@ -100,13 +84,13 @@ int shmgc_watch_finalized(struct shmgc_watch *watch,
 {
 	const struct type *known = type_of(type);
 
-	if (check_watch(watch))
+	if (validate_watch(watch))
 		return -1;
 	if (!known || known->heap->layout.base != watch->heap->layout.base)
 		return shmgc_impl_fail(
 			EINVAL,
 			"the type is NULL or another heap's; pass what SHMGC_TYPE returned for the watch's heap");
-	return arm_for(watch, SHMGC_EVENT_FINALIZED, known->id);
+	return shmgc_impl_arm_watch(watch, SHMGC_EVENT_FINALIZED, known->id);
 }
 
 int shmgc_impl_command_fd(struct shmgc_watch *watch, int *heap_fd)
@@ -115,7 +99,7 @@ int shmgc_impl_command_fd(struct shmgc_watch *watch, int *heap_fd)
 	int error;
 
 	*heap_fd = -1;
-	if (check_watch(watch))
+	if (validate_watch(watch))
 		return -1;
 	if (watch->heap->host != &shmgc_impl_module)
 		return 0;

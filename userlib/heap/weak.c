@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Weak references and finalization. The host keeps all their state. */
-#include "internal.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/type.h"
+#include "heap/weak.h"
 
 int shmgc_impl_weak_set(struct shmgc_heap *heap, struct shmgc_weak *weak,
 			void *object)
@@ -23,7 +28,7 @@ struct shmgc_weak *shmgc_weak_new(struct shmgc_heap *heap, void *object)
 	const struct shmgc_type *type;
 	struct shmgc_weak *weak;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	if (!heap_of(heap)->writable) {
 		shmgc_impl_fail_request(EACCES, "make a weak reference");
@@ -51,7 +56,7 @@ void *shmgc_weak_get(struct shmgc_heap *heap, const struct shmgc_weak *weak)
 	struct shmgc_weak_args args = { .weak = (uintptr_t)weak };
 	int error;
 
-	if (shmgc_impl_check_heap(heap))
+	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	if (!is_in_heap(heap, weak) || args.weak % SHMGC_GRANULE ||
 	    weak->magic != SHMGC_WEAK_MAGIC) {
@@ -68,9 +73,9 @@ void *shmgc_weak_get(struct shmgc_heap *heap, const struct shmgc_weak *weak)
 	return NULL;
 }
 
-static int check_writer(const struct shmgc_type *type, const char *what)
+static int validate_writer(const struct shmgc_type *type, const char *what)
 {
-	if (check_type(type))
+	if (validate_type(type))
 		return -1;
 	return type_of(type)->heap->writable ?
 		       0 :
@@ -84,7 +89,7 @@ int shmgc_enable_finalization(const struct shmgc_type *type, void *object)
 	struct shmgc_final_args args = { .object = (uintptr_t)object };
 	int error;
 
-	if (check_writer(type, what))
+	if (validate_writer(type, what))
 		return -1;
 	args.type = known->id;
 	error = shmgc_impl_request(known->heap, SHMGC_IOC_FINAL_ADD, &args);
@@ -104,7 +109,7 @@ void *shmgc_pop_finalized(const struct shmgc_type *type)
 	struct shmgc_final_args args = {};
 	int error;
 
-	if (check_writer(type, what))
+	if (validate_writer(type, what))
 		return NULL;
 	args.type = known->id;
 	error = shmgc_impl_request(known->heap, SHMGC_IOC_FINAL_POP, &args);

@@ -3,6 +3,7 @@
  * Connections to shmgcd. Each request has one to itself, from a pool that takes
  * no lock, since a store in a signal handler may need one.
  */
+#include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,7 +12,10 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "host.h"
+#include "base/handle.h"
+#include "base/lock.h"
+#include "host/connection.h"
+#include "host/daemon.h"
 #include "shmgcd_abi.h"
 
 #define POOL_SIZE 64

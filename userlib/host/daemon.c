@@ -14,7 +14,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "host.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
+#include "host/connection.h"
+#include "host/daemon.h"
 #include "shmgcd_abi.h"
 
 struct call {

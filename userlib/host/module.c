@@ -8,7 +8,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "host.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/host_ops.h"
+#include "base/lock.h"
+#include "host/module.h"
 
 #define DEVICE "/dev/shmgc"
 #define SYSFS "/sys/kernel/shmgc"

@@ -6,7 +6,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "load.h"
+#include "base/error.h"
+#include "snapshot/load.h"
+#include "snapshot/parse.h"
 
 int shmgc_impl_fail_read(const struct loaded *loaded, int error)
 {

@@ -3,8 +3,8 @@
 #ifndef SHMGC_LOAD_H
 #define SHMGC_LOAD_H
 
-#include "internal.h"
-#include "parse.h"
+#include "snapshot/parse.h"
+#include "snapshot/source.h"
 
 struct loaded {
 	const struct snapshot_source *source;

@@ -5,7 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "parse.h"
+#include "snapshot/checksum.h"
+#include "snapshot/parse.h"
 
 #define HEADER_BYTES sizeof(struct shmgc_snapshot_header)
 #define MAGIC_BYTES (sizeof(SHMGC_SNAPSHOT_MAGIC) - 1)
@@ -52,8 +53,8 @@ static int refuse_short(struct snapshot *snapshot, size_t size,
 }
 
 /* The checksum comes before the version, so damage never passes for novelty. */
-static int check_header(struct snapshot *snapshot,
-			const struct shmgc_snapshot_header *header)
+static int validate_header(struct snapshot *snapshot,
+			   const struct shmgc_snapshot_header *header)
 {
 	if (header->byte_order == __builtin_bswap32(SHMGC_SNAPSHOT_BYTE_ORDER))
 		return refuse(
@@ -86,7 +87,7 @@ int shmgc_impl_parse_header(struct snapshot *snapshot, const void *file,
 			"is not a snapshot; give a file that shmgc_save wrote");
 	if (size < HEADER_BYTES)
 		return refuse_short(snapshot, size, HEADER_BYTES - size);
-	error = check_header(snapshot, header);
+	error = validate_header(snapshot, header);
 	if (error)
 		return error;
 	if (size - HEADER_BYTES < header->body_bytes)
@@ -261,7 +262,7 @@ static bool reach_from(struct parser *parser, const uint64_t *object)
 }
 
 /* Repeats the copy's walk, which a restore relies on to keep objects alive. */
-static const char *check_order(struct parser *parser)
+static const char *validate_order(struct parser *parser)
 {
 	const struct shmgc_snapshot_root *root = parser->snapshot->roots;
 	const uint64_t *object = parser->snapshot->objects;
@@ -289,7 +290,7 @@ int shmgc_impl_parse_body(struct snapshot *snapshot, const void *body,
 	fault = fault ?: take_types(&parser);
 	fault = fault ?: take_roots(&parser);
 	fault = fault ?: take_objects(&parser);
-	fault = fault ?: check_order(&parser);
+	fault = fault ?: validate_order(&parser);
 	return fault ? refuse_damage(snapshot, fault) : 0;
 }
 

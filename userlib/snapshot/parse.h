@@ -32,9 +32,6 @@ int shmgc_impl_parse_snapshot(struct snapshot *snapshot, const void *file,
 int shmgc_impl_parse_body(struct snapshot *snapshot, const void *body,
 			  size_t size);
 
-/* checksum.c: continues a CRC-32C, which starts as 0. */
-uint32_t shmgc_impl_checksum(uint32_t crc, const void *bytes, size_t size);
-
 static inline size_t padded_name(size_t length)
 {
 	return (length + 8) & ~(size_t)7;

@@ -14,11 +14,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "replace.h"
+#include "snapshot/replace.h"
 
 #define MODE 0600
 
-static int check_target(const struct target *target)
+static int validate_target(const struct target *target)
 {
 	struct stat file;
 
@@ -43,7 +43,7 @@ int shmgc_impl_find_target(struct target *target, const char *path)
 	target->name = slash ? slash + 1 : path;
 	target->directory = TEMP_FAILURE_RETRY(
 		open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-	error = target->directory < 0 ? errno : check_target(target);
+	error = target->directory < 0 ? errno : validate_target(target);
 	if (error && target->directory >= 0)
 		close(target->directory);
 	free(directory);

@@ -11,7 +11,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "load.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "heap/alloc.h"
+#include "heap/weak.h"
+#include "snapshot/load.h"
+#include "snapshot/parse.h"
+#include "snapshot/restore.h"
+#include "snapshot/source.h"
 
 #define BLOCK_WORDS 64
 #define WORDS_AHEAD 64
@@ -339,8 +348,8 @@ struct shmgc_heap *shmgc_impl_restore_from(const struct snapshot_source *source,
 	bool failed;
 	int state;
 
-	if (shmgc_impl_check_path(source->path) ||
-	    (name && shmgc_impl_check_heap_name(name)))
+	if (shmgc_impl_validate_path(source->path) ||
+	    (name && shmgc_impl_validate_heap_name(name)))
 		return NULL;
 	restore = calloc(1, sizeof(*restore));
 	if (!restore) {

@@ -5,9 +5,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "internal.h"
-#include "replace.h"
-#include "parse.h"
+#include "base/error.h"
+#include "base/handle.h"
+#include "base/request.h"
+#include "base/validate.h"
+#include "shmgc_snapshot.h"
+#include "snapshot/checksum.h"
+#include "snapshot/replace.h"
+#include "snapshot/save.h"
 
 #define BUFFER_BYTES (256 << 10)
 
@@ -173,7 +178,7 @@ int shmgc_save(struct shmgc_heap *heap, const char *path)
 	struct target target;
 	int error, state;
 
-	if (shmgc_impl_check_heap(heap) || shmgc_impl_check_path(path))
+	if (shmgc_impl_validate_heap(heap) || shmgc_impl_validate_path(path))
 		return -1;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	error = shmgc_impl_find_target(&target, path);

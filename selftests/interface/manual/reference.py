@@ -41,7 +41,7 @@ def coverage_faults():
 
 def errno_faults():
     """The library's sources give some errors their number. Those need an entry."""
-    sources = "".join(path.read_text() for path in Path("userlib").glob("*.c"))
+    sources = "".join(path.read_text() for path in Path("userlib").rglob("*.c"))
     entries = "".join(pages.sections(page).get("ERRORS", "") for page in pages.MANUAL)
     for error in set(re.findall(r"shmgc_impl_fail\w*\(\s*(E[A-Z0-9]+),", sources)):
         if not re.search(rf"^ {error}\b", entries, re.M):

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Reporting a failure. Each function sets errno and the text of shmgc_last_error(),
+ * and returns -1.
+ */
+#ifndef SHMGC_BASE_ERROR_H
+#define SHMGC_BASE_ERROR_H
+
+#include <errno.h>
+
+#include "base/handle.h"
+
+int shmgc_impl_fail(int error, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
+
+/* Says "cannot @what", with the advice that suits @error whatever the call was. */
+int shmgc_impl_fail_request(int error, const char *what);
+
+/* Fails with ENOSPC, naming the host's @limit and the value that it has now. */
+int shmgc_impl_fail_limit(struct heap *heap, const char *what,
+			  const char *limit, const char *remedy);
+
+/* Fails with EINVAL, because @address is in no object of the heap. */
+int shmgc_impl_fail_not_object(const char *what, const void *address);
+
+#endif

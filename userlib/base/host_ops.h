@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT */
+/* The operations that the library needs of a host. host/ has the implementations. */
+#ifndef SHMGC_BASE_HOST_OPS_H
+#define SHMGC_BASE_HOST_OPS_H
+
+#include "base/handle.h"
+
+typedef void name_visitor(const char *name, void *arg);
+
+/*
+ * Each operation returns 0 or an errno. open, unlink, read_stat, write_stat and list
+ * may also return -1, after setting the last error to say why the host is out of
+ * reach. request, drain and arm are called without the library's lock, and the others
+ * with it.
+ */
+struct host {
+	/* Gives the handle its layout, and a descriptor to map. */
+	int (*open)(struct heap *heap, struct shmgc_open_args *args);
+	/*
+	 * Attaches the process once the heap is mapped. @shared says that an earlier
+	 * handle made the mapping.
+	 */
+	int (*setup)(struct heap *heap, struct shmgc_setup_args *args,
+		     bool shared);
+	/* @last says that the process has no other handle of the heap. */
+	void (*close)(struct heap *heap, bool last);
+	/* Makes one of the SHMGC_IOC_ requests. */
+	int (*request)(struct heap *heap, unsigned long request, void *arg);
+	/*
+	 * Has @cpu's ring drained, with the rights of the mapping, which may exceed
+	 * the handle's. Returns ESHUTDOWN if the host has died.
+	 */
+	int (*drain)(struct heap *heap, uint32_t cpu);
+	/* Arms a watch for an event. */
+	int (*arm)(int watch_fd, const struct shmgc_arm_args *args);
+	int (*unlink)(const char *name);
+	/* Reads or writes the statistic or setting @file of the heap @name. */
+	int (*read_stat)(const char *name, const char *file, char *text,
+			 size_t size);
+	int (*write_stat)(const char *name, const char *file, const char *text);
+	/* Calls @visit with each heap's name. */
+	int (*list)(name_visitor *visit, void *arg);
+};
+
+#endif

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: MIT */
+/* Making a request of a heap's host, whichever that is. */
+#ifndef SHMGC_BASE_REQUEST_H
+#define SHMGC_BASE_REQUEST_H
+
+#include "base/handle.h"
+
+/* Makes one of the SHMGC_IOC_ requests. Returns 0 or an errno, and preserves errno. */
+int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg);
+
+/*
+ * Returns the address in a request's argument struct, and zeroes it there. Stacks are
+ * scanned conservatively, so a copy left in a dead frame could keep the object alive.
+ */
+static inline void *take_address(__u64 *result)
+{
+	return (void *)(uintptr_t)__atomic_exchange_n(result, 0,
+						      __ATOMIC_RELAXED);
+}
+
+#endif
