@@ -14,7 +14,7 @@ $(BUILD)/command.files: FORCE
 	$(call record,$(COMMAND_SOURCES))
 
 $(COMMAND_OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk mk/command.mk
-$(COMMAND_OBJECTS): private USER_FLAGS += -Iuserlib -Iuapi
+$(COMMAND_OBJECTS): private USER_FLAGS += -Itools/shmgc -Iuserlib -Iuapi
 $(VERSIONED_OBJECTS): VERSION
 $(VERSIONED_OBJECTS): private USER_FLAGS += -DRELEASE='"$(file <VERSION)"'
 
@@ -22,6 +22,6 @@ $(BUILD)/shmgc: $(COMMAND_OBJECTS) $(BUILD)/libshmgc.a $(BUILD)/command.files
 	$(call show,LD) $(CC) $(LINK_FLAGS)
 
 # Both programs read sizes in one way.
-$(BUILD)/shmgcd: $(call objects,tools/shmgc/units.c)
+$(BUILD)/shmgcd: $(call objects,tools/shmgc/output/units.c)
 
 -include $(COMMAND_OBJECTS:.o=.d)

@@ -1,33 +1,15 @@
 // SPDX-License-Identifier: MIT
-/* The commands of shmgc, in the order of its help. */
+/* The shmgc program: it reads the command line, runs one command and prints its output. */
 #include <errno.h>
 #include <fcntl.h>
 #include <locale.h>
 #include <signal.h>
+#include <stdio.h>
 #include <unistd.h>
 
-#include "command.h"
-
-/* clang-format off */
-const struct command *const commands[] = {
-	&list_command,
-	&create_command,
-	&rm_command,
-	&stat_command,
-	&top_command,
-	&collect_command,
-	&verify_command,
-	&roots_command,
-	&types_command,
-	&why_command,
-	&graph_command,
-	&save_command,
-	&restore_command,
-	&doctor_command,
-	NULL
-};
-
-/* clang-format on */
+#include "options.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 /* Or a heap's descriptor would take the number, and the output. Each use still fails. */
 static void fill_closed_descriptors(void)

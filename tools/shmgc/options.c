@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: MIT
 /* Reading the command line, and the help, both from the table of commands. */
 #include <getopt.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "command.h"
+#include "commands/command.h"
+#include "options.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/units.h"
 #include "spelling.h"
 
 #define FIRST_LONG 256 /* what getopt_long returns for the first flag */

@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
-#include "../shmgc/units.h"
+#include "../shmgc/output/units.h"
 #include "gc/limit.h"
 #include "shmgcd.h"
 

@@ -1,15 +1,23 @@
 // SPDX-License-Identifier: MIT
 /* Asking the host for a census, and making a graph of its records. */
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "census.h"
+#include <shmgc.h>
+
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+
+#include "census/census.h"
+#include "census/digraph.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/progress.h"
 
 #define PAGE_BYTES 4096 /* no two spans share one */
 #define TARGET_MASK ((1ULL << SHMGC_CENSUS_TARGET_BITS) - 1)

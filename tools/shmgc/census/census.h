@@ -3,18 +3,15 @@
  * A heap as a graph. ORIGIN leads to each holder, from node 1 on. After those
  * comes a node for each slot, in address order, whether or not it has an object.
  */
-#ifndef CENSUS_H
-#define CENSUS_H
+#ifndef CENSUS_CENSUS_H
+#define CENSUS_CENSUS_H
 
-#include "command.h"
-#include "digraph.h"
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "census/digraph.h"
+#include "shmgc_abi.h"
 #include "shmgc_census.h"
-
-/* For qsort(). */
-static inline int compare(uint64_t one, uint64_t other)
-{
-	return (one > other) - (one < other);
-}
 
 /* In the order of their nodes. Holders of one kind are by name or by id. */
 enum holder_kind {
@@ -95,18 +92,5 @@ static inline uint64_t field_offset(const struct census *census, uint32_t node,
 {
 	return reference_of(census, edge).field - address_of_node(census, node);
 }
-
-/* describe.c. The first fails unless @text is a number, and the second an object's. */
-uint64_t parse_address(const char *text);
-uint32_t find_object(const struct census *census, const char *text);
-/* As in 'root "a" + process 12 "sh"', but not yet escaped. The caller frees it. */
-char *holders_in_words(const struct census *census, const uint32_t *holders,
-		       uint32_t count, bool more);
-/* How a process holds @target, or with NO_NODE anything. NULL for other holders. */
-const char *means_of_holding(const struct census *census, uint32_t holder,
-			     uint32_t target);
-/* In an item that the caller has begun: kind, name and pid; address, type and size. */
-void output_holder(const struct census *census, uint32_t node);
-void output_object(const struct census *census, uint32_t node);
 
 #endif

@@ -2,11 +2,16 @@
 /* Holders and objects as the user names them, and is shown them. */
 #include <ctype.h>
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "census.h"
-#include "survey.h"
+#include "census/census.h"
+#include "census/describe.h"
+#include "census/digraph.h"
+#include "census/processes.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 static const char *const kinds[] = {
 	[ROOT] = "root",

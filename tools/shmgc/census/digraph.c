@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "digraph.h"
+#include <stdlib.h>
+
+#include "census/digraph.h"
+#include "output/array.h"
 
 /* A counting sort. Each entry of @first counts down from its node's end. */
 struct digraph reverse_digraph(const struct digraph *graph)

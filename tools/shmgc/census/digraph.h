@@ -1,11 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* Algorithms on a directed graph of numbered nodes. None of them recurses. */
-#ifndef DIGRAPH_H
-#define DIGRAPH_H
+#ifndef CENSUS_DIGRAPH_H
+#define CENSUS_DIGRAPH_H
 
 #include <stdint.h>
-
-#include "command.h"
 
 /* Node 0. Nothing leads to it, so it also stands for no node at all. */
 #define ORIGIN 0
@@ -28,22 +26,12 @@ struct search {
 	uint32_t *parent; /* by node; NO_NODE for the start and the unreached */
 };
 
-/* All by node. One dominates another if every path from ORIGIN to that has it. */
-struct dominance {
-	uint64_t *retained; /* its weight, with all that it dominates */
-	uint32_t *heaviest; /* of the others that it dominates, or NO_NODE */
-};
-
-/* digraph.c */
+/* Returns a new graph with every edge turned round, but for those to NO_NODE. */
 struct digraph reverse_digraph(const struct digraph *graph);
 void free_digraph(struct digraph *graph);
+
+/* Searches breadth first from the node @start. */
 struct search search_from(const struct digraph *graph, uint32_t start);
 void free_search(struct search *search);
-
-/* dominators.c: takes over @weights. A node out of reach keeps its own. */
-struct dominance find_dominance(const struct digraph *graph,
-				const struct digraph *reverse,
-				uint64_t *weights);
-void free_dominance(struct dominance *dominance);
 
 #endif

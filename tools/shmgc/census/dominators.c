@@ -3,7 +3,12 @@
  * Lengauer and Tarjan's algorithm for dominators, in its simple form, which takes
  * O(m log n). A vertex is a node's number in depth-first order, so ORIGIN is 0.
  */
-#include "digraph.h"
+#include <stdlib.h>
+
+#include "census/digraph.h"
+#include "census/dominators.h"
+#include "output/array.h"
+#include "output/progress.h"
 
 struct vertex {
 	uint32_t node;

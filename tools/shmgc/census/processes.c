@@ -6,11 +6,17 @@
 #include <dirent.h>
 #include <inttypes.h>
 #include <pwd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-#include "survey.h"
+#include <shmgc.h>
+
+#include "census/processes.h"
+#include "census/survey.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 struct mapping {
 	uint64_t start, inode;

@@ -2,7 +2,12 @@
 /* Each holder in turn walks all that it reaches, and adds itself to their shares. */
 #include <stdlib.h>
 
-#include "shares.h"
+#include "census/census.h"
+#include "census/digraph.h"
+#include "census/shares.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/progress.h"
 
 struct walk {
 	struct shares *shares;

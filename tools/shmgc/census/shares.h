@@ -3,10 +3,10 @@
  * A share is all the objects that one set of holders reaches, and no other holder
  * does. So each object is in exactly one, and a holder's own is what it dominates.
  */
-#ifndef SHARES_H
-#define SHARES_H
+#ifndef CENSUS_SHARES_H
+#define CENSUS_SHARES_H
 
-#include "census.h"
+#include "census/census.h"
 
 /* Holders beyond these are not told apart, which bounds the passes over a node. */
 #define MAX_SHARERS 8

@@ -5,7 +5,10 @@
 
 #include "heap/names.h"
 #include "shmgcd_abi.h"
-#include "survey.h"
+
+#include "census/survey.h"
+#include "output/fail.h"
+#include "output/units.h"
 
 /* clang-format off */
 #define STATISTIC(field, ...) \

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /* What can be learnt of heaps without attaching to them. */
-#ifndef SURVEY_H
-#define SURVEY_H
+#ifndef CENSUS_SURVEY_H
+#define CENSUS_SURVEY_H
 
-#include "command.h"
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
 #define STALL_BUCKETS 24
 
@@ -72,28 +74,5 @@ struct survey take_survey(char **names, enum depth depth);
 struct survey retake_survey(char **names, enum depth depth);
 const struct sample *find_sample(const struct survey *survey, const char *name);
 void free_survey(struct survey *survey);
-
-/* processes.c: those that /proc shows to the caller. */
-struct process {
-	const struct sample *heap;
-	pid_t pid;
-	uid_t uid;
-	bool writable;
-	char command[32];
-};
-
-struct processes {
-	struct process *list; /* by heap, and then by id */
-	size_t count;
-};
-
-/* Fills in its command, if it can. */
-void identify_process(struct process *process);
-struct processes find_processes(const struct survey *survey);
-/* Its columns, in a row that the caller has begun. */
-void output_process(const struct process *process);
-
-/* prometheus.c */
-void print_prometheus(const struct survey *survey);
 
 #endif

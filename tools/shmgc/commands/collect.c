@@ -2,7 +2,14 @@
 /* shmgc collect and shmgc verify. */
 #include <errno.h>
 
-#include "command.h"
+#include <shmgc.h>
+
+#include "commands/collect.h"
+#include "commands/command.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/progress.h"
+#include "output/units.h"
 
 static uint64_t live_bytes(struct shmgc_heap *heap)
 {

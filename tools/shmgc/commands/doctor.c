@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* shmgc doctor: the checks of the machine and of shmgcd, and the report. */
+/* shmgc doctor: the order of its checks, and those of the machine and of shmgcd. */
 #include <errno.h>
 #include <gnu/libc-version.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/rseq.h>
@@ -12,78 +11,20 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "doctor.h"
+#include <shmgc.h>
+
 #include "shmgcd_abi.h"
 
-#define MAX_FIXES 16
+#include "commands/command.h"
+#include "commands/doctor.h"
+#include "commands/doctor_files.h"
+#include "commands/doctor_module.h"
+#include "commands/doctor_report.h"
+#include "output/fail.h"
+#include "output/output.h"
+
 #define SOCKET "\"$" SHMGCD_SOCKET_VARIABLE "\""
 #define START_SHMGCD "shmgcd --socket " SOCKET " &"
-
-static struct {
-	const char *check;
-	char *command;
-} fixes[MAX_FIXES];
-static size_t nr_fixes;
-static bool usable = true;
-
-void report(const char *check, enum verdict verdict, const char *fix,
-	    const char *format, ...)
-{
-	static const char *const words[] = { "ok", "warning", "problem" };
-	char finding[1024];
-	va_list args;
-
-	va_start(args, format);
-	vsnprintf(finding, sizeof(finding), format, args);
-	va_end(args);
-	output_item();
-	output_text("check", check);
-	output_text("status", words[verdict]);
-	output_text("finding", finding);
-	if (output_json)
-		output_text("fix", fix);
-	output_end();
-	usable &= verdict != MISSING;
-	if (fix && nr_fixes < MAX_FIXES) {
-		fixes[nr_fixes].check = check;
-		fixes[nr_fixes++].command = escaped(fix, FOR_TERMINAL);
-	}
-}
-
-bool file_has(const char *path, const char *text)
-{
-	FILE *file = fopen(path, "re");
-	bool found = false;
-	char *line = NULL;
-	size_t capacity;
-
-	if (!file)
-		return false;
-	while (!found && getline(&line, &capacity, file) > 0)
-		found = strstr(line, text);
-	free(line);
-	fclose(file);
-	return found;
-}
-
-long read_number(const char *path)
-{
-	FILE *file = fopen(path, "re");
-	long number = -1;
-	char text[32];
-
-	if (!file)
-		return -1;
-	if (fgets(text, sizeof(text), file))
-		number = strtol(text, NULL, 10);
-	fclose(file);
-	return number;
-}
-
-bool exists(const char *path)
-{
-	return !access(path, F_OK);
-}
 
 /* As major * 1000 + minor. */
 static long kernel_version(void)
@@ -222,19 +163,6 @@ static void try_a_heap(void)
 		shmgc_close(heap);
 }
 
-static void output_fixes(void)
-{
-	size_t i;
-
-	output_line("%s", usable ? "Heaps can be used." :
-				   "Heaps cannot be used yet.");
-	for (i = 0; i < nr_fixes; i++) {
-		output_gap();
-		output_line("To fix \"%s\":\n    %s", fixes[i].check,
-			    fixes[i].command);
-	}
-}
-
 static enum status doctor(char **operands __attribute__((unused)))
 {
 	const char *path = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
@@ -248,17 +176,17 @@ static enum status doctor(char **operands __attribute__((unused)))
 		check_shmgcd(path);
 	else
 		check_module();
-	if (usable)
+	if (heaps_are_usable())
 		try_a_heap();
 	output_end();
 	if (output_json)
-		output_bool("usable", usable);
+		output_bool("usable", heaps_are_usable());
 	output_fixes();
-	if (!usable && !*path) {
+	if (!heaps_are_usable() && !*path) {
 		output_gap();
 		output_line("Or do without the module:\n    shmgcd -- PROGRAM");
 	}
-	return usable ? STATUS_OK : STATUS_NO_HOST;
+	return heaps_are_usable() ? STATUS_OK : STATUS_NO_HOST;
 }
 
 const struct command doctor_command = {

@@ -6,13 +6,17 @@
 #include <libgen.h>
 #include <limits.h>
 #include <pwd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "doctor.h"
+#include "commands/doctor_files.h"
+#include "commands/doctor_module.h"
+#include "commands/doctor_report.h"
+#include "output/fail.h"
 
 #define DEVICE "/dev/shmgc"
 #define GROUP "shmgc"

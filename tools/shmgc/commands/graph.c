@@ -1,9 +1,20 @@
 // SPDX-License-Identifier: MIT
 /* shmgc graph: a drawing of the part of a heap that leads to most of its bytes. */
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
-#include "census.h"
+#include "census/census.h"
+#include "census/describe.h"
+#include "census/digraph.h"
+#include "census/dominators.h"
+#include "commands/command.h"
+#include "commands/graph.h"
+#include "output/array.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/units.h"
 
 #define EXTRA_EDGES 3 /* for each node, beyond the edge that it was found by */
 

@@ -7,11 +7,19 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "command.h"
+#include <shmgc.h>
+
 #include "heap/names.h"
 #include "snapshot/restore.h"
 #include "snapshot/save.h"
 #include "snapshot/source.h"
+
+#include "commands/command.h"
+#include "commands/heaps.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/progress.h"
+#include "output/units.h"
 
 static struct shmgc_options options;
 static const char *mode;

@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* Statistics in Prometheus's text format, with its names and base units. */
 #include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 
-#include "survey.h"
+#include "census/survey.h"
+#include "commands/prometheus.h"
+#include "output/escape.h"
+#include "output/units.h"
 
 static void describe(const char *metric, const char *type, const char *help)
 {

@@ -2,7 +2,15 @@
 /* shmgc roots. */
 #include <stdlib.h>
 
-#include "shares.h"
+#include "census/census.h"
+#include "census/describe.h"
+#include "census/digraph.h"
+#include "census/shares.h"
+#include "commands/command.h"
+#include "commands/roots.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 struct row {
 	uint32_t holder;

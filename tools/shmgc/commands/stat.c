@@ -2,7 +2,14 @@
 /* shmgc list and shmgc stat. */
 #include <stdlib.h>
 
-#include "survey.h"
+#include "census/processes.h"
+#include "census/survey.h"
+#include "commands/command.h"
+#include "commands/prometheus.h"
+#include "commands/stat.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 static bool names_only, prometheus;
 

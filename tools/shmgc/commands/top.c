@@ -4,8 +4,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "screen.h"
-#include "survey.h"
+#include "census/processes.h"
+#include "census/survey.h"
+#include "commands/command.h"
+#include "commands/top.h"
+#include "output/array.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/screen.h"
+#include "output/units.h"
 
 #define UNSET UINT64_MAX
 #define LONGEST_INTERVAL (24 * 3600 * SECOND)
@@ -27,7 +35,8 @@ static uint64_t growth(uint64_t now, uint64_t then)
 	return now > then ? now - then : 0;
 }
 
-static struct row compare(const struct sample *now, const struct sample *then)
+static struct row rates_between(const struct sample *now,
+				const struct sample *then)
 {
 	struct row row = { .heap = now, .worst = -1 };
 	double seconds;
@@ -105,8 +114,8 @@ static void output_rates(const struct survey *now, const struct survey *then)
 	size_t i;
 
 	for (i = 0; i < now->count; i++)
-		rows[i] = compare(&now->heaps[i],
-				  find_sample(then, now->heaps[i].name));
+		rows[i] = rates_between(&now->heaps[i],
+					find_sample(then, now->heaps[i].name));
 	qsort(rows, now->count, sizeof(*rows), busiest_first);
 	output_table("heaps");
 	for (i = 0; i < now->count; i++)

@@ -3,7 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "shares.h"
+#include <shmgc.h>
+
+#include "census/census.h"
+#include "census/shares.h"
+#include "commands/command.h"
+#include "commands/types.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/output.h"
 
 struct row {
 	const char *name;

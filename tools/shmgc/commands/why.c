@@ -4,7 +4,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "shares.h"
+#include "census/census.h"
+#include "census/describe.h"
+#include "census/digraph.h"
+#include "census/dominators.h"
+#include "census/shares.h"
+#include "commands/command.h"
+#include "commands/why.h"
+#include "output/array.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/units.h"
 
 static uint64_t limit = 10, most_steps = 12;
 

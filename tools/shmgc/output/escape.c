@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <wchar.h>
 
-#include "command.h"
+#include "output/array.h"
+#include "output/escape.h"
+#include "output/fail.h"
 
 #define REPLACEMENT 0xfffd
 #define NOT_UTF8 UINT32_MAX

@@ -3,8 +3,8 @@
  * Names hold any bytes but NUL. In each form they come out as valid UTF-8 with
  * nothing that a terminal would obey or hide, and no two come out alike.
  */
-#ifndef ESCAPE_H
-#define ESCAPE_H
+#ifndef OUTPUT_ESCAPE_H
+#define OUTPUT_ESCAPE_H
 
 #include <stdio.h>
 

@@ -2,10 +2,15 @@
 /* Failures, as a message and an exit code. */
 #include <errno.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
-#include "command.h"
-#include "screen.h"
+#include <shmgc.h>
+
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/progress.h"
+#include "output/screen.h"
 
 static void say(const char *format, va_list args)
 {

@@ -4,11 +4,16 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "command.h"
-#include "table.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/progress.h"
+#include "output/table.h"
+#include "output/units.h"
 
 #define MAX_DEPTH 8
 

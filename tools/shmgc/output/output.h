@@ -14,8 +14,8 @@
  * A heading is the key less any "_bytes" or "_ns". Every row of a table has the
  * same keys in the same order. What is nested in a row is for JSON alone.
  */
-#ifndef OUTPUT_H
-#define OUTPUT_H
+#ifndef OUTPUT_OUTPUT_H
+#define OUTPUT_OUTPUT_H
 
 #include <stdbool.h>
 #include <stdint.h>

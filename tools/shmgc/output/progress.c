@@ -4,13 +4,15 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "command.h"
-#include "screen.h"
+#include "output/progress.h"
+#include "output/screen.h"
+#include "output/units.h"
 
 #define FIRST_FRAME_NS 250000000
 #define FRAME_NS 100000000

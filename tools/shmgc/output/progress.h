@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* A bar on standard error, if that is a terminal and the work turns out long. */
-#ifndef PROGRESS_H
-#define PROGRESS_H
+#ifndef OUTPUT_PROGRESS_H
+#define OUTPUT_PROGRESS_H
 
 #include <stdint.h>
 

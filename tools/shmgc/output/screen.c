@@ -6,14 +6,19 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <termios.h>
 #include <unistd.h>
 
-#include "command.h"
-#include "screen.h"
+#include "output/array.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/output.h"
+#include "output/screen.h"
+#include "output/units.h"
 
 /* The alternate screen, with no cursor. */
 #define ENTER "\033[?1049h\033[?25l"

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Taking over the terminal, and giving it back however the program ends. */
-#ifndef SCREEN_H
-#define SCREEN_H
+#ifndef OUTPUT_SCREEN_H
+#define OUTPUT_SCREEN_H
 
 #include <stdbool.h>
 #include <stdint.h>

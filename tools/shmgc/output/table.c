@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 
-#include "command.h"
-#include "table.h"
+#include "output/array.h"
+#include "output/escape.h"
+#include "output/fail.h"
+#include "output/table.h"
 
 #define GAP 2
 /* A longer cell pushes its own row along, and leaves the others alone. */

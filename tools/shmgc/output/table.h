@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Text in aligned columns, for output.c. */
-#ifndef TABLE_H
-#define TABLE_H
+#ifndef OUTPUT_TABLE_H
+#define OUTPUT_TABLE_H
 
 #include <stdbool.h>
 #include <stdio.h>

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "units.h"
+#include "output/units.h"
 
 #define DIGITS "0123456789"
 

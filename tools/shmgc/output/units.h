@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Sizes, counts and times as people write them. shmgcd uses these too. */
-#ifndef UNITS_H
-#define UNITS_H
+#ifndef OUTPUT_UNITS_H
+#define OUTPUT_UNITS_H
 
 #include <stdint.h>
 #include <time.h>
