@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A heap's descriptor, and the requests on it. */
+/* A heap's descriptor, and what gc_dispatch() needs to serve an ioctl on it. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
@@ -9,10 +9,24 @@
 #include "attach.h"
 #include "compat.h"
 #include "file.h"
+#include "gc/request.h"
 #include "heap.h"
-#include "params.h"
 #include "save.h"
 #include "watch.h"
+
+/* A request that came as an ioctl. It is on the calling thread's kernel stack. */
+struct ioctl_request {
+	struct gc_request gc;
+	union gc_request_args args;
+	struct shmgc_heap *heap;
+	int fd; /* the number that is reserved for new_file, or negative */
+	struct file *new_file; /* what the request returns, once it is made */
+};
+
+static struct ioctl_request *ioctl_of(struct gc_request *request)
+{
+	return container_of(request, struct ioctl_request, gc);
+}
 
 char *shmgc_copy_name(u64 address)
 {
@@ -26,9 +40,59 @@ char *shmgc_copy_name(u64 address)
 	return ERR_PTR(-EINVAL);
 }
 
-static int copy_out(void __user *to, const void *from, size_t size)
+/* The address of a byte of the caller's struct. */
+static void __user *user_args(const struct gc_request *request, size_t offset)
 {
+	return u64_to_user_ptr(request->value) + offset;
+}
+
+int gc_host_copy_in(struct gc_request *request, size_t size)
+{
+	if (copy_from_user(request->args, user_args(request, 0), size))
+		return -EFAULT;
+	return 0;
+}
+
+int gc_host_copy_out(struct gc_request *request, size_t offset, size_t size)
+{
+	const void *from = (void *)request->args + offset;
+	void __user *to = user_args(request, offset);
+
+	/* A single word is stored whole or not at all. */
+	if (size == sizeof(u64))
+		return put_user(*(const u64 *)from, (u64 __user *)to);
 	return copy_to_user(to, from, size) ? -EFAULT : 0;
+}
+
+int gc_host_get_name(struct gc_request *request, u64 address)
+{
+	const char *name = shmgc_copy_name(address);
+
+	if (IS_ERR(name))
+		return PTR_ERR(name);
+	request->name = name;
+	return 0;
+}
+
+int gc_host_get_fields(struct gc_request *request, u64 address, size_t size)
+{
+	const void *fields = vmemdup_user(u64_to_user_ptr(address), size);
+
+	if (IS_ERR(fields))
+		return PTR_ERR(fields);
+	request->fields = fields;
+	return 0;
+}
+
+/* The number is written first, so that nothing can fail once the file is made. */
+int gc_host_reserve_fd(struct gc_request *request, size_t offset)
+{
+	int fd = get_unused_fd_flags(O_CLOEXEC);
+
+	if (fd < 0)
+		return fd;
+	ioctl_of(request)->fd = fd;
+	return put_user(fd, (s32 __user *)user_args(request, offset));
 }
 
 /* The caller's mapping of @heap. It holds the mmap_lock. */
@@ -53,241 +117,111 @@ static void allow_writes(struct vm_area_struct *vma)
 	mapping_allow_writable(vma->vm_file->f_mapping);
 }
 
-static int do_setup(struct file *file, void __user *user)
+int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 {
 	struct shmgc_attachment *attachment;
-	struct shmgc_setup_args args;
 	struct vm_area_struct *vma;
 
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	if (args.reserved)
-		return -EINVAL;
 	if (mmap_write_lock_killable(current->mm))
 		return -EINTR;
-	vma = own_mapping(file->private_data);
+	vma = own_mapping(ioctl_of(request)->heap);
 	attachment = shmgc_attachment_of(vma);
 	if (attachment) {
-		attachment->process.stacks_offset = args.stacks_offset;
-		if (file->f_mode & FMODE_WRITE)
+		attachment->process.stacks_offset = stacks_offset;
+		if (request->writable)
 			allow_writes(vma);
 	}
 	mmap_write_unlock(current->mm);
 	return attachment ? 0 : -ENXIO;
 }
 
-/* The mmap_lock keeps fork out, so a child's pins agree with its memory. */
-static int do_pin(struct file *file, u64 address, bool pin)
+int gc_host_link(struct gc_request *request)
 {
-	struct shmgc_heap *heap = file->private_data;
+	return shmgc_heap_link(ioctl_of(request)->heap, request->name);
+}
+
+/* The mmap_lock keeps fork out, so a child's pins agree with its memory. */
+int gc_host_lock_pins(struct gc_request *request, bool to_unpin)
+{
 	struct shmgc_attachment *attachment;
-	int err = -ENXIO;
 
 	if (mmap_read_lock_killable(current->mm))
 		return -EINTR;
-	attachment = shmgc_attachment_of(own_mapping(heap));
-	if (attachment && pin && (file->f_mode & FMODE_WRITE)) {
-		err = gc_pin(&heap->gc, &attachment->pins, address);
-	} else if (attachment && pin) {
-		err = gc_pin_as_reader(&heap->gc, &attachment->pins, address);
-	} else if (attachment) {
-		/* Fully ordered, and pairs with scan_thread(). */
-		atomic64_inc_return(&attachment->process.unpins);
-		err = gc_unpin(&heap->gc, &attachment->pins, address);
+	attachment = shmgc_attachment_of(own_mapping(ioctl_of(request)->heap));
+	if (!attachment) {
+		mmap_read_unlock(current->mm);
+		return -ENXIO;
 	}
+	/* Fully ordered, and pairs with scan_thread(). */
+	if (to_unpin)
+		atomic64_inc_return(&attachment->process.unpins);
+	request->pins = &attachment->pins;
+	return 0;
+}
+
+void gc_host_unlock_pins(struct gc_request *request)
+{
 	mmap_read_unlock(current->mm);
-	return err;
 }
 
-static int register_type(struct gc_heap *gc, bool writable, const char *name,
-			 struct shmgc_type_args *args)
+/* There is nothing to wait for: heap_flush() runs in the process that exits. */
+void gc_host_flush_exits(struct gc_request *request)
 {
-	struct shmgc_field *fields;
-	int err;
-
-	fields = vmemdup_user(u64_to_user_ptr(args->fields),
-			      args->nr_fields * sizeof(*fields));
-	if (IS_ERR(fields))
-		return PTR_ERR(fields);
-	err = gc_type_register(gc, name, fields, args, writable);
-	kvfree(fields);
-	return err;
 }
 
-static int do_type(struct gc_heap *gc, bool writable, void __user *user)
+static int return_file(struct gc_request *request, struct file *file)
 {
-	struct shmgc_type_args args;
-	char *name;
-	int err;
-
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	if (args.reserved || args.nr_fields > SHMGC_FIELDS_MAX)
-		return -EINVAL;
-	name = shmgc_copy_name(args.name);
-	if (IS_ERR(name))
-		return PTR_ERR(name);
-	err = register_type(gc, writable, name, &args);
-	kfree(name);
-	return copy_out(user, &args, sizeof(args)) ?: err;
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	ioctl_of(request)->new_file = file;
+	return 0;
 }
 
-static int do_alloc(struct gc_heap *gc, void __user *user)
+int gc_host_save(struct gc_request *request, bool is_census)
 {
-	struct shmgc_alloc_args args;
-	struct gc_temp_root hold;
-	int err;
+	struct shmgc_heap *heap = ioctl_of(request)->heap;
 
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	err = gc_alloc(gc, &args, &hold);
-	if (err)
-		return err;
-	err = copy_out(user, &args, sizeof(args));
-	gc_temp_root_remove(gc, &hold);
-	return err;
+	return return_file(request, shmgc_save_file(heap, is_census));
 }
 
-/* Ends a hold, once its object is on the caller's stack. */
-static int hand_over(struct gc_heap *gc, struct gc_temp_root *hold,
-		     u64 __user *to)
+int gc_host_watch(struct gc_request *request)
 {
-	int err = put_user(hold->address, to);
-
-	gc_temp_root_remove(gc, hold);
-	return err;
+	return return_file(request, shmgc_watch_file(ioctl_of(request)->heap));
 }
 
-static int do_root(struct gc_heap *gc, bool publish,
-		   struct shmgc_root_args __user *user)
+/* Serves an ioctl with gc_dispatch(). @heap may be NULL for SHMGC_IOC_LIMIT. */
+long shmgc_serve_ioctl(struct shmgc_heap *heap, bool writable, unsigned int cmd,
+		       unsigned long arg)
 {
-	struct shmgc_root_args args;
-	struct gc_temp_root hold;
-	char *name;
-	int err;
+	struct gc_heap *gc = heap ? &heap->gc : NULL;
+	struct ioctl_request request = {
+		.gc.command = cmd,
+		.gc.writable = writable,
+		.gc.value = arg,
+		.gc.args = &request.args,
+		.heap = heap,
+		.fd = -1,
+	};
+	int err = gc_dispatch(gc, &request.gc);
 
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	name = shmgc_copy_name(args.name);
-	if (IS_ERR(name))
-		return PTR_ERR(name);
-	err = gc_root(gc, publish, name, &args, &hold);
-	kfree(name);
-	return err ?: hand_over(gc, &hold, &user->object);
-}
-
-static int do_weak(struct gc_heap *gc, bool set,
-		   struct shmgc_weak_args __user *user)
-{
-	struct shmgc_weak_args args;
-	struct gc_temp_root hold;
-
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	if (set)
-		return gc_weak_set(gc, &args);
-	return gc_weak_get(gc, &args, &hold) ?:
-		       hand_over(gc, &hold, &user->object);
-}
-
-static int do_final(struct gc_heap *gc, bool add,
-		    struct shmgc_final_args __user *user)
-{
-	struct shmgc_final_args args;
-	struct gc_temp_root hold;
-
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	if (add)
-		return gc_final_add(gc, &args);
-	return gc_final_pop(gc, &args, &hold) ?:
-		       hand_over(gc, &hold, &user->object);
-}
-
-static int do_verify(struct gc_heap *gc, void __user *user)
-{
-	struct shmgc_verify_args args = {};
-	int err = gc_verify(gc, &args);
-
-	return copy_out(user, &args, sizeof(args)) ?: err;
-}
-
-static int do_stats(struct gc_heap *gc, void __user *user)
-{
-	struct shmgc_stats_args args;
-
-	gc_get_stats(gc, &args);
-	return copy_out(user, &args, sizeof(args));
-}
-
-static int do_link(struct shmgc_heap *heap, u64 address)
-{
-	char *name = shmgc_copy_name(address);
-	int err;
-
-	if (IS_ERR(name))
-		return PTR_ERR(name);
-	err = shmgc_heap_link(heap, name);
-	kfree(name);
+	/* An object that the request returns is on the caller's stack by now. */
+	gc_request_end(gc, &request.gc);
+	if (request.new_file)
+		fd_install(request.fd, request.new_file);
+	else if (request.fd >= 0)
+		put_unused_fd(request.fd);
+	/* Most requests have no name, and only one that has can have fields. */
+	if (request.gc.name) {
+		kvfree(request.gc.fields);
+		kfree(request.gc.name);
+	}
 	return err;
 }
 
 static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
-	struct shmgc_heap *heap = file->private_data;
-	bool writable = file->f_mode & FMODE_WRITE;
-	void __user *user = (void __user *)arg;
-	struct gc_heap *gc = &heap->gc;
-
-	switch (cmd) {
-	case SHMGC_IOC_LAYOUT:
-		return copy_out(user, &gc->layout, sizeof(gc->layout));
-	case SHMGC_IOC_LIMIT:
-		return shmgc_limit_get(user);
-	case SHMGC_IOC_SETUP:
-		return do_setup(file, user);
-	case SHMGC_IOC_TYPE:
-		return do_type(gc, writable, user);
-	case SHMGC_IOC_ALLOC:
-		return writable ? do_alloc(gc, user) : -EACCES;
-	case SHMGC_IOC_DRAIN:
-		return writable ? gc_ring_overflow(gc, arg) : -EACCES;
-	case SHMGC_IOC_PUBLISH:
-		return writable ? do_root(gc, true, user) : -EACCES;
-	case SHMGC_IOC_LOOKUP:
-		return do_root(gc, false, user);
-	case SHMGC_IOC_WEAK_SET:
-		return writable ? do_weak(gc, true, user) : -EACCES;
-	case SHMGC_IOC_WEAK_GET:
-		return do_weak(gc, false, user);
-	case SHMGC_IOC_FINAL_ADD:
-		return writable ? do_final(gc, true, user) : -EACCES;
-	case SHMGC_IOC_FINAL_POP:
-		return writable ? do_final(gc, false, user) : -EACCES;
-	case SHMGC_IOC_PIN:
-	case SHMGC_IOC_UNPIN:
-		return do_pin(file, arg, cmd == SHMGC_IOC_PIN);
-	case SHMGC_IOC_COLLECT:
-		return arg ? -EINVAL : gc_collect(gc, GC_FULL);
-	case SHMGC_IOC_VERIFY:
-		return do_verify(gc, user);
-	case SHMGC_IOC_STATS:
-		return do_stats(gc, user);
-	case SHMGC_IOC_SAVE:
-		return shmgc_save(gc, user);
-	case SHMGC_IOC_CENSUS:
-		return shmgc_census(gc, user);
-	case SHMGC_IOC_FILL:
-		return writable ? gc_fill(gc, arg) : -EACCES;
-	case SHMGC_IOC_LINK:
-		return writable ? do_link(heap, arg) : -EACCES;
-	case SHMGC_IOC_WATCH:
-		return shmgc_watch_new(heap, user);
-	case SHMGC_IOC_WAKE:
-		return writable ? gc_watches_wake(gc, arg) : -EACCES;
-	default:
-		return -ENOTTY;
-	}
+	return shmgc_serve_ioctl(file->private_data, file->f_mode & FMODE_WRITE,
+				 cmd, arg);
 }
 
 /* A process that exits gets here after leaving its memory, and before a wait ends. */

@@ -10,7 +10,6 @@
 #include "heap.h"
 #include "helpers.h"
 #include "names.h"
-#include "params.h"
 #include "scan/wavefront.h"
 
 static char *copy_optional_name(u64 address)
@@ -102,7 +101,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	case SHMGC_IOC_NAMESPACE:
 		return put_user(shmgc_namespace_number(), (u32 __user *)arg);
 	case SHMGC_IOC_LIMIT:
-		return shmgc_limit_get((void __user *)arg);
+		return shmgc_serve_ioctl(NULL, false, cmd, arg);
 	default:
 		return -ENOTTY;
 	}

@@ -3,7 +3,6 @@
 #include <linux/cred.h>
 #include <linux/moduleparam.h>
 #include <linux/sysfs.h>
-#include <linux/uaccess.h>
 #include <linux/user_namespace.h>
 
 #include "gc/limit.h"
@@ -43,15 +42,6 @@ module_param_cb(max_pins, &ops, &gc_limits[GC_MAX_PINS], 0644);
 MODULE_PARM_DESC(max_pins, "Pins of the writers of one heap");
 module_param_cb(max_reader_pins, &ops, &gc_limits[GC_MAX_READER_PINS], 0644);
 MODULE_PARM_DESC(max_reader_pins, "Pins of the readers of one heap");
-
-int shmgc_limit_get(struct shmgc_limit_args __user *user)
-{
-	struct shmgc_limit_args args;
-
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	return gc_limit_get(&args) ?: put_user(args.value, &user->value);
-}
 
 /* All the ids in a user namespace count as whoever made the outermost one. */
 u32 shmgc_current_user(void)

@@ -7,7 +7,6 @@
 
 #include "shmgc_abi.h"
 
-int shmgc_limit_get(struct shmgc_limit_args __user *user);
 u32 shmgc_current_user(void);
 
 #endif

@@ -10,7 +10,6 @@
 #include <linux/sched/mm.h>
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
-#include <linux/uaccess.h>
 
 #include "gc/save.h"
 #include "memory.h"
@@ -97,10 +96,12 @@ void shmgc_census_scanned(struct shmgc_attachment *attachment)
 			  &attachment->pins);
 }
 
-static struct file *write_view(struct gc_heap *gc, bool is_census)
+/* Returns a new file with a snapshot's body or a census in it, or an ERR_PTR. */
+struct file *shmgc_save_file(struct shmgc_heap *heap, bool is_census)
 {
 	struct save_request *request = kzalloc(sizeof(*request),
 					       GFP_KERNEL_ACCOUNT);
+	struct gc_heap *gc = &heap->gc;
 	struct gc_save *save;
 	struct file *file;
 	int err;
@@ -124,40 +125,4 @@ static struct file *write_view(struct gc_heap *gc, bool is_census)
 	file = err ? ERR_PTR(err) : get_file(file);
 	gc_save_put(gc, save);
 	return file;
-}
-
-static int give_file(struct gc_heap *gc, bool is_census, s32 __user *to)
-{
-	int fd = get_unused_fd_flags(O_CLOEXEC);
-	struct file *file;
-
-	if (fd < 0)
-		return fd;
-	file = put_user(fd, to) ? ERR_PTR(-EFAULT) : write_view(gc, is_census);
-	if (IS_ERR(file)) {
-		put_unused_fd(fd);
-		return PTR_ERR(file);
-	}
-	fd_install(fd, file);
-	return 0;
-}
-
-int shmgc_save(struct gc_heap *gc, struct shmgc_save_args __user *user)
-{
-	u32 version;
-
-	if (get_user(version, &user->version))
-		return -EFAULT;
-	if (version != SHMGC_SNAPSHOT_VERSION)
-		return -EPROTO;
-	return give_file(gc, false, &user->fd);
-}
-
-int shmgc_census(struct gc_heap *gc, struct shmgc_census_args __user *user)
-{
-	struct shmgc_census_args args;
-
-	if (copy_from_user(&args, user, sizeof(args)))
-		return -EFAULT;
-	return gc_validate_census(&args) ?: give_file(gc, true, &user->fd);
 }

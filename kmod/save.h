@@ -4,10 +4,9 @@
 #define SHMGC_SAVE_H
 
 #include "attach.h"
-#include "gc/gc.h"
+#include "heap.h"
 
-int shmgc_save(struct gc_heap *gc, struct shmgc_save_args __user *user);
-int shmgc_census(struct gc_heap *gc, struct shmgc_census_args __user *user);
+struct file *shmgc_save_file(struct shmgc_heap *heap, bool is_census);
 void shmgc_census_scanned(struct shmgc_attachment *attachment);
 
 #endif

@@ -70,7 +70,8 @@ static const struct file_operations watch_fops = {
 	.release = watch_release,
 };
 
-static struct file *new_watch_file(struct shmgc_heap *heap)
+/* Returns the file of a new watch, which is not armed, or an ERR_PTR. */
+struct file *shmgc_watch_file(struct shmgc_heap *heap)
 {
 	struct shmgc_watch *watch = kzalloc(sizeof(*watch), GFP_KERNEL_ACCOUNT);
 	struct file *file;
@@ -86,23 +87,6 @@ static struct file *new_watch_file(struct shmgc_heap *heap)
 	else
 		kref_get(&heap->ref);
 	return file;
-}
-
-int shmgc_watch_new(struct shmgc_heap *heap, void __user *user)
-{
-	struct shmgc_watch_args args = { .fd = get_unused_fd_flags(O_CLOEXEC) };
-	struct file *file;
-
-	if (args.fd < 0)
-		return args.fd;
-	file = copy_to_user(user, &args, sizeof(args)) ? ERR_PTR(-EFAULT) :
-							 new_watch_file(heap);
-	if (IS_ERR(file)) {
-		put_unused_fd(args.fd);
-		return PTR_ERR(file);
-	}
-	fd_install(args.fd, file);
-	return 0;
 }
 
 /* Another thread may have begun the stop, or its signal may have come to this one. */

@@ -6,7 +6,7 @@
 #include "compat.h"
 #include "heap.h"
 
-int shmgc_watch_new(struct shmgc_heap *heap, void __user *user);
+struct file *shmgc_watch_file(struct shmgc_heap *heap);
 int shmgc_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags);
 
 #endif

@@ -14,8 +14,8 @@ FUZZ_FLAGS = -std=gnu11 -O1 -gline-tables-only $(USER_FLAGS) $(SANITIZERS) \
 fuzz_objects = $(patsubst %.c,$(FUZZ_BUILD)/obj/%.o,$(1))
 
 FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/fuzz/host.c \
-	selftests/fuzz/input.c $(filter-out tools/% %/stack.c %/x86.c, \
-		$(DAEMON_SOURCES)))
+	selftests/fuzz/input.c $(filter-out tools/% kmod/gc/request.c \
+		%/stack.c %/x86.c, $(DAEMON_SOURCES)))
 FUZZ_LIBRARY_OBJECTS := $(call fuzz_objects,$(filter-out \
 	userlib/host/module.c userlib/containers/% userlib/heap/watch.c \
 	userlib/exported.c, $(LIBRARY_SOURCES)))

@@ -80,7 +80,7 @@ static void scan_thread(struct shmgc_scan *scan, struct task_struct *task)
 {
 	struct shmgc_process *process = scan->process;
 	pid_t pid = task_pid_nr(task);
-	/* Pairs with do_pin(): what was written before the unpin is seen. */
+	/* Pairs with gc_host_lock_pins(): stores before an unpin are seen. */
 	s64 unpins = atomic64_read_acquire(&process->unpins);
 
 	if (recall(scan, task, pid, unpins))

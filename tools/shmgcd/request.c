@@ -4,7 +4,7 @@
 #include <sys/ioctl.h>
 #include <sys/pidfd.h>
 
-#include "gc/limit.h"
+#include "gc/request.h"
 #include "shmgcd.h"
 
 /* One request, and its reply. */
@@ -13,20 +13,8 @@ struct call {
 	struct shmgcd_request header;
 	pid_t sender;
 	union {
+		union gc_request_args gc;
 		struct shmgc_open_args open;
-		struct shmgc_limit_args limit;
-		struct shmgc_layout layout;
-		struct shmgc_setup_args setup;
-		struct shmgc_type_args type;
-		struct shmgc_alloc_args alloc;
-		struct shmgc_root_args root;
-		struct shmgc_weak_args weak;
-		struct shmgc_final_args final;
-		struct shmgc_verify_args verify;
-		struct shmgc_stats_args stats;
-		struct shmgc_save_args save;
-		struct shmgc_census_args census;
-		struct shmgc_watch_args watch;
 		struct shmgcd_stat_args stat;
 	} args;
 	const char *name; /* NULL if there is none */
@@ -34,8 +22,9 @@ struct call {
 
 	struct shmgcd_reply reply;
 	int fd; /* to go with the reply, or -1 */
-	struct gc_temp_root hold;
-	bool holding;
+	struct attachment
+		*attachment; /* the caller's, for a request on a heap */
+	struct gc_request gc;
 
 	union {
 		struct shmgc_field fields[SHMGC_FIELDS_MAX];
@@ -159,7 +148,7 @@ static int serve_registry(struct call *call)
 		return call->name ? heap_unlink(credentials, call->name) :
 				    -EINVAL;
 	case SHMGC_IOC_LIMIT:
-		return gc_limit_get(&call->args.limit);
+		return gc_dispatch(NULL, &call->gc);
 	case SHMGCD_STAT:
 		return do_stat(call);
 	case SHMGCD_SET:
@@ -176,63 +165,93 @@ static int serve_registry(struct call *call)
 	}
 }
 
-static int do_type(struct call *call, struct attachment *attachment)
+static struct call *call_of(struct gc_request *request)
 {
-	struct shmgc_type_args *args = &call->args.type;
-
-	if (!call->name || args->reserved ||
-	    call->rest_size != args->nr_fields * sizeof(struct shmgc_field))
-		return -EINVAL;
-	return gc_type_register(&attachment->heap->gc, call->name,
-				call->rest.fields, args,
-				attachment->writable && !call->header.value);
+	return container_of(request, struct call, gc);
 }
 
-static int do_root(struct call *call, struct gc_heap *gc, bool publish)
+/* The message has brought the whole struct, and the reply takes all of it back. */
+int gc_host_copy_in(struct gc_request *request, size_t size)
 {
-	struct shmgc_root_args *args = &call->args.root;
-	int err = call->name ?
-			  gc_root(gc, publish, call->name, args, &call->hold) :
-			  -EINVAL;
-
-	call->holding = !err;
-	return err;
+	return 0;
 }
 
-static int do_alloc(struct call *call, struct gc_heap *gc)
+int gc_host_copy_out(struct gc_request *request, size_t offset, size_t size)
 {
-	int err = gc_alloc(gc, &call->args.alloc, &call->hold);
-
-	call->holding = !err;
-	return err;
+	return 0;
 }
 
-static int do_link(struct call *call, struct heap *heap)
+int gc_host_get_name(struct gc_request *request, u64 address)
 {
+	request->name = call_of(request)->name;
+	return request->name ? 0 : -EINVAL;
+}
+
+int gc_host_get_fields(struct gc_request *request, u64 address, size_t size)
+{
+	struct call *call = call_of(request);
+
+	request->fields = call->rest.fields;
+	return call->rest_size == size ? 0 : -EINVAL;
+}
+
+/* The descriptor gets its number when the client receives it. */
+int gc_host_reserve_fd(struct gc_request *request, size_t offset)
+{
+	return 0;
+}
+
+int gc_host_setup(struct gc_request *request, s64 stacks_offset)
+{
+	WRITE_ONCE(call_of(request)->attachment->stacks_offset, stacks_offset);
+	return 0;
+}
+
+int gc_host_link(struct gc_request *request)
+{
+	struct call *call = call_of(request);
 	int err;
 
-	if (!call->name)
-		return -EINVAL;
 	mutex_lock(&registry);
-	err = heap_link(&call->connection->credentials, heap, call->name);
+	err = heap_link(&call->connection->credentials, call->attachment->heap,
+			request->name);
 	mutex_unlock(&registry);
 	return err;
 }
 
-static int do_weak_get(struct call *call, struct gc_heap *gc)
+/* It is the library's lock that keeps the client from forking meanwhile. */
+int gc_host_lock_pins(struct gc_request *request, bool to_unpin)
 {
-	int err = gc_weak_get(gc, &call->args.weak, &call->hold);
-
-	call->holding = !err;
-	return err;
+	request->pins = &call_of(request)->attachment->pins;
+	return 0;
 }
 
-static int do_final_pop(struct call *call, struct gc_heap *gc)
+void gc_host_unlock_pins(struct gc_request *request)
 {
-	int err = gc_final_pop(gc, &call->args.final, &call->hold);
+}
 
-	call->holding = !err;
-	return err;
+void gc_host_flush_exits(struct gc_request *request)
+{
+	struct attachment *attachment = call_of(request)->attachment;
+
+	mutex_lock(&registry);
+	wait_for_the_gone(attachment->heap, attachment);
+	mutex_unlock(&registry);
+}
+
+int gc_host_save(struct gc_request *request, bool is_census)
+{
+	struct call *call = call_of(request);
+
+	return save_to_file(call->attachment, is_census, &call->fd);
+}
+
+int gc_host_watch(struct gc_request *request)
+{
+	struct call *call = call_of(request);
+
+	request->args->watch.fd = -1;
+	return watch_new(call->attachment->heap, &call->fd);
 }
 
 static int do_close(struct attachment *attachment)
@@ -243,79 +262,16 @@ static int do_close(struct attachment *attachment)
 	return 0;
 }
 
-static int do_collect(struct attachment *attachment)
-{
-	mutex_lock(&registry);
-	wait_for_the_gone(attachment->heap, attachment);
-	mutex_unlock(&registry);
-	return gc_collect(&attachment->heap->gc, GC_FULL);
-}
-
 static int serve_heap(struct call *call, struct attachment *attachment)
 {
-	bool writable = READ_ONCE(attachment->writable);
-	struct gc_heap *gc = &attachment->heap->gc;
-	u64 value = call->header.value;
-
-	switch (call->header.command) {
-	case SHMGC_IOC_LAYOUT:
-		call->args.layout = gc->layout;
-		return 0;
-	case SHMGC_IOC_SETUP:
-		if (call->args.setup.reserved)
-			return -EINVAL;
-		WRITE_ONCE(attachment->stacks_offset,
-			   call->args.setup.stacks_offset);
-		return 0;
-	case SHMGC_IOC_TYPE:
-		return do_type(call, attachment);
-	case SHMGC_IOC_ALLOC:
-		return writable ? do_alloc(call, gc) : -EACCES;
-	case SHMGC_IOC_DRAIN:
-		return writable ? gc_ring_overflow(gc, value) : -EACCES;
-	case SHMGC_IOC_PUBLISH:
-		return writable ? do_root(call, gc, true) : -EACCES;
-	case SHMGC_IOC_LOOKUP:
-		return do_root(call, gc, false);
-	case SHMGC_IOC_WEAK_SET:
-		return writable ? gc_weak_set(gc, &call->args.weak) : -EACCES;
-	case SHMGC_IOC_WEAK_GET:
-		return do_weak_get(call, gc);
-	case SHMGC_IOC_FINAL_ADD:
-		return writable ? gc_final_add(gc, &call->args.final) : -EACCES;
-	case SHMGC_IOC_FINAL_POP:
-		return writable ? do_final_pop(call, gc) : -EACCES;
-	case SHMGC_IOC_PIN:
-		return writable ?
-			       gc_pin(gc, &attachment->pins, value) :
-			       gc_pin_as_reader(gc, &attachment->pins, value);
-	case SHMGC_IOC_UNPIN:
-		return gc_unpin(gc, &attachment->pins, value);
-	case SHMGC_IOC_COLLECT:
-		return value ? -EINVAL : do_collect(attachment);
-	case SHMGC_IOC_VERIFY:
-		return gc_verify(gc, &call->args.verify);
-	case SHMGC_IOC_STATS:
-		gc_get_stats(gc, &call->args.stats);
-		return 0;
-	case SHMGC_IOC_SAVE:
-		return save_heap(attachment->heap, &call->args.save, &call->fd);
-	case SHMGC_IOC_CENSUS:
-		return take_census(attachment, &call->args.census, &call->fd);
-	case SHMGC_IOC_FILL:
-		return writable ? gc_fill(gc, value) : -EACCES;
-	case SHMGC_IOC_LINK:
-		return writable ? do_link(call, attachment->heap) : -EACCES;
-	case SHMGC_IOC_WATCH:
-		call->args.watch.fd = -1;
-		return watch_new(attachment->heap, &call->fd);
-	case SHMGC_IOC_WAKE:
-		return writable ? gc_watches_wake(gc, value) : -EACCES;
-	case SHMGCD_CLOSE:
+	if (call->header.command == SHMGCD_CLOSE)
 		return do_close(attachment);
-	default:
-		return -ENOTTY;
-	}
+	call->attachment = attachment;
+	call->gc.writable = READ_ONCE(attachment->writable);
+	/* A process that may write can still ask through a read-only handle. */
+	if (call->header.command == SHMGC_IOC_TYPE && call->header.value)
+		call->gc.writable = false;
+	return gc_dispatch(&attachment->heap->gc, &call->gc);
 }
 
 static size_t args_size(const struct call *call)
@@ -416,7 +372,9 @@ static bool answer(struct call *call)
 
 	call->reply = (struct shmgcd_reply){};
 	call->fd = -1;
-	call->holding = false;
+	call->gc = (struct gc_request){ .command = call->header.command,
+					.value = call->header.value,
+					.args = &call->args.gc };
 	follow_caller(call);
 	mutex_lock(&registry);
 	connection->sent_address = 0;
@@ -438,13 +396,13 @@ static bool answer(struct call *call)
 	if (!attachment)
 		return sent;
 
-	/* The hold ends only once shade_unread_replies() can take over from it. */
+	/* From here, shade_unread_replies() stands in for the temporary root. */
 	mutex_lock(&registry);
-	if (call->holding) {
+	if (call->gc.has_temp_root) {
 		connection->sent_heap = attachment->heap->id;
-		connection->sent_address = call->hold.address;
-		gc_temp_root_remove(&attachment->heap->gc, &call->hold);
+		connection->sent_address = call->gc.temp_root.address;
 	}
+	gc_request_end(&attachment->heap->gc, &call->gc);
 	attachment_put(attachment);
 	mutex_unlock(&registry);
 	return sent;

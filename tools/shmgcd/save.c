@@ -7,7 +7,7 @@
 
 struct save_request {
 	struct gc_save save;
-	pid_t caller; /* of a census, or else 0 */
+	pid_t caller; /* a census numbers processes as this one sees them */
 };
 
 static struct save_request *request_of(struct gc_save *save)
@@ -48,17 +48,18 @@ void census_scanned(struct attachment *attachment)
 			  &attachment->pins);
 }
 
-static int write_view(struct heap *heap, pid_t census_caller, int *fd)
+int save_to_file(const struct attachment *caller, bool is_census, int *fd)
 {
 	struct save_request *request = calloc(1, sizeof(*request));
+	struct heap *heap = caller->heap;
 	struct gc_save *save;
 	int err;
 
 	if (!request)
 		return -ENOMEM;
-	request->caller = census_caller;
+	request->caller = caller->pid;
 	save = &request->save;
-	save->is_census = census_caller;
+	save->is_census = is_census;
 	save->host.fd = memfd_create("shmgc-save", MFD_CLOEXEC);
 	if (save->host.fd < 0) {
 		err = -errno;
@@ -70,19 +71,4 @@ static int write_view(struct heap *heap, pid_t census_caller, int *fd)
 	save->host.fd = -1;
 	gc_save_put(&heap->gc, save);
 	return err;
-}
-
-int save_heap(struct heap *heap, const struct shmgc_save_args *args, int *fd)
-{
-	if (args->version != SHMGC_SNAPSHOT_VERSION)
-		return -EPROTO;
-	return write_view(heap, 0, fd);
-}
-
-int take_census(const struct attachment *caller,
-		const struct shmgc_census_args *args, int *fd)
-{
-	int err = gc_validate_census(args);
-
-	return err ?: write_view(caller->heap, caller->pid, fd);
 }

@@ -109,9 +109,7 @@ uid_t user_to_charge(const struct ucred *peer);
 int helpers_init(void);
 
 /* save.c: the caller closes @fd if it is set, even after a failure. */
-int save_heap(struct heap *heap, const struct shmgc_save_args *args, int *fd);
-int take_census(const struct attachment *caller,
-		const struct shmgc_census_args *args, int *fd);
+int save_to_file(const struct attachment *caller, bool is_census, int *fd);
 void census_scanned(struct attachment *attachment);
 
 /* pids.c: the id of @pid in the PID namespace of @viewer, or 0. */

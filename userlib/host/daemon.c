@@ -20,6 +20,7 @@
 #include "base/lock.h"
 #include "host/connection.h"
 #include "host/daemon.h"
+#include "private/request_table.h"
 #include "shmgcd_abi.h"
 
 struct call {
@@ -141,30 +142,29 @@ static bool server_is_dead(const struct heap *heap, int error)
 	return dead;
 }
 
+/* Makes a call of a request and its ioctl argument, as the table describes them. */
 static void describe(struct call *call, unsigned long request, void *arg)
 {
+	const struct request_info *info = find_request(request);
 	const struct shmgc_type_args *type = arg;
-	const struct shmgc_root_args *root = arg;
 
 	call->request.command = request;
 	if (_IOC_SIZE(request))
 		call->args = arg;
-	else
+	else if (!info || !info->has_name)
 		call->request.value = (uintptr_t)arg;
-	if (request == SHMGC_IOC_PUBLISH || request == SHMGC_IOC_LOOKUP)
-		call->name = (const char *)(uintptr_t)root->name;
-	if (request == SHMGC_IOC_SAVE)
-		call->fd = &((struct shmgc_save_args *)arg)->fd;
-	if (request == SHMGC_IOC_CENSUS)
-		call->fd = &((struct shmgc_census_args *)arg)->fd;
-	if (request == SHMGC_IOC_WATCH)
-		call->fd = &((struct shmgc_watch_args *)arg)->fd;
-	if (request == SHMGC_IOC_TYPE) {
-		call->name = (const char *)(uintptr_t)type->name;
+	if (!info)
+		return;
+	if (info->has_name)
+		call->name = (const char *)(uintptr_t)request_name(
+			info, arg, (uintptr_t)arg);
+	if (info->has_fields) {
 		call->rest[0].iov_base = (void *)(uintptr_t)type->fields;
 		call->rest[0].iov_len = type->nr_fields *
 					sizeof(struct shmgc_field);
 	}
+	if (info->returns_fd)
+		call->fd = (int *)((char *)arg + info->fd_offset);
 }
 
 /* A pooled connection that takes no request was to an earlier server. */
@@ -210,14 +210,12 @@ static int call_heap(struct heap *heap, unsigned long request, void *arg)
 	return !error && call.fd && *call.fd < 0 ? EMFILE : error;
 }
 
-static int daemon_link(struct heap *heap, const char *name)
+static int daemon_link(struct heap *heap, void *name)
 {
-	struct call call = {
-		.request = { .command = SHMGC_IOC_LINK, .heap = heap->id },
-		.name = name,
-	};
+	struct call call = { .request.heap = heap->id };
 	int error;
 
+	describe(&call, SHMGC_IOC_LINK, name);
 	shmgc_impl_lock();
 	error = call_registry(&call, NULL);
 	shmgc_impl_unlock();

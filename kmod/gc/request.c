@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The dispatcher of the requests that processes make on a heap, under either host.
+ * uapi/private/request_table.h says what each request takes, needs and returns.
+ */
+#include "private/request_table.h"
+
+#include "limit.h"
+#include "request.h"
+#include "save.h"
+
+static int check_write_access(const struct gc_request *request,
+			      const struct request_info *info)
+{
+	return info->needs_write_access && !request->writable ? -EACCES : 0;
+}
+
+/* Refuses what must not reach the host. The collector's calls validate the rest. */
+static int validate(const struct gc_request *request)
+{
+	const union gc_request_args *args = request->args;
+
+	switch (request->command) {
+	case SHMGC_IOC_SETUP:
+		return args->setup.reserved ? -EINVAL : 0;
+	case SHMGC_IOC_TYPE:
+		if (args->type.nr_fields > SHMGC_FIELDS_MAX)
+			return -EINVAL;
+		return args->type.reserved ? -EINVAL : 0;
+	case SHMGC_IOC_COLLECT:
+		return request->value ? -EINVAL : 0;
+	case SHMGC_IOC_SAVE:
+		if (args->save.version != SHMGC_SNAPSHOT_VERSION)
+			return -EPROTO;
+		return 0;
+	case SHMGC_IOC_CENSUS:
+		return gc_validate_census(&args->census);
+	default:
+		return 0;
+	}
+}
+
+/* The order of these steps decides which error a caller sees, and so is ABI. */
+static int prepare(struct gc_request *request, const struct request_info *info)
+{
+	int err = check_write_access(request, info);
+
+	if (!err && info->in_size)
+		err = gc_host_copy_in(request, info->in_size);
+	if (!err)
+		err = validate(request);
+	if (!err && info->has_name)
+		err = gc_host_get_name(request,
+				       request_name(info, request->args,
+						    request->value));
+	if (!err && info->returns_fd)
+		err = gc_host_reserve_fd(request, info->fd_offset);
+	return err;
+}
+
+static int register_type(struct gc_heap *heap, struct gc_request *request)
+{
+	struct shmgc_type_args *args = &request->args->type;
+	size_t size = args->nr_fields * sizeof(struct shmgc_field);
+	int err = gc_host_get_fields(request, args->fields, size);
+
+	if (err)
+		return err;
+	return gc_type_register(heap, request->name, request->fields, args,
+				request->writable);
+}
+
+static int change_pin(struct gc_heap *heap, struct gc_request *request)
+{
+	bool unpin = request->command == SHMGC_IOC_UNPIN;
+	int err = gc_host_lock_pins(request, unpin);
+
+	if (err)
+		return err;
+	if (unpin)
+		err = gc_unpin(heap, request->pins, request->value);
+	else if (request->writable)
+		err = gc_pin(heap, request->pins, request->value);
+	else
+		err = gc_pin_as_reader(heap, request->pins, request->value);
+	gc_host_unlock_pins(request);
+	return err;
+}
+
+static int carry_out(struct gc_heap *heap, struct gc_request *request)
+{
+	struct gc_temp_root *root = &request->temp_root;
+	union gc_request_args *args = request->args;
+
+	switch (request->command) {
+	case SHMGC_IOC_LIMIT:
+		return gc_limit_get(&args->limit);
+	case SHMGC_IOC_LAYOUT:
+		args->layout = heap->layout;
+		return 0;
+	case SHMGC_IOC_SETUP:
+		return gc_host_setup(request, args->setup.stacks_offset);
+	case SHMGC_IOC_LINK:
+		return gc_host_link(request);
+	case SHMGC_IOC_TYPE:
+		return register_type(heap, request);
+	case SHMGC_IOC_ALLOC:
+		return gc_alloc(heap, &args->alloc, root);
+	case SHMGC_IOC_DRAIN:
+		return gc_ring_overflow(heap, request->value);
+	case SHMGC_IOC_FILL:
+		return gc_fill(heap, request->value);
+	case SHMGC_IOC_PUBLISH:
+		return gc_root(heap, true, request->name, &args->root, root);
+	case SHMGC_IOC_LOOKUP:
+		return gc_root(heap, false, request->name, &args->root, root);
+	case SHMGC_IOC_PIN:
+	case SHMGC_IOC_UNPIN:
+		return change_pin(heap, request);
+	case SHMGC_IOC_WEAK_SET:
+		return gc_weak_set(heap, &args->weak);
+	case SHMGC_IOC_WEAK_GET:
+		return gc_weak_get(heap, &args->weak, root);
+	case SHMGC_IOC_FINAL_ADD:
+		return gc_final_add(heap, &args->final);
+	case SHMGC_IOC_FINAL_POP:
+		return gc_final_pop(heap, &args->final, root);
+	case SHMGC_IOC_COLLECT:
+		gc_host_flush_exits(request);
+		return gc_collect(heap, GC_FULL);
+	case SHMGC_IOC_VERIFY:
+		return gc_verify(heap, &args->verify);
+	case SHMGC_IOC_STATS:
+		gc_get_stats(heap, &args->stats);
+		return 0;
+	case SHMGC_IOC_SAVE:
+		return gc_host_save(request, false);
+	case SHMGC_IOC_CENSUS:
+		return gc_host_save(request, true);
+	case SHMGC_IOC_WATCH:
+		return gc_host_watch(request);
+	case SHMGC_IOC_WAKE:
+		return gc_watches_wake(heap, request->value);
+	default:
+		return -ENOTTY;
+	}
+}
+
+int gc_dispatch(struct gc_heap *heap, struct gc_request *request)
+{
+	const struct request_info *info = find_request(request->command);
+	int err;
+
+	if (!info)
+		return -ENOTTY;
+	err = prepare(request, info);
+	if (err)
+		return err;
+	err = carry_out(heap, request);
+	request->has_temp_root = !err && info->returns_temp_root;
+	if (!info->out_size || (err && !info->out_on_failure))
+		return err;
+	return gc_host_copy_out(request, info->out_offset, info->out_size) ?:
+									     err;
+}
+
+void gc_request_end(struct gc_heap *heap, struct gc_request *request)
+{
+	if (request->has_temp_root)
+		gc_temp_root_remove(heap, &request->temp_root);
+}

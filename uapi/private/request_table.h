@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The table of the requests that a process can make on a heap. The collector's
+ * gc_dispatch() serves them by it under either host, and the library builds its
+ * messages to shmgcd from it. This header is not installed, and is not ABI.
+ *
+ * Opening and unlinking a heap by name are not here: each host keeps its own names.
+ */
+#ifndef SHMGC_REQUEST_TABLE_H
+#define SHMGC_REQUEST_TABLE_H
+
+#ifdef __KERNEL__
+#include <linux/nospec.h>
+#include <linux/stddef.h>
+#else
+#include <stdbool.h>
+#include <stddef.h>
+#endif
+
+#include "shmgc_abi.h"
+
+/*
+ * A request's argument is the address of a struct of _IOC_SIZE(command) bytes or,
+ * if that size is 0, a plain value. Offsets and sizes are within the struct.
+ */
+struct request_info {
+	__u32 command;
+	bool needs_write_access;
+
+	/* The bytes at the start of the struct that are copied in. */
+	__u8 in_size;
+	/* The word at name_offset, or else the plain value, points to a name. */
+	bool has_name;
+	__u8 name_offset;
+	/* The struct is a shmgc_type_args, which points to an array of fields. */
+	bool has_fields;
+
+	/* The bytes that are copied out once the request has succeeded. */
+	__u8 out_offset, out_size;
+	/* They are also copied out if the request was carried out, and failed. */
+	bool out_on_failure;
+	/* They name an object, which a temporary root keeps alive on its way. */
+	bool returns_temp_root;
+	/* The caller gets a new descriptor, whose number goes to fd_offset. */
+	bool returns_fd;
+	__u8 fd_offset;
+};
+
+#define REQUEST_SLOT(command) (_IOC_NR(command) - _IOC_NR(SHMGC_IOC_LIMIT))
+
+#define REQUEST(name, ...)                                                \
+	[REQUEST_SLOT(SHMGC_IOC_##name)] = { .command = SHMGC_IOC_##name, \
+					     __VA_ARGS__ }
+#define WRITES .needs_write_access = true
+#define IN(type) .in_size = sizeof(struct type)
+#define IN_UP_TO(type, member) .in_size = offsetof(struct type, member)
+#define NAME(type) .has_name = true, .name_offset = offsetof(struct type, name)
+#define OUT(type) .out_size = sizeof(struct type)
+#define OUT_WORD(type, member) \
+	.out_offset = offsetof(struct type, member), .out_size = sizeof(__u64)
+#define TEMP_ROOT .returns_temp_root = true
+#define FD(type) .returns_fd = true, .fd_offset = offsetof(struct type, fd)
+
+static const struct request_info request_table[] = {
+	REQUEST(LIMIT, IN(shmgc_limit_args), OUT_WORD(shmgc_limit_args, value)),
+	REQUEST(LAYOUT, OUT(shmgc_layout)),
+	REQUEST(SETUP, IN(shmgc_setup_args)),
+	REQUEST(LINK, WRITES, .has_name = true),
+
+	/* Without write access, TYPE finds a type but does not add one. */
+	REQUEST(TYPE, IN(shmgc_type_args), NAME(shmgc_type_args),
+		.has_fields = true, OUT(shmgc_type_args),
+		.out_on_failure = true),
+	REQUEST(ALLOC, WRITES, IN(shmgc_alloc_args), OUT(shmgc_alloc_args),
+		TEMP_ROOT),
+	REQUEST(DRAIN, WRITES),
+	REQUEST(FILL, WRITES),
+
+	REQUEST(PUBLISH, WRITES, IN(shmgc_root_args), NAME(shmgc_root_args),
+		OUT_WORD(shmgc_root_args, object), TEMP_ROOT),
+	REQUEST(LOOKUP, IN(shmgc_root_args), NAME(shmgc_root_args),
+		OUT_WORD(shmgc_root_args, object), TEMP_ROOT),
+	/* Without write access, a pin counts against max_reader_pins. */
+	REQUEST(PIN),
+	REQUEST(UNPIN),
+
+	REQUEST(WEAK_SET, WRITES, IN(shmgc_weak_args)),
+	REQUEST(WEAK_GET, IN(shmgc_weak_args),
+		OUT_WORD(shmgc_weak_args, object), TEMP_ROOT),
+	REQUEST(FINAL_ADD, WRITES, IN(shmgc_final_args)),
+	REQUEST(FINAL_POP, WRITES, IN(shmgc_final_args),
+		OUT_WORD(shmgc_final_args, object), TEMP_ROOT),
+
+	REQUEST(COLLECT),
+	REQUEST(VERIFY, OUT(shmgc_verify_args), .out_on_failure = true),
+	REQUEST(STATS, OUT(shmgc_stats_args)),
+	REQUEST(SAVE, IN_UP_TO(shmgc_save_args, fd), FD(shmgc_save_args)),
+	REQUEST(CENSUS, IN(shmgc_census_args), FD(shmgc_census_args)),
+
+	REQUEST(WATCH, FD(shmgc_watch_args)),
+	REQUEST(WAKE, WRITES),
+};
+
+#undef REQUEST
+#undef WRITES
+#undef IN
+#undef IN_UP_TO
+#undef NAME
+#undef OUT
+#undef OUT_WORD
+#undef TEMP_ROOT
+#undef FD
+
+/* Returns NULL if @command, which may be any number, is not in the table. */
+static inline const struct request_info *find_request(__u32 command)
+{
+	const size_t slots = sizeof(request_table) / sizeof(request_table[0]);
+	size_t slot = REQUEST_SLOT(command);
+
+	if (slot >= slots)
+		return NULL;
+#ifdef __KERNEL__
+	slot = array_index_nospec(slot, slots);
+#endif
+	return request_table[slot].command == command ? &request_table[slot] :
+							NULL;
+}
+
+/* The caller's address of the name of a request that has one. */
+static inline __u64 request_name(const struct request_info *info,
+				 const void *args, __u64 value)
+{
+	if (!_IOC_SIZE(info->command))
+		return value;
+	return *(const __u64 *)((const char *)args + info->name_offset);
+}
+
+#endif
