@@ -89,15 +89,20 @@ FIXTURE_TEARDOWN_PARENT(reader)
 	shmgc_unlink(HEAP_NAME);
 }
 
-#define READER_TEST(name)              \
-	static void name(void);        \
-	TEST_F(reader, name)           \
-	{                              \
-		attempt = name;        \
-		run(read_as_stranger); \
-		check_keepsake();      \
-	}                              \
+/* The body runs in the reader's process, which has no way to skip the case. */
+#define READER_TEST_IF(name, condition, reason) \
+	static void name(void);                 \
+	TEST_F(reader, name)                    \
+	{                                       \
+		if (!(condition))               \
+			SKIP(return, reason);   \
+		attempt = name;                 \
+		run(read_as_stranger);          \
+		check_keepsake();               \
+	}                                       \
 	static void name(void)
+
+#define READER_TEST(name) READER_TEST_IF(name, true, "none")
 
 READER_TEST(reader_is_refused_each_writing_request)
 {
@@ -159,7 +164,14 @@ READER_TEST(reader_cannot_have_the_kernel_write)
 		CHECK_EQ(EFAULT, raw_request(SHMGC_IOC_STATS, word));
 }
 
-READER_TEST(reader_cannot_supply_pages)
+/* A guest's kernel always has it, so there its absence is a failure. */
+static bool has_userfaultfd(void)
+{
+	return in_guest() || can_open_userfaultfd(UFFD_USER_MODE_ONLY);
+}
+
+READER_TEST_IF(reader_cannot_supply_pages, has_userfaultfd(),
+	       "needs userfaultfd")
 {
 	static const uint64_t modes[] = { UFFDIO_REGISTER_MODE_MISSING,
 					  UFFDIO_REGISTER_MODE_MINOR,
@@ -172,9 +184,6 @@ READER_TEST(reader_cannot_supply_pages)
 		.len = PAGE_BYTES,
 	};
 
-	/* Where it is not to be had at all, neither are the pages. */
-	if (fd < 0 && !in_guest())
-		return;
 	CHECK(!ioctl(fd, UFFDIO_API, &api));
 	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
 		struct uffdio_register range = { { (uintptr_t)base, size },
@@ -220,12 +229,15 @@ static int open_map_file(void)
 	return open(path, O_RDWR);
 }
 
-/* service_test.c does the same with the descriptor that shmgcd sends. */
-READER_TEST(reader_cannot_get_a_better_descriptor)
+READER_TEST(reader_cannot_reopen_its_mapping_for_writing)
 {
 	CHECK_FAILS(open_map_file(), EPERM);
-	if (shmgcd_pid())
-		return;
+}
+
+/* service_test.c does the same with the descriptor that shmgcd sends. */
+READER_TEST_IF(reader_cannot_get_a_better_descriptor, !shmgcd_pid(),
+	       "needs the module")
+{
 	try_descriptor(heap_of(heap)->fd);
 	try_descriptor(
 		ioctl(open("/dev/shmgc", O_RDWR), SHMGC_IOC_REOPEN, base));

@@ -178,6 +178,8 @@ TEST_F(service, no_fallback_to_the_module)
 	ASSERT_EQ(ENODEV, errno);
 	ASSERT_NE(NULL, strstr(shmgc_last_error(), address.sun_path));
 	start_server();
+	if (access("/dev/shmgc", F_OK))
+		SKIP(return, "there is no module to fall back on");
 }
 
 TEST_F(service, no_fallback_to_shmgcd)

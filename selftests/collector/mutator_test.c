@@ -147,6 +147,8 @@ TEST_F_TIMEOUT(large, large_shadow_graph_is_shared_and_sliced, 180)
 	join_all(children);
 	check_against_shadow();
 	check_all_is_freed();
+	if (usable_cpus() < 2)
+		SKIP(return, "needs two CPUs for the work to be shared");
 }
 
 #define TOKENS 4

@@ -107,6 +107,8 @@ TEST_F_TIMEOUT(gc, no_sequence_outlasts_a_handshake, 60)
 {
 	pid_t children[2];
 
+	if (cpu_count() < 2)
+		SKIP(return, "needs two CPUs");
 	board = map_shared(sizeof(*board));
 	create_heap(MIB);
 	for (serial = 0; serial < 2; serial++)

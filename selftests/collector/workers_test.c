@@ -81,6 +81,8 @@ COLLECTOR_FIXTURE(every, !collector.switching);
 
 TEST_F(every, small_work_stays_on_one_thread)
 {
+	if (usable_cpus() < 2)
+		SKIP(return, "needs two CPUs");
 	start(2000);
 	for (int i = 0; i < 5; i++)
 		replace_and_collect();
@@ -121,6 +123,8 @@ TEST_F_TIMEOUT(gc, busy_heaps_starve_no_other, 120)
 	pid_t others[2];
 	long collections;
 
+	if (usable_cpus() < 2)
+		SKIP(return, "needs two CPUs");
 	start(in_guest() ? LARGE / 2 : LARGE);
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		others[i] = spawn(keep_own_heap_busy);
@@ -128,8 +132,7 @@ TEST_F_TIMEOUT(gc, busy_heaps_starve_no_other, 120)
 	collections = board->collections;
 	for (int i = 0; i < 3; i++)
 		replace_and_collect();
-	if (usable_cpus() > 1)
-		WAIT_UNTIL(is_helped(search_tree));
+	WAIT_UNTIL(is_helped(search_tree));
 	WAIT_UNTIL(board->collections > collections + 2);
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		kill_child(others[i]);
@@ -162,6 +165,8 @@ TEST_F_TIMEOUT(gc, helpers_outlast_their_cpus, 180)
 
 	if (!in_guest())
 		SKIP(return, "it would take a CPU from the whole machine");
+	if (cpu_count() < 2)
+		SKIP(return, "needs two CPUs");
 	start(LARGE / 2);
 	replace_and_collect();
 	searcher = spawn(search_until_done);
@@ -195,6 +200,8 @@ TEST_F_TIMEOUT(gc, real_time_spinner_strands_no_helper, 180)
 
 	if (!in_guest())
 		SKIP(return, "it would take a CPU from the whole machine");
+	if (cpu_count() < 2)
+		SKIP(return, "needs two CPUs");
 	start(LARGE / 2);
 	replace_and_collect();
 	searcher = spawn(search_until_done);

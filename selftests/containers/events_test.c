@@ -133,6 +133,8 @@ TEST_F(loop, asking_for_a_collection_does_not_wait)
 {
 	pid_t staller;
 
+	if (!can_stall_collections())
+		SKIP(return, CANNOT_STALL);
 	start();
 	ask(COLLECT);
 	await();

@@ -56,6 +56,8 @@ TEST_F(request, requests_are_cancelled)
 	struct io_uring_sqe *sqe;
 	pid_t staller;
 
+	if (!can_stall_collections())
+		SKIP(return, CANNOT_STALL);
 	start();
 	staller = stall_collections();
 	for (enum event event = 0; event < NR_EVENTS; event++) {
@@ -83,6 +85,8 @@ TEST_F(request, requests_time_out)
 	struct io_uring_sqe *sqe;
 	pid_t staller;
 
+	if (!can_stall_collections())
+		SKIP(return, CANNOT_STALL);
 	start();
 	staller = stall_collections();
 	for (enum event event = 0; event < NR_EVENTS; event++) {
@@ -123,6 +127,8 @@ TEST_F(request, pending_requests_end_with_their_process)
 {
 	pid_t staller, victim;
 
+	if (!can_stall_collections())
+		SKIP(return, CANNOT_STALL);
 	ready = map_shared(sizeof(*ready));
 	create_heap(HEAP_BYTES);
 	publish_queue();
@@ -151,6 +157,8 @@ TEST_F(gc, stop_does_not_cancel_a_collection)
 {
 	pid_t staller, asker;
 
+	if (!can_stall_collections())
+		SKIP(return, CANNOT_STALL);
 	start();
 	staller = stall_collections();
 	asker = spawn(collect_through_uring);

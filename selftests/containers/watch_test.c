@@ -101,8 +101,6 @@ static int raw_arm(uint32_t event, uint32_t reserved, uint64_t value)
 
 TEST_F(gc, host_refuses_bad_requests)
 {
-	struct shmgc_watch *foreign;
-
 	start();
 	ASSERT_EQ(EINVAL, raw_arm(0, 0, 0));
 	ASSERT_EQ(EINVAL, raw_arm(~0U, 0, 0));
@@ -114,8 +112,15 @@ TEST_F(gc, host_refuses_bad_requests)
 	ASSERT_EQ(EINVAL, shmgc_impl_request(heap_of(heap), SHMGC_IOC_WAKE,
 					     number(SHMGC_EVENT_PRESSURE)));
 	ASSERT_FALSE(has_come());
+}
+
+TEST_F(gc, module_refuses_bad_commands)
+{
+	struct shmgc_watch *foreign;
+
 	if (shmgcd_pid())
-		return;
+		SKIP(return, "needs the module");
+	start();
 	ASSERT_EQ(-ENOTTY, raw_command(SHMGC_IOC_VERIFY));
 	ASSERT_EQ(-EBADF, raw_command(SHMGC_CMD_WAIT + 1000));
 	ASSERT_EQ(-EINVAL, raw_command(SHMGC_CMD_WAIT + STDOUT_FILENO));

@@ -297,6 +297,8 @@ TEST_F(tracing, perf_counts_and_filters)
 	WAIT_UNTIL(counted(scans) == statistic("epochs"));
 	WAIT_UNTIL(counted(handshakes) == statistic("handshakes"));
 	ASSERT_GT(counted(waits), 0);
+	if (usable_cpus() < 2)
+		SKIP(return, "needs two CPUs for a handshake to count");
 }
 
 TEST_HARNESS_MAIN

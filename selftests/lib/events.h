@@ -159,6 +159,13 @@ static inline void sleep_under_a_tracer(void)
 	sleep_forever();
 }
 
+#define CANNOT_STALL "needs root, for a userfaultfd that holds up the module"
+
+static inline bool can_stall_collections(void)
+{
+	return shmgcd_pid() || in_guest() || can_open_userfaultfd(0);
+}
+
 /* No collection ends until this child, which cannot be scanned, is killed. */
 static inline pid_t stall_collections(void)
 {

@@ -223,6 +223,13 @@ const char *built_file(const char *name)
 	return path;
 }
 
+bool can_open_userfaultfd(int flags)
+{
+	int fd = syscall(SYS_userfaultfd, flags);
+
+	return fd >= 0 && !close(fd);
+}
+
 int take_over_page(const void *page, uint64_t features)
 {
 	struct uffdio_api api = { .api = UFFD_API, .features = features };

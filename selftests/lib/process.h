@@ -62,6 +62,8 @@ const char *read_line(const char *format, ...)
 void write_file(const char *path, const char *text);
 /* The path of a file of this program's own build. Valid until the next call. */
 const char *built_file(const char *name);
+/* Whether userfaultfd(2) succeeds for this process with these @flags. */
+bool can_open_userfaultfd(int flags);
 /* Returns a userfaultfd that gets the faults on @page while that is missing. */
 int take_over_page(const void *page, uint64_t features);
 

@@ -198,6 +198,8 @@ TEST_F_TIMEOUT(large, helpers_and_mutators_go_on, 120)
 		helped |= collect_beside_mutator(board->round % 2 ? 100 : 5);
 		check_sound();
 	}
+	if (usable_cpus() < 2)
+		SKIP(return, "needs two CPUs for a helper to take part");
 }
 
 TEST_HARNESS_MAIN

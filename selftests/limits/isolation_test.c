@@ -231,6 +231,8 @@ TEST_F_TIMEOUT(gc, cpus_go_offline_and_online, 180)
 
 	if (!in_guest())
 		SKIP(return, "it would take a CPU from the whole machine");
+	if (cpu_count() < 2)
+		SKIP(return, "needs two CPUs");
 	start(2 * MIB);
 	run(build_table);
 	for (size_t i = 0; i < ARRAY_SIZE(writers); i++)

@@ -5,8 +5,7 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 
-#include "heap.h"
-#include "kselftest_harness.h"
+#include "fixture.h"
 #include "shmgcd_abi.h"
 
 #define PARAMETERS "/sys/module/shmgc/parameters/"
@@ -64,6 +63,8 @@ FIXTURE_SETUP(limits)
 {
 	if (in_guest())
 		WAIT_UNTIL(!heap_count());
+	else if (!shmgcd_pid())
+		SKIP(return, "it would change the module's parameters");
 }
 
 FIXTURE_TEARDOWN(limits)
@@ -282,8 +283,9 @@ TEST_F(limits, by_default_one_user_leaves_addresses_for_others)
 {
 	set_limit("max_names", 1);
 	take_all_that_is_allowed();
-	if (!geteuid())
-		run(create_largest_as_another);
+	if (geteuid())
+		SKIP(return, "it needs root, to change users");
+	run(create_largest_as_another);
 }
 
 TEST_F(limits, bytes_of_a_heap)
@@ -312,7 +314,7 @@ TEST_F(limits, types)
 }
 
 /* Each type has eight classes up to 128 bytes. */
-TEST_F_TIMEOUT(limits, size_classes, 400)
+TEST_F_TIMEOUT(gc, size_classes, 400)
 {
 	const struct shmgc_type *type;
 	char name[16];

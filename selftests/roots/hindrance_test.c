@@ -121,6 +121,16 @@ TEST_F(gc, stack_under_a_protection_key)
 	check_holder(hold_under_a_key);
 }
 
+/* Counts the pages that are not in the page cache in board->events. */
+static void count_unread_pages(void *start, size_t bytes)
+{
+	unsigned char cached[bytes / PAGE];
+
+	CHECK(!mincore(start, bytes, cached));
+	for (size_t i = 0; i < ARRAY_SIZE(cached); i++)
+		board->events += !(cached[i] & 1);
+}
+
 /* The guest reads the file from its host, so no fault can be served at once. */
 static void hold_behind_an_unread_file(void)
 {
@@ -129,6 +139,7 @@ static void hold_behind_an_unread_file(void)
 
 	CHECK(!posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED));
 	put_treasure(stack + 512 * KIB / sizeof(*stack) - 1);
+	count_unread_pages(stack, 512 * KIB);
 	CHECK(!shmgc_add_stack(stack, 512 * KIB));
 	spin();
 	CHECK(!shmgc_remove_stack(stack));
@@ -137,6 +148,8 @@ static void hold_behind_an_unread_file(void)
 TEST_F(gc, stack_that_has_to_be_read_in)
 {
 	check_holder(hold_behind_an_unread_file);
+	if (!board->events)
+		SKIP(return, "the file could not be dropped from memory");
 }
 
 /* Each range needs a page table of its own. */

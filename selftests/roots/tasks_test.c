@@ -87,6 +87,8 @@ TEST_F(gc, sharer_execs_while_its_scan_waits)
 	board->released = true;
 	collected.fd = shmgc_watch_fd(watch);
 	WAIT_UNTIL(poll(&collected, 1, 0) > 0);
+	if (!shmgcd_pid())
+		SKIP(return, "the module's scan does not wait for a tracer");
 }
 
 static int share_once_attached(void *unused)

@@ -276,6 +276,14 @@ static void link_as_nobody(void)
 	CHECK_EQ(EACCES, link_heap(RESTORED_NAME));
 }
 
+TEST_F(gc, stranger_may_not_name_a_heap)
+{
+	if (geteuid())
+		SKIP(return, "needs root");
+	use_heap(shmgc_open(NULL, 0, NULL));
+	run(link_as_nobody);
+}
+
 TEST_F(gc, host_checks_requests_to_save_and_to_name)
 {
 	struct shmgc_save_args args = { .version = 2 };
@@ -287,8 +295,6 @@ TEST_F(gc, host_checks_requests_to_save_and_to_name)
 	use_heap(shmgc_open(NULL, 0, NULL));
 	ASSERT_EQ(EINVAL, link_heap(".1"));
 	ASSERT_EQ(EINVAL, link_heap("a/b"));
-	if (!geteuid())
-		run(link_as_nobody);
 	heap = shmgc_open(NULL, SHMGC_RDONLY, NULL);
 	ASSERT_NE(NULL, heap);
 	ASSERT_EQ(EACCES, link_heap(RESTORED_NAME));
