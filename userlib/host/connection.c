@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * Connections to shmgcd. Each request has one to itself, from a pool that takes
- * no lock, since a store in a signal handler may need one.
+ * Connections to shmgcd. Each request has a connection to itself. The pool of them
+ * takes no lock, since a store in a signal handler may need one.
  */
 #include <errno.h>
 #include <limits.h>
@@ -27,13 +27,18 @@ enum {
 };
 
 static struct {
-	int state;
-	struct connection connection;
+	int state; /* changed atomically */
+	struct connection
+		connection; /* belongs to whoever made the slot BUSY */
 } pool[POOL_SIZE];
 
-/* Follows the environment only while no heap is open under shmgcd. */
+/*
+ * The path of shmgcd's socket, or empty for the module. It changes under the
+ * library's lock, and only while no heap is open under shmgcd.
+ */
 static char path[PATH_MAX];
 
+/* Whether a heap is open under shmgcd. The caller holds the library's lock. */
 bool shmgc_impl_daemon_in_use(void)
 {
 	const struct heap *heap;
@@ -44,7 +49,10 @@ bool shmgc_impl_daemon_in_use(void)
 	return false;
 }
 
-/* The program may have closed the descriptor, and be using its number. */
+/*
+ * Whether the descriptor is still the connection's socket. The program may have
+ * closed it, and be using its number for something else.
+ */
 static bool is_ours(const struct connection *connection)
 {
 	struct stat file;
@@ -61,7 +69,10 @@ static bool claim(int slot, int from)
 					   __ATOMIC_RELAXED);
 }
 
-/* A connection that is not usable again is closed. */
+/*
+ * Returns a connection to the pool, or closes it if it is not @usable or has no
+ * slot.
+ */
 void shmgc_impl_release(const struct connection *connection, bool usable)
 {
 	usable &= connection->slot >= 0;
@@ -81,7 +92,10 @@ static void close_idle(void)
 			shmgc_impl_release(&pool[slot].connection, false);
 }
 
-/* Under the lock. */
+/*
+ * Whether shmgcd is the host to use. This reads the environment again unless a heap
+ * is open under shmgcd. The caller holds the library's lock.
+ */
 bool shmgc_impl_daemon_chosen(void)
 {
 	const char *wanted = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
@@ -99,7 +113,7 @@ const char *shmgc_impl_daemon_path(void)
 	return path;
 }
 
-static int dial(struct connection *connection)
+static int open_connection(struct connection *connection)
 {
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
 	struct stat file;
@@ -133,7 +147,10 @@ static void add_to_pool(struct connection *connection)
 		pool[slot].connection = *connection;
 }
 
-/* A @fresh one has the credentials that the process has now. Returns an errno. */
+/*
+ * Takes a connection from the pool, or makes one. With @fresh it always makes one,
+ * which has the process's current credentials. Returns 0 or an errno.
+ */
 int shmgc_impl_connect(struct connection *connection, bool fresh)
 {
 	int slot, error;
@@ -146,13 +163,16 @@ int shmgc_impl_connect(struct connection *connection, bool fresh)
 			return 0;
 		shmgc_impl_release(connection, false);
 	}
-	error = dial(connection);
+	error = open_connection(connection);
 	if (!error)
 		add_to_pool(connection);
 	return error;
 }
 
-/* In the child of a fork, where the pool's connections speak for the parent. */
+/*
+ * Closes every connection but @keep in the child of a fork, since shmgcd takes
+ * requests on them to be the parent's.
+ */
 void shmgc_impl_forget_connections(struct connection *keep)
 {
 	int slot;

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* shmgcd as host: requests as messages, and what the module sees by itself. */
+/*
+ * shmgcd as the library's host. Requests go to it as messages, and so does news of
+ * a fork or an unmapping, which the module sees for itself. uapi/shmgcd_abi.h has
+ * the format.
+ */
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
@@ -23,6 +27,7 @@
 #include "private/request_table.h"
 #include "shmgcd_abi.h"
 
+/* One request to shmgcd, in the parts that are sent, and its reply. */
 struct call {
 	struct shmgcd_request request;
 	void *args;
@@ -32,7 +37,7 @@ struct call {
 	int *fd; /* for the descriptor that comes with the reply, if one does */
 };
 
-/* Under the lock, from before a fork until after it. */
+/* The state of a fork. The library's lock covers it from before until after. */
 static struct connection for_child;
 static bool forking, signals_blocked;
 static sigset_t program_mask;
@@ -81,14 +86,18 @@ static int receive_reply(int fd, struct call *call)
 	return 0;
 }
 
-/* Returns the connection's error. The request's own is in the reply. */
+/* Returns an error of the connection. The request's own error is in the reply. */
 static int exchange(const struct connection *connection, struct call *call)
 {
 	return send_request(connection->fd, call) ?:
 		       receive_reply(connection->fd, call);
 }
 
-/* Where Yama restricts ptrace, the server needs our leave to scan us. */
+/*
+ * Lets the server trace this process where Yama restricts ptrace, as it must to
+ * scan the threads. Returns the server's pid, or 0 if it is in another PID
+ * namespace.
+ */
 static pid_t allow_tracing(const struct connection *connection)
 {
 	struct ucred server = {};
@@ -111,8 +120,12 @@ static int fail_connection(int error)
 		SHMGCD_SOCKET_VARIABLE);
 }
 
-/* For a request that is decided by who the process is now. Under the lock. */
-static int call_registry(struct call *call, pid_t *server)
+/*
+ * Makes a request that the process's current credentials decide. shmgcd reads them
+ * only when a connection is made, so this uses a new one. The caller holds the
+ * library's lock.
+ */
+static int call_with_credentials(struct call *call, pid_t *server)
 {
 	struct connection connection;
 	int error = shmgc_impl_connect(&connection, true);
@@ -126,7 +139,10 @@ static int call_registry(struct call *call, pid_t *server)
 	return error ? fail_connection(error) : (int)call->reply.error;
 }
 
-/* A server in another PID namespace has no id here, and only its socket tells. */
+/*
+ * A server in another PID namespace has no pid here. Then only @error, from
+ * connecting or from a request, can show that it has died.
+ */
 static bool server_is_dead(const struct heap *heap, int error)
 {
 	struct pollfd exited = { .events = POLLIN };
@@ -167,7 +183,10 @@ static void describe(struct call *call, unsigned long request, void *arg)
 		call->fd = (int *)((char *)arg + info->fd_offset);
 }
 
-/* A pooled connection that takes no request was to an earlier server. */
+/*
+ * If a send fails, the pooled connection may be to an earlier server, so a new one
+ * is tried.
+ */
 static int call_pooled(struct call *call)
 {
 	struct connection connection;
@@ -198,7 +217,7 @@ static int call_heap(struct heap *heap, unsigned long request, void *arg)
 		call.request.value = !heap->writable;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	error = call_pooled(&call);
-	/* A successor at the same socket knows nothing of the heap. */
+	/* A new server at the same socket answers ENXIO, as it lacks the heap. */
 	if ((error || call.reply.error == ENXIO) &&
 	    server_is_dead(heap, error ?: ENXIO))
 		error = ESHUTDOWN;
@@ -217,12 +236,15 @@ static int daemon_link(struct heap *heap, void *name)
 
 	describe(&call, SHMGC_IOC_LINK, name);
 	shmgc_impl_lock();
-	error = call_registry(&call, NULL);
+	error = call_with_credentials(&call, NULL);
 	shmgc_impl_unlock();
 	return error < 0 ? ECONNRESET : error;
 }
 
-/* The lock keeps fork out, so a child's pins agree with its memory. */
+/*
+ * Pinning takes the library's lock to keep fork out, so that a child's pins agree
+ * with its memory.
+ */
 static int daemon_request(struct heap *heap, unsigned long request, void *arg)
 {
 	int error;
@@ -242,7 +264,10 @@ static int daemon_drain(struct heap *heap, uint32_t cpu)
 	return call_heap(heap, SHMGC_IOC_DRAIN, (void *)(uintptr_t)cpu);
 }
 
-/* Reading up to the answer also takes the last event out of the socket. */
+/*
+ * Arms a watch. Reading up to the answer also takes the notice of any earlier event
+ * out of the socket.
+ */
 static int exchange_notices(int fd, const struct shmgc_arm_args *args)
 {
 	struct shmgcd_notice notice = { .ready = true };
@@ -314,7 +339,7 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 	int error;
 
 	heap->fd = -1;
-	error = call_registry(&call, &heap->server);
+	error = call_with_credentials(&call, &heap->server);
 	if (error)
 		return error;
 	heap->id = call.reply.heap;
@@ -344,7 +369,7 @@ static int daemon_unlink(const char *name)
 	struct call call = { .request.command = SHMGC_IOC_UNLINK,
 			     .name = name };
 
-	return call_registry(&call, NULL);
+	return call_with_credentials(&call, NULL);
 }
 
 static int daemon_read_stat(const char *name, const char *file, char *text,
@@ -357,7 +382,7 @@ static int daemon_read_stat(const char *name, const char *file, char *text,
 		.name = name,
 		.rest = { string_part(file) },
 	};
-	int error = call_registry(&call, NULL);
+	int error = call_with_credentials(&call, NULL);
 
 	snprintf(text, size, "%.*s", (int)sizeof(args.text), args.text);
 	return error;
@@ -375,7 +400,7 @@ static int daemon_write_stat(const char *name, const char *file,
 	};
 
 	snprintf(args.text, sizeof(args.text), "%s", text);
-	return call_registry(&call, NULL);
+	return call_with_credentials(&call, NULL);
 }
 
 static int visit_names(FILE *names, name_visitor *visit, void *arg)
@@ -396,7 +421,7 @@ static int daemon_list(name_visitor *visit, void *arg)
 {
 	int fd = -1;
 	struct call call = { .request.command = SHMGCD_LIST, .fd = &fd };
-	int error = call_registry(&call, NULL);
+	int error = call_with_credentials(&call, NULL);
 	FILE *names;
 
 	if (error || fd < 0)
@@ -421,14 +446,18 @@ const struct host shmgc_impl_daemon = {
 	.list = daemon_list,
 };
 
-static int say(unsigned long command)
+/* Sends SHMGCD_FORK or SHMGCD_BORN on the child's connection. */
+static int send_fork_request(unsigned long command)
 {
 	struct call call = { .request.command = command };
 
 	return exchange(&for_child, &call) ?: (int)call.reply.error;
 }
 
-/* A handler could wait for a collection, which waits for the child's birth. */
+/*
+ * Signals are blocked until the fork is over: a handler could wait for a
+ * collection, which itself waits for the child's SHMGCD_BORN.
+ */
 void shmgc_impl_fork_prepare(void)
 {
 	sigset_t all;
@@ -437,7 +466,7 @@ void shmgc_impl_fork_prepare(void)
 	signals_blocked = shmgc_impl_daemon_in_use() &&
 			  !pthread_sigmask(SIG_BLOCK, &all, &program_mask);
 	forking = signals_blocked && !shmgc_impl_connect(&for_child, false);
-	if (forking && say(SHMGCD_FORK)) {
+	if (forking && send_fork_request(SHMGCD_FORK)) {
 		shmgc_impl_release(&for_child, false);
 		forking = false;
 	}
@@ -456,8 +485,11 @@ void shmgc_impl_fork_parent(void)
 	unblock_signals();
 }
 
-/* A child that is not scanned could spoil a heap for all, so it loses access. */
-static void shut_out(void)
+/*
+ * A child that shmgcd does not scan could corrupt a heap for every process, so it
+ * loses access to the mappings.
+ */
+static void revoke_mappings(void)
 {
 	struct heap *heap;
 
@@ -468,8 +500,11 @@ static void shut_out(void)
 				 PROT_NONE);
 }
 
-/* In a new PID namespace, the server's id is no longer its own. */
-static void renumber_server(pid_t server)
+/*
+ * In a new PID namespace @server is 0, and the pid that the handles have may be
+ * another process's.
+ */
+static void forget_server_pid(pid_t server)
 {
 	struct heap *heap;
 
@@ -483,11 +518,11 @@ void shmgc_impl_fork_child(void)
 
 	shmgc_impl_forget_connections(forking ? &for_child : NULL);
 	if (forking) {
-		renumber_server(allow_tracing(&for_child));
-		attached = !say(SHMGCD_BORN);
+		forget_server_pid(allow_tracing(&for_child));
+		attached = !send_fork_request(SHMGCD_BORN);
 		shmgc_impl_release(&for_child, attached);
 	}
 	if (!attached)
-		shut_out();
+		revoke_mappings();
 	unblock_signals();
 }

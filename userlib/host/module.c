@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* The module as host: /dev/shmgc, a descriptor for each handle, and sysfs. */
+/*
+ * The module as the library's host: /dev/shmgc, a descriptor for each handle, and
+ * sysfs.
+ */
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -32,7 +35,10 @@ static int fail_device(int error)
 	return shmgc_impl_fail_request(error, "open " DEVICE);
 }
 
-/* Returns as a host's function does. The ioctl's result goes to @result. */
+/*
+ * Makes an ioctl on /dev/shmgc, and puts its result in @result. Returns 0, an
+ * errno, or -1 after setting the last error to say why the device cannot be opened.
+ */
 static int device_request(unsigned long request, const void *arg, int *result)
 {
 	int fd = open(DEVICE, O_RDWR | O_CLOEXEC), error;
@@ -45,8 +51,11 @@ static int device_request(unsigned long request, const void *arg, int *result)
 	return error;
 }
 
-/* If a handle has a number that was just given out, the program closed it. */
-static void adopt(struct heap *heap, int fd)
+/*
+ * Gives @heap a new descriptor. If another handle has the same number, the program
+ * must have closed that handle's descriptor.
+ */
+static void set_descriptor(struct heap *heap, int fd)
 {
 	struct heap *other;
 
@@ -69,7 +78,7 @@ static int module_open(struct heap *heap, struct shmgc_open_args *args)
 
 	if (error)
 		return error;
-	adopt(heap, fd);
+	set_descriptor(heap, fd);
 	error = try_request(heap, SHMGC_IOC_LAYOUT, &heap->layout);
 	if (error)
 		close(fd);
@@ -81,7 +90,9 @@ static int module_setup(struct heap *heap, struct shmgc_setup_args *args,
 {
 	int error = try_request(heap, SHMGC_IOC_SETUP, args);
 
-	/* The mapping may be a reader's. SETUP has allowed this. */
+	/*
+	 * A read-only handle may have made the mapping. SETUP lets mprotect work.
+	 */
 	if (!error && shared && heap->writable &&
 	    mprotect(address_of(heap, 0), mapping_size(heap),
 		     PROT_READ | PROT_WRITE))
@@ -103,7 +114,10 @@ static void module_close(struct heap *heap, bool last __attribute__((unused)))
 		close(heap->fd);
 }
 
-/* Daemons close every descriptor. The mapping is enough to get another. */
+/*
+ * Gets a new descriptor through the mapping, if the program has closed the
+ * handle's. A program that becomes a daemon closes them all.
+ */
 static int reopen(struct heap *heap)
 {
 	int fd = -1, error = 0;
@@ -115,7 +129,7 @@ static int reopen(struct heap *heap)
 		if (error < 0)
 			error = errno;
 		if (!error)
-			adopt(heap, fd);
+			set_descriptor(heap, fd);
 	}
 	shmgc_impl_unlock();
 	if (!error || error == ENOMEM || error == EMFILE || error == ENFILE)
@@ -144,6 +158,7 @@ static int module_drain(struct heap *heap, uint32_t cpu)
 
 	if (heap->writable)
 		return module_request(heap, SHMGC_IOC_DRAIN, arg);
+	/* REOPEN gives the rights of the mapping, which may be writable. */
 	if (device_request(SHMGC_IOC_REOPEN, address_of(heap, 0), &fd))
 		return EBADF;
 	error = ioctl(fd, SHMGC_IOC_DRAIN, arg) ? errno : 0;
