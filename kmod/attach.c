@@ -1,8 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Attachments: which address spaces map a heap, and which of them the current
- * view has yet to scan. Exit and exec end one by closing the mapping. If a
- * scan delays that, the attachment is dismissed first, and is no longer a root.
+ * Attachments: which address spaces map a heap, and which of them the collector
+ * has yet to scan. An attachment goes through these states:
+ *
+ * - Forking: fork has copied the VMA, but the new task does not exist yet. The
+ *   attachment has pins but no pid, and is on neither of the heap's lists. One
+ *   that mmap makes skips this state.
+ * - Attached: its threads are scanned, and its pins are roots.
+ * - Detached: its pins are dropped, and it is off the heap's lists.
+ *
+ * Closing the VMA detaches it, whether by munmap, exit or exec. But a scan has
+ * a reference to the mm, which can put the close off until after the parent's
+ * wait() has returned. So an attachment is also detached as soon as nothing but
+ * scans refers to its mm.
  */
 #include <linux/file.h>
 #include <linux/hashtable.h>
@@ -18,18 +28,27 @@
 #include "save.h"
 #include "scan/process.h"
 
-/* Raw, because the fork tracepoint runs with preemption off. */
+/*
+ * Protects by_mm, by_process, nr_forking, every heap's lists of attachments,
+ * and the fields that name it. It is raw because the fork tracepoint runs with
+ * preemption off.
+ */
 static DEFINE_RAW_SPINLOCK(attach_lock);
 
+/* The attachments of all heaps, by process.mm and by process.pid. */
 static DEFINE_HASHTABLE(by_mm, 12);
 static DEFINE_HASHTABLE(by_process, 12);
 
-/* How many were copied by a fork whose new task does not exist yet. */
-static unsigned int nr_unborn;
+/* How many attachments are in the forking state. */
+static unsigned int nr_forking;
 
 static struct tracepoint *fork_tracepoint;
 static const struct vm_operations_struct heap_vm_ops;
 
+/*
+ * Returns NULL unless @vma maps a heap. The result is valid for as long as the
+ * caller holds the mmap_lock.
+ */
 struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma)
 {
 	return vma && vma->vm_ops == &heap_vm_ops ? vma->vm_private_data : NULL;
@@ -49,17 +68,20 @@ static struct shmgc_attachment *new_attachment(struct file *file,
 	attachment->process.mm = mm;
 	attachment->process.mappings = 1;
 	mmgrab(mm);
-	xa_init_flags(&attachment->process.threads, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&attachment->process.cache, XA_FLAGS_ACCOUNT);
 	return attachment;
 }
 
-/* Whoever drops the last reference has a file of the heap, or collects it. */
+/*
+ * attachment->file may be gone by now, but the module cannot be: whoever drops
+ * the last reference either has a file of the heap, or is its collector.
+ */
 static void free_attachment(struct kref *ref)
 {
 	struct shmgc_attachment *attachment =
 		container_of(ref, struct shmgc_attachment, ref);
 
-	shmgc_process_forget(&attachment->process);
+	shmgc_process_free_cache(&attachment->process);
 	put_pid(attachment->process.pid);
 	mmdrop(attachment->process.mm);
 	kfree(attachment);
@@ -71,8 +93,9 @@ static void put_attachment(struct shmgc_attachment *attachment)
 		kref_put(&attachment->ref, free_attachment);
 }
 
-static void enlist(struct shmgc_attachment *attachment,
-		   struct task_struct *task, bool owed)
+/* Makes @attachment attached, as the address space of @task's process. */
+static void add_to_heap(struct shmgc_attachment *attachment,
+			struct task_struct *task, bool needs_scan)
 {
 	struct shmgc_heap *heap = attachment->heap;
 
@@ -80,13 +103,18 @@ static void enlist(struct shmgc_attachment *attachment,
 	attachment->process.pid = get_pid(task_tgid(task));
 	hash_add(by_process, &attachment->by_process,
 		 (unsigned long)attachment->process.pid);
-	attachment->scanned = owed ? 0 : heap->scans;
-	list_add_tail(&attachment->link, owed ? &heap->owed : &heap->scanned);
+	attachment->scanned_round = needs_scan ? 0 : heap->scan_round;
+	list_add_tail(&attachment->link,
+		      needs_scan ? &heap->unscanned : &heap->scanned);
 	gc_stat_add(&heap->gc.stats.processes, 1);
 }
 
-/* It stays listed until its pins are gone, so that a second caller misses none. */
-static void dismiss(struct shmgc_attachment *attachment)
+/*
+ * Two threads may detach the same attachment at once. It stays in by_process
+ * until its pins are gone, so that shmgc_detach_dead_mms() cannot miss it and
+ * return while another thread has yet to drop them.
+ */
+static void detach(struct shmgc_attachment *attachment)
 {
 	struct gc_heap *gc = &attachment->heap->gc;
 
@@ -113,59 +141,68 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 	if (last)
 		hash_del(&attachment->by_mm);
 	if (last && !attachment->process.pid)
-		WRITE_ONCE(nr_unborn, nr_unborn - 1);
+		WRITE_ONCE(nr_forking, nr_forking - 1);
 	raw_spin_unlock(&attach_lock);
 	if (!last)
 		return;
 
-	dismiss(attachment);
+	detach(attachment);
 	put_attachment(attachment);
 	fput(file);
 }
 
-/* The flag and the reference change together, so is_gone() never overcounts. */
+/*
+ * Takes a reference in mm_users, unless the mm is already being torn down. The
+ * reference and scan_has_mm change together under attach_lock, so that
+ * mm_is_dead() never takes a task's reference for a scan's.
+ */
 static bool get_mm_for_scan(struct shmgc_attachment *attachment)
 {
-	bool held;
+	bool alive;
 
 	raw_spin_lock(&attach_lock);
-	held = mmget_not_zero(attachment->process.mm);
-	attachment->holds_mm = held;
+	alive = mmget_not_zero(attachment->process.mm);
+	attachment->scan_has_mm = alive;
 	raw_spin_unlock(&attach_lock);
-	return held;
+	return alive;
 }
 
-/* Whether it has no users but scans, of any heap. No task can return to it. */
-static bool is_gone(struct mm_struct *mm)
+/*
+ * Whether only scans, of any heap, have references in @mm's mm_users. No task
+ * can use such an mm again.
+ */
+static bool mm_is_dead(struct mm_struct *mm)
 {
 	struct shmgc_attachment *attachment;
 	int scans = 0;
 
 	lockdep_assert_held(&attach_lock);
 	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
-		scans += attachment->process.mm == mm && attachment->holds_mm;
+		scans += attachment->process.mm == mm &&
+			 attachment->scan_has_mm;
 	return atomic_read(&mm->mm_users) == scans;
 }
 
 /*
- * Tearing the memory down could block, so the collector leaves it to a worker.
- * The next view may come before that.
+ * The last mmput() tears the address space down, which can block, so the
+ * collector leaves that to a worker. The next view may be taken before the
+ * worker has closed the VMA, so a dead mm is detached here.
  */
 static void put_mm_after_scan(struct shmgc_attachment *attachment)
 {
-	bool gone;
+	bool dead;
 
 	raw_spin_lock(&attach_lock);
-	attachment->holds_mm = false;
+	attachment->scan_has_mm = false;
 	mmput_async(attachment->process.mm);
-	gone = is_gone(attachment->process.mm);
+	dead = mm_is_dead(attachment->process.mm);
 	raw_spin_unlock(&attach_lock);
-	if (gone)
-		dismiss(attachment);
+	if (dead)
+		detach(attachment);
 }
 
-static struct shmgc_attachment *get_gone(struct shmgc_heap *heap,
-					 struct pid *process)
+static struct shmgc_attachment *get_dead_attachment(struct shmgc_heap *heap,
+						    struct pid *process)
 {
 	struct shmgc_attachment *attachment;
 
@@ -174,7 +211,7 @@ static struct shmgc_attachment *get_gone(struct shmgc_heap *heap,
 			       (unsigned long)process) {
 		if (attachment->process.pid == process &&
 		    attachment->heap == heap &&
-		    is_gone(attachment->process.mm)) {
+		    mm_is_dead(attachment->process.mm)) {
 			kref_get(&attachment->ref);
 			break;
 		}
@@ -183,20 +220,27 @@ static struct shmgc_attachment *get_gone(struct shmgc_heap *heap,
 	return attachment;
 }
 
-/* Dismisses the address spaces that the calling process has left. */
+/*
+ * Detaches from @heap any address space that the calling process has left, by
+ * exit or exec, and that only a scan keeps from being torn down.
+ */
 void shmgc_detach_dead_mms(struct shmgc_heap *heap)
 {
 	struct shmgc_attachment *attachment;
 
-	while ((attachment = get_gone(heap, task_tgid(current)))) {
-		dismiss(attachment);
+	while ((attachment = get_dead_attachment(heap, task_tgid(current)))) {
+		detach(attachment);
 		put_attachment(attachment);
 	}
 }
 
 /*
- * Until the child exists, the forking thread is in the kernel with the very
- * locals that the child will have, so a scan of the parent covers both.
+ * Fork has copied the VMA. This hook cannot fail, and runs under the parent's
+ * mmap_lock, which keeps its pins from changing.
+ *
+ * The child cannot be scanned until on_fork(), and need not be. Until then the
+ * forking thread is in the kernel with the very locals that the child will
+ * have, so a scan of the parent covers both.
  */
 static void heap_vm_open(struct vm_area_struct *vma)
 {
@@ -209,24 +253,29 @@ static void heap_vm_open(struct vm_area_struct *vma)
 	vma->vm_private_data = child;
 
 	raw_spin_lock(&attach_lock);
-	child->scanned = parent->scanned;
+	child->scanned_round = parent->scanned_round;
 	hash_add(by_mm, &child->by_mm, (unsigned long)child->process.mm);
-	WRITE_ONCE(nr_unborn, nr_unborn + 1);
+	WRITE_ONCE(nr_forking, nr_forking + 1);
 	raw_spin_unlock(&attach_lock);
 }
 
 /*
- * Runs before either side returns from fork. The child needs a scan unless its
- * parent was scanned before the fork began, so a process that forks
- * without end cannot hold a view open.
+ * Attaches the child of a fork, before either side returns to user space.
+ *
+ * The child needs a scan in the current round, unless its parent had been
+ * scanned in that round before the VMA was copied. Without that exception, a
+ * process that forks without end could keep a round from ever finishing.
  */
 static void on_fork(void *data, struct task_struct *parent,
 		    struct task_struct *child)
 {
 	struct shmgc_attachment *attachment;
 
-	/* Only what this very thread has added matters. */
-	if (!READ_ONCE(nr_unborn))
+	/*
+	 * Every fork on the machine comes here, so most must avoid the lock.
+	 * Only this thread's own increments matter, and it is sure to see them.
+	 */
+	if (!READ_ONCE(nr_forking))
 		return;
 	raw_spin_lock(&attach_lock);
 	hash_for_each_possible(by_mm, attachment, by_mm,
@@ -234,9 +283,10 @@ static void on_fork(void *data, struct task_struct *parent,
 		if (attachment->process.mm != child->mm ||
 		    attachment->process.pid)
 			continue;
-		WRITE_ONCE(nr_unborn, nr_unborn - 1);
-		enlist(attachment, child,
-		       attachment->scanned != attachment->heap->scans);
+		WRITE_ONCE(nr_forking, nr_forking - 1);
+		add_to_heap(attachment, child,
+			    attachment->scanned_round !=
+				    attachment->heap->scan_round);
 	}
 	raw_spin_unlock(&attach_lock);
 }
@@ -246,6 +296,10 @@ static void heap_vm_close(struct vm_area_struct *vma)
 	drop_mapping(vma->vm_private_data);
 }
 
+/*
+ * A heap is mapped whole and at its own address, so it can be neither split nor
+ * moved.
+ */
 static int heap_vm_may_split(struct vm_area_struct *vma, unsigned long address)
 {
 	return -EINVAL;
@@ -276,7 +330,10 @@ static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
 	return NULL;
 }
 
-/* A process that attaches holds nothing yet, so the current view needs no scan. */
+/*
+ * The mmap operation of a heap's descriptor. A process that attaches has no
+ * pointers into the heap yet, so the current round need not scan it.
+ */
 int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 {
 	struct shmgc_heap *heap = file->private_data;
@@ -291,12 +348,16 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 		return -ENOMEM;
 
 	raw_spin_lock(&attach_lock);
+	/*
+	 * An mm has one attachment to a heap. If MAP_FIXED is replacing a VMA
+	 * that has not been closed yet, the new one shares its attachment.
+	 */
 	old = find_attachment(heap, new->process.mm);
 	if (old) {
 		old->process.mappings++;
 	} else {
 		hash_add(by_mm, &new->by_mm, (unsigned long)new->process.mm);
-		enlist(new, current, false);
+		add_to_heap(new, current, false);
 	}
 	raw_spin_unlock(&attach_lock);
 	if (old)
@@ -304,7 +365,10 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	else
 		get_file(file);
 
-	/* Truncation finds it there. A core dump would be mostly holes. */
+	/*
+	 * The VMA must belong to the backing file, so that truncating that file
+	 * unmaps its pages. A core dump of it would be mostly holes.
+	 */
 	vma_set_file(vma, heap->gc.host.backing);
 	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_private_data = old ?: new;
@@ -312,21 +376,22 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	return 0;
 }
 
+/* Marks every attachment of @heap as needing a scan. */
 static void begin_round(struct shmgc_heap *heap)
 {
 	raw_spin_lock(&attach_lock);
-	heap->scans++;
-	list_splice_tail_init(&heap->scanned, &heap->owed);
+	heap->scan_round++;
+	list_splice_tail_init(&heap->scanned, &heap->unscanned);
 	raw_spin_unlock(&attach_lock);
 }
 
-/* The caller scans it, and passes it to put_scanned(). */
+/* The caller scans the result, and then passes it to put_scanned(). */
 static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
 {
 	struct shmgc_attachment *attachment;
 
 	raw_spin_lock(&attach_lock);
-	attachment = list_first_entry_or_null(&heap->owed,
+	attachment = list_first_entry_or_null(&heap->unscanned,
 					      struct shmgc_attachment, link);
 	if (attachment)
 		kref_get(&attachment->ref);
@@ -339,7 +404,7 @@ static void put_scanned(struct shmgc_attachment *attachment)
 	struct shmgc_heap *heap = attachment->heap;
 
 	raw_spin_lock(&attach_lock);
-	attachment->scanned = heap->scans;
+	attachment->scanned_round = heap->scan_round;
 	if (hash_hashed(&attachment->by_process))
 		list_move_tail(&attachment->link, &heap->scanned);
 	raw_spin_unlock(&attach_lock);
@@ -355,7 +420,7 @@ void gc_host_scan_threads(struct gc_host *host)
 	while ((attachment = get_next_unscanned(heap))) {
 		if (get_mm_for_scan(attachment)) {
 			shmgc_scan_process(heap->scan, &attachment->process,
-					   heap->scans);
+					   heap->scan_round);
 			put_mm_after_scan(attachment);
 		}
 		shmgc_census_scanned(attachment);
@@ -370,6 +435,7 @@ static void find_fork_tracepoint(struct tracepoint *tracepoint, void *unused)
 		fork_tracepoint = tracepoint;
 }
 
+/* The tracepoint is not exported to modules, so it is found by its name. */
 int shmgc_attach_init(void)
 {
 	for_each_kernel_tracepoint(find_fork_tracepoint, NULL);
@@ -384,6 +450,9 @@ void shmgc_attach_exit(void)
 {
 	tracepoint_probe_unregister(fork_tracepoint, on_fork, NULL);
 	tracepoint_synchronize_unregister();
-	/* A worker that dropped the last file may not have left heap_vm_close(). */
+	/*
+	 * The worker of mmput_async() may have dropped the last file, and so
+	 * the last reference to the module, and still be in heap_vm_close().
+	 */
 	synchronize_rcu_tasks();
 }

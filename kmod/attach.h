@@ -10,20 +10,22 @@
 #include "heap.h"
 #include "scan/process.h"
 
-/* A heap in an address space. It lasts as long as the mapping does. */
+/* One address space's mapping of one heap. attach.c describes its life. */
 struct shmgc_attachment {
-	struct kref ref;
+	struct kref ref; /* one for all its VMAs, and one for each other user */
 	struct shmgc_heap *heap;
-	struct file *file; /* holds the heap and the module, until detached */
-	struct gc_pins *pins;
+	/* Keeps the heap and the module alive, until the last VMA is closed. */
+	struct file *file;
+	struct gc_pins *pins; /* the collector locks this itself */
 	struct shmgc_process process;
 
-	/* attach_lock */
-	struct hlist_node by_mm;
-	struct hlist_node by_process; /* from its birth until it is dismissed */
-	struct list_head link; /* in the heap, for as long */
-	u64 scanned; /* the last of heap->scans that has covered it */
-	bool holds_mm; /* its scan has one of mm_users */
+	/* attach_lock protects all the fields below. */
+	struct hlist_node by_mm; /* hashed until the last VMA is closed */
+	struct hlist_node by_process; /* hashed while it is attached */
+	/* In heap->unscanned or heap->scanned, while it is attached. */
+	struct list_head link;
+	u64 scanned_round; /* the last heap->scan_round that has covered it */
+	bool scan_has_mm; /* its scan has a reference in mm_users */
 };
 
 int shmgc_attach_init(void);

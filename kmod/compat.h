@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Newer interfaces, for kernels that lack them. probes/ defines each HAVE_. */
+/*
+ * Newer kernel interfaces, for kernels that lack them. Kbuild defines HAVE_NAME
+ * if probes/name.c compiles.
+ */
 #ifndef SHMGC_COMPAT_H
 #define SHMGC_COMPAT_H
 

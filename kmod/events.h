@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The tracepoints, which docs/user/tracing.md describes. A heap is known by its inode. */
+/*
+ * The tracepoints, which docs/user/tracing.md describes. Each identifies its
+ * heap by the inode number of the backing file.
+ */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM shmgc
 

@@ -6,18 +6,23 @@
 #include "fault.h"
 #include "scan/state.h"
 
-/* The last fault on a CPU that found no page. */
+/* The last fault on a CPU that found no page. Used with preemption off. */
 struct miss {
-	u64 start_time; /* of the thread */
-	unsigned long switches;
+	u64 start_time; /* identifies the thread */
+	unsigned long switches; /* its shmgc_switches() at the time */
 };
 
 static DEFINE_PER_CPU(struct miss, misses);
 
 /*
- * A sequence may be preempted inside a fault, and a collection then free the page
- * that it wanted. That sequence will be aborted, and has done no wrong. So a miss
- * counts only if the thread has not left its CPU since its last one.
+ * Records a miss, and returns whether the thread has stayed on this CPU since
+ * its previous one.
+ *
+ * One miss is no proof of a bad pointer. A thread can be preempted in a fault
+ * inside a restartable sequence, and a collection can then free the page that
+ * it wanted. Returning to user space aborts that sequence, so the access is
+ * never repeated. If the thread misses again with no context switch between,
+ * nothing was aborted, and the pointer is really bad.
  */
 static bool missed_before(void)
 {
@@ -31,7 +36,11 @@ static bool missed_before(void)
 	return again;
 }
 
-/* Only committed pages are in the backing file. A wild pointer commits none. */
+/*
+ * Maps a page of the backing file, which has only the pages that the collector
+ * has committed. Unlike shmem's own handler this allocates none, so a wild
+ * pointer gets SIGSEGV and costs the heap no memory.
+ */
 vm_fault_t shmgc_vm_fault(struct vm_fault *vmf)
 {
 	struct page *page = find_lock_page(vmf->vma->vm_file->f_mapping,
@@ -41,7 +50,10 @@ vm_fault_t shmgc_vm_fault(struct vm_fault *vmf)
 		return VM_FAULT_NOPAGE;
 	if (!page)
 		return VM_FAULT_SIGSEGV;
-	/* Root can fallocate the file through /proc, which clears no page. */
+	/*
+	 * Root can reach the file through /proc and fallocate it. That adds
+	 * pages without clearing them, and their contents must not be shown.
+	 */
 	if (!PageUptodate(page)) {
 		unlock_page(page);
 		put_page(page);

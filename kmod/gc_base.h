@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What gc/host.h asks of the module, but for the functions. */
+/*
+ * The types, macros and inline functions that gc/host.h requires of a host, as
+ * the module provides them.
+ */
 #ifndef SHMGC_GC_BASE_H
 #define SHMGC_GC_BASE_H
 
@@ -22,16 +25,19 @@
 
 #include "events.h"
 
+/* A leaf of gc_host.leaves has the addresses of 2^9 pages, and fills one. */
 #define GC_HOST_LEAF_SHIFT 9
 
 /* The memory of one heap. The collector does not look inside. */
 struct gc_host {
 	struct mem_cgroup *memcg; /* the creator's, charged for everything */
-	struct task_struct *exceeds_limit; /* may pass that cgroup's limit */
-	struct file *backing; /* shmem; its inode has the owner and mode */
+	/* The task whose charges may exceed that cgroup's limit, or NULL. */
+	struct task_struct *exceeds_limit;
+	/* A shmem file, whose inode has the heap's owner and mode. */
+	struct file *backing;
 	void ***leaves; /* the kernel address of each committed page */
-	u64 size;
-	atomic64_t resident, peak_resident;
+	u64 size; /* of the mapping */
+	atomic64_t resident, peak_resident; /* in bytes */
 };
 
 static inline void gc_host_exceed_limit(struct gc_host *host, bool on)
@@ -48,9 +54,14 @@ static inline void *gc_host_address(struct gc_host *host, u64 offset)
 }
 
 /*
- * A cgroup can freeze a task only on its way back to userspace. So for any freezer
- * a request is unwound, which leaves the task holding nothing, and is made again
- * after the thaw. Other signals wait, or frequent ones would starve it.
+ * Returns the error with which a waiting request must give up, or 0 if it
+ * should go on waiting.
+ *
+ * A cgroup can freeze a task only on its way back to user space. So for any
+ * freezer the request is unwound, which leaves the task with no lock or
+ * temporary root, and the kernel restarts it after the thaw. Other signals that
+ * are not fatal wait for the request to end, since frequent ones would
+ * otherwise starve it.
  */
 static inline int shmgc_interruption(void)
 {
@@ -63,11 +74,16 @@ static inline int shmgc_interruption(void)
 	return 0;
 }
 
-/* A freezer wakes only an interruptible sleep, which a pending signal rules out. */
+/*
+ * Waits for @condition, and fails only with shmgc_interruption()'s error.
+ *
+ * A freezer wakes only an interruptible sleep, so that is tried first. It
+ * returns at once while any signal is pending, and then this polls with short
+ * killable sleeps instead. @condition is always tested before giving up.
+ */
 #define gc_host_wait(queue, condition)                                \
 	({                                                            \
 		int __err = 0;                                        \
-		/* Checks the condition before it fails. */           \
 		while (wait_event_interruptible(queue, condition) &&  \
 		       !(__err = shmgc_interruption()))               \
 			wait_event_killable_timeout(queue, condition, \

@@ -50,7 +50,10 @@ static const struct kobj_type heap_ktype = {
 	.default_groups = shmgc_heap_groups,
 };
 
-/* No mapping is left, so a collection that is running has nothing to wait for. */
+/*
+ * Also cleans up after a create_heap() that failed at any point. No mapping is
+ * left, so a running collection has no thread to wait for, and will end.
+ */
 static void release_heap(struct kref *ref)
 {
 	struct shmgc_heap *heap = container_of(ref, struct shmgc_heap, ref);
@@ -58,7 +61,11 @@ static void release_heap(struct kref *ref)
 	if (heap->kobj.state_in_sysfs)
 		kobject_del(&heap->kobj);
 	gc_stop(&heap->gc);
-	/* Only a run that began before the stop can set the timer again. */
+	/*
+	 * Only a gc_run() that began before gc_stop() can set the timer, so the
+	 * work is cancelled first. If the timer then queues it again, that run
+	 * returns at once, and destroy_workqueue() waits for it.
+	 */
 	cancel_work_sync(&heap->collector);
 	del_timer_sync(&heap->timer);
 	if (heap->queue)
@@ -69,10 +76,14 @@ static void release_heap(struct kref *ref)
 	kobject_put(&heap->kobj);
 }
 
+/*
+ * Drops a reference, and may sleep. If the heap survives, a name in a dead IPC
+ * namespace may now be all that keeps it.
+ */
 void shmgc_heap_put(struct shmgc_heap *heap)
 {
 	if (!kref_put(&heap->ref, release_heap))
-		shmgc_names_sweep_later();
+		shmgc_names_reap_later();
 }
 
 static struct inode *inode_of(struct shmgc_heap *heap)
@@ -80,7 +91,7 @@ static struct inode *inode_of(struct shmgc_heap *heap)
 	return file_inode(heap->gc.host.backing);
 }
 
-/* The name is the last step, so nobody can find a heap that is half made. */
+/* Naming the heap is the last step, so that nobody can find it half made. */
 static int set_up(struct shmgc_heap *heap, const char *name, umode_t mode)
 {
 	int err;
@@ -111,7 +122,7 @@ static struct shmgc_heap *create_heap(const char *name,
 	heap->id = atomic64_inc_return(&last_id);
 	INIT_WORK(&heap->collector, collector_work);
 	timer_setup(&heap->timer, on_timer, 0);
-	INIT_LIST_HEAD(&heap->owed);
+	INIT_LIST_HEAD(&heap->unscanned);
 	INIT_LIST_HEAD(&heap->scanned);
 	shmgc_memory_init(&heap->gc.host);
 	heap->gc.user = shmgc_current_user();
@@ -125,7 +136,10 @@ static struct shmgc_heap *create_heap(const char *name,
 	return heap;
 }
 
-/* The names stay locked, so nobody opens a heap whose creator then fails. */
+/*
+ * With a @name, the caller holds shmgc_names_lock throughout. So if there is no
+ * descriptor to be had, the name is removed before anyone can have opened it.
+ */
 static int open_new(const char *name, const struct gc_choice *choice,
 		    const struct shmgc_open_args *args)
 {
@@ -141,7 +155,7 @@ static int open_new(const char *name, const struct gc_choice *choice,
 }
 
 /* Consumes a reference to @heap. */
-static int open_old(struct shmgc_heap *heap, u32 flags)
+static int open_existing(struct shmgc_heap *heap, u32 flags)
 {
 	bool writable = !(flags & SHMGC_OPEN_RDONLY);
 	int access = MAY_READ | (writable ? MAY_WRITE : 0);
@@ -154,7 +168,10 @@ static int open_old(struct shmgc_heap *heap, u32 flags)
 	return err;
 }
 
-/* Returns a new descriptor. */
+/*
+ * Opens or creates the heap called @name, or with NULL creates one that has no
+ * name. Returns a new descriptor.
+ */
 int shmgc_heap_open(const char *name, const struct gc_choice *choice,
 		    const struct shmgc_open_args *args)
 {
@@ -175,7 +192,7 @@ int shmgc_heap_open(const char *name, const struct gc_choice *choice,
 	else
 		ret = -ENOENT;
 	mutex_unlock(&shmgc_names_lock);
-	return heap ? open_old(heap, args->flags) : ret;
+	return heap ? open_existing(heap, args->flags) : ret;
 }
 
 /* As in a sticky directory, only the owner may change a heap's name. */
@@ -197,6 +214,7 @@ static int give_name(struct shmgc_heap *heap, const char *name)
 	return shmgc_name_find(name) ? -EEXIST : shmgc_name_add(heap, name);
 }
 
+/* Gives @name to a heap that has none. */
 int shmgc_heap_link(struct shmgc_heap *heap, const char *name)
 {
 	int err = gc_validate_name(name);
@@ -210,6 +228,7 @@ int shmgc_heap_link(struct shmgc_heap *heap, const char *name)
 	return err;
 }
 
+/* Removes @name. Its heap lives on for as long as it is open or mapped. */
 int shmgc_heap_unlink(const char *name)
 {
 	struct shmgc_heap *heap;

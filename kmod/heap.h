@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A heap as the module sees it: the collector's state, and the kernel's. */
+/* A heap, with all that the module adds to the collector's state. */
 #ifndef SHMGC_HEAP_H
 #define SHMGC_HEAP_H
 
@@ -11,30 +11,39 @@
 
 #include "gc/gc.h"
 
-/* Its name and each open file hold a reference. An attachment holds a file. */
+/*
+ * A heap's name has a reference to it, and so has each open file of the heap or
+ * of a watch. A mapping keeps it alive through its attachment's file.
+ */
 struct shmgc_heap {
 	struct gc_heap gc;
 	struct kref ref;
-	struct kobject kobj; /* frees this struct */
-	u64 id;
+	struct kobject kobj; /* the sysfs directory; its release frees this */
+	u64 id; /* unique since the module was loaded */
 
-	/* shmgc_names_lock */
-	struct shmgc_names *names; /* NULL unless it has the name below */
+	/* shmgc_names_lock protects @names, @by_name and @name. */
+	struct shmgc_names *names; /* NULL if the heap has no name */
 	struct rb_node by_name;
 	char name[SHMGC_NAME_MAX + 1];
 
 	/*
-	 * Unbound, so that the scheduler can put a collection on an idle CPU. One
-	 * for each heap, as a collection may wait for a stack without end.
+	 * The queue is unbound, so that the scheduler can put a collection on
+	 * an idle CPU. Each heap has its own, because a collection may wait
+	 * without end for a stack, and would keep a shared queue's slot.
 	 */
 	struct workqueue_struct *queue;
-	struct work_struct collector;
-	struct timer_list timer;
+	struct work_struct collector; /* calls gc_run() */
+	struct timer_list timer; /* for gc_host_wake_later() */
 
-	/* attach_lock: attachments that this view has yet to scan, and the rest */
-	struct list_head owed, scanned;
-	u64 scans; /* attach_lock: how many views have begun to scan */
-	struct shmgc_scan *scan; /* the collector's */
+	/*
+	 * A round is one call of gc_host_scan_threads(). attach_lock protects
+	 * @unscanned, @scanned and @scan_round. Only the collector writes
+	 * @scan_round, so it may read that without the lock.
+	 */
+	struct list_head unscanned; /* attachments that this round must scan */
+	struct list_head scanned; /* all other attachments */
+	u64 scan_round; /* how many rounds have begun */
+	struct shmgc_scan *scan; /* only the collector uses it */
 };
 
 static inline struct shmgc_heap *shmgc_heap_of(struct gc_host *host)

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kthread on each CPU that helps with long collections, at normal priority.
- * It is woken on its own CPU, but may leave while it works. Otherwise a real-time
- * task could strand it there, with its share of a collection.
+ * The helpers: a kthread for each CPU that is not isolated, which works on the
+ * jobs of long collections at normal priority.
+ *
+ * An idle helper is bound to its CPU, so that waking it brings that CPU in.
+ * While it works it may migrate. Otherwise a real-time task could starve it in
+ * the middle of a job, and the collection would wait for it.
  */
 #include <linux/cpuhotplug.h>
 #include <linux/kthread.h>
@@ -12,24 +15,27 @@
 #include "helpers.h"
 
 struct helper {
-	struct kthread_worker *thread; /* NULL if isolated, or never online */
+	struct kthread_worker *thread; /* NULL if the CPU has no helper */
 	struct kthread_work work;
 	unsigned int cpu;
 	struct gc_worker worker;
 };
 
 static struct helper __percpu *helpers;
-static struct cpumask housekeepers, idle_helpers;
+/* Whoever clears a CPU's bit in idle_helpers must queue that helper's work. */
+static struct cpumask housekeeping_cpus, idle_helpers;
 static int hotplug_state;
 
 static void help(struct kthread_work *work)
 {
 	struct helper *helper = container_of(work, struct helper, work);
 
-	set_cpus_allowed_ptr(current, &housekeepers);
+	set_cpus_allowed_ptr(current, &housekeeping_cpus);
 	while (gc_help(&helper->worker))
 		;
-	/* This fails while the CPU is offline, when nothing wakes it anyway. */
+	/*
+	 * This fails if the CPU is offline, but then the helper is not woken.
+	 */
 	set_cpus_allowed_ptr(current, cpumask_of(helper->cpu));
 	cpumask_set_cpu(helper->cpu, &idle_helpers);
 }
@@ -49,23 +55,29 @@ void gc_host_wake_helper(void)
 	}
 }
 
-/* A helper outlasts its CPU. Being without one is no reason to refuse a CPU. */
+/*
+ * Called as @cpu comes online. A helper is kept when its CPU goes offline, so
+ * it may exist already. This never fails, because the lack of a helper is no
+ * reason to keep a CPU offline.
+ */
 static int start_helper(unsigned int cpu)
 {
 	struct helper *helper = per_cpu_ptr(helpers, cpu);
 	struct kthread_worker *thread;
 
-	if (helper->thread || !cpumask_test_cpu(cpu, &housekeepers))
+	if (helper->thread || !cpumask_test_cpu(cpu, &housekeeping_cpus))
 		return 0;
 	thread = kthread_create_worker(0, "shmgc_help/%u", cpu);
 	if (IS_ERR(thread))
 		return 0;
-	/* Since Linux 6.14, nothing else starts it. */
+	/*
+	 * Since Linux 6.14, kthread_create_worker() does not start the thread.
+	 */
 	wake_up_process(thread->task);
 	helper->thread = thread;
 	helper->cpu = cpu;
 	kthread_init_work(&helper->work, help);
-	/* With nobody to help, this takes it to its CPU. */
+	/* A first run binds the helper to its CPU, and marks it idle. */
 	kthread_queue_work(thread, &helper->work);
 	return 0;
 }
@@ -75,8 +87,8 @@ int shmgc_helpers_init(void)
 	helpers = alloc_percpu(struct helper);
 	if (!helpers)
 		return -ENOMEM;
-	/* The CPUs that a leader's workqueue would use. */
-	cpumask_and(&housekeepers, housekeeping_cpumask(HK_TYPE_DOMAIN),
+	/* Helpers use the same CPUs as a collector's unbound workqueue. */
+	cpumask_and(&housekeeping_cpus, housekeeping_cpumask(HK_TYPE_DOMAIN),
 		    housekeeping_cpumask(HK_TYPE_WQ));
 	hotplug_state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "shmgc:online",
 					  start_helper, NULL);

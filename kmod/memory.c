@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A heap's memory. The mapping is backed by shmem, so that futexes, debuggers and
- * direct I/O treat it as any shared memory. Each committed page is also held and
- * listed here, so the collector never faults, whatever processes do to theirs.
+ * A heap's memory. The mapping is backed by a shmem file, so that futexes,
+ * debuggers and direct I/O treat it like any other shared memory.
+ *
+ * The module also keeps a reference to each committed page, and its kernel
+ * address in a two-level table, host->leaves. The collector reaches the heap
+ * through that table, so it never faults, whatever processes do to their own
+ * mappings.
  */
 #include <linux/file.h>
 #include <linux/memcontrol.h>
@@ -23,6 +27,7 @@ static void account(struct gc_host *host, long bytes)
 		    atomic64_add_return(bytes, &host->resident));
 }
 
+/* The bytes that an allocation of @size really takes. */
 static long footprint(const void *memory, size_t size)
 {
 	return is_vmalloc_addr(memory) ? PAGE_ALIGN(size) :
@@ -72,11 +77,12 @@ static size_t directory_size(struct gc_host *host)
 	       sizeof(void *);
 }
 
+/* Returns a new shmem file that has no pages yet, or an ERR_PTR(). */
 struct file *shmgc_memory_file(const char *name, u64 size)
 {
 	struct file *file = shmem_file_setup(name, size, VM_NORESERVE);
 
-	/* That is shmem's answer when there is no memory for the inode. */
+	/* shmem says ENOSPC when there is no memory for the inode. */
 	return file == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : file;
 }
 
@@ -93,25 +99,32 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 	return host->leaves ? 0 : -ENOMEM;
 }
 
-/* Commits of other pages may be adding the same leaf. */
+/*
+ * Returns the leaf for page @index, adding it if need be. Commits of other
+ * pages may be adding the same leaf at the same time.
+ */
 static void **get_leaf(struct gc_host *host, pgoff_t index)
 {
 	void ***slot = &host->leaves[index / LEAF_PAGES];
-	void **leaf = READ_ONCE(*slot), **rival;
+	void **leaf = READ_ONCE(*slot), **existing;
 
 	if (leaf)
 		return leaf;
 	leaf = gc_host_alloc(host, LEAF_SIZE);
-	rival = cmpxchg(slot, NULL, leaf);
-	if (!rival)
+	existing = cmpxchg(slot, NULL, leaf);
+	if (!existing)
 		return leaf;
 	gc_host_free(host, leaf, LEAF_SIZE);
-	return rival;
+	return existing;
 }
 
 /*
- * A new huge page can reach into a range that is being decommitted. If that cannot
- * split it, it drops the whole page unless it is dirty. False if it has done so.
+ * Marks @page dirty, so that it stays in the file. Returns false if it has
+ * already been removed.
+ *
+ * shmem may allocate a huge page that reaches into a neighbouring range, which
+ * another thread is decommitting. If that truncation cannot split the huge
+ * page, it removes the whole of it from the file, unless it is dirty.
  */
 static bool keep_in_file(struct page *page, struct address_space *mapping)
 {
@@ -209,16 +222,21 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 		index += count;
 		cond_resched();
 	}
-	/* This also takes the pages out of every process. */
+	/* Truncation also unmaps the pages from every process. */
 	shmem_truncate_range(file_inode(host->backing), offset,
 			     offset + size - 1);
 }
 
+/* Makes the caller's memory cgroup the one that pays for @host. */
 void shmgc_memory_init(struct gc_host *host)
 {
 	host->memcg = get_mem_cgroup_from_mm(current->mm);
 }
 
+/*
+ * Frees the mapping's pages and the backing file, if @host has them. All that
+ * gc_host_alloc() gave must have been freed.
+ */
 void shmgc_memory_release(struct gc_host *host)
 {
 	if (host->leaves) {

@@ -8,7 +8,10 @@
 
 #include "gc/host.h"
 
-/* Running out is an error for the caller, not a reason to kill anyone. */
+/*
+ * Running out of memory is an error for the caller, and must not start the OOM
+ * killer.
+ */
 #define HEAP_GFP (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
 struct file *shmgc_memory_file(const char *name, u64 size);

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The names of heaps, a set for each IPC namespace.
+ * The names of heaps. Each IPC namespace has its own set.
  *
- * The kernel tells no module that a namespace has died. So one that has names is
- * held, which also keeps its address and its number from being used again, and is
- * dead once no other reference is left: none can be had without one.
+ * A namespace's names should go when it does, but the kernel tells no module of
+ * that. So each set keeps a reference to its namespace, which also stops the
+ * address and the inode number from being reused. The namespace is dead once
+ * that reference is the only one, since nobody can then get another.
  *
- * That is looked for only while some name is all that holds its heap. A heap that
- * is open could not be freed anyway.
+ * A delayed work polls for dead namespaces, and removes their names. It runs
+ * only while some heap's name is the last reference to that heap, because a
+ * heap that is open could not be freed anyway.
  */
 #include <linux/hashtable.h>
 #include <linux/ipc_namespace.h>
@@ -20,26 +22,31 @@
 #include "names.h"
 #include "sysfs.h"
 
-#define SWEEP_JIFFIES (2 * HZ)
+#define REAP_JIFFIES (2 * HZ)
 
+/*
+ * The names in one namespace. shmgc_names_lock protects every field. But for
+ * initial_names, a set exists only while it has a name in it.
+ */
 struct shmgc_names {
 	struct rb_root heaps;
-	/* These three are unused in the initial namespace. */
-	struct hlist_node link;
+	/* initial_names does not use @link, @ns or @directory. */
+	struct hlist_node link; /* in other_names */
 	struct ns_common *ns;
-	struct kobject *directory; /* of links to its heaps' own */
+	struct kobject *directory; /* has a link to each heap's directory */
 };
 
 DEFINE_MUTEX(shmgc_names_lock);
-static struct shmgc_names initial;
-static DEFINE_HASHTABLE(others, 8);
-static atomic_t nr_others;
+static struct shmgc_names initial_names;
+static DEFINE_HASHTABLE(other_names, 8);
+/* The size of other_names, for reading without the lock. */
+static atomic_t nr_other_names;
 static struct kobject *heaps_directory;
 
-static void sweep(struct work_struct *work);
-static DECLARE_DELAYED_WORK(sweep_work, sweep);
+static void reap(struct work_struct *work);
+static DECLARE_DELAYED_WORK(reap_work, reap);
 
-/* NULL for the initial one. */
+/* Returns the caller's IPC namespace, or NULL if that is the initial one. */
 static struct ns_common *current_namespace(void)
 {
 #ifdef CONFIG_IPC_NS
@@ -51,6 +58,10 @@ static struct ns_common *current_namespace(void)
 	return NULL;
 }
 
+/*
+ * Returns the inode number of the caller's IPC namespace, or 0 if it is the
+ * initial one.
+ */
 u32 shmgc_namespace_number(void)
 {
 	struct ns_common *ns = current_namespace();
@@ -65,8 +76,8 @@ static struct shmgc_names *find_names(void)
 
 	lockdep_assert_held(&shmgc_names_lock);
 	if (!ns)
-		return &initial;
-	hash_for_each_possible(others, names, link, ns->inum)
+		return &initial_names;
+	hash_for_each_possible(other_names, names, link, ns->inum)
 		if (names->ns == ns)
 			return names;
 	return NULL;
@@ -87,17 +98,17 @@ static struct shmgc_names *new_names(void)
 		return NULL;
 	}
 	names->ns = ns->ops->get(current);
-	hash_add(others, &names->link, ns->inum);
-	atomic_inc(&nr_others);
+	hash_add(other_names, &names->link, ns->inum);
+	atomic_inc(&nr_other_names);
 	return names;
 }
 
 static void free_if_empty(struct shmgc_names *names)
 {
-	if (names == &initial || !RB_EMPTY_ROOT(&names->heaps))
+	if (names == &initial_names || !RB_EMPTY_ROOT(&names->heaps))
 		return;
 	hash_del(&names->link);
-	atomic_dec(&nr_others);
+	atomic_dec(&nr_other_names);
 	kobject_del(names->directory);
 	kobject_put(names->directory);
 	names->ns->ops->put(names->ns);
@@ -119,6 +130,7 @@ static bool is_before(struct rb_node *node, const struct rb_node *other)
 	return compare(heap_at(node)->name, other) < 0;
 }
 
+/* Looks @name up in the caller's IPC namespace. It takes no reference. */
 struct shmgc_heap *shmgc_name_find(const char *name)
 {
 	struct shmgc_names *names = find_names();
@@ -126,7 +138,10 @@ struct shmgc_heap *shmgc_name_find(const char *name)
 	return names ? heap_at(rb_find(name, &names->heaps, compare)) : NULL;
 }
 
-/* A heap's directory has its name only if that is in the initial namespace. */
+/*
+ * Creates @heap's directory in sysfs. It is called @name only if that is a name
+ * in the initial namespace, and otherwise by a dot and the heap's id.
+ */
 int shmgc_directory_add(struct shmgc_heap *heap, const char *name)
 {
 	if (name && !current_namespace())
@@ -134,21 +149,24 @@ int shmgc_directory_add(struct shmgc_heap *heap, const char *name)
 	return kobject_add(&heap->kobj, heaps_directory, ".%llu", heap->id);
 }
 
-static int show_name(struct shmgc_names *names, struct shmgc_heap *heap,
-		     const char *name)
+static int add_name_to_sysfs(struct shmgc_names *names, struct shmgc_heap *heap,
+			     const char *name)
 {
-	if (names != &initial)
+	if (names != &initial_names)
 		return sysfs_create_link(names->directory, &heap->kobj, name);
 	if (!strcmp(kobject_name(&heap->kobj), name))
 		return 0;
 	return kobject_rename(&heap->kobj, name);
 }
 
-/* The name must be free, and the heap have none. The name takes a reference. */
+/*
+ * Names @heap in the caller's IPC namespace, and takes a reference for the
+ * name. The name must be free, and the heap must have none.
+ */
 int shmgc_name_add(struct shmgc_heap *heap, const char *name)
 {
 	struct shmgc_names *names = find_names() ?: new_names();
-	int err = names ? show_name(names, heap, name) : -ENOMEM;
+	int err = names ? add_name_to_sysfs(names, heap, name) : -ENOMEM;
 
 	if (!err) {
 		strscpy(heap->name, name, sizeof(heap->name));
@@ -166,35 +184,41 @@ static void unlist(struct shmgc_heap *heap)
 	struct shmgc_names *names = heap->names;
 
 	lockdep_assert_held(&shmgc_names_lock);
-	if (names != &initial)
+	if (names != &initial_names)
 		sysfs_remove_link(names->directory, heap->name);
 	rb_erase(&heap->by_name, &names->heaps);
 	heap->names = NULL;
 	free_if_empty(names);
 }
 
-/* Leaves the name's reference to the caller. */
+/*
+ * Removes @heap's name. On success, the caller must put the name's reference.
+ */
 int shmgc_name_remove(struct shmgc_heap *heap)
 {
 	char unnamed[24];
 	int err = 0;
 
 	snprintf(unnamed, sizeof(unnamed), ".%llu", heap->id);
-	if (heap->names == &initial)
+	if (heap->names == &initial_names)
 		err = kobject_rename(&heap->kobj, unnamed);
 	if (!err)
 		unlist(heap);
 	return err;
 }
 
-/* Returns a heap that the caller must put, or NULL if no namespace is dead. */
+/*
+ * Removes one name from a dead namespace, or with @all from any. Returns its
+ * heap, which the caller must put, or NULL if there is no such name.
+ */
 static struct shmgc_heap *take_orphan(bool all)
 {
-	struct shmgc_heap *heap = all ? heap_at(initial.heaps.rb_node) : NULL;
+	struct shmgc_heap *heap = all ? heap_at(initial_names.heaps.rb_node) :
+					NULL;
 	struct shmgc_names *names;
 	int bucket;
 
-	hash_for_each(others, bucket, names, link)
+	hash_for_each(other_names, bucket, names, link)
 		if (all || refcount_read(&names->ns->count) == 1)
 			heap = heap_at(names->heaps.rb_node);
 	if (heap)
@@ -218,6 +242,7 @@ static void put_orphans(bool all)
 	}
 }
 
+/* Whether any heap in @names is kept by its name alone. */
 static bool has_unused_heap(struct shmgc_names *names)
 {
 	struct rb_node *node;
@@ -228,26 +253,30 @@ static bool has_unused_heap(struct shmgc_names *names)
 	return false;
 }
 
-/* After a reference to any heap has gone. */
-void shmgc_names_sweep_later(void)
+/* Starts the polling for dead namespaces, after a heap has lost a reference. */
+void shmgc_names_reap_later(void)
 {
-	/* Pairs with sweep(), which sees that reference gone or is not pending. */
+	/*
+	 * Pairs with the barrier that a workqueue makes before it runs reap().
+	 * If the work is still pending, so that queueing it does nothing, then
+	 * that run will see the reference that the caller dropped as gone.
+	 */
 	smp_mb();
-	if (atomic_read(&nr_others))
-		queue_delayed_work(system_unbound_wq, &sweep_work,
-				   round_jiffies_relative(SWEEP_JIFFIES));
+	if (atomic_read(&nr_other_names))
+		queue_delayed_work(system_unbound_wq, &reap_work,
+				   round_jiffies_relative(REAP_JIFFIES));
 }
 
-static void sweep(struct work_struct *work)
+static void reap(struct work_struct *work)
 {
 	struct shmgc_names *names;
 	int bucket;
 
 	put_orphans(false);
 	mutex_lock(&shmgc_names_lock);
-	hash_for_each(others, bucket, names, link)
+	hash_for_each(other_names, bucket, names, link)
 		if (has_unused_heap(names))
-			shmgc_names_sweep_later();
+			shmgc_names_reap_later();
 	mutex_unlock(&shmgc_names_lock);
 }
 
@@ -258,10 +287,10 @@ int shmgc_names_init(void)
 	return heaps_directory ? 0 : -ENOMEM;
 }
 
-/* Open files pin the module, so only names are left to hold heaps. */
+/* An open file keeps the module loaded, so only names can still keep heaps. */
 void shmgc_names_exit(void)
 {
 	put_orphans(true);
-	cancel_delayed_work_sync(&sweep_work);
+	cancel_delayed_work_sync(&reap_work);
 	kobject_put(heaps_directory);
 }

@@ -29,7 +29,7 @@ static ssize_t store(struct kobject *kobj, struct attribute *attribute,
 
 const struct sysfs_ops shmgc_sysfs_ops = { .show = show, .store = store };
 
-/* The settings are for the heap's owner to change. */
+/* A heap's files belong to its owner, who can therefore change its settings. */
 void shmgc_sysfs_owner(OWNED_KOBJECT *kobj, kuid_t *uid, kgid_t *gid)
 {
 	const struct shmgc_heap *heap = container_of(kobj, struct shmgc_heap,
@@ -40,6 +40,7 @@ void shmgc_sysfs_owner(OWNED_KOBJECT *kobj, kuid_t *uid, kgid_t *gid)
 	*gid = inode->i_gid;
 }
 
+/* Makes an attribute for each entry in the collector's table of statistics. */
 void shmgc_sysfs_init(void)
 {
 	unsigned int i;

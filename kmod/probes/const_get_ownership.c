@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Compiles if kobj_type's get_ownership() takes a const kobject. */
 #include <linux/build_bug.h>
 #include <linux/kobject.h>
 

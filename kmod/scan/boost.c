@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The priority of the wavefront's kthreads. Only SCHED_DEADLINE preempts a task of
- * the top real-time priority. It takes bandwidth from other deadline tasks, so one
- * kthread at a time has it, and only for a visit that cannot be made otherwise.
+ * The scheduling policy of the per-CPU kthreads.
  *
- * The scheduler gives the bandwidth back only if the task is runnable as it changes
- * its policy, and does so later, by a timer that needs the CPU to be still active.
- * So a kthread demotes itself, and the whole boost is under the hotplug lock.
+ * They run at the top SCHED_FIFO priority, where a task of the same priority
+ * can starve them. Only SCHED_DEADLINE preempts such a task, so a starved
+ * kthread is boosted to that for one wavefront or handshake. The boost takes
+ * bandwidth from other deadline tasks, so only one kthread has it at a time.
+ *
+ * The scheduler gives the bandwidth back only if the task is runnable as it
+ * leaves SCHED_DEADLINE. Therefore a kthread demotes itself. The scheduler also
+ * does so only later, from a timer that needs the CPU to be still active.
+ * Therefore the hotplug lock is held from before the boost until that timer has
+ * fired.
  */
 #include <linux/sched/rt.h>
 #include <uapi/linux/sched/types.h>
@@ -14,10 +19,13 @@
 #include "scan/boost.h"
 #include "scan/wavefront.h"
 
+/* Held from shmgc_boost() to shmgc_unboost(). */
 static DEFINE_MUTEX(boost_lock);
+/* Set under boost_lock, and cleared by the kthread that it names. */
 static struct task_struct *to_demote;
 static DECLARE_COMPLETION(demoted);
 
+/* Gives @cpu's kthread its usual policy. */
 void shmgc_set_priority(unsigned int cpu)
 {
 	struct sched_attr attr = {
@@ -28,16 +36,19 @@ void shmgc_set_priority(unsigned int cpu)
 	sched_setattr_nocheck(shmgc_kthread(cpu), &attr);
 }
 
-/* Of the top real-time priority, be it its own or inherited. */
-static void find_rival(void *found)
+/*
+ * Runs in an interrupt. The kthread is starved if the interrupted task is
+ * another of the top real-time priority, be that its own or inherited.
+ */
+static void detect_starvation(void *starved)
 {
-	*(bool *)found = current != shmgc_kthread(smp_processor_id()) &&
-			 !current->prio;
+	*(bool *)starved = current != shmgc_kthread(smp_processor_id()) &&
+			   !current->prio;
 }
 
 /*
- * Returns true if the kthread was starved. The caller holds the hotplug lock, until
- * after shmgc_unboost().
+ * Boosts @cpu's kthread if it is starved. If this returns true, the caller must
+ * call shmgc_unboost(), and hold the hotplug lock across both calls.
  */
 bool shmgc_boost(unsigned int cpu)
 {
@@ -48,7 +59,7 @@ bool shmgc_boost(unsigned int cpu)
 	};
 	bool starved = false;
 
-	smp_call_function_single(cpu, find_rival, &starved, true);
+	smp_call_function_single(cpu, detect_starvation, &starved, true);
 	if (!starved)
 		return false;
 	mutex_lock(&boost_lock);
@@ -58,7 +69,10 @@ bool shmgc_boost(unsigned int cpu)
 	return false;
 }
 
-/* The kthread makes a visit first. */
+/*
+ * Has the kthread demote itself, and waits until its bandwidth is free again.
+ * The kthread answers any waiting wavefront first.
+ */
 void shmgc_unboost(unsigned int cpu)
 {
 	struct task_struct *kthread = shmgc_kthread(cpu);
@@ -71,12 +85,13 @@ void shmgc_unboost(unsigned int cpu)
 	mutex_unlock(&boost_lock);
 }
 
-/* These two are for the kthreads. */
+/* Whether the calling kthread has been told to call shmgc_end_boost(). */
 bool shmgc_boost_is_over(void)
 {
 	return READ_ONCE(to_demote) == current;
 }
 
+/* Returns the calling kthread to its usual policy. */
 void shmgc_end_boost(void)
 {
 	WRITE_ONCE(to_demote, NULL);

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Finding the threads of an address space, and skipping those that have not run. */
+/*
+ * Scanning an address space: finding every task that uses it, and reusing the
+ * last result for each that has not run since.
+ */
 #include <linux/pid_namespace.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
@@ -9,70 +12,82 @@
 #include "scan/thread.h"
 
 /*
- * What a thread held at its last scan. It still does if it has not run, and no
- * other thread has written a pinned pointer to its stack and dropped the pin.
+ * The heap pointers that a thread had at its last scan.
+ *
+ * They are still right if the thread has not run, with one exception. Another
+ * thread may pin an object, write its address to this thread's stack, and unpin
+ * it, after which only that stack keeps the object alive. So any unpin in the
+ * process invalidates the entry too.
  */
-struct known_thread {
-	u64 start_time; /* tells it from a later thread with the same pid */
-	u64 seen; /* by which of heap->scans */
-	s64 unpins;
-	unsigned long switches;
+struct cached_scan {
+	u64 start_time; /* tells the thread from a later one with its pid */
+	u64 round; /* the last round in which this was snooped */
+	s64 unpins; /* process->unpins before the thread was read */
+	unsigned long switches; /* shmgc_switches() when it was read */
 	size_t count;
 	unsigned long words[];
 };
 
-static void forget(struct shmgc_process *process, unsigned long pid)
+static void uncache(struct shmgc_process *process, unsigned long pid)
 {
-	kfree(xa_erase(&process->threads, pid));
+	kfree(xa_erase(&process->cache, pid));
 }
 
-static void add_known(struct shmgc_scan *scan, pid_t pid, s64 unpins, gfp_t gfp)
+static void cache_insert(struct shmgc_scan *scan, pid_t pid, s64 unpins,
+			 gfp_t gfp)
 {
 	struct shmgc_process *process = scan->process;
-	struct known_thread *known;
+	struct cached_scan *cached;
 
-	known = kmalloc(struct_size(known, words, scan->gc.nr_found), gfp);
-	if (!known)
+	cached = kmalloc(struct_size(cached, words, scan->gc.nr_found), gfp);
+	if (!cached)
 		return;
-	known->start_time = scan->task->start_time;
-	known->seen = scan->round;
-	known->unpins = unpins;
-	known->switches = scan->switches;
-	known->count = scan->gc.nr_found;
-	memcpy(known->words, scan->gc.found,
-	       flex_array_size(known, words, known->count));
-	if (xa_insert(&process->threads, pid, known, gfp))
-		kfree(known);
+	cached->start_time = scan->task->start_time;
+	cached->round = scan->round;
+	cached->unpins = unpins;
+	cached->switches = scan->switches;
+	cached->count = scan->gc.nr_found;
+	memcpy(cached->words, scan->gc.found,
+	       flex_array_size(cached, words, cached->count));
+	if (xa_insert(&process->cache, pid, cached, gfp))
+		kfree(cached);
 }
 
 /*
- * The process pays for this, since even a reader may have any number of threads.
- * Its cgroup is not waited for: without the memory, the thread is scanned again.
+ * Caches the result in scan->gc, if all of it was kept. The process's cgroup is
+ * charged, since even a read-only process may have any number of threads. The
+ * collector must not wait for that cgroup to reclaim, and need not: without an
+ * entry, the thread is simply scanned again.
  */
-static void remember(struct shmgc_scan *scan, pid_t pid, s64 unpins)
+static void cache_scan(struct shmgc_scan *scan, pid_t pid, s64 unpins)
 {
 	struct mem_cgroup *old;
 
 	if (scan->gc.nr_found > GC_FOUND_WORDS)
 		return;
 	old = shmgc_enter_memcg(scan);
-	add_known(scan, pid, unpins, GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
+	cache_insert(scan, pid, unpins,
+		     GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
 	shmgc_leave_memcg(old);
 }
 
-static bool recall(struct shmgc_scan *scan, struct task_struct *task, pid_t pid,
-		   s64 unpins)
+/*
+ * Snoops @task's cached pointers if they are still valid. Returns true if the
+ * task needs nothing more in this round.
+ */
+static bool reuse_cached_scan(struct shmgc_scan *scan, struct task_struct *task,
+			      pid_t pid, s64 unpins)
 {
-	struct known_thread *known = xa_load(&scan->process->threads, pid);
+	struct cached_scan *cached = xa_load(&scan->process->cache, pid);
 
-	if (!known || known->start_time != task->start_time)
+	if (!cached || cached->start_time != task->start_time)
 		return false;
-	if (known->seen == scan->round)
+	if (cached->round == scan->round)
 		return true;
-	if (known->unpins != unpins || shmgc_has_run(task, known->switches))
+	if (cached->unpins != unpins || shmgc_has_run(task, cached->switches))
 		return false;
-	gc_scan_recall(scan->gc.heap, known->words, known->count);
-	known->seen = scan->round;
+	gc_scan_recall(scan->gc.heap, cached->words, cached->count);
+	cached->round = scan->round;
 	return true;
 }
 
@@ -80,20 +95,24 @@ static void scan_thread(struct shmgc_scan *scan, struct task_struct *task)
 {
 	struct shmgc_process *process = scan->process;
 	pid_t pid = task_pid_nr(task);
-	/* Pairs with gc_host_lock_pins(): stores before an unpin are seen. */
+	/*
+	 * Pairs with the increment in gc_host_lock_pins(). If an unpin is
+	 * counted here, the scan sees what was written to the stack before it.
+	 */
 	s64 unpins = atomic64_read_acquire(&process->unpins);
 
-	if (recall(scan, task, pid, unpins))
+	if (reuse_cached_scan(scan, task, pid, unpins))
 		return;
-	forget(process, pid);
+	uncache(process, pid);
 	gc_note_scan(scan->gc.heap, pid);
 	if (shmgc_scan_thread(scan, task)) {
 		gc_scan_accept(&scan->gc);
-		remember(scan, pid, unpins);
+		cache_scan(scan, pid, unpins);
 	}
 	gc_note_scan(scan->gc.heap, 0);
 }
 
+/* Kernel threads and io_uring's workers can use an mm, but run no user code. */
 static bool needs_scan(struct task_struct *task, struct mm_struct *mm, u64 now)
 {
 	return READ_ONCE(task->mm) == mm && task->start_time <= now &&
@@ -101,9 +120,13 @@ static bool needs_scan(struct task_struct *task, struct mm_struct *mm, u64 now)
 }
 
 /*
- * Consumes @task, and gives the next thread of the process that was there at
- * @now. A later one needs no scan: all it holds, it got after the view was fixed.
- * If @task has gone, this starts over, and recall() skips those that are done.
+ * Returns the next thread after @task that needs a scan, or the first if @task
+ * is NULL. It drops the reference to @task, and takes one to the result.
+ *
+ * A thread that started after @now needs no scan, because it got all of its
+ * pointers after the view was fixed. If @task has exited, its place in the list
+ * is lost and the walk starts over; reuse_cached_scan() then skips the threads
+ * that are done.
  */
 static struct task_struct *next_to_scan(struct shmgc_process *process,
 					struct task_struct *task, u64 now)
@@ -132,12 +155,18 @@ static struct task_struct *next_to_scan(struct shmgc_process *process,
 }
 
 /*
- * Whether anyone but the process's threads and the caller holds its memory. Each
- * thread that is counted had its reference when they were read.
+ * Whether mm_users counts anyone but the caller and the process's own threads.
+ *
+ * The answer must never be a wrong "no", so a thread is subtracted only if its
+ * reference was certainly in the count. It was if the thread started by @now,
+ * which is before the count is read, and still has the mm afterwards.
  */
 static bool may_have_sharers(struct shmgc_process *process, u64 now)
 {
-	/* Pairs with mmput(): a task that has let go shows no mm. */
+	/*
+	 * Pairs with mmput(). A task clears its ->mm before it drops the
+	 * reference, so one that is missing from the count is not subtracted.
+	 */
 	int others = atomic_read_acquire(&process->mm->mm_users) - 1;
 	struct task_struct *leader, *t;
 
@@ -151,7 +180,10 @@ static bool may_have_sharers(struct shmgc_process *process, u64 now)
 	return others;
 }
 
-/* Moves *@nr past the next task. Returns that task if it needs a scan. */
+/*
+ * Looks at the first task whose pid is at least *@nr, and returns a reference
+ * to it if it needs a scan. Sets *@nr to where to go on, or to 0 at the end.
+ */
 static struct task_struct *next_sharer(struct mm_struct *mm, u64 now, int *nr)
 {
 	struct task_struct *task, *sharer = NULL;
@@ -168,8 +200,9 @@ static struct task_struct *next_sharer(struct mm_struct *mm, u64 now, int *nr)
 }
 
 /*
- * CLONE_VM without CLONE_THREAD makes a task that nothing leads to from the
- * process, which it may outlive or be older than. So this looks at every task.
+ * CLONE_VM without CLONE_THREAD makes a task that shares the address space but
+ * is on none of the process's lists. It may be older than the process, or
+ * outlive it. The only way to find it is to look at every task.
  */
 static void scan_sharers(struct shmgc_scan *scan, u64 now)
 {
@@ -186,11 +219,16 @@ static void scan_sharers(struct shmgc_scan *scan, u64 now)
 	}
 }
 
+/*
+ * Snoops the locals of every task that uses @process's address space. The
+ * caller has exactly one reference in its mm_users. @round must be new for each
+ * call on the same process.
+ */
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 			u64 round)
 {
 	struct task_struct *task = NULL;
-	struct known_thread *known;
+	struct cached_scan *cached;
 	u64 now = ktime_get_ns();
 	unsigned long pid;
 
@@ -203,21 +241,24 @@ void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 	if (may_have_sharers(process, now))
 		scan_sharers(scan, now);
 
-	xa_for_each(&process->threads, pid, known)
-		if (known->seen != scan->round)
-			forget(process, pid);
+	/* An entry that this round has not used is for a departed thread. */
+	xa_for_each(&process->cache, pid, cached)
+		if (cached->round != scan->round)
+			uncache(process, pid);
 }
 
-void shmgc_process_forget(struct shmgc_process *process)
+/* Frees the cached scans, once no scan of @process can be running. */
+void shmgc_process_free_cache(struct shmgc_process *process)
 {
-	struct known_thread *known;
+	struct cached_scan *cached;
 	unsigned long pid;
 
-	xa_for_each(&process->threads, pid, known)
-		forget(process, pid);
-	xa_destroy(&process->threads);
+	xa_for_each(&process->cache, pid, cached)
+		uncache(process, pid);
+	xa_destroy(&process->cache);
 }
 
+/* Returns the scan state for @heap, charged to @host, or NULL. */
 struct shmgc_scan *shmgc_scan_create(struct gc_host *host, struct gc_heap *heap)
 {
 	struct shmgc_scan *scan = gc_host_alloc(host, sizeof(*scan));
@@ -227,6 +268,7 @@ struct shmgc_scan *shmgc_scan_create(struct gc_host *host, struct gc_heap *heap)
 	return scan;
 }
 
+/* Frees what shmgc_scan_create() returned, which may be NULL. */
 void shmgc_scan_destroy(struct gc_host *host, struct shmgc_scan *scan)
 {
 	gc_host_free(host, scan, sizeof(*scan));

@@ -11,6 +11,6 @@ struct shmgc_scan *shmgc_scan_create(struct gc_host *host,
 void shmgc_scan_destroy(struct gc_host *host, struct shmgc_scan *scan);
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 			u64 round);
-void shmgc_process_forget(struct shmgc_process *process);
+void shmgc_process_free_cache(struct shmgc_process *process);
 
 #endif

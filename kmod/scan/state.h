@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the files that catch and read a thread share. docs/design/roots.md has the design. */
+/*
+ * The state that the files of scan/ share. docs/design/roots.md has the design.
+ */
 #ifndef SHMGC_SCAN_STATE_H
 #define SHMGC_SCAN_STATE_H
 
@@ -9,36 +11,52 @@
 
 #include "gc/stack.h"
 
-/* One address space that maps a heap, and the process that it belongs to. */
+/* An address space that maps a heap, and the process that it belongs to. */
 struct shmgc_process {
-	struct mm_struct *mm;
-	s64 stacks_offset; /* from SHMGC_IOC_SETUP, or 0 */
-	atomic64_t unpins; /* each may end a hand-over to a sleeping thread */
+	struct mm_struct *mm; /* constant; the attachment has mmgrab()ed it */
+	/* From SHMGC_IOC_SETUP, or 0. Written under the mmap_lock. */
+	s64 stacks_offset;
+	atomic64_t unpins; /* counts SHMGC_IOC_UNPIN: see struct cached_scan */
 
-	/* attach_lock */
-	struct pid *pid; /* NULL while unborn, and then constant */
-	unsigned int mappings; /* it is detached once there are none */
+	/*
+	 * The thread group. It is NULL until a fork has made the new task, is
+	 * set under attach_lock, and is then constant.
+	 */
+	struct pid *pid;
+	/*
+	 * How many VMAs of @mm map the heap. Written under attach_lock. A scan
+	 * reads it without the lock, and gives up once it is 0.
+	 */
+	unsigned int mappings;
 
-	/* The collector's: what each thread last held, by pid. */
-	struct xarray threads;
+	/* Each thread's struct cached_scan, by pid. For the collector only. */
+	struct xarray cache;
 };
 
-/* A heap's scan of one thread. The collector lends it to a handshake. */
+/*
+ * The scan in progress. Each heap has one, which its collector reuses for every
+ * thread. It needs no lock: while an interrupt or a per-CPU kthread works on
+ * it, the collector is waiting in shmgc_handshake().
+ */
 struct shmgc_scan {
 	struct gc_scan gc;
 	struct shmgc_process *process;
-	u64 round;
+	u64 round; /* counts the collector's passes over all processes */
 	struct task_struct *task;
-	unsigned long switches; /* the task's, as the scan began */
-	bool in_handshake; /* and so may not fault */
-	bool missed; /* a page that is still on its way */
-	unsigned int tries;
-	unsigned long rest; /* jiffies left of its CPU's rest */
-	u64 took_ns; /* by the longest try so far */
-	const struct cpumask *confined_to; /* NULL if the task is not */
-	cpumask_t affinity; /* the task's own, while it is */
+
+	unsigned int tries; /* failed tries on @task */
+	u64 longest_try_ns; /* of those, up to MAX_AWAIT_NS */
+	unsigned long cooldown_left; /* in jiffies, after a try gave -ETIME */
+
+	/* The state of the current try. */
+	unsigned long switches; /* shmgc_switches() of @task as it began */
+	bool in_handshake; /* a kthread is reading, and must not fault */
+	bool page_missing; /* a fault has begun, but its page is not in yet */
+	const struct cpumask *confined_to; /* NULL unless @task is confined */
+	cpumask_t affinity; /* the mask to restore, while @task is confined */
 };
 
+/* How many times @task has been switched off a CPU. */
 static inline unsigned long shmgc_switches(struct task_struct *task)
 {
 	return READ_ONCE(task->nvcsw) + READ_ONCE(task->nivcsw);
@@ -46,24 +64,39 @@ static inline unsigned long shmgc_switches(struct task_struct *task)
 
 static inline bool shmgc_is_on_cpu(struct task_struct *task)
 {
-	/* Pairs with finish_task(): its registers are saved, its switch counted. */
+	/*
+	 * Pairs with the release in finish_task(). If the task is off its CPU,
+	 * its registers have been saved and that switch counted.
+	 */
 	return smp_load_acquire(&task->on_cpu);
 }
 
+/*
+ * Whether @task is running, or has run since shmgc_switches() gave @switches.
+ * If not, all that the caller has read of it meanwhile belongs to one instant.
+ */
 static inline bool shmgc_has_run(struct task_struct *task,
 				 unsigned long switches)
 {
-	/* Pairs with the barrier in __schedule(): on_cpu, then the thread's stores. */
+	/*
+	 * Pairs with the barrier in __schedule(), which sets on_cpu before the
+	 * thread can store anything. So if the caller has read such a store, it
+	 * now sees either on_cpu or the count of the switch that cleared it.
+	 */
 	smp_rmb();
 	return shmgc_is_on_cpu(task) || shmgc_switches(task) != switches;
 }
 
-static inline bool shmgc_scan_is_spoilt(struct shmgc_scan *scan)
+/* Whether the thread has run since the current try began. */
+static inline bool shmgc_ran_during_scan(struct shmgc_scan *scan)
 {
 	return shmgc_has_run(scan->task, scan->switches);
 }
 
-/* Charges the scanned process until the result is passed to shmgc_leave_memcg(). */
+/*
+ * Charges the caller's allocations to the scanned process's cgroup, until the
+ * result is passed to shmgc_leave_memcg().
+ */
 static inline struct mem_cgroup *shmgc_enter_memcg(struct shmgc_scan *scan)
 {
 	return set_active_memcg(get_mem_cgroup_from_mm(scan->process->mm));

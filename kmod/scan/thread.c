@@ -1,7 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The fourth handshake: catching each attached thread off its CPU for as long as
- * it takes to read it. One that is asleep or preempted is not disturbed at all.
+ * Scanning one thread, for step 4 of taking a view. Its registers and stacks
+ * must be read at one instant, and so while it is off its CPU. Nothing keeps it
+ * off: a try reads the thread, and is discarded if the thread ran meanwhile.
+ *
+ * The collector itself reads a thread that is asleep or preempted, which is not
+ * disturbed at all. A running thread needs a handshake, in which the kthread of
+ * its CPU preempts it and reads it.
+ *
+ * A try fails with one of these:
+ *
+ * - EAGAIN: the thread ran, or the mmap_lock was not free.
+ * - EFAULT: a page of a stack is not in memory.
+ * - EBUSY: the kthread did not get its CPU in time, or hotplug is under way.
+ * - ETIME: the stacks are too large to read during the CPU's cooldown.
+ * - E2BIG: the stacks are too large for this kind of try at any time.
+ * - ESRCH: the thread has left the address space, and needs no scan.
  */
 #include <linux/cpu.h>
 #include <linux/sched/mm.h>
@@ -14,21 +28,35 @@
 #include "scan/user.h"
 #include "scan/wavefront.h"
 
-/* No process may keep a kthread at real-time priority for longer than this. */
+/*
+ * The most that one try may read: in a handshake, in a handshake during a
+ * cooldown, and in the collector. A handshake runs at real-time priority, so no
+ * process may be able to make it last without bound.
+ */
 #define HANDSHAKE_BYTES SZ_256M
-#define RESTING_BYTES SZ_256K
-#define WORKER_BYTES SZ_16G
+#define COOLDOWN_BYTES SZ_256K
+#define COLLECTOR_BYTES SZ_16G
 
 #define TRIES_BEFORE_CONFINING 2
 #define TRIES_BEFORE_SLEEPING 6
-#define MIN_NAP DIV_ROUND_UP(HZ, 50)
+#define MIN_BACKOFF DIV_ROUND_UP(HZ, 50)
 #define MAX_AWAIT_NS (100ULL * NSEC_PER_MSEC)
 
-/* Until then, in jiffies, a CPU makes only short handshakes, for whatever heap. */
-static DEFINE_PER_CPU(u64, rest_until);
+/*
+ * When each CPU's cooldown ends, in jiffies. A cooldown follows a long
+ * handshake, and lasts as long as that did. Meanwhile the CPU makes only short
+ * handshakes, whichever heaps ask, so that large stacks cannot take more than
+ * half of its time. Only the CPU's kthread uses this.
+ */
+static DEFINE_PER_CPU(u64, cooldown_until);
 
-/* EAGAIN if the thread ran, so that what was read is no one instant's. */
-static int snapshot(struct shmgc_scan *scan, bool in_handshake, size_t budget)
+/*
+ * Reads the thread once, and at most @budget bytes of its memory. The collector
+ * reads even a running thread, whose result is useless, because that faults in
+ * the pages that the next handshake will need.
+ */
+static int read_thread(struct shmgc_scan *scan, bool in_handshake,
+		       size_t budget)
 {
 	bool running;
 	int err;
@@ -41,39 +69,42 @@ static int snapshot(struct shmgc_scan *scan, bool in_handshake, size_t budget)
 	scan->gc.budget = budget;
 
 	err = shmgc_scan_in_mm(scan);
-	if (!err && (running || shmgc_scan_is_spoilt(scan)))
+	if (!err && (running || shmgc_ran_during_scan(scan)))
 		return -EAGAIN;
 	return err;
 }
 
-/* ETIME if it is too long to be made before scan->rest has passed. */
+/* Runs in the kthread of the CPU that the thread was last seen on. */
 static int handshake(void *arg)
 {
-	u64 start = get_jiffies_64(), until = this_cpu_read(rest_until), took;
-	bool resting = time_before64(start, until);
+	u64 start = get_jiffies_64(), until = this_cpu_read(cooldown_until),
+	    took;
+	bool cooling_down = time_before64(start, until);
 	struct shmgc_scan *scan = arg;
 	int err;
 
-	err = snapshot(scan, true, resting ? RESTING_BYTES : HANDSHAKE_BYTES);
+	err = read_thread(scan, true,
+			  cooling_down ? COOLDOWN_BYTES : HANDSHAKE_BYTES);
 	shmgc_unconfine(scan);
 	took = get_jiffies_64() - start;
-	if (resting) {
-		scan->rest = until - start - min(took, until - start);
+	if (cooling_down) {
+		scan->cooldown_left = until - start - min(took, until - start);
 		return err == -E2BIG ? -ETIME : err;
 	}
-	/* After a long one, leave the CPU to others for as long again. */
+	/* One tick can pass during even the shortest handshake. */
 	if (took > 1)
-		this_cpu_write(rest_until, start + 2 * took);
+		this_cpu_write(cooldown_until, start + 2 * took);
 	return err;
 }
 
 /*
- * Only a running thread can be confined. One that woke during an earlier try may
- * well do so again within as long.
+ * Spins until the thread is on a CPU, because only a running thread can be
+ * confined. A thread that woke during an earlier try is likely to wake again
+ * within the time that the try took, so the wait is no longer than that.
  */
 static void await_run(struct shmgc_scan *scan)
 {
-	u64 deadline = ktime_get_ns() + scan->took_ns;
+	u64 deadline = ktime_get_ns() + scan->longest_try_ns;
 
 	while (!shmgc_is_on_cpu(scan->task) && ktime_get_ns() < deadline) {
 		cond_resched();
@@ -82,8 +113,12 @@ static void await_run(struct shmgc_scan *scan)
 }
 
 /*
- * The collector does all the waiting: for the mmap_lock, and for the pages that
- * a handshake has found missing. Reading a running thread does fault those in.
+ * Makes one try. @last_err is the result of the previous one, or 0.
+ *
+ * A handshake must never block, so the collector does all the waiting. It takes
+ * the mmap_lock on the kthread's behalf, and after EFAULT it reads the thread
+ * itself, to fault the pages in. With @boosted it does neither kind of waiting:
+ * see try_boosted().
  */
 static int try_scan(struct shmgc_scan *scan, int last_err, bool boosted)
 {
@@ -99,21 +134,26 @@ static int try_scan(struct shmgc_scan *scan, int last_err, bool boosted)
 		return -EAGAIN;
 	start = ktime_get_ns();
 	if (!boosted && (!shmgc_is_on_cpu(scan->task) || last_err == -EFAULT))
-		err = snapshot(scan, false, WORKER_BYTES);
+		err = read_thread(scan, false, COLLECTOR_BYTES);
 	if (err == -EAGAIN)
 		err = shmgc_handshake(scan->gc.heap, task_cpu(scan->task),
 				      confine ? shmgc_confine : NULL, handshake,
 				      scan);
-	shmgc_unconfine(scan); /* if the handshake never came */
-	scan->took_ns = max(scan->took_ns, ktime_get_ns() - start);
-	scan->took_ns = min(scan->took_ns, MAX_AWAIT_NS);
+	/* The interrupt may have confined it for a handshake that timed out. */
+	shmgc_unconfine(scan);
+	scan->longest_try_ns = max(scan->longest_try_ns,
+				   ktime_get_ns() - start);
+	scan->longest_try_ns = min(scan->longest_try_ns, MAX_AWAIT_NS);
 	mmap_read_unlock(mm);
 	return err;
 }
 
 /*
- * For a CPU that could not be had. A boost takes locks that mmap_lock nests in, and
- * holds up the whole machine's hotplug, so this try waits for no process.
+ * Makes a try after EBUSY, with the kthread boosted if it is being starved.
+ *
+ * A boost keeps the hotplug lock, and so delays hotplug on the whole machine.
+ * The mmap_lock also nests outside the locks that a boost takes. For both
+ * reasons, a boosted try only trylocks the mmap_lock and starts no fault.
  */
 static int try_boosted(struct shmgc_scan *scan)
 {
@@ -132,8 +172,9 @@ static int try_boosted(struct shmgc_scan *scan)
 }
 
 /*
- * One process can block many heaps, whose tries must not fill the machine. So the
- * naps grow with the wait, which began at @start.
+ * Sleeps between tries. One process can block the scans of many heaps, whose
+ * retries must not use up the machine. So the sleep grows with the time since
+ * @start, when the first try began.
  */
 static void back_off(struct shmgc_scan *scan, int err, u64 start)
 {
@@ -142,19 +183,24 @@ static void back_off(struct shmgc_scan *scan, int err, u64 start)
 	if (err == -E2BIG)
 		schedule_timeout_idle(HZ);
 	else if (err == -ETIME)
-		schedule_timeout_idle(scan->rest);
+		schedule_timeout_idle(scan->cooldown_left);
 	else if (scan->tries >= TRIES_BEFORE_SLEEPING)
-		schedule_timeout_idle(clamp_t(u64, waited / 4, MIN_NAP, HZ));
+		schedule_timeout_idle(
+			clamp_t(u64, waited / 4, MIN_BACKOFF, HZ));
 }
 
-/* Returns false if the thread turned out to have left the heap. */
+/*
+ * Tries until @task has been read, however long that takes, and leaves what it
+ * refers to in scan->gc. Returns false if there is nothing to read, because the
+ * task has left the address space or the heap has been unmapped.
+ */
 bool shmgc_scan_thread(struct shmgc_scan *scan, struct task_struct *task)
 {
 	u64 start = get_jiffies_64();
 	int err = 0;
 
 	scan->task = task;
-	scan->took_ns = 0;
+	scan->longest_try_ns = 0;
 	for (scan->tries = 0; READ_ONCE(scan->process->mappings);
 	     scan->tries++) {
 		err = err == -EBUSY ? try_boosted(scan) :

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Reading a process's memory for a scan. This runs on its mm, with the collector
- * holding the mmap_lock. A handshake only borrows that lock, so mappings are
- * looked up in ways that assert no owner.
+ * Reading a thread's registers and its process's memory. The reader, which is
+ * the collector or a per-CPU kthread, adopts the process's mm for the purpose.
+ *
+ * Either way it is the collector that holds the mmap_lock. So VMAs are looked
+ * up with vma_lookup() and mt_find(), which do not assert that the caller owns
+ * it.
  */
 #include <linux/kthread.h>
 #include <linux/sched/mm.h>
@@ -21,7 +24,10 @@ static struct shmgc_scan *scan_of(struct gc_scan *scan)
 	return container_of(scan, struct shmgc_scan, gc);
 }
 
-static bool holds_data(const struct vm_area_struct *vma)
+/*
+ * Guard pages cannot contain pointers, and reading a device has side effects.
+ */
+static bool is_readable_memory(const struct vm_area_struct *vma)
 {
 	return vma &&
 	       (vma->vm_flags & (VM_READ | VM_IO | VM_PFNMAP)) == VM_READ;
@@ -35,13 +41,18 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 
 	if (vma)
 		*mapping = (struct gc_mapping){ vma->vm_start, vma->vm_end,
-						holds_data(vma) };
+						is_readable_memory(vma) };
 	return vma;
 }
 
 /*
- * A fault here asks not to wait for I/O, which might never end though the process
- * is killed. It only starts it, and so for all the missing pages in one pass.
+ * Reads within one page. A handshake fails at a page that is not present, and
+ * the collector faults it in.
+ *
+ * That fault starts any I/O but does not wait for it: under userfaultfd or a
+ * stalled file system it might never end, even if the process is killed. If the
+ * page is not there at once, the scan goes on with zeros, so that one pass
+ * starts the I/O for all missing pages. It then fails as a whole.
  */
 static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 		     size_t size)
@@ -49,7 +60,7 @@ static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 	struct vm_area_struct *vma = vma_lookup(scan->process->mm, from);
 	void __user *user = (void __user *)from;
 
-	if (holds_data(vma)) {
+	if (is_readable_memory(vma)) {
 		if (!copy_from_user_nofault(to, user, size))
 			return 0;
 		if (scan->in_handshake ||
@@ -58,7 +69,7 @@ static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 			return -EFAULT;
 		if (!copy_from_user_nofault(to, user, size))
 			return 0;
-		scan->missed = true;
+		scan->page_missing = true;
 	}
 	memset(to, 0, size);
 	return 0;
@@ -67,15 +78,20 @@ static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size)
 {
+	/*
+	 * A handshake can be long. Between pages it answers wavefronts, and
+	 * gives up early if the thread has resumed on another CPU.
+	 */
 	if (scan_of(scan)->in_handshake) {
 		shmgc_wavefront_pass();
-		if (shmgc_scan_is_spoilt(scan_of(scan)))
+		if (shmgc_ran_during_scan(scan_of(scan)))
 			return -EAGAIN;
 	}
 	cond_resched();
 	return read_page(scan_of(scan), to, from, size);
 }
 
+/* Returns -ESRCH if the thread has left the address space. */
 static int scan_locals(struct shmgc_scan *scan)
 {
 	struct mm_struct *mm = scan->process->mm;
@@ -83,7 +99,10 @@ static int scan_locals(struct shmgc_scan *scan)
 	struct gc_scan *gc = &scan->gc;
 	size_t copied = 0, frame_size = 0;
 
-	/* A task keeps its kernel stack at least as long as its mm. */
+	/*
+	 * The registers are on the kernel stack. A task keeps that at least as
+	 * long as its mm, and clears ->mm under task_lock().
+	 */
 	task_lock(task);
 	if (task->mm == mm)
 		copied = shmgc_arch_copy_registers(task, gc, &frame_size);
@@ -99,7 +118,11 @@ static int scan_locals(struct shmgc_scan *scan)
 		       shmgc_arch_scan_signal_frames(gc, frame_size);
 }
 
-/* The process pays for page tables, and its protection keys hide nothing. */
+/*
+ * Finds the heap pointers in scan->task's registers and stacks. The process's
+ * cgroup pays for any page tables that this needs, and its protection keys hide
+ * nothing from it.
+ */
 int shmgc_scan_in_mm(struct shmgc_scan *scan)
 {
 	struct mm_struct *mm = scan->process->mm;
@@ -107,12 +130,12 @@ int shmgc_scan_in_mm(struct shmgc_scan *scan)
 	u32 pkeys;
 	int err;
 
-	scan->missed = false;
+	scan->page_missing = false;
 	kthread_use_mm(mm);
 	pkeys = shmgc_arch_disable_pkeys();
 	err = scan_locals(scan);
 	shmgc_arch_restore_pkeys(pkeys);
 	kthread_unuse_mm(mm);
 	shmgc_leave_memcg(old);
-	return !err && scan->missed ? -EFAULT : err;
+	return !err && scan->page_missing ? -EFAULT : err;
 }

@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kthread on each CPU. Merely by running it preempts whatever ran there,
- * which aborts a restartable sequence and drains the store buffer. It also runs
- * handshakes: short functions that need a thread off that CPU.
+ * The real-time kthread on each CPU, which has two jobs.
+ *
+ * A wavefront wakes it on every CPU. Merely by running, it preempts whatever
+ * ran there, and the context switch aborts a restartable sequence and drains
+ * the store buffer.
+ *
+ * A handshake has it call a function, during which the thread that it preempted
+ * is off that CPU and can be read.
  */
 #include <linux/cpu.h>
 #include <linux/sched/deadline.h>
@@ -11,11 +16,14 @@
 #include "scan/boost.h"
 #include "scan/wavefront.h"
 
-#define PATIENCE (HZ / 50)
+/* How long to wait for a kthread before suspecting that it is starved. */
+#define KTHREAD_TIMEOUT (HZ / 50)
 
+/* A call for a kthread to make. It lives on the stack of shmgc_handshake(). */
 struct handshake {
-	struct list_head link; /* empty once it has begun */
-	struct gc_heap *heap;
+	/* In the CPU's list, under its lock. Empty once the kthread takes it. */
+	struct list_head link;
+	struct gc_heap *heap; /* whose statistics count the pause */
 	void (*interrupt)(void *arg);
 	int (*fn)(void *arg);
 	void *arg;
@@ -23,68 +31,89 @@ struct handshake {
 	struct completion done;
 };
 
-struct station {
-	spinlock_t lock; /* for the list */
+struct cpu_state {
+	spinlock_t lock; /* protects @handshakes */
 	struct list_head handshakes;
-	unsigned long passed; /* the last wavefront seen here */
+	/* The last wavefront_seq that the kthread saw. Only it writes this. */
+	unsigned long passed_seq;
 };
 
 static DEFINE_PER_CPU(struct task_struct *, kthreads);
-static DEFINE_PER_CPU(struct station, stations);
-static atomic_long_t last_wave;
-static DECLARE_WAIT_QUEUE_HEAD(wave_passed);
+static DEFINE_PER_CPU(struct cpu_state, cpu_states);
+/* The number of the latest wavefront, of whichever heap. */
+static atomic_long_t wavefront_seq;
+static DECLARE_WAIT_QUEUE_HEAD(pass_wait);
 
 struct task_struct *shmgc_kthread(unsigned int cpu)
 {
 	return per_cpu(kthreads, cpu);
 }
 
-static bool has_passed(unsigned int cpu, unsigned long wave)
+static bool has_passed(unsigned int cpu, unsigned long seq)
 {
-	/* Pairs with the kthread: what that CPU stored before is seen. */
-	return (long)(smp_load_acquire(&per_cpu(stations, cpu).passed) -
-		      wave) >= 0;
+	/*
+	 * Pairs with the release in shmgc_wavefront_pass(). The caller sees all
+	 * that was stored on @cpu before its kthread ran.
+	 */
+	return (long)(smp_load_acquire(&per_cpu(cpu_states, cpu).passed_seq) -
+		      seq) >= 0;
 }
 
-static bool await_pass(unsigned int cpu, unsigned long wave)
+static bool await_pass(unsigned int cpu, unsigned long seq)
 {
-	return wait_event_timeout(wave_passed, has_passed(cpu, wave), PATIENCE);
+	return wait_event_timeout(pass_wait, has_passed(cpu, seq),
+				  KTHREAD_TIMEOUT);
 }
 
-/* Wavefronts of different heaps share their visits. */
+/*
+ * One run of a kthread answers every wavefront that has begun, so heaps that
+ * collect at the same time share the cost.
+ */
 void gc_host_wavefront(struct gc_host *host)
 {
 	unsigned int cpu, here;
-	unsigned long wave;
+	unsigned long seq;
 
 	cpus_read_lock();
-	/* Fully ordered, and pairs with the kthread: it sees what we have stored. */
-	wave = atomic_long_inc_return(&last_wave);
-	here = raw_smp_processor_id(); /* running here is as good as a visit */
+	/*
+	 * Fully ordered, and pairs with the acquire in shmgc_wavefront_pass().
+	 * What runs on a CPU after its kthread sees the caller's earlier
+	 * stores.
+	 */
+	seq = atomic_long_inc_return(&wavefront_seq);
+	/* The caller has itself displaced whatever ran on this CPU. */
+	here = raw_smp_processor_id();
 	for_each_online_cpu(cpu)
 		if (cpu != here)
 			wake_up_process(per_cpu(kthreads, cpu));
 	for_each_online_cpu(cpu)
-		while (cpu != here && !await_pass(cpu, wave))
+		while (cpu != here && !await_pass(cpu, seq))
 			if (shmgc_boost(cpu))
 				shmgc_unboost(cpu);
 	cpus_read_unlock();
 }
 
-static bool withdraw(struct station *station, struct handshake *handshake)
+/* Returns false if it is too late, because the kthread has taken @handshake. */
+static bool cancel_handshake(struct cpu_state *state,
+			     struct handshake *handshake)
 {
 	bool waiting;
 
-	spin_lock(&station->lock);
+	spin_lock(&state->lock);
 	waiting = !list_empty(&handshake->link);
 	list_del_init(&handshake->link);
-	spin_unlock(&station->lock);
+	spin_unlock(&state->lock);
 	return waiting;
 }
 
 /*
- * Makes the call only if the kthread is about to preempt whatever was interrupted,
- * and will keep the CPU. As a deadline task, it could run out of time.
+ * Wakes the kthread from an interrupt on its own CPU, and calls ->interrupt()
+ * only if the kthread is certain to run next and to keep the CPU. That is so
+ * if:
+ *
+ * - it was asleep, and waking it is what made a reschedule necessary;
+ * - it is not boosted, since a deadline task can run out of runtime; and
+ * - it has not already taken this handshake.
  */
 static void interrupt_and_wake(void *arg)
 {
@@ -98,17 +127,18 @@ static void interrupt_and_wake(void *arg)
 }
 
 /*
- * Has @cpu's kthread call @fn, and returns its result. Before that, an interrupt
- * there may call @interrupt, if it is not NULL.
+ * Has @cpu's kthread call @fn, and returns the result. Before that, an
+ * interrupt on @cpu may call @interrupt, unless that is NULL.
  *
- * The caller may hold a process's lock, so this gives up with EBUSY if the CPU
- * cannot be had soon.
+ * The caller holds a process's mmap_lock, so this must not wait long, nor block
+ * on the hotplug lock. It returns -EBUSY if hotplug is under way, if @cpu is
+ * offline, or if the kthread does not start the call within KTHREAD_TIMEOUT.
  */
 int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
 		    void (*interrupt)(void *arg), int (*fn)(void *arg),
 		    void *arg)
 {
-	struct station *station = per_cpu_ptr(&stations, cpu);
+	struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
 	struct handshake handshake = {
 		.heap = heap,
 		.interrupt = interrupt,
@@ -121,66 +151,75 @@ int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
 	if (!cpus_read_trylock())
 		return -EBUSY;
 	if (cpu_online(cpu)) {
-		spin_lock(&station->lock);
-		list_add_tail(&handshake.link, &station->handshakes);
-		spin_unlock(&station->lock);
+		spin_lock(&state->lock);
+		list_add_tail(&handshake.link, &state->handshakes);
+		spin_unlock(&state->lock);
 		if (interrupt)
 			smp_call_function_single(cpu, interrupt_and_wake,
 						 &handshake, true);
 		else
 			wake_up_process(per_cpu(kthreads, cpu));
-		if (!wait_for_completion_timeout(&handshake.done, PATIENCE) &&
-		    !withdraw(station, &handshake))
+		/*
+		 * Once the kthread has taken it, @handshake must outlive the
+		 * call.
+		 */
+		if (!wait_for_completion_timeout(&handshake.done,
+						 KTHREAD_TIMEOUT) &&
+		    !cancel_handshake(state, &handshake))
 			wait_for_completion(&handshake.done);
 	}
 	cpus_read_unlock();
 	return handshake.result;
 }
 
-static struct handshake *next_handshake(struct station *station)
+static struct handshake *next_handshake(struct cpu_state *state)
 {
 	struct handshake *handshake;
 
-	spin_lock(&station->lock);
-	handshake = list_first_entry_or_null(&station->handshakes,
+	spin_lock(&state->lock);
+	handshake = list_first_entry_or_null(&state->handshakes,
 					     struct handshake, link);
 	if (handshake)
 		list_del_init(&handshake->link);
-	spin_unlock(&station->lock);
+	spin_unlock(&state->lock);
 	return handshake;
 }
 
-static int should_visit(unsigned int cpu)
+static int wavefront_should_run(unsigned int cpu)
 {
-	return !has_passed(cpu, atomic_long_read(&last_wave)) ||
-	       !list_empty(&per_cpu(stations, cpu).handshakes) ||
+	return !has_passed(cpu, atomic_long_read(&wavefront_seq)) ||
+	       !list_empty(&per_cpu(cpu_states, cpu).handshakes) ||
 	       shmgc_boost_is_over();
 }
 
-/* For the kthread. A long handshake calls it too, and so delays no wavefront. */
+/*
+ * Tells the waiting wavefronts that this CPU's kthread has run. Only that
+ * kthread may call this. It also does so during a handshake, so that a long one
+ * delays no other heap.
+ */
 void shmgc_wavefront_pass(void)
 {
-	struct station *station = this_cpu_ptr(&stations);
-	/* Pairs with gc_host_wavefront(). */
-	unsigned long wave = atomic_long_read_acquire(&last_wave);
+	struct cpu_state *state = this_cpu_ptr(&cpu_states);
+	/* Pairs with the increment in gc_host_wavefront(). */
+	unsigned long seq = atomic_long_read_acquire(&wavefront_seq);
 
-	if (station->passed == wave)
+	if (state->passed_seq == seq)
 		return;
-	/* Pairs with has_passed(). */
-	smp_store_release(&station->passed, wave);
-	wake_up_all(&wave_passed);
+	/* Pairs with the acquire in has_passed(). */
+	smp_store_release(&state->passed_seq, seq);
+	wake_up_all(&pass_wait);
 }
 
-static void visit(unsigned int cpu)
+static void wavefront_thread_fn(unsigned int cpu)
 {
-	struct station *station = per_cpu_ptr(&stations, cpu);
+	struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
 	struct handshake *handshake;
 	u64 start;
 
 	shmgc_wavefront_pass();
 	if (shmgc_boost_is_over())
 		shmgc_end_boost();
-	handshake = next_handshake(station);
+	handshake = next_handshake(state);
 	if (!handshake)
 		return;
 	start = ktime_get_ns();
@@ -193,23 +232,25 @@ static struct smp_hotplug_thread hotplug_thread = {
 	.store = &kthreads,
 	.thread_comm = "shmgc/%u",
 	.setup = shmgc_set_priority,
-	.thread_should_run = should_visit,
-	.thread_fn = visit,
+	.thread_should_run = wavefront_should_run,
+	.thread_fn = wavefront_thread_fn,
 };
 
+/* Starts the kthreads. smpboot parks and unparks them as CPUs go and come. */
 int shmgc_wavefront_init(void)
 {
 	unsigned int cpu;
 
 	for_each_possible_cpu(cpu) {
-		struct station *station = per_cpu_ptr(&stations, cpu);
+		struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
 
-		spin_lock_init(&station->lock);
-		INIT_LIST_HEAD(&station->handshakes);
+		spin_lock_init(&state->lock);
+		INIT_LIST_HEAD(&state->handshakes);
 	}
 	return smpboot_register_percpu_thread(&hotplug_thread);
 }
 
+/* Stops the kthreads, once no heap is left. */
 void shmgc_wavefront_exit(void)
 {
 	smpboot_unregister_percpu_thread(&hotplug_thread);

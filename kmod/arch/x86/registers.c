@@ -15,7 +15,11 @@ static_assert(round_up(sizeof(struct rt_sigframe), 16) + 8 == GC_FRAME_BYTES);
 static_assert(offsetofend(struct pt_regs, bx) ==
 	      GC_CALLEE_SAVED * sizeof(long));
 
-/* shmgc_abi.h has these made as C calls, so only a call's survivors are live. */
+/*
+ * Whether the thread is in a request that may wait for a collection.
+ * shmgc_abi.h requires these to be made like C calls, so only the callee-saved
+ * registers are live, and the red zone is not.
+ */
 static bool is_waiting_call(const struct pt_regs *regs)
 {
 	unsigned int cmd = regs->si;
@@ -25,11 +29,15 @@ static bool is_waiting_call(const struct pt_regs *regs)
 		cmd == SHMGC_IOC_VERIFY);
 }
 
-/* Whether the current thread is in a call that reads, sets or copies its mask. */
+/*
+ * Whether the current thread is in a system call that reads, sets or copies its
+ * CPU affinity. Compat calls have other numbers, so any of them may.
+ */
 bool shmgc_arch_call_uses_affinity(void)
 {
 	switch (syscall_get_nr(current, task_pt_regs(current))) {
-	case -1: /* in no call, though in_compat_syscall() would see the x32 bit */
+	case -1:
+		/* No call. in_compat_syscall() would find the x32 bit in -1. */
 		return false;
 	case __NR_clone:
 	case __NR_clone3:
@@ -55,6 +63,7 @@ static int copy_regset(struct task_struct *task, unsigned int note, void *to,
 	return -ENODEV;
 }
 
+/* Copies the XSAVE state, or on a CPU without it the FXSAVE state. */
 static size_t copy_vectors(struct task_struct *task, void *to, size_t size)
 {
 	int copied = copy_regset(task, NT_X86_XSTATE, to, size);
@@ -65,9 +74,12 @@ static size_t copy_vectors(struct task_struct *task, void *to, size_t size)
 }
 
 /*
- * While the kernel enters or leaves a signal handler, some registers are only in
- * a frame that the stack pointer does not cover. Partway through, sigreturn says
- * that it is no system call.
+ * Whether the kernel may be building or unwinding a signal frame for the task.
+ * During either, some registers exist only in a frame that lies outside the
+ * stack as the stack pointer describes it.
+ *
+ * The task may be doing so if it is runnable, or is in sigreturn. Partway
+ * through, sigreturn sets orig_ax to -1, as if it were no system call.
  */
 static bool may_be_in_transit(struct task_struct *task,
 			      const struct pt_regs *regs)
@@ -76,7 +88,14 @@ static bool may_be_in_transit(struct task_struct *task,
 	       regs->orig_ax == __NR_rt_sigreturn;
 }
 
-/* Returns the bytes copied. Sets @frame_size if a frame may be in transit. */
+/*
+ * Copies @task's live user registers to scan->buffer, and returns how many
+ * bytes they take. Also sets scan->sp, scan->below and scan->thread_pointer.
+ * The caller keeps the task's kernel stack from being freed.
+ *
+ * If a signal frame may be in transit, sets *@frame_size to the most that it
+ * can take, for shmgc_arch_scan_signal_frames().
+ */
 size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 				 size_t *frame_size)
 {
@@ -99,12 +118,17 @@ size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 	return sizeof(*regs) + vectors;
 }
 
-/* Scans a signal frame that ends just under @top, if there seems to be one. */
+/*
+ * Scans the @size bytes under @top, if a signal frame seems to end there. A
+ * frame ends with FP_XSTATE_MAGIC2, within the alignment of its vector
+ * registers. Without XSAVE it has no such word, and the range is always
+ * scanned.
+ */
 static int scan_frame_below(struct gc_scan *scan, unsigned long top,
 			    size_t size)
 {
 	u32 tail[GC_VECTORS_ALIGN / sizeof(u32) + 1];
-	bool found = !boot_cpu_has(X86_FEATURE_XSAVE); /* no tail to look for */
+	bool found = !boot_cpu_has(X86_FEATURE_XSAVE);
 	size_t i;
 	int err;
 
@@ -116,6 +140,11 @@ static int scan_frame_below(struct gc_scan *scan, unsigned long top,
 	return !err && found ? gc_scan_range(scan, top - size, top) : err;
 }
 
+/*
+ * Scans the two places where a signal frame in transit can be: under the red
+ * zone, and at the top of the alternate stack. Does nothing if @frame_size is
+ * 0.
+ */
 int shmgc_arch_scan_signal_frames(struct gc_scan *scan, size_t frame_size)
 {
 	int err;
@@ -128,6 +157,10 @@ int shmgc_arch_scan_signal_frames(struct gc_scan *scan, size_t frame_size)
 	return err;
 }
 
+/*
+ * Lets the caller read user memory whatever its protection key. Returns the
+ * value for shmgc_arch_restore_pkeys().
+ */
 u32 shmgc_arch_disable_pkeys(void)
 {
 	u32 saved = read_pkru();
