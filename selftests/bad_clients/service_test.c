@@ -568,8 +568,9 @@ TEST_F(service, idle_heap_wakes_no_thread)
 {
 	long runs;
 
-	create_with_ring();
+	call_and_wipe(create_with_ring);
 	ASSERT_EQ(0, shmgc_collect(heap));
+	watch_until_dormant();
 	WAIT_UNTIL((runs = server_runs()) > 0 && runs == server_runs());
 	sleep(2);
 	ASSERT_EQ(runs, server_runs());

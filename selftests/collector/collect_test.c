@@ -472,7 +472,8 @@ static long host_runs(void)
 	return shmgcd_pid() ? shmgcd_runs() : kthread_runs();
 }
 
-TEST_F(gc, idle_heap_wakes_nothing)
+/* A heap of 1 MiB or less gets no idle ticks, even if a local points into it. */
+TEST_F(gc, small_heap_wakes_nothing)
 {
 	uint64_t epochs;
 	long runs;
@@ -491,6 +492,34 @@ TEST_F(gc, idle_heap_wakes_nothing)
 	check_ring();
 	ASSERT_EQ(epochs, statistic("epochs"));
 	ASSERT_EQ(runs, host_runs());
+}
+
+/*
+ * Only names keep this heap's objects. A local would have the stacks polled for a
+ * minute first, which idle_test.c waits for under SHMGC_LONG.
+ */
+TEST_F_TIMEOUT(gc, idle_heap_wakes_nothing, 60)
+{
+	uint64_t epochs, collector_ns;
+	long runs;
+
+	WAIT_UNTIL(!heap_count());
+	create_heap(16 * MIB);
+	count = 1000;
+	call_and_wipe(publish_ring);
+	runs = host_runs();
+	watch_until_dormant();
+	ASSERT_GT(host_runs(), runs);
+
+	runs = host_runs();
+	epochs = statistic("epochs");
+	collector_ns = statistic("collector_ns");
+	/* With the wait above, this outlasts the 4 s between two polls. */
+	sleep(3);
+	check_ring();
+	ASSERT_EQ(epochs, statistic("epochs"));
+	ASSERT_EQ(runs, host_runs());
+	ASSERT_EQ(collector_ns, statistic("collector_ns"));
 }
 
 TEST_HARNESS_MAIN

@@ -319,6 +319,43 @@ void grow_old_generation(void)
 		check_sound();
 }
 
+/* The statistic grows each time that the collector wakes, if only for a tick. */
+bool collector_sleeps_for(int ms)
+{
+	uint64_t before = statistic("collector_ns");
+
+	for (int i = 0; i < ms / 100 && statistic("collector_ns") == before;
+	     i++)
+		usleep(100000);
+	return statistic("collector_ns") == before;
+}
+
+/* The collector watches no heap that has 1 MiB of pages or less. */
+static __attribute__((noinline)) void publish_large_array(void)
+{
+	publish("large", shmgc_new_refs(heap, 2 * MIB / sizeof(void *)));
+}
+
+static __attribute__((noinline)) void store_in_large_array(void)
+{
+	shmgc_store(heap, (void **)lookup("large"), NULL);
+}
+
+void watch_until_dormant(void)
+{
+	uint64_t epochs;
+
+	call_and_wipe(publish_large_array);
+	CHECK(!shmgc_collect(heap));
+	epochs = statistic("epochs");
+
+	/* Only an idle tick starts a collection after a single store. */
+	call_and_wipe(store_in_large_array);
+	WAIT_UNTIL(statistic("epochs") > epochs);
+	/* The ticks come a second apart. */
+	WAIT_UNTIL(collector_sleeps_for(1500));
+}
+
 /* In assembly, since a C function would leave gaps in its own frame. */
 /* clang-format off */
 __asm__(".pushsection .text\n"

@@ -118,4 +118,12 @@ uint64_t anchored_bytes(void);
  */
 void grow_old_generation(void);
 
+/* Whether the collector stays asleep for the next @ms. Returns early if it wakes. */
+bool collector_sleeps_for(int ms);
+/*
+ * Grows the heap until the collector watches it, checks that it does, and waits
+ * for it to go dormant. No thread may have an address in the heap on its stack.
+ */
+void watch_until_dormant(void);
+
 #endif

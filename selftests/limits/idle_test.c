@@ -56,7 +56,7 @@ static bool rings_are_closed(void)
 }
 
 /* The collector has then dealt with the burst, found it live, and gone to rest. */
-static NOINLINE void wait_for_rest(void)
+static NOINLINE void wait_for_closed_rings(void)
 {
 	WAIT_UNTIL(number("live_bytes") > BURST_BYTES && rings_are_closed());
 }
@@ -78,10 +78,10 @@ static void store_at_once(void)
 	call_and_wipe(clear_anchor);
 }
 
-static void store_after_rest(void)
+static void store_when_dormant(void)
 {
 	call_and_wipe(store_burst);
-	wait_for_rest();
+	wait_for_closed_rings();
 	call_and_wipe(clear_anchor);
 }
 
@@ -90,7 +90,7 @@ static void store_and_trickle(void)
 {
 	void **cards = shmgc_new_refs(heap, 1024 * SHMGC_CARD_WORDS);
 
-	store_after_rest();
+	store_when_dormant();
 	note_drop();
 	for (size_t i = 0;; i++) {
 		shmgc_store(heap, &cards[i % 1024 * SHMGC_CARD_WORDS], NULL);
@@ -106,7 +106,7 @@ static NOINLINE void publish_burst(void)
 static void unpublish(void)
 {
 	call_and_wipe(publish_burst);
-	wait_for_rest();
+	wait_for_closed_rings();
 	publish("burst", NULL);
 }
 
@@ -121,15 +121,15 @@ static NOINLINE void pin_burst(void)
 static void unpin(void)
 {
 	call_and_wipe(pin_burst);
-	wait_for_rest();
+	wait_for_closed_rings();
 	CHECK(!shmgc_unpin(heap, pinned));
 }
 
-static void return_after_rest(void)
+static void return_when_dormant(void)
 {
 	struct node *volatile local = burst();
 
-	wait_for_rest();
+	wait_for_closed_rings();
 	CHECK(local->side);
 }
 
@@ -137,7 +137,7 @@ static void hold_and_die(void)
 {
 	struct node *volatile local = burst();
 
-	wait_for_rest();
+	wait_for_closed_rings();
 	_exit(!local);
 }
 
@@ -154,7 +154,7 @@ static NOINLINE void register_burst(void)
 static void pop_finalized(void)
 {
 	call_and_wipe(register_burst);
-	wait_for_rest();
+	wait_for_closed_rings();
 	CHECK(shmgc_pop_finalized(node_type));
 }
 
@@ -222,11 +222,11 @@ TEST_F_TIMEOUT(gc, memory_goes_back_however_data_is_dropped, 120)
 	static const struct scenario scenarios[] = {
 		{ "only garbage", only_garbage },
 		{ "store at once", store_at_once },
-		{ "store after rest", store_after_rest },
+		{ "store when dormant", store_when_dormant },
 		{ "store and trickle", store_and_trickle },
 		{ "unpublish", unpublish },
 		{ "unpin", unpin },
-		{ "return after rest", return_after_rest },
+		{ "return when dormant", return_when_dormant },
 		{ "die", die },
 		{ "pop finalized", pop_finalized },
 		{ "switched off and on", switched_off_and_on },
@@ -242,27 +242,17 @@ TEST_F_TIMEOUT(gc, memory_goes_back_however_data_is_dropped, 120)
 		join(watchers[i]);
 }
 
-/* The collector's clock moves each time that it wakes. */
-static bool sleeps_for(int ms)
-{
-	uint64_t before = number("collector_ns");
-
-	for (int i = 0; i < ms / 100 && number("collector_ns") == before; i++)
-		usleep(100000);
-	return number("collector_ns") == before;
-}
-
 static void keep_in_a_name(void)
 {
 	call_and_wipe(publish_burst);
 }
 
-TEST_F_TIMEOUT(gc, large_heap_comes_to_rest, 60)
+TEST_F_TIMEOUT(gc, large_heap_goes_dormant, 60)
 {
 	name = HEAP_NAME;
 	play = keep_in_a_name;
 	kill_child(start_player());
-	WAIT_UNTIL(sleeps_for(1500));
+	WAIT_UNTIL(collector_sleeps_for(1500));
 	ASSERT_GT(number("live_bytes"), BURST_BYTES);
 }
 
@@ -288,7 +278,7 @@ static void keep_in_a_local(void)
 	CHECK(local);
 }
 
-TEST_F_TIMEOUT(gc, glances_at_a_sleeper_come_to_an_end, 180)
+TEST_F_TIMEOUT(gc, polling_of_a_sleepers_stack_comes_to_an_end, 180)
 {
 	pid_t player;
 
@@ -297,8 +287,10 @@ TEST_F_TIMEOUT(gc, glances_at_a_sleeper_come_to_an_end, 180)
 	name = HEAP_NAME;
 	play = keep_in_a_local;
 	player = start_player();
-	while (!sleeps_for(10000))
+	while (!collector_sleeps_for(10000))
 		;
+	/* The polling went on for most of its minute. */
+	ASSERT_GT(now_ms() - *dropped_at, 60000);
 	ASSERT_GT(number("live_bytes"), BURST_BYTES);
 	ASSERT_LT(number("epochs"), 8);
 	kill_child(player);
