@@ -76,7 +76,8 @@ class Results:
     store: list[Sample] = field(default_factory=list)
     # By live bytes.
     scaling: dict[int, list[Sample]] = field(default_factory=dict)
-    idle: Sample = field(default_factory=dict)
+    # By what keeps the data.
+    idle: dict[str, Sample] = field(default_factory=dict)
     # By peer, then by multiple of the live data. None where it did not fit.
     heap_size: dict[str, dict[float, list[Sample] | None]] = field(
         default_factory=dict)
@@ -218,9 +219,12 @@ def heap_size(bench: Bench) -> dict[str, dict[float, list[Sample] | None]]:
     return curves
 
 
-def idle(bench: Bench) -> Sample:
+def idle(bench: Bench) -> dict[str, Sample]:
     ms = max(100, int(IDLE_MS * min(1, bench.scale)))
-    return bench.run("probe", "idle", ms) | {"ms": ms}
+    # With a local the wind-down takes a minute, whatever the scale.
+    keepers = ("name", "local") if bench.scale >= 1 else ("name",)
+    return {keeper: bench.run("probe", "idle", keeper, ms) | {"ms": ms}
+            for keeper in keepers}
 
 
 def measure_one(bench: Bench, name: str, results: Results) -> None:

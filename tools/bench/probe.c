@@ -17,7 +17,10 @@
 #define SLEEPER_STACK_BYTES 65536
 #define IDLE_LIVE_BYTES (4 << 20)
 #define IDLE_TREES 8192
-#define SETTLE_MS 1500
+#define SAMPLE_MS 100
+#define OVER_A_TICK_MS 1500 /* the collector's idle ticks come 1 s apart */
+#define OVER_A_POLL_MS 5000 /* its polls of the stacks come up to 4 s apart */
+#define MAX_WIND_DOWN_MS 120000
 #define PF_KTHREAD 0x00200000
 
 static void collect(void)
@@ -174,49 +177,113 @@ static uint64_t switches_of(const char *directory)
 	       status_field(path, "nonvoluntary_ctxt_switches:");
 }
 
-/* Reports the context switches of the collector's threads in the next @ms. */
-static void watch_collector(size_t ms)
-{
-	const char *server = getenv("SHMGCD_PID");
-	uint64_t switches = 0, threads = 0, *before;
-	char pattern[64];
+/* The threads that may be the collector's, and their context switches so far. */
+struct observer {
+	const char *server;
 	glob_t tasks;
+	uint64_t *switches;
+	uint64_t threads; /* that were the collector's in the last interval */
+};
 
+static void observer_open(struct observer *observer)
+{
+	glob_t *tasks = &observer->tasks;
+	char pattern[64];
+
+	observer->server = getenv("SHMGCD_PID");
 	snprintf(pattern, sizeof(pattern), "/proc/%s/task/*",
-		 server ?: "[0-9]*");
-	if (glob(pattern, 0, NULL, &tasks))
+		 observer->server ?: "[0-9]*");
+	if (glob(pattern, 0, NULL, tasks))
 		fail("cannot list the collector's threads");
-	before = checked(calloc(tasks.gl_pathc, sizeof(*before)));
-	for (size_t i = 0; i < tasks.gl_pathc; i++)
-		before[i] = switches_of(tasks.gl_pathv[i]);
-	usleep(ms * 1000);
-	for (size_t i = 0; i < tasks.gl_pathc; i++) {
-		uint64_t after = switches_of(tasks.gl_pathv[i]);
-
-		if (!server && !is_module_thread(tasks.gl_pathv[i]))
-			continue;
-		/* A thread that has gone woke up to do so. */
-		switches += after < before[i] ? 1 : after - before[i];
-		threads++;
-	}
-	free(before);
-	globfree(&tasks);
-	if (!threads)
-		fail("cannot see the collector's threads");
-	report("switches", switches);
-	report("threads", threads);
+	observer->switches = checked(calloc(tasks->gl_pathc, sizeof(uint64_t)));
+	for (size_t i = 0; i < tasks->gl_pathc; i++)
+		observer->switches[i] = switches_of(tasks->gl_pathv[i]);
 }
 
-/* A heap that was busy, is still open, and has had time to settle. */
-static void probe_idle(size_t ms)
+static void observer_close(struct observer *observer)
 {
-	struct node *live = build_live(IDLE_LIVE_BYTES);
+	free(observer->switches);
+	globfree(&observer->tasks);
+}
 
+/* Sleeps for @ms, and returns the collector's context switches since the last call. */
+static uint64_t observe(struct observer *observer, size_t ms)
+{
+	uint64_t switches = 0;
+
+	usleep(ms * 1000);
+	observer->threads = 0;
+	for (size_t i = 0; i < observer->tasks.gl_pathc; i++) {
+		const char *task = observer->tasks.gl_pathv[i];
+		uint64_t before = observer->switches[i];
+		uint64_t after = switches_of(task);
+
+		observer->switches[i] = after;
+		if (!observer->server && !is_module_thread(task))
+			continue;
+		/* A thread that has gone woke up to do so. */
+		switches += after < before ? 1 : after - before;
+		observer->threads++;
+	}
+	if (!observer->threads)
+		fail("cannot see the collector's threads");
+	return switches;
+}
+
+/*
+ * Reports how long the collector goes on waking after the heap's last use, and how
+ * often. It is taken to have finished once it has slept for @quiet_ms.
+ */
+static void observe_wind_down(struct observer *observer, uint64_t quiet_ms)
+{
+	uint64_t start = now_ns(), ms = 0, last_ms = 0, total = 0;
+
+	while (ms - last_ms < quiet_ms && ms < MAX_WIND_DOWN_MS) {
+		uint64_t switches = observe(observer, SAMPLE_MS);
+
+		ms = (now_ns() - start) / 1000000;
+		total += switches;
+		if (switches)
+			last_ms = ms;
+	}
+	report("wind_down_ms", last_ms);
+	report("wind_down_switches", total);
+}
+
+static void *publish_and_churn(void *unused)
+{
+	if (shmgc_publish(heap, "live", build_live(IDLE_LIVE_BYTES)))
+		fail(shmgc_last_error());
 	for (int i = 0; i < IDLE_TREES; i++)
 		churn_tree();
-	usleep(SETTLE_MS * 1000);
-	watch_collector(ms);
-	check_large(live, IDLE_LIVE_BYTES / SMALL_BYTES);
+	return unused;
+}
+
+/*
+ * A heap that was busy and is still open. A name keeps its data, and with
+ * @in_a_local so does this thread, which has the collector poll the stacks.
+ */
+static void probe_idle(bool in_a_local, size_t ms)
+{
+	struct node *volatile local = NULL;
+	struct observer observer;
+	pthread_t thread;
+
+	/* The thread takes its stale pointers with it. */
+	if (pthread_create(&thread, NULL, publish_and_churn, NULL) ||
+	    pthread_join(thread, NULL))
+		fail("cannot start a thread");
+	if (in_a_local)
+		local = shmgc_lookup(heap, "live");
+
+	observer_open(&observer);
+	observe_wind_down(&observer,
+			  in_a_local ? OVER_A_POLL_MS : OVER_A_TICK_MS);
+	report("switches", observe(&observer, ms));
+	report("threads", observer.threads);
+	observer_close(&observer);
+	check_large(local ?: shmgc_lookup(heap, "live"),
+		    IDLE_LIVE_BYTES / SMALL_BYTES);
 }
 
 int main(int argc, char **argv)
@@ -226,13 +293,13 @@ int main(int argc, char **argv)
 	peer_open(&defaults);
 	if (argc == 3 && !strcmp(argv[1], "store"))
 		probe_store(parse_size(argv[2]));
-	else if (argc == 3 && !strcmp(argv[1], "idle"))
-		probe_idle(parse_size(argv[2]));
+	else if (argc == 4 && !strcmp(argv[1], "idle"))
+		probe_idle(!strcmp(argv[2], "local"), parse_size(argv[3]));
 	else if (argc == 5 && !strcmp(argv[1], "scaling"))
 		probe_scaling(parse_size(argv[2]), parse_size(argv[3]),
 			      parse_size(argv[4]));
 	else
-		errx(2, "arguments: store BATCHES | idle MS | %s",
+		errx(2, "arguments: store BATCHES | idle name|local MS | %s",
 		     "scaling LIVE_BYTES STEPS SLEEPERS");
 	return 0;
 }

@@ -163,11 +163,16 @@ def scaling_section(by_size: dict[int, list[Sample]]) -> Iterator[str]:
                                       for size, samples in by_size.items()})
 
 
-def idle_section(sample: Sample) -> Iterator[str]:
+def idle_section(by_keeper: dict[str, Sample]) -> Iterator[str]:
     yield "## Idle heap\n"
-    yield table(["Watched for", "Collector's threads", "Context switches"],
-                [[duration(sample["ms"] * 1e6), str(sample["threads"]),
-                  str(sample["switches"])]])
+    yield ("Context switches of the collector's threads: once the heap is dormant, and\n"
+           "during the wind-down from its last use until then.\n")
+    yield table(["Dormant for", "Switches", "Data kept by", "Wind-down",
+                 "Switches in it", "Collector's threads"],
+                [[duration(sample["ms"] * 1e6), str(sample["switches"]), f"a {keeper}",
+                  duration(sample["wind_down_ms"] * 1e6),
+                  str(sample["wind_down_switches"]), str(sample["threads"])]
+                 for keeper, sample in by_keeper.items()])
 
 
 def heap_size_section(bench: Bench, results: Results) -> Iterator[str]:
@@ -254,8 +259,8 @@ def own_targets(results: Results) -> Iterator[Row]:
             yield [f"10× live data, {title}", times(growth),
                    *goal(growth, "", 1.5, times), *goal(growth, "", 1, times)]
     if results.idle:
-        switches = results.idle["switches"]
-        yield ["Idle heap, wake-ups", str(switches),
+        switches = sum(sample["switches"] for sample in results.idle.values())
+        yield ["Dormant heap, wake-ups", str(switches),
                *goal(switches, "", 0, str), "", ""]
 
 
