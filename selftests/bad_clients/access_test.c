@@ -26,7 +26,7 @@
 
 static char *base;
 static size_t size;
-static uint64_t *word; /* that the reader tries to change */
+static uint64_t *word; /* the word that the reader tries to change */
 static void (*attempt)(void);
 
 static void find_mapping(void)
@@ -53,7 +53,10 @@ static void read_as_stranger(void)
 {
 	int status;
 
-	/* A process that has changed its user loses its files in /proc without this. */
+	/*
+	 * Changing its user makes a process undumpable, which would close its
+	 * files in /proc to it.
+	 */
 	CHECK(!setgroups(0, NULL) && !setgid(STRANGER) && !setuid(STRANGER));
 	CHECK(!prctl(PR_SET_DUMPABLE, 1));
 	use_heap(shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL));
@@ -131,7 +134,7 @@ READER_TEST(reader_cannot_change_its_mapping)
 	char *page = (char *)((uintptr_t)word & -PAGE_BYTES);
 	char *copy = mremap(base, 0, size, MREMAP_MAYMOVE);
 
-	/* Under shmgcd it is an ordinary mapping, which can be copied as it is. */
+	/* Under shmgcd the mapping is an ordinary one, so mremap can copy it. */
 	CHECK_EQ(!shmgcd_pid(), copy == MAP_FAILED);
 	if (copy != MAP_FAILED)
 		CHECK_FAILS(mprotect(copy, size, PROT_WRITE), EACCES);
@@ -164,7 +167,7 @@ READER_TEST(reader_cannot_have_the_kernel_write)
 		CHECK_EQ(EFAULT, raw_request(SHMGC_IOC_STATS, word));
 }
 
-/* A guest's kernel always has it, so there its absence is a failure. */
+/* A guest's kernel always has userfaultfd, so there its absence is a failure. */
 static bool has_userfaultfd(void)
 {
 	return in_guest() || can_open_userfaultfd(UFFD_USER_MODE_ONLY);
@@ -313,8 +316,9 @@ TEST_F(gc, mapping_cannot_be_cut_moved_or_copied)
 }
 
 /*
- * This gets a writer a plain mapping of the file behind the heap, where it can add
- * and remove pages as it likes. It still has a descriptor to make requests on.
+ * remap_file_pages() gives a writer a plain mapping of the file behind the
+ * heap, where it can add and remove pages as it likes. It still has a
+ * descriptor to make requests on.
  */
 static void use_the_file_behind(void)
 {
@@ -397,7 +401,10 @@ static void fill_page_with_secret(uint64_t *words)
 	memset(words, SECRET_BYTE, PAGE_BYTES);
 }
 
-/* Commits a part of each kind, and writes nothing. */
+/*
+ * Makes the host commit object pages, side tables and a ring, and writes to
+ * none of them.
+ */
 static void commit_parts(size_t bytes)
 {
 	struct shmgc_alloc_args args = { .type = SHMGC_TYPE_BYTES,
@@ -449,7 +456,7 @@ TEST_F_TIMEOUT(gc, new_heap_has_nothing_of_an_old_one, 120)
 		  (256 * KIB + sizeof(struct shmgc_ring)) / PAGE_BYTES);
 }
 
-/* shmem clears such a page only when it is first used, and that is not by us. */
+/* shmem clears a preallocated page only when shmem itself first uses it. */
 TEST_F(gc, page_that_root_preallocates_is_not_handed_out)
 {
 	int fd, ends[2];
@@ -464,7 +471,7 @@ TEST_F(gc, page_that_root_preallocates_is_not_handed_out)
 	CHECK_FAILS(write(ends[1], base + size - PAGE_BYTES, 1), EFAULT);
 }
 
-/* Dead, pinned and withdrawn things are all around what is saved. */
+/* The saved objects lie among dead ones, pinned ones and removed names. */
 TEST_F(gc, snapshot_has_only_what_names_reach)
 {
 	const uint64_t secret = SECRET;
@@ -505,8 +512,8 @@ static void check_fault_text(int expected)
 }
 
 /*
- * The host copies in all of a struct that goes both ways. These go only outwards,
- * so each of their bytes has to be set.
+ * The host copies in the whole of an argument that it both reads and writes.
+ * These arguments are only written, so the host has to set each of their bytes.
  */
 TEST_F(gc, replies_have_no_stray_bytes)
 {

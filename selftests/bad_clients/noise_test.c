@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Clients that write nonsense, and the host and the neighbours that outlast them. */
+/* A client that writes nonsense harms neither the host nor another heap. */
 #include <errno.h>
 #include <sys/mman.h>
 
@@ -8,7 +8,7 @@
 #include "collectors.h"
 #include "noise.h"
 
-/* The kernel's counters are kept for each CPU, and summed now and then. */
+/* /proc's figures for memory lag, since the kernel counts for each CPU. */
 #define SLACK_KIB 512
 #define NOISE_PER_ROUND 16
 
@@ -46,7 +46,10 @@ static long shared_kib(void)
 	return kib;
 }
 
-/* Otherwise, others may be making heaps and using memory. */
+/*
+ * Whether the test has the host to itself. On a real machine's module, other
+ * programs may be making heaps and using memory.
+ */
 static bool is_host_ours(void)
 {
 	return shmgcd_pid() || in_guest();
@@ -91,7 +94,10 @@ static void make_noise(void)
 		noise_make(noise);
 }
 
-/* Each of these must come to an end. Returns true if the heap is found spoilt. */
+/*
+ * Verifies, collects, saves and takes a census, all of which must finish.
+ * Returns true if the heap is found damaged.
+ */
 static bool ask_for_collections(void)
 {
 	struct shmgc_verify_args args = {};
@@ -114,7 +120,10 @@ static void be_noisy(void)
 {
 	bool spoilt = false;
 
-	/* The noise fills it, so this is what each collection costs. */
+	/*
+	 * The noise fills the heap, so its size sets the cost of each
+	 * collection.
+	 */
 	create_heap(2 * MIB + scaled(6 * MIB));
 	CHECK(!shmgc_pin(heap, shmgc_new_bytes(heap, 2 * SLACK_KIB * KIB)));
 	noise_prepare();
@@ -130,7 +139,7 @@ static void be_noisy(void)
 			spoilt |= ask_for_collections();
 		wait_for_more(&progress->second_heap, 1);
 	}
-	/* Without counts, there is little for a heap to disagree with. */
+	/* A tracing policy has no counts that the verifier could find wrong. */
 	CHECK(spoilt || !(collector.detector || collector.switching));
 }
 

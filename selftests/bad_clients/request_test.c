@@ -80,7 +80,10 @@ TEST_F(gc, table_has_every_request_of_the_header)
 
 		if (sscanf(line, "#define %63s", name) != 1)
 			continue;
-		/* Any other command of io_uring needs its own rows below. */
+		/*
+		 * A new io_uring command needs rows of its own in
+		 * check_commands().
+		 */
 		CHECK(strncmp(name, "SHMGC_CMD_", 10) ||
 		      !strcmp(name, "SHMGC_CMD_WAIT") ||
 		      !strcmp(name, "SHMGC_CMD_WAIT_FDS"));
@@ -97,7 +100,10 @@ TEST_F(gc, table_has_every_request_of_the_header)
 	ASSERT_EQ(nr_requests - 1, defined);
 }
 
-/* So each refusal below is for the one part that was changed. */
+/*
+ * This shows that each refusal in the other cases is due to the part that was
+ * changed.
+ */
 TEST_F(gc, good_arguments_pass_and_nothing_is_written_past_them)
 {
 	prepare();
@@ -227,7 +233,10 @@ TEST_F(gc, bad_values_for_a_heap)
 	check_unharmed();
 }
 
-/* A wake is only for an address, and a weak read of anything else gives 0. */
+/*
+ * A wake takes any address in the heap, and a weak read of an address that is
+ * no weak reference gives 0.
+ */
 static void check_no_object(uint64_t address)
 {
 	bool inside = address - heap->objects < heap->max_bytes;
@@ -368,7 +377,10 @@ TEST_F(gc, requests_of_another_size_or_descriptor_are_unknown)
 	check_unharmed();
 }
 
-/* It is the saver's own file, whatever is done to it. */
+/*
+ * The descriptor is of a private copy, so writing to it or truncating it harms
+ * no heap.
+ */
 TEST_F(gc, snapshot_descriptor_leads_to_no_heap)
 {
 	struct shmgc_save_args save = { .version = SHMGC_SNAPSHOT_VERSION };
@@ -403,7 +415,7 @@ static uint64_t any_number(void)
 	}
 }
 
-/* No name here is that of a heap but the test's own spare. */
+/* Of these names, only SPARE_NAME can be a heap's, so no other heap is touched. */
 static uint64_t any_pointer(void)
 {
 	const void *const pointers[] = {
@@ -414,7 +426,10 @@ static uint64_t any_pointer(void)
 	return (uintptr_t)pointers[random_below(ARRAY_SIZE(pointers))];
 }
 
-/* Under shmgcd it is the library that follows pointers, and counts fields. */
+/*
+ * Changes one random part of @args. Under shmgcd the library follows the
+ * pointers and the count of fields in this process, so those are kept valid.
+ */
 static void change_a_part(const struct request *request, struct argument *args)
 {
 	size_t size = _IOC_SIZE(request->command) ?: 8;
@@ -467,7 +482,10 @@ TEST_F_TIMEOUT(gc, random_arguments, 500)
 		error = send_request(request, &argument);
 		EXPECT(request, i, is_documented(error) ? error : 0, error);
 		passed += !error;
-		/* Nonsense there could send the scan off for good. */
+		/*
+		 * A wrong stacks_offset could keep the scan from ever
+		 * finishing, so put it right.
+		 */
 		argument = request->good;
 		if (request->command == SHMGC_IOC_SETUP)
 			ASSERT_EQ(0, send_request(request, &argument));

@@ -293,7 +293,10 @@ TEST_F(service, id_of_a_heap_gives_no_rights)
 	run(ask_without_attaching);
 }
 
-/* The address is in the socket, where no scan of a thread can find it. */
+/*
+ * While a reply is unread, its address is in the socket, where no scan of a
+ * thread can find it.
+ */
 TEST_F(service, unread_reply_is_a_root)
 {
 	struct {
@@ -373,7 +376,10 @@ static uint32_t any_command(void)
 	return pick < ARRAY_SIZE(own) ? own[pick] : random_bits();
 }
 
-/* Well formed but for a few bytes, and perhaps for its length. */
+/*
+ * Composes a message that is well formed but for a few bytes, and perhaps its
+ * length.
+ */
 static size_t compose(char *message, uint64_t id)
 {
 	static const char strings[] = "keepsake\0epochs\0mscd";
@@ -406,7 +412,10 @@ static void send_random_messages(void)
 		uint32_t command;
 
 		memcpy(&command, message, sizeof(command));
-		/* Nonsense there could send the scan off for as long as we live. */
+		/*
+		 * A wrong stacks_offset could stall the scan for as long as
+		 * this process lives.
+		 */
 		if (command == SHMGC_IOC_SETUP)
 			continue;
 		CHECK_EQ(size, send(fd, message, size, 0));
@@ -436,8 +445,10 @@ TEST_F_TIMEOUT(service, random_messages_harm_no_other_client, 300)
 }
 
 /*
- * Otherwise the collection waits for the child, and the connection for the
- * collection. That would outlast the process, and a reader is enough to cause it.
+ * Guard (no race): shmgcd calls fork_end() at any other request that comes in
+ * the middle of a fork. Without that, the collection waits for the child and
+ * the connection for the collection, so the case hangs. The deadlock would
+ * outlast the process, and a reader is enough to cause it.
  */
 TEST_F(service, request_in_mid_fork_ends_the_fork)
 {
@@ -452,7 +463,10 @@ TEST_F(service, request_in_mid_fork_ends_the_fork)
 	run(use_ring);
 }
 
-/* Each claim would otherwise double its attachments, and their descriptors. */
+/*
+ * Guard (no race): fork_end() refuses a child that is attached already. Without
+ * that, each claim doubles the process's attachments, and their descriptors.
+ */
 TEST_F(service, process_that_claims_to_be_its_own_child_counts_once)
 {
 	int fd = dial();
@@ -474,7 +488,10 @@ static void connect_inherited(void)
 	CHECK_EQ(ENXIO, ask_heap(inherited, 0, SHMGC_IOC_COLLECT, NULL));
 }
 
-/* Otherwise it would speak for the next process to get the same id. */
+/*
+ * A connection that outlived its process would act for the next process to get
+ * the same pid.
+ */
 TEST_F(service, connection_ends_with_its_process)
 {
 	struct shmgcd_request request = { .command = SHMGCD_FORK };
@@ -495,7 +512,7 @@ static void collect_forever(void)
 	}
 }
 
-/* They spend most of their time in the middle of a request, or of a scan. */
+/* The clients spend most of their time in the middle of a request, or of a scan. */
 TEST_F_TIMEOUT(service, killed_and_stopped_clients, 120)
 {
 	run(create_with_ring);
@@ -533,7 +550,10 @@ TEST_F(service, data_outlives_the_server)
 	for (size_t i = 0; i < slots; i++)
 		CHECK(array[i] == ring);
 	ASSERT_TRUE(is_ring(ring, 10, 1));
-	/* A successor at the same path changes nothing. */
+	/*
+	 * Allocation fails in the same way once a new server listens at the
+	 * same path.
+	 */
 	for (int i = 0; i < 2; i++) {
 		ASSERT_EQ(NULL, shmgc_new_bytes(heap, MIB));
 		ASSERT_EQ(ESHUTDOWN, errno);
@@ -544,7 +564,10 @@ TEST_F(service, data_outlives_the_server)
 	ASSERT_EQ(0, shmgc_close(heap));
 }
 
-/* The times that the server's threads have run, or -1 if one is not asleep. */
+/*
+ * Returns the context switches of the server's threads, or -1 if one is not
+ * asleep.
+ */
 static long server_runs(void)
 {
 	char pattern[64];

@@ -47,9 +47,12 @@ TEST_F_TIMEOUT(gc, ring_of_a_million_outlives_its_builder, 120)
 	ASSERT_EQ(NODES(count), live_after_collect());
 	check_sound();
 	publish("ring", NULL);
-	/* Removing the name is enough. */
+	/* Removing the name starts a collection, with no further call. */
 	WAIT_UNTIL(!statistic("live_bytes"));
-	/* This waits for that collection to end, and so to count all it freed. */
+	/*
+	 * Verifying waits for that collection to end, so the statistics are
+	 * then complete.
+	 */
 	check_sound();
 	ASSERT_GE(statistic("objects_freed"), count);
 	ASSERT_GE(statistic("cycle_objects_freed"), count);
@@ -233,7 +236,10 @@ static void point_at_future_objects(void)
 			    (void *)(heap->objects + NODES(i)));
 	CHECK(!shmgc_collect(heap));
 	for (size_t i = 0; i < KEPT; i++) {
-		/* With no pointer to itself, it has one count to lose. */
+		/*
+		 * The node has no pointer to itself, so one wrong decrement
+		 * would free it.
+		 */
 		struct node *node = shmgc_new(node_type);
 
 		CHECK(node);
@@ -303,7 +309,7 @@ static void store_foreign_values(void)
 		shmgc_new_bytes(other, 16),
 		(void *)(heap->objects - 8),
 		(void *)(heap->objects + heap->max_bytes),
-		/* This one has an object's low bits. */
+		/* An object's address, but for its top bit. */
 		(void *)((uintptr_t)new_ring(1, 1) | 1UL << 63),
 	};
 
@@ -422,7 +428,7 @@ TEST_F(gc, verify_finds_a_raw_pointer_write)
 	run(write_without_the_barrier);
 }
 
-/* Once each is asleep, counts the times that the per-CPU threads have run. */
+/* Returns the context switches of the per-CPU kthreads, once each is asleep. */
 static long kthread_runs(void)
 {
 	int kthreads = 0;
@@ -456,7 +462,10 @@ static long shmgcd_runs(void)
 	for (size_t i = 0; i < tasks.gl_pathc; i++) {
 		const char *task = tasks.gl_pathv[i], *line;
 
-		/* The others serve this case's requests for statistics. */
+		/*
+		 * shmgcd's other threads serve this case's requests for
+		 * statistics.
+		 */
 		line = read_line("%s/comm", task) ?: "";
 		if (strcmp(line, "collector") && strcmp(line, "wavefront"))
 			continue;

@@ -4,7 +4,7 @@
 
 COLLECTOR_FIXTURE(every, !collector.switching);
 
-/* Its colours need one round to miss an object, and one to sweep it. */
+/* Under mcgc, one round leaves an object unmarked, and the next sweeps it. */
 static uint64_t runs_needed(void)
 {
 	return policy_is("mcgc") ? 2 : 1;
@@ -29,7 +29,7 @@ static uint64_t bytes_after_one_run(void)
 #define CLIQUE 12
 #define COMPOUND_RINGS 8
 
-/* Each of them points at all, and at a live ring. */
+/* Each member of the clique points at every member, and at the ring @live. */
 static void *new_clique(struct node *live)
 {
 	void **members[CLIQUE];
@@ -47,8 +47,9 @@ static void *new_clique(struct node *live)
 }
 
 /*
- * Each ring points at the next, and every other one at the last too. From them hang
- * a loop of one node and a clique. No ring but the first is dead by itself.
+ * Each ring points at the next, and every second ring back at the previous one
+ * too. From each hangs a loop of one node or a clique. A ring is dead only if
+ * the one before it is.
  */
 static void build_compound(void)
 {
@@ -85,7 +86,7 @@ TEST_F(every, compound_cycles)
 	drop_anchor(0);
 	ASSERT_EQ(NODES(5), bytes_after_one_run());
 
-	/* This one dies young, and the first live ring with it. */
+	/* The second compound dies young, and the first live ring dies with it. */
 	call_and_wipe(build_compound);
 	drop_anchor(0);
 	ASSERT_EQ(NODES(5), bytes_after_one_run());
@@ -99,7 +100,7 @@ TEST_F(every, compound_cycles)
 
 static bool backwards;
 
-/* An array holds every ring, so that all become candidates as it dies. */
+/* An array refers to every ring, so that all become candidates when it dies. */
 static void build_chain(void)
 {
 	struct node **rings = (struct node **)shmgc_new_refs(heap, CHAIN);
@@ -127,7 +128,7 @@ TEST_F_TIMEOUT(every, chain_of_cycles_dies_in_one_run, 60)
 	}
 }
 
-/* Each detector, and each policy that has none. */
+/* Runs under each detector, and under each policy that has none. */
 COLLECTOR_FIXTURE(huge, !collector.switching &&
 				(policy_is("generational") ||
 				 !collector.detector || collector.sampled));
@@ -212,7 +213,7 @@ static void hold_by_a_spoke(void)
 	shmgc_store(heap, &anchors[0], hub[MILLION / 2]);
 }
 
-/* The hub has a million references, and holds as many. */
+/* A million spokes point at the hub, and the hub points at each of them. */
 TEST_F_TIMEOUT(huge, a_million_references_inside_a_cycle, 120)
 {
 	size_t bytes = ARRAY_BYTES + MILLION * SPOKE_BYTES;
@@ -308,18 +309,19 @@ static size_t serial;
 static volatile bool *done;
 
 /*
- * Few swaps for each collection, so that a ring that has moved is then left alone.
- * Each child's check is waiting as another's ends, which cuts a slice short.
+ * Makes few swaps for each collection, so that a ring that has moved is then
+ * left alone. One child's shmgc_verify() is waiting as another's ends, which
+ * cuts a slice short.
  */
 static void swap_and_check(void)
 {
-	size_t share = nr_slots / SWAPPERS, first = serial * share;
+	size_t own_slots = nr_slots / SWAPPERS, first = serial * own_slots;
 
 	seed_random(serial);
 	while (!*done) {
 		for (size_t step = 0; step < nr_slots / 256; step++)
-			swap_rings(first + random_below(share),
-				   first + random_below(share));
+			swap_rings(first + random_below(own_slots),
+				   first + random_below(own_slots));
 		wipe_stack();
 		check_sound();
 	}

@@ -7,12 +7,12 @@
 #include "shadow.h"
 
 #define PROCESSES 4
-#define ALLOCATORS 8 /* in the crowd */
+#define ALLOCATORS 8 /* threads of the crowd that allocate */
 
 struct board {
 	atomic_int running, done;
 	atomic_int holding, checked;
-	atomic_long tied_bytes, rounds[ALLOCATORS];
+	atomic_long linked_bytes, rounds[ALLOCATORS];
 };
 
 static struct board *board;
@@ -72,7 +72,10 @@ static void mutate_in_rounds(int rounds)
 	shadow_create();
 	for (int round = 0; round < rounds; round++) {
 		spawn_all(children, mutate);
-		/* The other rounds have only the collections that they cause. */
+		/*
+		 * Odd rounds force collections. Even ones have only those that
+		 * the mutators cause.
+		 */
 		while (round % 2 && board->running == PROCESSES &&
 		       task_state(children[0]) != 'Z') {
 			CHECK(!shmgc_collect(heap));
@@ -96,7 +99,10 @@ TEST_F_TIMEOUT(every, random_mutators_agree_with_a_shadow_graph, 180)
 #define ISLAND 50000
 #define MANY_EPOCHS 4
 
-/* The garbage keeps collections due, so that a trace has to give way to them. */
+/*
+ * Allocates enough garbage to keep collections due, so that a trace has to give
+ * way to them. Returns whether to go on.
+ */
 static bool hurry(void)
 {
 	CHECK(shmgc_new_bytes(heap, 256 * KIB));
@@ -172,8 +178,9 @@ static void publish_tokens(void)
 }
 
 /*
- * A token can be out of its box when the box is read, and out of the thread when
- * the thread is scanned. Then only the snoop knows of it.
+ * Moves tokens between boxes. A token can be out of its box when the collector
+ * reads the box, and back in one when it scans the thread. Then only the snoop
+ * knows of the token.
  */
 static void juggle(void)
 {
@@ -225,7 +232,7 @@ TEST_F_TIMEOUT(gc, pointers_juggled_between_heap_and_registers, 120)
 	WAIT_UNTIL(board->running == 3);
 	for (int i = 0; i < 3000; i++)
 		CHECK_EQ(TOKEN_BYTES, live_after_collect());
-	/* Now with young collections, which go by the counts. */
+	/* Churning starts young collections, which rely on the counts. */
 	for (int i = 0; i < 100; i++)
 		run(churn_whole_heap);
 	board->done = true;
@@ -318,8 +325,11 @@ static void publish_shelf(void)
 	publish("shelf", shmgc_new_refs(heap, SHELF));
 }
 
-/* Ties another process's ring to a new one, and shelves the pair to grow old. */
-static bool tie_rings(struct node **offer, struct node **shelf)
+/*
+ * Links another process's ring and a new one into a cycle, and keeps the pair
+ * on the shelf to grow old.
+ */
+static bool link_rings(struct node **offer, struct node **shelf)
 {
 	struct node *theirs = shmgc_load(offer), *ours, **place;
 
@@ -334,7 +344,7 @@ static bool tie_rings(struct node **offer, struct node **shelf)
 	CHECK(!theirs ||
 	      (ring_is_whole(theirs) && theirs->side->side == theirs));
 	shmgc_store(heap, place, ours);
-	board->tied_bytes += NODES(2 * HALF);
+	board->linked_bytes += NODES(2 * HALF);
 	return true;
 }
 
@@ -343,12 +353,12 @@ static void trade_rings(void)
 	struct node **outboxes = lookup("outboxes"), **shelf = lookup("shelf");
 
 	seed_random(serial);
-	while ((size_t)board->tied_bytes < 100 * heap->max_bytes) {
+	while ((size_t)board->linked_bytes < 100 * heap->max_bytes) {
 		bool idle = true;
 
 		for (size_t i = 0; i < PROCESSES * OUTBOX; i++) {
 			if (i / OUTBOX != serial)
-				idle &= !tie_rings(&outboxes[i], shelf);
+				idle &= !link_rings(&outboxes[i], shelf);
 			else if (!shmgc_load(&outboxes[i]))
 				shmgc_store(heap, &outboxes[i],
 					    new_ring(HALF, random_bits()));
@@ -377,7 +387,7 @@ TEST_F_TIMEOUT(gc, cycles_that_span_processes, 180)
 #define CROWD_THREADS 2000
 #define CROWD_BYTES (CROWD_THREADS * NODES(4))
 
-/* A gate opens when the case closes its end. */
+/* Each gate is a pipe, and opens when the case closes the writing end. */
 static int gates[2][2];
 
 static void wait_at(int gate)
@@ -412,7 +422,7 @@ static void *one_of_the_crowd(void *argument)
 	return NULL;
 }
 
-static void household(void)
+static void run_process_of_crowd(void)
 {
 	pthread_t threads[CROWD_THREADS / CROWD_PROCESSES];
 	pthread_attr_t attributes;
@@ -452,7 +462,7 @@ TEST_F_TIMEOUT(gc, crowd_of_256_processes_and_2000_threads, 400)
 	start(2 * MIB);
 	ASSERT_EQ(0, pipe(gates[0]) ?: pipe(gates[1]));
 	for (serial = 0; serial < CROWD_PROCESSES; serial++) {
-		children[serial] = spawn(household);
+		children[serial] = spawn(run_process_of_crowd);
 		WAIT_UNTIL(board->holding >= 7 * ((int)serial - 16));
 	}
 	WAIT_UNTIL(board->holding == CROWD_THREADS);

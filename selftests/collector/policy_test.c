@@ -16,7 +16,7 @@ static void drop_anchor(void)
 	shmgc_store(heap, &anchors[0], NULL);
 }
 
-/* The ordinary collections that it takes to free all, or NEVER. */
+/* Returns how many ordinary collections it takes to free all garbage, or NEVER. */
 static int collections_to_free(void)
 {
 	uint64_t epochs = heap_stats().epochs;
@@ -34,7 +34,10 @@ static void check_growth_frees_all(void)
 	uint64_t runs = statistic("cycle_traces");
 
 	grow_old_generation();
-	/* The sweeper's round comes with more growth, or a full collection. */
+	/*
+	 * mcgc sweeps in its next round, which needs more growth or a full
+	 * collection.
+	 */
 	if (policy_is("mcgc")) {
 		WAIT_UNTIL(statistic("cycle_traces") > runs);
 		CHECK(anchored_bytes());
@@ -167,7 +170,7 @@ TEST_F_TIMEOUT(policy, racing_for_a_small_heap_is_never_enomem, 120)
 
 COLLECTOR_FIXTURE(young_counts, policy_is("mcgc") || policy_is("young-rc"));
 
-/* Garbage, in which one node has @count references. */
+/* Builds garbage in which one node has @count references. */
 static void build_fan(void)
 {
 	struct node *node = shmgc_new(node_type);
@@ -208,7 +211,7 @@ static void build_loops(void)
 	shmgc_store(heap, &anchors[0], loops);
 }
 
-/* Leaves so many old dead cycles, each of which the detector has heard of. */
+/* Leaves @loops old dead cycles, each of which is a candidate. */
 static void leave_candidates(size_t loops)
 {
 	count = loops;
@@ -244,7 +247,10 @@ TEST_F(detector, sweeps_its_candidates_or_everything)
 	ASSERT_EQ(always, full_sweeps_to_free(BELOW_CAP));
 }
 
-/* With a collection under @next before the run, or with none. */
+/*
+ * Leaves dead cycles, switches to the detector @next, and checks that it frees
+ * them. Unless @at_once, an ordinary collection comes before its run.
+ */
 static void switch_after(size_t loops, const char *next, bool at_once)
 {
 	CHECK(!shmgc_set_detector(HEAP_NAME, collector.detector));

@@ -7,7 +7,10 @@
 #include "heap/type.h"
 #include "collectors.h"
 
-/* As if the thread had been preempted on its way back from the request. */
+/*
+ * Installs a refill late, as a thread would that was preempted on its way back
+ * from the request.
+ */
 TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
 {
 	struct shmgc_alloc_args grant = { .size = NODES(1) };
@@ -28,8 +31,9 @@ TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
 }
 
 /*
- * As if another CPU had logged the card and stored to it, after this one found it
- * clean. This copy of the card has the new value, and must not be kept.
+ * Logs a card that is dirty already, as a thread would if another CPU logged
+ * the card and stored to it after this one found it clean. The copy then has
+ * the new value, and must not be kept.
  */
 TEST_F(gc, loser_of_a_race_to_log_a_card_logs_nothing)
 {
@@ -102,8 +106,11 @@ static void linger_in_sequences(void)
 		CHECK(!outlasts_epoch());
 }
 
-/* The collector can preempt only one of the two merely by running. */
-TEST_F_TIMEOUT(gc, no_sequence_outlasts_a_handshake, 60)
+/*
+ * There are two children on two CPUs, since the collector aborts the sequence
+ * on its own CPU merely by running.
+ */
+TEST_F_TIMEOUT(gc, no_sequence_outlasts_a_wavefront, 60)
 {
 	pid_t children[2];
 
@@ -125,7 +132,10 @@ COLLECTOR_FIXTURE(trial, detector_is("trial-deletion"));
 #define ACCUSED 6
 #define GUILTY 3
 
-/* What is on trial is dead, so only a hidden pointer can stage its return. */
+/*
+ * The objects on trial are unreachable, so the case needs a hidden pointer to
+ * make them reachable again.
+ */
 static uintptr_t accused;
 static struct node *volatile *local;
 
@@ -224,7 +234,10 @@ TEST_F(trial, cycle_reached_by_a_root_under_test)
 	ASSERT_EQ(0, anchored_bytes());
 }
 
-/* The trial ends as it began, and the next detector hears of what it acquitted. */
+/*
+ * The old detector finishes the trial, and the objects that it acquits become
+ * the new one's candidates.
+ */
 TEST_F(trial, detector_switched_under_test)
 {
 	for (int i = 0; i < NR_DETECTORS; i++) {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* When helpers join a collection, and that no heap or CPU can keep them. */
+/* Helpers join only large work, and no heap or CPU can monopolize them. */
 #include <sched.h>
 
 #include "collectors.h"
@@ -68,7 +68,10 @@ static void search_tree(void)
 	CHECK_EQ(TREE_BYTES, anchored_bytes());
 }
 
-/* A helper that gets no CPU in time misses the job, so one try shows nothing. */
+/*
+ * Whether a helper joined @work. One that gets no CPU in time misses the job,
+ * so callers try until one has.
+ */
 static bool is_helped(void (*work)(void))
 {
 	uint64_t before = statistic("helper_ns");

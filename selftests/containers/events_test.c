@@ -85,7 +85,10 @@ static void push_many(void)
 
 	for (int i = 0; i < MESSAGES; i++) {
 		enqueue(queue, new_ring(20, i));
-		/* Keeps the consumer on the verge of sleep. */
+		/*
+		 * Stay at most two values ahead, so that the consumer is often
+		 * about to sleep.
+		 */
 		while (*ready < i - (int)random_below(2))
 			sched_yield();
 	}

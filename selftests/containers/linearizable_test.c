@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The checker of map histories must refuse the bad, and only the bad. */
+/*
+ * The checker of map histories refuses those that are not linearizable, and no
+ * others.
+ */
 #include "kselftest_harness.h"
 #include "linearizable.h"
 
@@ -37,7 +40,10 @@ TEST(reads)
 {
 	EXPECT_EQ(GOOD, BLAMED(PUT(1, 2, 7), PUT(3, 6, 8), GET(4, 5, 7)));
 	EXPECT_EQ(GOOD, BLAMED(PUT(1, 2, 7), PUT(3, 6, 8), GET(4, 5, 8)));
-	/* Stale, lost, invented, and from the future. */
+	/*
+	 * The value that is read is stale, lost, invented, and from the future,
+	 * in turn.
+	 */
 	EXPECT_EQ(2, BLAMED(PUT(1, 2, 7), PUT(3, 4, 8), GET(5, 6, 7)));
 	EXPECT_EQ(2, BLAMED(PUT(1, 2, 7), PUT(3, 6, 8), GET(4, 5, 0)));
 	EXPECT_EQ(1, BLAMED(PUT(1, 4, 7), GET(2, 3, 9)));

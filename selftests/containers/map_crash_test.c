@@ -40,7 +40,10 @@ static void start(size_t max_bytes)
 	run(publish_map);
 }
 
-/* A timer strikes at any instruction, even if no other CPU is free to send. */
+/*
+ * A timer's signal can arrive at any instruction, even if no other CPU is free
+ * to send one.
+ */
 static void signal_self_soon(int number)
 {
 	struct sigevent event = {
@@ -159,7 +162,7 @@ static void check_numbers(struct shmgc_map *map, uint32_t count)
 			      key));
 }
 
-/* It leaves a claim on buckets that it never fills. */
+/* Starts a resize, claims buckets that it never fills, and dies. */
 static void start_resize_and_die(void)
 {
 	struct shmgc_map *map = lookup("map");

@@ -39,7 +39,10 @@ static struct map_history *history;
 static jmp_buf death;
 static unsigned int steps_left, depth;
 
-/* With a seed that can be replayed. */
+/*
+ * Creates the map with a fixed hash @seed, so that a run can be repeated
+ * exactly.
+ */
 static void new_map(uint64_t seed)
 {
 	the_map = shmgc_map_new(heap);
@@ -162,7 +165,10 @@ TEST_F_TIMEOUT(gc, writer_dies_before_each_of_its_stores, 120)
 	check_sound();
 }
 
-/* Mostly a few calls, and at times enough to see a whole resize through. */
+/*
+ * A hook that runs other calls in the middle of this one: mostly a few, and at
+ * times enough for a whole resize.
+ */
 static void let_others_run(bool writing)
 {
 	size_t calls;
@@ -203,7 +209,7 @@ static void intrude_at_last_step(bool writing)
 	}
 }
 
-/* The keys below this are in the map when a duel starts. */
+/* The keys from 0 to nr_keys - 1 are in the map when a duel starts. */
 static uint32_t nr_keys;
 
 static void start_a_resize(uint64_t seed)
@@ -258,7 +264,10 @@ static void end_the_resize(void)
 	}
 }
 
-/* In a large map, too, a remover is unlikely to fill its own bucket. */
+/*
+ * Pauses the resize, so that a remover does not fill its own bucket. In a large
+ * map it would be unlikely to anyway.
+ */
 static void erase_the_first(void)
 {
 	the_map->table->pause = nr_keys;

@@ -53,7 +53,7 @@ static void remove_range(struct shmgc_map *map, uint64_t key, uint64_t end)
 		CHECK(!shmgc_map_remove(heap, map, &key, sizeof(key)));
 }
 
-/* The map has these keys and no others. */
+/* Checks that the map has the keys from @key to @end - 1, and no others. */
 static void check_range(struct shmgc_map *map, uint64_t key, uint64_t end)
 {
 	CHECK_EQ(end - key, shmgc_map_count(heap, map));
@@ -122,7 +122,10 @@ TEST_F(gc, keys_are_copied_bytes_of_any_length)
 	ASSERT_EQ(number(0), shmgc_map_get(heap, map, NULL, 0));
 }
 
-/* From "openssl mac SIPHASH" with c-rounds:1 and d-rounds:3. Snapshots rely on it. */
+/*
+ * The expected values are from "openssl mac SIPHASH" with c-rounds:1 and
+ * d-rounds:3. Snapshots rely on the hash staying the same.
+ */
 TEST(hash_is_siphash_1_3)
 {
 	static const uint64_t seed[] = { 0x0706050403020100,
@@ -410,7 +413,7 @@ TEST_F_TIMEOUT(gc, full_heap_leaves_the_map_whole, 120)
 	}
 }
 
-/* Leaves no room for a link or a table. */
+/* Fills the heap, leaving no room for a link or a table. */
 static void hoard_the_rest(void)
 {
 	void *chain = MAP_EMPTY, *longer;

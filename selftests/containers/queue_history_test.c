@@ -147,7 +147,10 @@ static struct board *board;
 
 static unsigned int serial;
 
-/* A worker may die after any of these stores. Each leaves a true record. */
+/*
+ * Records the start of a call. The worker may die after any of these stores,
+ * and each leaves a true record.
+ */
 static volatile struct queue_call *begin(uint32_t index, int kind)
 {
 	volatile struct queue_call *call = &board->calls[index];
@@ -216,7 +219,10 @@ static void await_calls(unsigned int more)
 	WAIT_UNTIL(board->count >= goal || board->count >= WORKER_CALLS);
 }
 
-/* The others must get on while one is stopped. Then it resumes, or dies there. */
+/*
+ * Kills a worker, or stops it until the others have made progress, and then
+ * resumes or kills it.
+ */
 static void disturb(pid_t *worker)
 {
 	if (random_below(2)) {

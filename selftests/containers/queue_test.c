@@ -10,7 +10,7 @@
 
 #define COUNT 10000
 #define WAITERS 4
-/* The queue itself, and the few nodes that its head and tail may be behind by. */
+/* An empty queue's size, with the few nodes that its head and tail may lag by. */
 #define EMPTY_BYTES 512
 
 struct board {
@@ -82,7 +82,10 @@ static void publish_queue_above_a_gap(void)
 	publish_queue();
 }
 
-/* The futex in a link to it would look like that of a link to nothing. */
+/*
+ * A link's futex is its low 32 bits, so a link to such a node would look like
+ * NULL.
+ */
 TEST_F(gc, no_node_is_at_a_multiple_of_four_gib)
 {
 	struct shmgc_queue *queue;
@@ -132,7 +135,10 @@ TEST_F(gc, popped_value_is_not_kept)
 	}
 }
 
-/* Stopped in its sleep, a waiter has the node that was last then. */
+/*
+ * A waiter that is stopped in its sleep keeps a pointer to the node that was
+ * last then.
+ */
 static void wait_without_end(void)
 {
 	shmgc_queue_pop_wait(heap, lookup("queue"), NULL);

@@ -28,7 +28,10 @@ FIXTURE_TEARDOWN_PARENT(request)
 	shmgc_unlink(HEAP_NAME);
 }
 
-/* Submitting wakes a worker, so this says that it has taken the command. */
+/*
+ * Submitting a command wakes an io_uring worker. Once all are asleep again, one
+ * has taken the command.
+ */
 static bool workers_are_asleep(void)
 {
 	bool asleep;
@@ -39,7 +42,10 @@ static bool workers_are_asleep(void)
 	for (size_t i = 0; i < tasks.gl_pathc; i++) {
 		pid_t task = atoi(basename(tasks.gl_pathv[i]));
 
-		/* Not by its state, which is S while it takes a request. */
+		/*
+		 * The task's state would not do: it is S while a worker takes a
+		 * request, too.
+		 */
 		asleep &= task == getpid() || task_syscall(task);
 	}
 	globfree(&tasks);
@@ -259,7 +265,7 @@ TEST_F(gc, workers_of_io_uring_delay_no_collection)
 
 #define LINES 2000
 
-/* The one that was built with this program, which may be with ASan. */
+/* Starts the pipeline example of this program's own build, which may use ASan. */
 static FILE *start_pipeline(void)
 {
 	char command[256];

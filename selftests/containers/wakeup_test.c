@@ -98,7 +98,7 @@ static void be_victim(void)
 	}
 }
 
-/* Returns how often it had run by the time that it was found asleep. */
+/* Waits for the bystander to sleep, and returns its context switches until then. */
 static long await_sleep(void)
 {
 	long switches;
@@ -111,7 +111,10 @@ static long await_sleep(void)
 	return switches;
 }
 
-/* Returns false if it has run meanwhile, as it may when a wake is under way. */
+/*
+ * Checks that the bystander does not sleep while the queue has a value. Returns
+ * false if it ran during the check, as it may when a wake is under way.
+ */
 static bool sleeps_by_an_empty_queue(void)
 {
 	long switches = await_sleep();
@@ -130,7 +133,10 @@ static void check_bystander(void)
 		;
 }
 
-/* The bystander then sleeps behind the victim, which a wake of one would choose. */
+/*
+ * Makes the bystander go to sleep again after the victim, so that a wake of
+ * only one sleeper would choose the victim. Then pushes a value.
+ */
 static void push_to_both(void)
 {
 	stop_child(bystander);
@@ -174,7 +180,10 @@ static void start(void (*action)(void), void (*on_sleep)(void))
 	bystander = spawn(stand_by);
 	victim = spawn_stopped(be_victim);
 
-	/* The first time, there are symbols to bind and regions to fill. */
+	/*
+	 * The first round binds symbols and fills regions, so its path is not
+	 * the usual one.
+	 */
 	await_sleep();
 	continue_to(victim, 0, on_sleep);
 	finish_round();
@@ -182,7 +191,10 @@ static void start(void (*action)(void), void (*on_sleep)(void))
 	finish_round();
 }
 
-/* An emulated guest has time for only a sample. The code is the library's anyway. */
+/*
+ * The distance between the instructions to halt at. An emulated guest has time
+ * for only a sample, and the library's code is the same under shmgcd.
+ */
 static size_t stride(void)
 {
 	return shmgcd_pid() ? 1 : 7;

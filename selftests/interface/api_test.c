@@ -210,7 +210,7 @@ TEST_F(gc, objects_are_scanned_exactly)
 	check_sound();
 }
 
-/* Its size is no multiple of the granule or the card. */
+/* This struct's size is no multiple of the granule or of the card. */
 struct entry {
 	uintptr_t number;
 	struct node *ring;
@@ -340,7 +340,10 @@ TEST_F(gc, empty_objects_are_objects)
 
 TEST_F(gc, alignment)
 {
-	/* Room for them all: any stale word may keep one of the largest. */
+	/*
+	 * The heap has room for every object, since a stale word may keep any
+	 * of the largest.
+	 */
 	create_heap(256 * MIB);
 	for (size_t align = 1; align <= SHMGC_ALIGN_MAX; align *= 2) {
 		const struct shmgc_type *type;
@@ -482,7 +485,7 @@ TEST_F(gc, statistics_agree_with_the_library)
 	ASSERT_EQ(1, statistic("processes"));
 	child = spawn(spin_forever);
 	ASSERT_EQ(2, statistic("processes"));
-	/* Only a thread that is running has to be held up. */
+	/* Only a thread that is running needs a handshake. */
 	WAIT_UNTIL(!shmgc_collect(heap) && statistic("max_pause_ns"));
 	kill_child(child);
 	ASSERT_EQ(1, statistic("processes"));

@@ -55,7 +55,10 @@ static void write_raw_and_drop(void)
 	node->next = node;
 }
 
-/* It does no harm this time, as the object is new and is never reached. */
+/*
+ * The write is reported although it does no harm, as the object is new and is
+ * never reached.
+ */
 TEST_F(checked, raw_write_to_garbage)
 {
 	create_checked_heap();
@@ -175,7 +178,7 @@ static void misuse_an_anonymous_heap(void)
 	*object = object;
 }
 
-/* The first case in the program, since the kernel limits the rate of its log. */
+/* This case runs first, since the kernel limits the rate of its log. */
 TEST(heap_that_was_never_collected_reports_to_the_log)
 {
 	if (!in_guest())
@@ -268,7 +271,10 @@ static void rewrite_all_fields(void)
 			    number(*progress));
 }
 
-/* The audit only has to be held up between its two reads of any one field. */
+/*
+ * The race needs only that the audit be delayed between its reads of some field
+ * and of that field's shadow.
+ */
 TEST_F_TIMEOUT(gc, store_during_an_audit_is_not_reported, 120)
 {
 	pid_t writer;

@@ -48,7 +48,7 @@ static void traced_creator(void)
 	await_debugger();
 }
 
-/* Says in the board whether there was a heap. */
+/* Opens the heap if it exists, and sets board->done if so. */
 static void open_if_there(void)
 {
 	struct shmgc_heap *opened = shmgc_open(HEAP_NAME, 0, NULL);
@@ -80,7 +80,10 @@ static void clean_up_after_creator(void)
 	WAIT_UNTIL(shmgc_unlink(HEAP_NAME) && !heap_count());
 }
 
-/* To the entry or the exit of a system call. Returns false at the end. */
+/*
+ * Runs @child to the next entry or exit of a system call. Returns false once it
+ * has created the heap.
+ */
 static bool step_to_system_call(pid_t child)
 {
 	int status;
@@ -91,7 +94,10 @@ static bool step_to_system_call(pid_t child)
 	return WSTOPSIG(status) != SIGSTOP;
 }
 
-/* Returns the creator after so many steps, and whether it has more to take. */
+/*
+ * Returns a creator that has taken @steps steps, and sets @more if it has not
+ * finished.
+ */
 static pid_t start_creator(int steps, bool *more)
 {
 	pid_t child = spawn_traced(traced_creator);
@@ -111,7 +117,10 @@ TEST_F_TIMEOUT(gc, creator_killed_at_each_system_call, 180)
 	for (steps = 0; more; steps++) {
 		pid_t child = start_creator(steps, &more);
 
-		/* Nor does one that is only stopped keep anybody waiting. */
+		/*
+		 * A creator that is only stopped must not keep an opener
+		 * waiting either.
+		 */
 		run(open_if_there);
 		kill_child(child);
 		clean_up_after_creator();
@@ -127,7 +136,10 @@ static void create_and_unlink_forever(void)
 	}
 }
 
-/* Most of its time is spent inside the host, between the steps above. */
+/*
+ * A random kill mostly comes inside a request, where stepping by system calls
+ * cannot stop.
+ */
 TEST_F_TIMEOUT(gc, creator_killed_at_random, 180)
 {
 	board = map_shared(sizeof(*board));
@@ -161,7 +173,10 @@ static void create_for_both_users(void)
 	publish("ring", new_ring(10, 1));
 }
 
-/* Takes one of everything that a process can hold. */
+/*
+ * Takes one of each resource that a process can have: a heap, a pin, a weak
+ * reference and a watch.
+ */
 static void users_client(void)
 {
 	struct shmgc_options options = { .max_bytes = MIB };
@@ -196,7 +211,10 @@ static void unlink_as_user(void)
 	CHECK(!shmgc_unlink(HEAP_NAME));
 }
 
-/* Of the two users', where shared memory, sockets and locks tend to be left. */
+/*
+ * Counts the two users' files in the places where shared memory, sockets and
+ * locks tend to be left.
+ */
 static int count_files(void)
 {
 	struct stat file;
@@ -240,7 +258,7 @@ TEST_F_TIMEOUT(gc, clients_of_two_users_leave_nothing, 120)
 		WAIT_UNTIL(!atoi(read_line("/sys/module/shmgc/refcnt")));
 }
 
-/* The two keep different amounts, so the live bytes tell whose are left. */
+/* The two clients keep different amounts, so the live bytes tell whose are left. */
 #define INIT_NODES(which) (10 + 20 * (which))
 
 static void make_rings(void)
@@ -357,7 +375,7 @@ static struct node *receive(const char *queue, uint64_t seed)
 	return ring;
 }
 
-/* In the other build. Only its locals keep the first ring. */
+/* Runs in the program of the other build. Only its locals keep the first ring. */
 static void answer(void)
 {
 	struct node *first;

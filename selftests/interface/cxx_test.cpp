@@ -92,7 +92,7 @@ bool array_fields_are_traced(void)
 	return is_tree(root, 10) && !shmgc_verify(heap);
 }
 
-/* C registered this one. */
+/* struct node was first registered from C, by use_heap(). */
 bool layouts_agree_with_c(void)
 {
 	return SHMGC_TYPE(heap, struct node, next, side) == node_type &&
@@ -122,7 +122,7 @@ bool pin_keeps_what_a_container_holds(void)
 
 bool (*current)(void);
 
-/* In a child, whose stack and its stale pointers end with it. */
+/* Runs a case in a child, whose stack and stale pointers end with it. */
 void test(bool (*function)(void), const char *name)
 {
 	current = function;

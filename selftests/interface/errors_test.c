@@ -74,7 +74,7 @@ TEST_F(gc, missing_and_existing_heaps)
 
 static volatile int *refusals;
 
-/* The one that is left is for the device. */
+/* The only free descriptor goes to the device, which leaves none for the heap. */
 static void create_without_a_descriptor(void)
 {
 	struct rlimit files = { 4, 4 };
@@ -143,7 +143,7 @@ TEST_F(gc, bad_options)
 	REFUSED(!shmgc_impl_open("other", SHMGC_CREATE, NULL, 0,
 				 SHMGC_ABI_VERSION + 1),
 		EPROTO, "version");
-	/* None of them got as far as making it. */
+	/* None of those calls created the heap. */
 	REFUSED(!shmgc_open("other", 0, NULL), ENOENT, "other");
 }
 
@@ -231,7 +231,7 @@ TEST_F(gc, unknown_policy_or_detector)
 	check_heap_works();
 }
 
-/* The host's own errno, without the library's checks. */
+/* Opens a heap without the library's validation, and returns the host's errno. */
 static int raw_open(const char *policy, const char *detector)
 {
 	struct shmgc_open_args args = {
@@ -292,7 +292,7 @@ TEST_F(gc, host_refuses_bad_choices_by_itself)
 	ASSERT_EQ(EINVAL, raw_write("detector", long_name()));
 	REFUSED(!shmgc_open("other", 0, NULL), ENOENT, "other");
 	ASSERT_STREQ("backup-trace", statistic_text(HEAP_NAME, "detector"));
-	/* As echo writes it. */
+	/* A trailing newline, as from echo, is accepted. */
 	ASSERT_EQ(0, raw_write("detector", "mscd\n"));
 	ASSERT_STREQ("mscd", statistic_text(HEAP_NAME, "detector"));
 	check_heap_works();
@@ -397,7 +397,7 @@ static void register_other_nodes(void)
 	CHECK(SHMGC_TYPE(heap, struct node, side, next));
 }
 
-/* Only the kernel knows this process's first layout to be wrong. */
+/* A new handle has no types cached, so only the host can find the clash. */
 static void register_with_new_handle(void)
 {
 	CHECK(!shmgc_close(heap));
@@ -492,7 +492,7 @@ TEST_F(gc, read_only_handle)
 	}
 }
 
-/* What the next child is, and what it may do. */
+/* Who the next child is, and what it may do. */
 static uid_t user;
 static mode_t mode;
 static bool may_read, may_write;
@@ -623,7 +623,10 @@ TEST_F(gc, bad_stack_ranges)
 	REFUSED(shmgc_remove_stack(range) == -1, EINVAL, "no stack");
 }
 
-/* Takes the place of ASan's run-time library, which is what the library asks. */
+/*
+ * The library asks ASan's runtime for its fake stack. This definition answers
+ * instead.
+ */
 static void *fake_stack;
 
 void *__asan_get_current_fake_stack(void)
@@ -691,7 +694,7 @@ static void use_and_stay_mapped(void)
 	raise(SIGSTOP);
 }
 
-/* Last, so that a failure here takes no other case with it. */
+/* This case is last, so that a failure to reload the module fails no other. */
 TEST_F(gc, unload_and_no_module)
 {
 	if (!in_guest())

@@ -110,7 +110,10 @@ TEST_F(gc, bad_call_is_not_made)
 		      "an array");
 }
 
-/* As a binding of the first release declares them, and a word that follows. */
+/*
+ * The arrays lay the structs out as a binding of the first release does. The
+ * word after each must be neither read nor written.
+ */
 TEST_F(gc, structs_keep_their_first_sizes)
 {
 	uint64_t options[] = { 2 * MIB, 0600, WORD("rc"), WORD("mscd"), ~0UL };

@@ -146,7 +146,10 @@ static size_t walk(const struct node *list)
 	return length;
 }
 
-/* Makes no call after the first two, so the library has no chance to remap. */
+/*
+ * Calls the library only to open the heap and find the list, so the library has
+ * no chance to remap as the heap grows.
+ */
 static void reader(void)
 {
 	struct node **top, *first;
@@ -288,7 +291,10 @@ static void exec_from_a_second_thread(void)
 	sleep_forever();
 }
 
-/* The thread takes the first one's id, perhaps while either is being scanned. */
+/*
+ * The thread that execs takes the leader's id, perhaps while either is being
+ * scanned.
+ */
 TEST_F_TIMEOUT(gc, exec_during_a_scan_delays_no_collection, 120)
 {
 	pid_t collector, child;
@@ -414,7 +420,10 @@ static void pin_and_start_a_scan(struct shmgc_heap *scanner)
 	CHECK(watch && !shmgc_watch_collect(watch));
 }
 
-/* Half of these are scanned for another heap, which holds their memory too. */
+/*
+ * Every second child is scanned for another heap, whose scan also takes a
+ * reference to its address space.
+ */
 static void pin_and_exit_during_a_scan(void)
 {
 	struct shmgc_options small = { .max_bytes = MIB };
@@ -434,7 +443,10 @@ TEST_F_TIMEOUT(gc, exit_during_a_scan_drops_pins_before_the_wait_ends, 120)
 	}
 }
 
-/* An exec, too, can close them all before it leaves its memory. */
+/*
+ * Closes every descriptor before it leaves its address space, as an exec can
+ * too.
+ */
 static void pin_and_exit_without_descriptors(void)
 {
 	pin_and_start_a_scan(heap);
@@ -510,7 +522,10 @@ TEST_F(gc, reader_pins_until_it_dies)
 	ASSERT_EQ(0, live_after_collect());
 }
 
-/* As a daemon does. The numbers then go to files that must stay untouched. */
+/*
+ * Closes every descriptor, as a daemon does. The numbers then go to files that
+ * the library must leave alone.
+ */
 static void close_all_descriptors(void)
 {
 	struct node *volatile ring = lookup("ring");

@@ -36,7 +36,10 @@ static struct stalls read_stalls(void)
 	return stalls;
 }
 
-/* The files are not read at one moment, so this holds once stalls have ended. */
+/*
+ * The statistics are not read at one moment, so they agree only once stalls
+ * have ended.
+ */
 static bool buckets_fit_the_times(void)
 {
 	uint64_t longest = statistic("max_pause_ns"),

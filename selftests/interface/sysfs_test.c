@@ -10,8 +10,8 @@
 #include "fixture.h"
 
 struct entry {
-	char pattern[128]; /* a directory's ends in a slash */
-	mode_t mode; /* of a file, from (RO) or (RW) */
+	char pattern[128]; /* ends in a slash for a directory */
+	mode_t mode; /* a file's, from its (RO) or (RW) */
 	bool described, found;
 };
 

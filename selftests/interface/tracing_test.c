@@ -27,7 +27,7 @@ static struct totals {
 	uint64_t handshakes_of_thread, waits_of_thread;
 } seen;
 
-static char later_phases[256]; /* those outside any epoch, each once */
+static char later_phases[256]; /* phases outside any epoch, each once */
 static uint64_t thread;
 static const char *epoch_phases = VIEW "collect ";
 
@@ -44,7 +44,7 @@ FIXTURE(tracing) {
 
 static bool can_trace;
 
-/* Before the harness forks, so that its teardown sees the mount too. */
+/* Mounts before the harness forks, so that the teardown sees the mount too. */
 static void __attribute__((constructor)) prepare(void)
 {
 	can_trace = mount_tracefs();
@@ -183,14 +183,17 @@ static void trace_phases(void)
 	start_ftrace();
 	run(publish_ring);
 	check_sound();
-	/* The first is now old garbage, which takes a slice to find. */
+	/* This makes the first ring old garbage, which takes a slice to find. */
 	run(publish_ring);
 	CHECK(mkstemp(path) >= 0 && !shmgc_save(heap, path) && !unlink(path));
 	CHECK_EQ(NODES(8), live_after_collect());
 	/* This epoch begins with nothing left to free. */
 	check_sound();
 	WAIT_UNTIL(trace_matches_statistics());
-	/* Until then, events of different CPUs may be read out of order. */
+	/*
+	 * While tracing is on, events of different CPUs may be read out of
+	 * order.
+	 */
 	write_file(INSTANCE "/tracing_on", "0");
 	read_trace(add_up);
 	CHECK_EQ(NODES(8), seen.live_bytes);

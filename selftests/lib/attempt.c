@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Repeats a call while the host's allocations fail, and checks each outcome. */
 #include <errno.h>
 #include <glob.h>
 #include <stdio.h>
@@ -16,7 +17,7 @@ static struct outcome *outcome;
 static struct plan {
 	const struct attempt *attempt;
 	enum fault_side side;
-	int nth; /* or 0, for all of the kinds */
+	int nth; /* the allocation to fail, or 0 for all of @kinds */
 	int kinds;
 } plan;
 
@@ -117,11 +118,11 @@ bool attempts_begin(void)
 int fail_in_turn(enum fault_side side, const struct attempt *attempt)
 {
 	/* The number of allocations varies a little, with timing and caches. */
-	const int patience = 2;
+	const int max_misses = 2;
 	int injected = 0, refused = 0, misses = 0;
 
 	plan = (struct plan){ .attempt = attempt, .side = side };
-	for (plan.nth = 1; misses < patience; plan.nth++) {
+	for (plan.nth = 1; misses < max_misses; plan.nth++) {
 		follow_plan();
 		injected += outcome->injected;
 		refused += outcome->refused;

@@ -16,7 +16,7 @@
 #define ATTEMPT_BYTES (8 * MIB)
 #define KEPT_NODES 20
 
-/* Only the call is required. */
+/* Every member but @call is optional. */
 struct attempt {
 	void (*prepare)(void);
 	bool (*call)(void);
@@ -25,15 +25,19 @@ struct attempt {
 	bool without_heap;
 };
 
-/* Published in the attempt's heap. */
+/* The ring that each attempt's heap has under the name "kept". */
 extern struct node *kept;
 
-/* For the start of a case. False if this host has no faults. */
+/*
+ * Call this at the start of a case. Returns false if this host cannot inject
+ * faults.
+ */
 bool attempts_begin(void);
 
 /*
- * Both return how many calls were refused, and fail unless a fault was injected.
- * One fails each allocation of @side in turn, and the other all of @kinds at once.
+ * fail_in_turn() fails each allocation of @side in turn, and fail_at_once()
+ * fails all allocations of @kinds. Both return how many calls were refused, and
+ * fail the case unless a fault was injected.
  */
 int fail_in_turn(enum fault_side side, const struct attempt *attempt);
 int fail_at_once(int kinds, const struct attempt *attempt);

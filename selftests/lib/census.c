@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Takes a census, and checks that its records keep to their format. */
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -11,9 +12,9 @@
 
 struct reader {
 	struct census_totals *totals;
-	const struct shmgc_census_span *span; /* the last */
-	uint64_t start, end; /* of its slots */
-	uint64_t field; /* the last */
+	const struct shmgc_census_span *span; /* the latest that was read */
+	uint64_t start, end; /* the bounds of that span's slots */
+	uint64_t field; /* the latest edge's address */
 };
 
 static void check_name(const struct shmgc_census_record *record)

@@ -9,7 +9,10 @@ struct census_totals {
 	uint64_t names, objects, edges;
 };
 
-/* False, with errno set, if it is refused. Any heap's must keep to the format. */
+/*
+ * Returns false, with errno set, if the host refuses. Fails the case if the
+ * records break the format, which even a damaged heap's must not.
+ */
 bool take_census(struct census_totals *totals);
 
 #endif

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The random, self-checking workload that chores.h describes. */
 #include <errno.h>
 
 #include "chores.h"
 
 #define SLOTS 256
 #define KEYS 256
-#define LASTING_KEYS 64 /* are replaced, but never removed */
+#define LASTING_KEYS 64 /* keys that are replaced, but never removed */
 
 struct pair {
 	struct shmgc_weak *weak;
@@ -125,7 +126,10 @@ static void drain_wills(void)
 {
 	struct will *will;
 
-	/* Likewise, it may enable one whose maker is killed before the store. */
+	/*
+	 * shmgcd may serve a killed caller late, and so enable finalization for
+	 * a new object whose own maker is killed before the store.
+	 */
 	while ((will = shmgc_pop_finalized(will_type())))
 		CHECK(ring_is_whole(will->ring) ||
 		      (!will->ring && shmgcd_pid()));

@@ -11,7 +11,7 @@
 /* Publishes the structures as "chores". Their size is bounded from then on. */
 void chores_create(void);
 void chores_do(size_t steps);
-/* Checks all that they hold, and empties the queues. */
+/* Checks everything in the structures, and empties the queues. */
 void chores_audit(void);
 
 #endif

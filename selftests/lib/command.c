@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Runs the shmgc command, and captures what it prints. */
 #include <fcntl.h>
 #include <grp.h>
 #include <signal.h>

@@ -7,14 +7,14 @@
 
 #define WORDS(...) ((const char *const[]){ "shmgc", __VA_ARGS__, NULL })
 
-/* Runs it to its end, and checks the exit code. */
+/* Runs the command to its end, and checks that it exits with @status. */
 #define SHMGC(status, ...) \
 	run_command(__FILE__, __LINE__, status, WORDS(__VA_ARGS__))
 
-/* What that printed, on standard output and on standard error. */
+/* What the last SHMGC() printed on standard output and on standard error. */
 extern char *printed, *complained;
 
-/* Of those two: as CHECK, but a failure shows them. */
+/* Like CHECK(), but a failure also shows what the command printed. */
 #define CHECK_OUTPUT(condition) \
 	((condition) ? (void)0 : output_failed(__FILE__, __LINE__, #condition))
 #define CHECK_PRINTED(...) CHECK_OUTPUT(has_text(printed, __VA_ARGS__))
@@ -23,7 +23,10 @@ extern char *printed, *complained;
 /* If set, this runs in the command's process, just before the exec. */
 extern void (*before_command)(void);
 
-/* The descriptors become its standard ones. It dies with the calling thread. */
+/*
+ * Starts the command with the given descriptors as its standard ones. It dies
+ * with the calling thread.
+ */
 pid_t start_command(const char *const *words, int input, int output,
 		    int errors);
 void run_command(const char *file, int line, int status,
@@ -33,7 +36,10 @@ void output_failed(const char *file, int line, const char *what)
 bool has_text(const char *text, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 
-/* For before_command. It needs root. */
+/*
+ * become_stranger() changes to this user. It suits before_command, and needs
+ * root.
+ */
 #define STRANGER_ID 54321
 void become_stranger(void);
 

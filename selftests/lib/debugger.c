@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Starts children under ptrace, and finds where they have stopped. */
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -58,7 +59,7 @@ void leave_stopped(pid_t child)
 	CHECK(!ptrace(PTRACE_DETACH, child, NULL, (void *)SIGSTOP));
 	CHECK_EQ(child, waitpid(child, &status, WUNTRACED));
 	CHECK_EQ(W_STOPCODE(SIGSTOP), status);
-	/* shmgcd may be tracing it for a moment. */
+	/* shmgcd may be tracing the child for a moment. */
 	WAIT_UNTIL(task_state(child) == 'T');
 }
 

@@ -7,12 +7,16 @@
 
 /* Like spawn(), with the caller as the child's tracer from the start. */
 pid_t spawn_traced(void (*function)(void));
-/* Likewise, and returns once the child has called await_debugger(). */
+/*
+ * Like spawn_traced(), but returns only once the child has called
+ * await_debugger().
+ */
 pid_t spawn_stopped(void (*function)(void));
 void await_debugger(void);
 
 /* Leaves the child where it is, under a plain SIGSTOP with no debugger. */
 void leave_stopped(pid_t child);
+/* Returns the address of the instruction at which @child is stopped. */
 uintptr_t stopped_at(pid_t child);
 
 #endif

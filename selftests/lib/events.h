@@ -105,7 +105,10 @@ static inline bool is_readable(struct shmgc_watch *which, int timeout_ms)
 	return wanted.revents;
 }
 
-/* Skips the completions of cancellations and timeouts. */
+/*
+ * Returns the next request's result, skipping those of cancellations and
+ * timeouts.
+ */
 static inline int next_result(void)
 {
 	struct io_uring_cqe *cqe, seen;
@@ -166,7 +169,7 @@ static inline bool can_stall_collections(void)
 	return shmgcd_pid() || in_guest() || can_open_userfaultfd(0);
 }
 
-/* No collection ends until this child, which cannot be scanned, is killed. */
+/* Returns a child that cannot be scanned. No collection ends until it is killed. */
 static inline pid_t stall_collections(void)
 {
 	pid_t child = shmgcd_pid() ? spawn_traced(sleep_under_a_tracer) :

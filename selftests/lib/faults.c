@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Controls fault injection in the debug kernel and in the sanitized shmgcd. */
 #include <fcntl.h>
 #include <glob.h>
 #include <limits.h>
@@ -22,7 +23,10 @@
 #define KTHREADD 2
 #define MAX_TASKS 256
 
-/* shmgcd's. If NULL, the kernel injects the faults. */
+/*
+ * The page shared with the sanitized shmgcd, or NULL if the kernel injects the
+ * faults.
+ */
 static struct fault_board *board;
 
 /* The open fail-nth files, so that reading them needs no allocation. */
@@ -67,7 +71,10 @@ void faults_spare(const char *function)
 	fclose(symbols);
 }
 
-/* It tracks each allocation with one of its own, which would double every walk. */
+/*
+ * kmemleak tracks each allocation with one of its own, which would double the
+ * number to fail in turn.
+ */
 void faults_spare_kmemleak(void)
 {
 	faults_spare("kmemleak_alloc");
@@ -85,7 +92,10 @@ static void reset_kernel(void)
 	set_both("require-end", MODULES_END);
 	if (!get(SLAB, "reject-end"))
 		faults_spare_kmemleak();
-	/* fail-nth would count these too. No stack passes this filter. */
+	/*
+	 * fail-nth would count copies to and from user space too. No stack
+	 * passes this filter.
+	 */
 	set("fail_usercopy", "require-end", 0);
 	set("fail_usercopy", "stacktrace-depth", 0);
 }
@@ -169,7 +179,10 @@ static void apply_to_tasks(int sides, void (*function)(pid_t task, int value),
 		function(gettid(), value);
 }
 
-/* -1 if the task has gone, as an idle worker may. */
+/*
+ * Returns the file, still open, or -1 if the task has gone, as an idle worker
+ * may.
+ */
 static int write_task_file(pid_t task, const char *name, int value)
 {
 	char path[64], text[16];
@@ -234,7 +247,7 @@ bool nth_has_failed(void)
 	return failed;
 }
 
-static void mark(pid_t task, int fails)
+static void set_may_fail(pid_t task, int fails)
 {
 	int fd = write_task_file(task, "make-it-fail", fails);
 
@@ -249,9 +262,9 @@ void fail_share(int sides, int kinds, int percent)
 		return;
 	}
 	/* A new worker is a fork of kthreadd. */
-	mark(KTHREADD, !!(sides & COLLECTOR));
-	apply_to_tasks(COLLECTOR, mark, !!(sides & COLLECTOR));
-	apply_to_tasks(CALLER, mark, !!(sides & CALLER));
+	set_may_fail(KTHREADD, !!(sides & COLLECTOR));
+	apply_to_tasks(COLLECTOR, set_may_fail, !!(sides & COLLECTOR));
+	apply_to_tasks(CALLER, set_may_fail, !!(sides & CALLER));
 	set_both("times", INT_MAX);
 	set(SLAB, "probability", kinds & METADATA ? percent : 0);
 	set(PAGE, "probability", kinds & PAGES ? percent : 0);

@@ -20,23 +20,26 @@ enum fault_kind {
 	EVERYTHING = METADATA | PAGES,
 };
 
-/* Ends any failures, and says whether this host can have them. Call it first. */
+/* Stops any injection, and returns whether this host can inject. Call it first. */
 bool faults_reset(void);
 /* From now on, the kernel's own allocations for a system call count too. */
 void faults_beyond_module(void);
-/* The kernel can spare what one function allocates. At first that is kmemleak. */
+/*
+ * Exempts what one kernel function allocates, in place of the last one. At
+ * first that is kmemleak's.
+ */
 void faults_spare(const char *function);
 void faults_spare_kmemleak(void);
 
 /* Fails one allocation of @side, counting from 1. */
 void fail_nth(enum fault_side side, int nth);
-/* Ends that, and says whether it came. */
+/* Ends fail_nth(), and returns whether the allocation was reached. */
 bool nth_has_failed(void);
 
-/* Fails @percent of the allocations of @kinds on @sides. A fork's do too. */
+/* Fails @percent of the allocations of @kinds on @sides, in later children too. */
 void fail_share(int sides, int kinds, int percent);
 long failures_so_far(void);
-/* Ends that, and returns how many failed. */
+/* Ends fail_share(), and returns how many allocations failed. */
 long stop_failing(void);
 
 /* The page that the sanitized shmgcd shares with a test, as a memfd of this name. */
@@ -44,7 +47,7 @@ long stop_failing(void);
 
 struct fault_board {
 	atomic_int sides, kinds;
-	atomic_int percent; /* or 0, for the one that ends the countdown */
+	atomic_int percent; /* 0 to fail only when @countdown ends */
 	atomic_int countdown;
 	atomic_long failures;
 };

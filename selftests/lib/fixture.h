@@ -9,7 +9,7 @@
 FIXTURE(gc) {
 };
 
-/* A case that runs out of time gets no teardown. */
+/* Unlink here too, since a case that runs out of time gets no teardown. */
 FIXTURE_SETUP(gc)
 {
 	shmgc_unlink(HEAP_NAME);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Creates a case's heap, reads its statistics, and builds rings in it. */
 #include <dirent.h>
 #include <glob.h>
 #include <stdio.h>
@@ -314,7 +315,10 @@ void grow_old_generation(void)
 	ballast_bytes = heap->max_bytes / 8 * 5;
 	CHECK(!shmgc_pin(heap, shmgc_new_bytes(heap, ballast_bytes)));
 	WAIT_UNTIL(heap_stats().epochs > epochs);
-	/* These decide on a major collection by what the last one left. */
+	/*
+	 * These policies decide on a major collection by what the last
+	 * collection left.
+	 */
 	if (policy_is("all-rc") || policy_is("young-rc"))
 		check_sound();
 }
@@ -356,7 +360,10 @@ void watch_until_dormant(void)
 	WAIT_UNTIL(collector_sleeps_for(1500));
 }
 
-/* In assembly, since a C function would leave gaps in its own frame. */
+/*
+ * wipe_stack() is in assembly, since a C function would leave gaps in its own
+ * frame.
+ */
 /* clang-format off */
 __asm__(".pushsection .text\n"
 	".globl wipe_stack\n"

@@ -34,7 +34,10 @@ struct collector {
 #define NR_DETECTORS 4
 
 extern const char *const detectors[NR_DETECTORS];
-/* For create_heap(). At first, $SHMGC_POLICY and $SHMGC_DETECTOR. */
+/*
+ * The collector that create_heap() uses. At first, $SHMGC_POLICY and
+ * $SHMGC_DETECTOR.
+ */
 extern struct collector collector;
 
 bool policy_is(const char *name);
@@ -43,7 +46,7 @@ bool detector_is(const char *name);
 extern struct shmgc_heap *heap;
 extern const struct shmgc_type *node_type;
 
-/* These set the two variables above. */
+/* Each makes a heap the current one, by setting heap and node_type. */
 void use_heap(struct shmgc_heap *opened);
 void create_heap(size_t max_bytes);
 void open_heap(void);
@@ -52,24 +55,30 @@ struct shmgc_layout heap_layout(void);
 struct shmgc_stats heap_stats(void);
 /* The process id of shmgcd's server, or 0 if the module is the host. */
 pid_t shmgcd_pid(void);
-/* Only a guest, which has a module to load, may have its machine changed. */
+/*
+ * Whether the host is a module that the tests may reload, on a machine that
+ * they may change. That is so in a guest.
+ */
 bool in_guest(void);
-/* A guest, which may be emulated, or a sanitized build. */
+/* Whether this is a guest, which may be emulated, or a sanitized build. */
 bool is_slow_host(void);
-/* How much of some work to do, where less of it shows the same. */
+/* Returns @amount, or an eighth of it in a guest. */
 size_t scaled(size_t amount);
 
-/* Valid until the next call. NULL if there is no such heap or statistic. */
+/*
+ * Returns a statistic's text, which is valid until the next call, or NULL if
+ * there is no such heap or statistic.
+ */
 const char *statistic_text(const char *heap_name, const char *name);
-/* One of HEAP_NAME's numbers. */
+/* Returns a numeric statistic of the heap HEAP_NAME. */
 uint64_t statistic(const char *name);
 void set_max_workers(unsigned int count);
-/* The heaps that the host has, named or not. */
+/* Returns how many heaps the host has, named or not. */
 int heap_count(void);
 
 /* Collects, and returns the bytes that are left. */
 uint64_t live_after_collect(void);
-/* This runs exactly one collection, and not a full one. */
+/* Verifies the heap. That runs exactly one collection, and not a full one. */
 void check_sound(void);
 
 struct node *new_ring(uint32_t length, uint64_t seed);
@@ -79,13 +88,16 @@ bool is_ring(const struct node *head, uint32_t length, uint64_t seed);
 /* Allocates and drops rings, which overwrite any node that was freed early. */
 void churn(size_t bytes);
 void churn_whole_heap(void);
-/* Allocates until this many collections have started by themselves. */
+/* Allocates until @epochs more collections have started by themselves. */
 void pace(unsigned int epochs);
 
 void publish(const char *name, void *object);
 void *lookup(const char *name);
 
-/* An address in a form that is no root. */
+/*
+ * Returns an address in a form that no scan takes for a root. reveal() undoes
+ * it.
+ */
 static inline uintptr_t hide(const void *object)
 {
 	return ~(uintptr_t)object;
@@ -100,9 +112,10 @@ static inline void *reveal(uintptr_t hidden)
 void wipe_stack(void);
 
 /*
- * A child's end, a changed name or a pause soon brings a full collection. A case
- * that counts collections uses these instead: a heap that ignores pauses, a pinned
- * array, and calls that leave no roots behind.
+ * A child's exit, a changed name or an idle second soon brings a full
+ * collection. A case that counts collections avoids all three with an anchored
+ * heap: it has collect_when_idle off, and keeps its objects in the pinned array
+ * anchors. call_and_wipe() runs a function and leaves no roots of it behind.
  */
 #define ANCHORS 8
 
@@ -110,7 +123,7 @@ extern void **anchors;
 
 void create_anchored_heap(size_t max_bytes);
 void call_and_wipe(void (*function)(void));
-/* The live bytes, but for the anchors and the ballast. */
+/* Returns the live bytes, without the anchors and the ballast. */
 uint64_t anchored_bytes(void);
 /*
  * Adds ballast that makes any policy look for old garbage by itself, once. The

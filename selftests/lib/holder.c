@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The two sides of a test of roots: the holder, and the case that checks it. */
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -15,7 +16,7 @@ struct holder_board *board;
 long treasure_offset;
 bool trace_holder;
 
-static long arguments[4]; /* of board->call */
+static long arguments[4]; /* for the system call in board->call */
 
 static int wakeup;
 
@@ -86,7 +87,10 @@ DEFINE_PLACE(on_the_move, "movq %%rax, %%r9",
 
 static void bury_treasure(void)
 {
-	/* First in the heap, so that no other object ends where it starts. */
+	/*
+	 * The treasure is first in the heap, so that no other object ends where
+	 * it starts.
+	 */
 	struct node *treasure = new_ring(1, TREASURE_SEED);
 
 	shmgc_store(heap, &treasure->side, new_ring(3, ~treasure->seed));
@@ -190,7 +194,10 @@ void wait_by_sleeping(void)
 	static struct pollfd readable = { .events = POLLIN };
 	int fd;
 
-	/* shmgcd does disturb, and spares only the calls that are restarted. */
+	/*
+	 * shmgcd interrupts a sleeping thread to scan it, so use a call that is
+	 * restarted.
+	 */
 	if (shmgcd_pid()) {
 		readable.fd = wakeup;
 		wait_by_calling(SYS_poll, (long)&readable, 1, -1);

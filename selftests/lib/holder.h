@@ -29,17 +29,20 @@ struct holder_board {
 	atomic_int in_handler, readable;
 	long failed_call;
 	volatile long call; /* the system call that it repeats, or 0 to spin */
-	volatile long calls; /* that have returned */
+	volatile long calls; /* how many of those calls have returned */
 	void (*in_child)(void); /* where it jumps if the call returns 0 */
 };
 
 extern struct holder_board *board;
-/* Added to the pointer that the next seven functions keep. */
+/* An offset from the treasure's start, for the pointer that a place keeps. */
 extern long treasure_offset;
 /* Makes the case the tracer of its holder. */
 extern bool trace_holder;
 
-/* Each keeps the treasure in its place, and waits there until released. */
+/*
+ * The places. Each keeps the pointer where its name says, and waits until
+ * released.
+ */
 void in_saved_register(void);
 void in_scratch_register(void);
 void in_vector_register(void);
@@ -48,15 +51,25 @@ void in_red_zone(void);
 void on_stack(void);
 void on_the_move(void);
 
-/* They spin unless told otherwise. */
+/*
+ * A place waits by spinning, unless one of these has chosen a system call to
+ * repeat.
+ */
 void wait_by_sleeping(void);
 void wait_by_signalling(int number);
 void wait_by_calling(long number, long first, long second, long third);
 
-/* With a guard page on each side, so that it joins no other mapping. */
+/*
+ * Maps a stack with a guard page on each side, so that it joins no other
+ * mapping.
+ */
 char *map_stack(void);
-/* These two make signals arrive on such a stack. The first returns its start. */
+/*
+ * Makes a stack from map_stack() the alternate signal stack, and returns its
+ * start.
+ */
 char *set_altstack(int flags, size_t bytes);
+/* Installs a handler that runs on the alternate stack, if there is one. */
 void set_handler(int number, void (*handler)(int));
 
 /* Writes the treasure's address to @word, and leaves no copy of it. */
@@ -64,14 +77,21 @@ void put_treasure(volatile uintptr_t *word);
 void hold_during(void (*activity)(void));
 /* Reports that the treasure is in place, and waits until released. */
 void spin(void);
-/* For a holder whose function does not return. */
+/*
+ * Reports that the pointer is dropped, and sleeps. Only a holder whose function
+ * never returns has to call it.
+ */
 void finish_holding(void);
 
-/* The case's side: all of it, or step by step. */
+/*
+ * Runs @hold in a holder, and checks that the treasure survives and is then
+ * freed.
+ */
 void check_holder(void (*hold)(void));
-/* Collections go on until the holder has been through @events of its own. */
+/* Like check_holder(), but collects until board->events has grown by @events. */
 void check_busy_holder(void (*hold)(void), long events);
 
+/* The steps of check_holder(), for a case that does more between them. */
 pid_t start_holder(void (*hold)(void), size_t max_bytes);
 void check_survival(void);
 void check_treasure(void);

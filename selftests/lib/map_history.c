@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Makes random calls on a map, and records them for find_violation(). */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -7,7 +8,8 @@
 #include "map_history.h"
 
 #define HOT_KEYS 2
-#define TIDE_CALLS 12 /* for each key, between the turns of a tide */
+#define TIDE_CALLS \
+	12 /* calls for each key before growth turns to shrinking, or back */
 
 struct map_history *new_map_history(uint32_t keys, uint32_t capacity)
 {
@@ -37,7 +39,10 @@ static bool succeeded(int status, int refusal)
 	return !status;
 }
 
-/* Returns what a get or a put_if_absent did. */
+/*
+ * Makes the call. Returns the value that a get or a put_if_absent returned, or
+ * NULL.
+ */
 static void *perform(struct map_op *op, struct shmgc_map *map, void *expected,
 		     void *value)
 {
@@ -77,7 +82,10 @@ static void *record(struct map_history *history, struct shmgc_map *map,
 	op->key = key;
 	op->expected = number_of(expected);
 	op->value = number_of(value);
-	/* Each tick is a full barrier, which keeps the call between them. */
+	/*
+	 * Each increment of the clock is a full barrier, so the call stays
+	 * between the two.
+	 */
 	op->start = ++history->clock;
 	seen = perform(op, map, expected, value);
 	op->end = ++history->clock;

@@ -17,8 +17,9 @@ struct map_history {
 struct map_history *new_map_history(uint32_t keys, uint32_t capacity);
 
 /*
- * One call, or a get and a replace. The keys come and go in tides, so that the
- * map keeps growing and shrinking, and two of them are fought over.
+ * Makes and records one call, or a get and a replace. Phases of adding and of
+ * removing keys alternate, so that the map keeps growing and shrinking. Two
+ * keys get a third of the calls, so that writers contend.
  */
 void record_random_call(struct map_history *history, struct shmgc_map *map);
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Overwrites each writable part of the current heap's mapping with nonsense. */
 #include <errno.h>
 #include <setjmp.h>
 #include <signal.h>
@@ -158,7 +159,10 @@ static void add_nodes(void)
 	node->next = (void *)args.object;
 }
 
-/* Half of its words are the same, which makes a count stick. */
+/*
+ * Adds an array that points at one object many times, which makes its count
+ * stick.
+ */
 static void add_array(void)
 {
 	struct shmgc_alloc_args args = { .type = SHMGC_TYPE_REFS,
@@ -172,7 +176,7 @@ static void add_array(void)
 						       noise_value();
 }
 
-static void add_ties(void)
+static void add_weak_entries(void)
 {
 	struct shmgc_alloc_args args = { .type = weak_id,
 					 .size = sizeof(struct shmgc_weak) };
@@ -212,7 +216,10 @@ static void spoil_field(void)
 	card[random_below(SHMGC_CARD_WORDS)] = noise_value();
 }
 
-/* Of either epoch. Some of its words are what the card holds. */
+/*
+ * Adds a record of either epoch to a ring. About half of its words are the
+ * card's own.
+ */
 static void forge_record(void)
 {
 	size_t cpu = random_below(cpus);
@@ -238,7 +245,7 @@ static void spoil_head(void)
 		      random_below(9) - 4;
 }
 
-static void spoil_mark(void)
+static void spoil_dirty_byte(void)
 {
 	*(uint8_t *)at(SHMGC_MARKS_OFFSET + any_card()) = random_below(4);
 }
@@ -274,7 +281,7 @@ static void spoil_control(void)
 	control->snooping = random_below(2);
 }
 
-/* Each part of the mapping gets its share, mostly where it is in use. */
+/* Picks a page from any part of the mapping, mostly where that part is in use. */
 static uint64_t any_page(void)
 {
 	uint64_t object = any_card() * CARD_BYTES;
@@ -315,12 +322,12 @@ static void advise(void)
 static void do_something(uint64_t *unused __attribute__((unused)))
 {
 	static void (*const rare[])(void) = {
-		add_nodes, add_array,  add_ties,      add_name,
+		add_nodes, add_array,  add_weak_entries, add_name,
 		drain,	   spoil_head, spoil_control,
 	};
 	static void (*const common[])(void) = {
-		spoil_field, forge_record, forge_record,
-		spoil_mark,  forge_snoop,  forge_region,
+		spoil_field,	  forge_record, forge_record,
+		spoil_dirty_byte, forge_snoop,	forge_region,
 	};
 
 	if (random_below(16))
@@ -339,7 +346,7 @@ void noise_make(enum noise noise)
 		advise();
 }
 
-/* It starts from a graph that is large enough for helpers, and for slices. */
+/* Builds a graph that is large enough for helpers, and for traces in slices. */
 void noise_prepare(void)
 {
 	const struct shmgc_type *weak = shmgc_register_type(

@@ -17,12 +17,12 @@ enum noise {
 	NR_NOISES
 };
 
-/* Returns 0 or an errno. */
+/* Sends a request without the library's validation. Returns 0 or an errno. */
 int raw_request(unsigned long request, void *arg);
 
-/* Once, while the heap is sound. */
+/* Call this once before noise_make(), while the heap is still sound. */
 void noise_prepare(void);
-/* A little of it. Any number of threads may make it at once. */
+/* Makes a little noise. Any number of threads may do so at once. */
 void noise_make(enum noise noise);
 /* An address in or near an object that was allocated lately, or any other word. */
 uint64_t noise_value(void);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Children, threads, deadlines, files of /proc and random numbers. */
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -27,8 +28,8 @@
 static __thread uint64_t random_state;
 
 /*
- * Cases expect the kernel's own answer to a fault. The leak checker needs ptrace,
- * which it cannot share with shmgcd.
+ * ASan must not catch SIGSEGV or SIGBUS, which cases expect to kill a child.
+ * The leak checker needs ptrace, which it cannot share with shmgcd.
  */
 const char *__asan_default_options(void)
 {
@@ -163,7 +164,7 @@ const char *task_syscall(pid_t task)
 	return line && strcmp(line, "running") ? line : NULL;
 }
 
-/* Not from schedstat, which only some kernels have. */
+/* Reads status, since only some kernels have schedstat. */
 long task_switches(pid_t task)
 {
 	long switches = 0;

@@ -39,22 +39,26 @@ void nap(const char *file, int line, const char *what, uint64_t since);
 /* Zeroed memory that later children share, and that holds no roots. */
 void *map_shared(size_t bytes);
 
-/* A child dies with the thread that spawned it. */
+/* Runs @function in a child, which dies with the thread that spawned it. */
 pid_t spawn(void (*function)(void));
+/*
+ * Waits for @child, and fails unless it exits with 0. run() is spawn() and
+ * join().
+ */
 void join(pid_t child);
 void run(void (*function)(void));
-/* The child must not have ended by itself. */
+/* Kills @child and reaps it. Fails if it had already ended by itself. */
 void kill_child(pid_t child);
 void stop_child(pid_t child);
 void sleep_forever(void);
 void spin_forever(void);
 pthread_t start_thread(void (*function)(void));
 
-/* The letter that ps shows. */
+/* Returns the letter that ps shows for the task's state. */
 char task_state(pid_t task);
-/* Its line of /proc/PID/syscall, or NULL if it may run or has gone. */
+/* Returns the task's /proc/PID/syscall, or NULL if it is runnable or has gone. */
 const char *task_syscall(pid_t task);
-/* How often it has left a CPU, or -1 if it has gone. */
+/* Returns the task's context switches so far, or -1 if it has gone. */
 long task_switches(pid_t task);
 /* The first line of a file, valid until the next call. NULL if unreadable. */
 const char *read_line(const char *format, ...)
@@ -68,7 +72,7 @@ bool can_open_userfaultfd(int flags);
 int take_over_page(const void *page, uint64_t features);
 
 int cpu_count(void);
-/* Those that this thread may run on. */
+/* Returns how many CPUs this thread may run on. */
 int usable_cpus(void);
 void move_to_cpu(int cpu);
 

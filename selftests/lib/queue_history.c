@@ -70,7 +70,10 @@ static void sort_lives(struct history *h)
 	qsort(h->lives, h->nr_lives, sizeof(*h->lives), by_pushed);
 }
 
-/* The kindest reading: the earliest of them took the earliest missing value. */
+/*
+ * Assumes what is most likely to pass: that the earliest of the pops that never
+ * returned took the earliest missing value, and so on.
+ */
 static void credit_unfinished_pops(struct history *h)
 {
 	size_t nr_pops = 0, used = 0;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Helpers for the tests of queues and of event loops. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The tests' own list of requests. It is kept apart from the hosts' table, so
+ * that a mistake in that table shows.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>

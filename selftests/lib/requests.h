@@ -24,8 +24,8 @@ struct request {
 	const char *name;
 	unsigned long command;
 	enum descriptor on;
-	bool writes; /* and so is EACCES to a reader */
-	int error; /* that the good argument still meets with */
+	bool writes; /* a reader gets EACCES */
+	int error; /* the errno that even the good argument gets, or 0 */
 	unsigned int pointers; /* a bit for each word that the host follows */
 	struct argument good;
 };
@@ -38,14 +38,17 @@ extern size_t nr_requests;
 void requests_publish(void);
 /* Fills in the list for the current heap, which may be read-only. */
 void requests_prepare(void);
-/* The form on a heap, if there are two. NULL if there is none. */
+/*
+ * Returns the entry for @command, or NULL. Of two, it returns the one for a
+ * heap.
+ */
 const struct request *request_for(unsigned long command);
 
-/* Only the module has a device, and only it is handed pointers. */
+/* False for a request on the device under shmgcd, which has no device. */
 bool can_send(const struct request *request);
-/* Under the module. */
+/* Returns the descriptor that the module takes such requests on. */
 int descriptor_for(enum descriptor on);
-/* These return 0 or an errno, and close any descriptor that they are given. */
+/* Both return 0 or an errno, and close any descriptor that the reply brings. */
 int send_pointer(const struct request *request, void *arg);
 int send_request(const struct request *request, struct argument *argument);
 

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A lock for each vertex keeps a field and its shadow in step. The collector knows
- * nothing of the locks.
+ * A random graph in the heap, and its shadow outside. A lock for each vertex
+ * keeps a field and its shadow in step. The collector knows nothing of the
+ * locks.
  */
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -37,7 +38,7 @@ struct shadow {
 static struct shadow *shadow;
 static const struct local none;
 
-/* Some are of a type that has no pointers. */
+/* One vertex in 16 has no edges, and is of a type without pointers. */
 static size_t nr_edges(uint32_t id)
 {
 	return id % 16 ? 2 + id % 3 * 2 : 0;
@@ -99,7 +100,10 @@ static struct local access_any(struct vertex **roots, struct local owner,
 		       none;
 }
 
-/* Returns what @a is to hold from now on, if anything. */
+/*
+ * Takes one random step. Returns the new value for the local @a, or none to
+ * keep it.
+ */
 static struct local take_step(struct vertex **roots, struct local a,
 			      struct local b)
 {
@@ -188,7 +192,7 @@ void shadow_create(void)
 	run(publish_roots);
 }
 
-/* Breadth first. */
+/* Walks the graph and its shadow together, breadth first. */
 static void walk_both(void)
 {
 	size_t table_bytes = (shadow->last_id + 1) * sizeof(void *);

@@ -8,7 +8,10 @@
 
 #include "heap.h"
 
-/* These two leave no pointers on the caller's stack. */
+/*
+ * Neither shadow_create() nor shadow_compare() leaves pointers on the caller's
+ * stack.
+ */
 void shadow_create(void);
 /* Walks both graphs while nobody writes, and returns the reachable bytes. */
 uint64_t shadow_compare(void);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Stretches the tests' time limits by $SHMGC_SLOWDOWN. */
 #include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -12,7 +13,10 @@ unsigned int slowdown(void)
 	return factor > 1 ? factor : 1;
 }
 
-/* Takes the place of libc's. The harness has no other hook for a case's limit. */
+/*
+ * Overrides libc's alarm(). The harness has no other hook for a case's time
+ * limit.
+ */
 unsigned int alarm(unsigned int seconds)
 {
 	return syscall(SYS_alarm, seconds * slowdown()) / slowdown();

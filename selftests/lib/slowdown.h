@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
+/* Longer time limits, for slow kernels and loaded machines. */
 #ifndef SELFTESTS_SLOWDOWN_H
 #define SELFTESTS_SLOWDOWN_H
 

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * selftests/weak/data/version-1.snapshot was saved from build_sample(). So what
- * check_sample() expects may never change.
+ * Saving and restoring for the tests, and a sample heap. The checked-in file
+ * version-1.snapshot was saved from build_sample(), so what check_sample()
+ * expects may never change.
  */
 #include <dirent.h>
 #include <stdio.h>
@@ -19,7 +20,7 @@
 #define OUTSIDE ((void *)0x7fffdeadbee0)
 #define TEXT "plain bytes, of an odd length"
 
-/* Its size divides no slot's. */
+/* This struct's size divides no slot's size. */
 struct cell {
 	long before;
 	struct node *ring;
@@ -46,7 +47,10 @@ struct unused {
 
 char snapshot_directory[64], snapshot_path[80];
 
-/* Not in /tmp: a guest's is an overlay, which has no O_TMPFILE on Linux 6.1. */
+/*
+ * The directory is not in /tmp: a guest's is an overlay, which has no O_TMPFILE
+ * on Linux 6.1.
+ */
 static void __attribute__((constructor)) name_directory(void)
 {
 	snprintf(snapshot_directory, sizeof(snapshot_directory),
@@ -84,7 +88,10 @@ void remove_snapshot_directory(void)
 	shmgc_unlink(RESTORED_NAME);
 }
 
-/* A case that runs out of time gets no teardown. */
+/*
+ * Removes any old directory first, since a case that runs out of time gets no
+ * teardown.
+ */
 void make_snapshot_directory(void)
 {
 	remove_snapshot_directory();
@@ -175,7 +182,10 @@ static void check_arrays(void)
 		CHECK(is_ring(vector->rings[i], 1, 20 + i));
 }
 
-/* Its tail holds its own address as plain bytes, and that address hidden. */
+/*
+ * The blob's tail has the blob's address as plain bytes, and that address
+ * hidden.
+ */
 static void build_blob(void)
 {
 	struct blob *blob = checked(shmgc_new_flex(
@@ -220,7 +230,7 @@ static void put_key(struct shmgc_map *map, int key)
 	CHECK(!shmgc_map_put(heap, map, &key, sizeof(key), new_ring(1, key)));
 }
 
-/* It has grown, and has lost every fourth key. */
+/* Builds a map that has grown, and has then lost every fourth key. */
 static void build_map(void)
 {
 	struct shmgc_map *map = checked(shmgc_map_new(heap));
@@ -249,7 +259,10 @@ static void check_map(void)
 	}
 }
 
-/* One target is saved, and comes later in the file. Only a pin holds the other. */
+/*
+ * One target is saved, and comes after its weak reference in the file. Only a
+ * pin keeps the other.
+ */
 static void build_weak(struct node *ring)
 {
 	void **weak = checked(shmgc_new_refs(heap, 2));

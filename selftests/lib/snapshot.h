@@ -14,7 +14,10 @@
 #define CHECK_REFUSED(failed, error, words) \
 	CHECK((failed) && errno == (error) && strstr(shmgc_last_error(), words))
 
-/* The directory is named after the program's process, and so is the same in all. */
+/*
+ * The directory is named after the program's first process, so every child has
+ * the same.
+ */
 extern char snapshot_directory[], snapshot_path[];
 
 void make_snapshot_directory(void);
@@ -31,7 +34,10 @@ void check_restored(void (*check)(void));
 void publish_long_ring(void);
 void check_long_ring(void);
 
-/* Both use the current heap. The check changes what it finds. */
+/*
+ * Both work on the current heap. check_sample() changes the sample, so call it
+ * once.
+ */
 void build_sample(void);
 void check_sample(void);
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Single-steps a traced child, and runs it to a breakpoint. */
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -14,7 +15,10 @@
 #define INT3 0xcc
 #define RIP offsetof(struct user, regs.rip)
 
-/* Returns true for a trap, and false for await_debugger(). */
+/*
+ * Resumes @child until it stops. Returns true for a trap, and false for
+ * await_debugger().
+ */
 static bool resume(pid_t child, int request, void (*on_sleep)(void))
 {
 	int status, tries = 0;
@@ -76,7 +80,10 @@ static uintptr_t end_of_stuck_sequence(uintptr_t address, int *aborts)
 	return 0;
 }
 
-/* From the store that enters it, since resuming at its start is an abort too. */
+/*
+ * Runs a whole sequence without stepping. It starts from the store that enters
+ * the sequence, since resuming at its start would abort it too.
+ */
 static void run_sequence(pid_t child, uintptr_t entry, uintptr_t end)
 {
 	CHECK(!ptrace(PTRACE_POKEUSER, child, RIP, entry));

@@ -23,11 +23,15 @@ extern const char __executable_start[], etext[];
 
 struct path {
 	uintptr_t addresses[8192]; /* each once, and none in a shared library */
-	uint8_t sizes[8192]; /* from step_into(), for those in a sequence */
+	uint8_t sizes
+		[8192]; /* set by step_into(), for instructions in a sequence */
 	size_t length;
 };
 
-/* Lists only the first instruction of each restartable sequence. */
+/*
+ * Steps to the next await_debugger(), and lists the instructions. Of a
+ * restartable sequence it lists only the first.
+ */
 void step_through(pid_t child, struct path *path, void (*on_sleep)(void));
 /*
  * Steps up to @end, and lists the C library's instructions and all those in
@@ -39,7 +43,10 @@ void step_into(pid_t child, struct path *path, uintptr_t end);
 /* The sequence that has this instruction, or NULL. */
 const struct rseq_cs *sequence_at(uintptr_t address);
 
-/* Returns false if it reached await_debugger() first, as it does for 0. */
+/*
+ * Runs @child to @address. Returns false if it reaches await_debugger() first,
+ * as it always does for an @address of 0.
+ */
 bool continue_to(pid_t child, uintptr_t address, void (*on_sleep)(void));
 
 #endif

@@ -123,7 +123,10 @@ static int unnamed_heaps(void)
 	return count_matches("/sys/kernel/shmgc/.[0-9]*");
 }
 
-/* Each would be given the last one's number and address, if those were free. */
+/*
+ * Each new namespace would get the inode number and the address of the previous
+ * one, if those were free.
+ */
 TEST_F_TIMEOUT(container, heaps_go_with_their_namespace, 90)
 {
 	int outer, kept;
@@ -181,7 +184,10 @@ TEST_F_TIMEOUT(container, unload_takes_every_namespaces_heaps, 90)
 }
 
 #define CGROUPS "/run/container_test"
-/* For each CPU's batch of charges, and what the kernel keeps about the pages. */
+/*
+ * Allows for each CPU's batch of charges, and for the kernel's data about the
+ * pages.
+ */
 #define SLACK (1536 * KIB)
 #define NAMES 16384
 
@@ -203,7 +209,10 @@ static size_t charged(const char *cgroup)
 	return atol(read_line("%s/memory.current", cgroup));
 }
 
-/* The debug kernel's red zones double the size of small objects. */
+/*
+ * Whether the cgroup's charge is close to resident_bytes. The debug kernel's
+ * red zones double the size of small objects.
+ */
 static bool follows(const char *cgroup)
 {
 	size_t resident = statistic("resident_bytes"), charge = charged(cgroup);

@@ -53,7 +53,7 @@ static pid_t start_waiting_writer(void)
 	uint64_t epochs;
 
 	WAIT_UNTIL(*writers > others);
-	/* It asks for a collection at each try. */
+	/* The writer schedules a collection each time that it tries for memory. */
 	epochs = heap_stats().epochs;
 	WAIT_UNTIL(heap_stats().epochs > epochs + 3 && failures_so_far());
 	CHECK(!array[0]);
@@ -91,7 +91,7 @@ TEST_F_TIMEOUT(gc, writer_without_any_memory, 60)
 
 static struct shmgc_weak *weak;
 
-/* Cycles, old and young, and something for each part of a collection. */
+/* Makes old and young cycles, and some work for each other part of a collection. */
 static void make_garbage(void)
 {
 	struct node *doomed = new_ring(GARBAGE_NODES, ~1ULL);
@@ -114,7 +114,10 @@ static bool collect_garbage(void)
 	return true;
 }
 
-/* Only the slow hosts have faults, so their sample would be all that ever ran. */
+/*
+ * Only the slow hosts can inject faults, so without this only their sample of
+ * collectors would ever run.
+ */
 static void __attribute__((constructor(101))) select_all_collectors(void)
 {
 	setenv("SHMGC_ALL_COLLECTORS", "1", true);

@@ -28,7 +28,10 @@ FIXTURE_TEARDOWN(any)
 {
 }
 
-/* For calls that allocate nothing through the collector's host. */
+/*
+ * This fixture is for calls that allocate in the kernel, but not through
+ * gc_host_alloc().
+ */
 FIXTURE(kernel) {
 };
 
@@ -263,7 +266,7 @@ static void check_only_kept_lives(void)
 	CHECK_EQ(NODES(KEPT_NODES), live_after_collect());
 }
 
-/* A new size, and an object of several pages of its own. */
+/* Allocates a small object of a new size class, and then one of several pages. */
 TEST_F_TIMEOUT(any, allocation, 60)
 {
 	struct attempt attempt = { .call = allocate,
@@ -275,7 +278,10 @@ TEST_F_TIMEOUT(any, allocation, 60)
 	}
 }
 
-/* The heap's first chunk is full, so this needs side tables too. */
+/*
+ * Fills the heap's first chunk, so that the next allocation needs side tables
+ * too.
+ */
 static void fill_chunk(void)
 {
 	CHECK(!shmgc_pin(heap, shmgc_new_bytes(heap, 2 * MIB - 32 * KIB)));
@@ -288,7 +294,10 @@ TEST_F_TIMEOUT(any, allocation_grows_the_heap, 60)
 		&(struct attempt){ .prepare = fill_chunk, .call = allocate });
 }
 
-/* Seven entries, so that one more makes a table grow. */
+/*
+ * Puts seven entries in the tables of names and of pins, so that one more makes
+ * each grow.
+ */
 static void publish_and_pin_some(void)
 {
 	struct node *node = kept;
@@ -340,7 +349,10 @@ static void check_eighth_unpinned(void)
 	CHECK(shmgc_unpin(heap, result) && errno == EINVAL);
 }
 
-/* Each node from @first to the seventh, and perhaps the eighth, has one pin. */
+/*
+ * Checks that the nodes from @first to @end - 1 have one pin each, and the
+ * others up to @end none.
+ */
 static void check_pins(uint32_t first, uint32_t end)
 {
 	for (struct node *node = kept; node->index <= end; node = node->next) {

@@ -7,7 +7,10 @@
 #define BURST_BYTES (6 * MIB)
 #define NOINLINE __attribute__((noinline))
 
-/* Each mostly waits, so they run side by side, on heaps of their own names. */
+/*
+ * The scenarios mostly wait, so they run side by side, each on a heap of its
+ * own name.
+ */
 struct scenario {
 	const char *name;
 	void (*play)(void);
@@ -55,7 +58,7 @@ static bool rings_are_closed(void)
 	return true;
 }
 
-/* The collector has then dealt with the burst, found it live, and gone to rest. */
+/* Waits until the collector has found the burst live, and has closed the rings. */
 static NOINLINE void wait_for_closed_rings(void)
 {
 	WAIT_UNTIL(number("live_bytes") > BURST_BYTES && rings_are_closed());
@@ -85,7 +88,7 @@ static void store_when_dormant(void)
 	call_and_wipe(clear_anchor);
 }
 
-/* Each store is to a card of its own, and so is seen. */
+/* Each store is to a card of its own, so the collector sees each as activity. */
 static void store_and_trickle(void)
 {
 	void **cards = shmgc_new_refs(heap, 1024 * SHMGC_CARD_WORDS);
@@ -167,7 +170,7 @@ static void switched_off_and_on(void)
 	CHECK(!shmgc_impl_write_stat(name, "collect_when_idle", "1"));
 }
 
-/* Leaves this CPU's ring open. */
+/* Opens the heap and stores to it, which leaves this CPU's ring open. */
 static NOINLINE void open_own_heap(void)
 {
 	use_heap(shmgc_open(name, 0, NULL));

@@ -89,7 +89,10 @@ static const char *stuck_name(int index)
 	return name;
 }
 
-/* The declared stack lies beyond the end of its file. */
+/*
+ * Declares a stack beyond the end of its file, which no scan can read, and so
+ * blocks the collections of many heaps.
+ */
 static void block_many_heaps(void)
 {
 	struct shmgc_options options = { .max_bytes = 256 * KIB };
@@ -103,7 +106,7 @@ static void block_many_heaps(void)
 
 		heap = shmgc_open(stuck_name(i), SHMGC_CREATE, &options);
 		object = shmgc_new_bytes(heap, 16);
-		/* The unpin asks for a collection, and does not wait for it. */
+		/* The unpin schedules a collection, and does not wait for it. */
 		CHECK(!shmgc_pin(heap, object) && !shmgc_unpin(heap, object));
 	}
 	board->ready = true;
@@ -179,7 +182,10 @@ TEST_F(gc, declared_stacks_are_bounded)
 	ASSERT_EQ(0, shmgc_add_stack(stacks + 128 * MIB, MIB));
 }
 
-/* The request is pending at every cancellation point inside the calls. */
+/*
+ * The cancellation is pending at every cancellation point inside the library's
+ * calls.
+ */
 static void open_while_cancelled(void)
 {
 	pthread_cancel(pthread_self());

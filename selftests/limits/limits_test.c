@@ -18,7 +18,7 @@ static const char *limit_name;
 static char limit_path[96], limit_value[24], old_value[24];
 static pid_t server;
 
-/* The one that was built with this program. */
+/* Runs the shmgcd that was built with this program. */
 static void exec_server(void)
 {
 	char option[64];
@@ -41,7 +41,10 @@ static void start_server(void)
 	WAIT_UNTIL(shmgc_unlink(HEAP_NAME) && errno == ENOENT);
 }
 
-/* Once in a case. Under shmgcd, that takes a server of its own. */
+/*
+ * Sets a limit, at most once in a case. Under shmgcd, that starts a server for
+ * the case.
+ */
 static void set_limit(const char *name, size_t value)
 {
 	limit_name = name;
@@ -109,7 +112,7 @@ TEST_F(limits, heaps_named_or_not)
 	CHECK_REFUSED(!create(NULL, MIB));
 	CHECK_REFUSED(!create("refused", MIB));
 	ASSERT_TRUE(!shmgc_open("refused", 0, NULL) && errno == ENOENT);
-	/* One that exists is no new heap. */
+	/* Opening a heap that exists does not count against the limit. */
 	ASSERT_NE(NULL, create(HEAP_NAME, MIB));
 
 	ASSERT_EQ(0, shmgc_unlink("unlinked"));
@@ -134,7 +137,7 @@ static void close_during_a_scan(void)
 
 	CHECK(watch && !shmgc_watch_collect(watch));
 	CHECK(!shmgc_watch_close(watch));
-	/* Some of these find the collector at this thread. */
+	/* Some of these delays end while the collector is scanning this thread. */
 	usleep(random_below(300));
 	CHECK(!shmgc_close(created));
 }
@@ -159,7 +162,11 @@ static void create_in_a_child(void)
 	run(create_and_exit);
 }
 
-/* The host may not yet have heard that the last user has gone, or be done with it. */
+/*
+ * Creates heaps one after another under a limit of one. Each time, the host may
+ * not yet have heard that the last heap's user has gone, or have freed that
+ * heap.
+ */
 static void reuse_allowance(void (*create_and_leave)(void))
 {
 	set_limit("max_user_heaps", 1);
@@ -217,7 +224,7 @@ static void create_as_subordinate(void)
 	CHECK(!setresgid(0, 0, 0));
 	become(1);
 	CHECK_REFUSED(!create(NULL, MIB));
-	/* This one is owned by the subordinate id. */
+	/* This second namespace is owned by the subordinate id. */
 	CHECK(!unshare(CLONE_NEWUSER | CLONE_NEWIPC));
 	CHECK_REFUSED(!create(NULL, MIB));
 }
@@ -302,7 +309,7 @@ static const struct shmgc_type *register_type(const char *name)
 	return shmgc_register_type(heap, name, 8, 8, NULL, 0);
 }
 
-/* Two are built in, and one is struct node. */
+/* Two types are built in, and create_heap() registers struct node. */
 TEST_F(limits, types)
 {
 	set_limit("max_types", 4);
@@ -373,7 +380,7 @@ TEST_F(limits, pins)
 {
 	set_limit("max_pins", PINS);
 	create_with_nodes();
-	/* Those of a process that has gone do not count. */
+	/* The pins of a process that has gone do not count. */
 	run(pin_up_to_the_limit);
 	ASSERT_EQ(1, statistic("processes"));
 	pin_up_to_the_limit();

@@ -32,7 +32,7 @@ struct board {
 
 static struct board *board;
 
-/* Its declared stack lies beyond the end of a file, and so cannot be read. */
+/* Declares a stack beyond the end of a file, which no scan can read. */
 static void have_unreadable_stack(void)
 {
 	void *stack = mmap(NULL, PAGE, PROT_READ, MAP_SHARED,
@@ -44,7 +44,7 @@ static void have_unreadable_stack(void)
 	sleep_forever();
 }
 
-/* No collection ends until this child is killed. */
+/* Returns a child that cannot be scanned. No collection ends until it is killed. */
 static pid_t hold_up_collections(void)
 {
 	pid_t child = spawn(have_unreadable_stack);
@@ -105,7 +105,10 @@ static void publish_table(void)
 	publish("table", shmgc_new_refs(heap, SLOTS));
 }
 
-/* These two need more of the host's memory than it has in hand. */
+/*
+ * store() and enable_finalization() need more memory than the host has set
+ * aside.
+ */
 static void store(void)
 {
 	struct node **table = lookup("table");
@@ -208,8 +211,9 @@ static bool is_in_request(pid_t task)
 }
 
 /*
- * How often on end @task has been seen asleep in one request. A store keeps
- * waking to try for memory, and is in the same request until the next store begins.
+ * Returns how many times in a row @task has been seen asleep in one request,
+ * given @seen so far. A store keeps waking to try for memory, and is in the
+ * same request until the next store begins.
  */
 static int sightings(pid_t task, int seen)
 {
@@ -222,7 +226,10 @@ static int sightings(pid_t task, int seen)
 	return same ? seen + asleep : 0;
 }
 
-/* A request that gets by without waiting is not seen so many times. */
+/*
+ * Waits for @task to sleep in its request. One that does not sleep is never
+ * seen eight times.
+ */
 static void await_sleep(pid_t task)
 {
 	int seen = 0;
@@ -375,7 +382,10 @@ static void load(void)
 	CHECK(!syscall(SYS_finit_module, fd, "", 0) && !close(fd));
 }
 
-/* Each of these returns the one descriptor to keep, if any. */
+/*
+ * The ways to keep the module in use. Each returns the one descriptor to leave
+ * open.
+ */
 static int open_device(void)
 {
 	return open("/dev/shmgc", O_RDWR);
@@ -442,7 +452,10 @@ static int leave_descriptor_in_a_socket(void)
 	return ends[1];
 }
 
-/* These do not keep the module, and are used after it has gone. */
+/*
+ * Opens sysfs files and a snapshot, which do not keep the module loaded, and
+ * uses them after it has gone.
+ */
 static void open_files_that_outlive_it(void)
 {
 	struct shmgc_save_args args = { .version = SHMGC_SNAPSHOT_VERSION };
@@ -526,7 +539,7 @@ static void fill_on_late_cpu(void)
 	fill_table();
 }
 
-/* It is always on that CPU, so only that CPU's kthread can scan it. */
+/* This thread never leaves the late CPU, so only that CPU's kthread can scan it. */
 static void spin_on_late_cpu(void)
 {
 	struct node *volatile local = new_ring(10, 3);
@@ -572,7 +585,7 @@ TEST_F_TIMEOUT(gc, cpu_first_comes_online_after_the_load, 180)
 	board->done = true;
 	join(spinner);
 
-	/* Its last records are still in its ring when it goes. */
+	/* The CPU goes offline with its last records still in its ring. */
 	run(fill_on_late_cpu);
 	write_file(LATE_CPU, "0");
 	check_sound();

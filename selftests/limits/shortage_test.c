@@ -15,7 +15,10 @@ struct board {
 
 static struct board *board;
 
-/* Every node is written, and so are its pointers. */
+/*
+ * Allocates until that fails. It writes every node, and stores to both of its
+ * pointers.
+ */
 static void fill_until_refused(void)
 {
 	struct node *list = NULL, *node;
@@ -125,7 +128,10 @@ TEST_F_TIMEOUT(gc, stores_go_on_from_any_cpu_at_the_cgroups_limit, 120)
 	run_in_new_cgroup(create_old_array);
 	open_heap();
 	live_after_collect();
-	/* Any more would leave room once the creator's remains are freed. */
+	/*
+	 * A limit above 0 would leave room once the exited creator's memory is
+	 * freed.
+	 */
 	write_file(LIMITED "/memory.max", "0");
 	resident = heap_stats().resident_bytes;
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Long use of a heap for each policy. In each round a few of them get a shift of
- * workers, which fork and are killed, while a CPU comes and goes. Between rounds
- * all is at rest, and memory is measured.
+ * Long use of a heap for each policy. In each round a few of the heaps get a
+ * shift: a spell of work by processes that fork and are killed, while a CPU
+ * goes offline and online. Between rounds nothing runs, and memory is measured.
  */
 #include <fcntl.h>
 #include <sched.h>
@@ -19,8 +19,8 @@ static const char *const policies[] = {
 };
 
 #define HEAPS ARRAY_SIZE(policies)
-#define SHIFTS 3 /* at once */
-#define WARM_UP_ROUNDS 3 /* give every heap a shift */
+#define SHIFTS 3 /* that run at once */
+#define WARM_UP_ROUNDS 3 /* enough to give every heap a shift */
 #define MIN_ROUNDS (WARM_UP_ROUNDS + 3)
 #define HUNG_SECONDS 300
 
@@ -92,7 +92,10 @@ static void leave_litter(void)
 	CHECK(watch && !shmgc_watch_pressure(watch, 0));
 }
 
-/* Odd ones fork, and even ones are stopped. */
+/*
+ * A worker that is to be killed. Those with an odd serial fork, and the others
+ * are stopped.
+ */
 static void victim(void)
 {
 	struct node *ring;
@@ -175,16 +178,16 @@ static void kill_victims(unsigned int kills, unsigned int gap_ms)
 }
 
 /* Returns the live bytes once the finalization queue has been emptied. */
-static uint64_t settle(void)
+static uint64_t drain_and_collect(void)
 {
 	CHECK(!shmgc_collect(heap));
 	run(chores_audit);
 	return live_after_collect();
 }
 
-static void check_at_rest(void)
+static void check_after_shift(void)
 {
-	uint64_t with_graph = settle(), graph = shadow_compare();
+	uint64_t with_graph = drain_and_collect(), graph = shadow_compare();
 
 	publish("roots", NULL);
 	board->live[which] = live_after_collect();
@@ -194,7 +197,10 @@ static void check_at_rest(void)
 	board->epochs[which] = heap_stats().epochs;
 }
 
-/* In a long soak they are longer, and some leave the collector to its own pace. */
+/*
+ * Runs one shift. In a long soak shifts are longer, and some verify so seldom
+ * that the collector keeps its own pace.
+ */
 static void shift(void)
 {
 	pid_t mutator;
@@ -218,7 +224,7 @@ static void shift(void)
 	join(mutator);
 	while (wait(&status) > 0)
 		CHECK_EQ(0, status);
-	check_at_rest();
+	check_after_shift();
 }
 
 enum {
@@ -230,7 +236,10 @@ enum {
 	NR_GAUGES
 };
 
-/* In KiB. The slack is for fragmentation and caches, however long the soak is. */
+/*
+ * Figures are in KiB. The slack allows for fragmentation and caches, and does
+ * not grow with the soak's length.
+ */
 static struct gauge {
 	const char *name, *meminfo;
 	long slack, *samples;
@@ -358,7 +367,10 @@ static long median(long *samples, size_t count)
 	return samples[count / 2];
 }
 
-/* KASAN keeps what is freed for a long time, and has kmemleak beside it. */
+/*
+ * Whether the kernel has KASAN, whose quarantine keeps freed memory for a long
+ * time. That kernel has kmemleak too.
+ */
 static bool has_quarantine(void)
 {
 	static char module[16 * MIB];
@@ -423,11 +435,14 @@ static void begin_heap(void)
 	run(chores_create);
 }
 
-/* Emptied, it is as it began, but for its types and some tables. */
+/*
+ * Empties the heap, which must then be as small as it began, but for its types
+ * and some tables.
+ */
 static void end_heap(void)
 {
 	use_heap(shmgc_open(heap_name(), 0, NULL));
-	CHECK_EQ(board->live[which], settle());
+	CHECK_EQ(board->live[which], drain_and_collect());
 	publish("chores", NULL);
 	CHECK_EQ(0, live_after_collect());
 	CHECK(heap_stats().resident_bytes <=

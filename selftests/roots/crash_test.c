@@ -16,7 +16,7 @@ struct board {
 	atomic_long victim_rounds, survivor_rounds;
 	atomic_int ready, done;
 	atomic_uint kills;
-	uint64_t head; /* of CPU 0's ring, before the store */
+	uint64_t head; /* the head of CPU 0's ring, before the store */
 };
 
 static struct board *board;
@@ -144,7 +144,10 @@ TEST_F_TIMEOUT(every, writers_killed_at_random, 180)
 	kill_writers(in_guest() ? 20 : 40);
 }
 
-/* Its own timer kills it, so that the moment owes nothing to the scheduler. */
+/*
+ * A writer that its own timer kills, so that the moment does not depend on the
+ * scheduler.
+ */
 static void doomed_writer(void)
 {
 	struct sigevent kill = { .sigev_notify = SIGEV_SIGNAL,
@@ -172,7 +175,10 @@ static void doomed_writer(void)
 
 static unsigned int kills_wanted;
 
-/* Several of these run at once. Each is a survivor too. */
+/*
+ * Spawns writers one after another, and writes beside each. Several such
+ * parents run at once.
+ */
 static void spawn_doomed_writers(void)
 {
 	struct node **table = lookup("table");
@@ -191,7 +197,10 @@ static void spawn_doomed_writers(void)
 	}
 }
 
-/* These two count in shmgcd. The module keeps neither for a process. */
+/*
+ * host_threads() and host_descriptors() count shmgcd's, and return 0 under the
+ * module, which keeps neither for a process.
+ */
 static size_t host_threads(void)
 {
 	struct stat directory;
@@ -216,7 +225,7 @@ static size_t host_descriptors(void)
 	return count;
 }
 
-/* What stays with an empty heap depends on how it was used, but not for how long. */
+/* An empty heap's size depends on how it was used, but not on for how long. */
 #define EMPTY_HEAP_BYTES (4 * MIB)
 
 TEST_F_TIMEOUT(gc, many_kills_lose_and_leak_nothing, 3600)
@@ -297,7 +306,7 @@ TEST_F_TIMEOUT(gc, holder_killed_a_thousand_times, 180)
 	resident = statistic("resident_bytes");
 
 	start_and_kill_holders(1000);
-	/* Nobody asks for this collection. */
+	/* The holders' deaths alone start this collection. */
 	WAIT_UNTIL(statistic("live_bytes") == live);
 	ASSERT_EQ(live, live_after_collect());
 	ASSERT_LE(statistic("resident_bytes"), resident);
@@ -306,7 +315,10 @@ TEST_F_TIMEOUT(gc, holder_killed_a_thousand_times, 180)
 	check_sound();
 }
 
-/* It writes to no object, so each of its faults in the heap is inside a sequence. */
+/*
+ * Allocates and writes to no object, so each of its faults in the heap is
+ * inside a sequence.
+ */
 static void allocate_untouched(void)
 {
 	uint64_t objects = heap->objects;
@@ -328,7 +340,11 @@ static void spin_on_first_cpu(void)
 		;
 }
 
-/* While it waits for its CPU, a collection frees the page that it faulted on. */
+/*
+ * While the allocator waits for its CPU, a collection frees the page that it
+ * faulted on. The case meets that race only by chance, and is not known to fail
+ * without missed_before().
+ */
 TEST_F_TIMEOUT(gc, preempted_in_a_fault_inside_a_sequence, 600)
 {
 	int collections = getenv("SHMGC_LONG") ? 5000 : 200;
@@ -397,7 +413,10 @@ static void client(void)
 	CHECK(ring_is_whole(old));
 }
 
-/* Whether the client has copied the card's first word, and not its last. */
+/*
+ * Sets board->ready if the client has copied the card's first word, and not its
+ * last.
+ */
 static void note_progress(void)
 {
 	const struct shmgc_ring *ring =
@@ -410,7 +429,10 @@ static void note_progress(void)
 		       record[SHMGC_CARD_WORDS - 1] != serial;
 }
 
-/* The copy is in the middle of the longest sequence that a store runs. */
+/*
+ * Returns an instruction halfway through the copy of a card, which is the
+ * middle of the longest sequence that a store runs.
+ */
 static uintptr_t find_half_record(void)
 {
 	static struct path path;
@@ -451,7 +473,10 @@ static void start_with_a_card(void)
 	CHECK_EQ(CARD_BYTES, live_after_collect());
 }
 
-/* death_test stops a client everywhere else. This shows what one leaves behind. */
+/*
+ * Returns a client that is stopped halfway through writing a record.
+ * death_test.c stops clients at every other instruction.
+ */
 static pid_t client_with_half_a_record(void)
 {
 	uintptr_t address;
@@ -554,7 +579,10 @@ static void scribble_on(uint64_t offset, size_t bytes)
 	}
 }
 
-/* After the damage it makes only calls that the kernel answers. */
+/*
+ * Damages a heap of its own. After that it only makes requests, since the
+ * library's fast paths trust the damaged words.
+ */
 static void broken_writer(void)
 {
 	struct shmgc_options options = { .max_bytes = MIB };

@@ -16,13 +16,19 @@
 #define RING_LENGTH 2
 #define PAGE 4096
 
-/* Two allocate, two chain runs to a region, one logs, and three write. */
+/*
+ * The restartable sequences: two allocate, two chain runs to a region, one
+ * logs, and three write.
+ */
 #define SEQUENCES 8
 #define MAX_MISSES 100
 #define SAMPLE 8
 
-/* Each is the first word of its card. The cards after them only fill the ring. */
-#define TARGET CARD(0) /* the victim's field, and the next word a survivor's */
+/*
+ * Fields of the table, each the first word of its card. The cards from
+ * FIRST_FILLER on only fill the ring.
+ */
+#define TARGET CARD(0) /* the victim's field; a survivor writes the next */
 #define ELSEWHERE CARD(1)
 #define NEW_NODE CARD(2)
 #define NEW_LARGE CARD(3)
@@ -47,7 +53,7 @@ static struct shmgc_watch *watch;
 static struct node **table;
 static uint64_t live_bytes;
 static unsigned int cpu, serial;
-static int bar; /* a file that is empty while a view is to stay open */
+static int stack_file; /* a file that is empty while a view is to stay open */
 
 /* The victim's locals. This points to its stack. */
 static struct locals {
@@ -90,7 +96,10 @@ static void dirty_card(void)
 	shmgc_store(heap, TARGET + 2, NULL);
 }
 
-/* A collection may drain it meanwhile. The victim then takes another path. */
+/*
+ * Fills this CPU's ring. If a collection drains it meanwhile, the victim takes
+ * another path.
+ */
 static void fill_ring(void)
 {
 	volatile struct shmgc_ring_state *states =
@@ -209,12 +218,12 @@ static void reuse_free_slots(void)
 }
 
 /* No host can read a declared stack that lies beyond the end of its file. */
-static void declare_bar(void)
+static void declare_stack_file(void)
 {
-	bar = memfd_create("bar", 0);
-	CHECK(!ftruncate(bar, PAGE));
-	CHECK(!shmgc_add_stack(mmap(NULL, PAGE, PROT_READ, MAP_SHARED, bar, 0),
-			       PAGE));
+	stack_file = memfd_create("stack", 0);
+	CHECK(!ftruncate(stack_file, PAGE));
+	CHECK(!shmgc_add_stack(
+		mmap(NULL, PAGE, PROT_READ, MAP_SHARED, stack_file, 0), PAGE));
 }
 
 static void open_view(void)
@@ -222,19 +231,22 @@ static void open_view(void)
 	const volatile struct shmgc_control *control = heap->control;
 	uint64_t epoch = control->epoch;
 
-	CHECK(!ftruncate(bar, 0));
+	CHECK(!ftruncate(stack_file, 0));
 	CHECK(!shmgc_watch_collect(watch));
-	/* One that had begun already may be stuck instead, which is as good. */
+	/*
+	 * A view that had begun already may be stuck instead, which serves as
+	 * well.
+	 */
 	WAIT_UNTIL(control->snooping &&
 		   (control->epoch != epoch || statistic("blocked_by")));
 }
 
 static void close_view(void)
 {
-	CHECK(!ftruncate(bar, PAGE));
+	CHECK(!ftruncate(stack_file, PAGE));
 }
 
-/* Returns it, stopped shortly before its act. */
+/* Returns a new victim, stopped shortly before its act. */
 static pid_t start_victim(void)
 {
 	pid_t child;
@@ -266,7 +278,10 @@ static void set_up_heap(void)
 	create_heap(64 * MIB);
 	layout = heap_layout();
 	watch = shmgc_watch_open(heap);
-	/* First in the heap, so that its root is in no other object's summary byte. */
+	/*
+	 * The table is first in the heap, so that its root is in no other
+	 * object's summary byte.
+	 */
 	table = (void *)shmgc_new_refs(heap, CARDS * SHMGC_CARD_WORDS);
 	CHECK(watch && table && !shmgc_pin(heap, table));
 	call_and_wipe(fill_table);
@@ -360,7 +375,10 @@ static size_t covered(const struct path *path, const struct rseq_cs *cs)
 	return instructions;
 }
 
-/* A barrier skips a step if a stale register has had the value's summary set. */
+/*
+ * Whether the path has the whole of its last sequence. A barrier skips a step
+ * if a stale register has already caused the value's summary byte to be set.
+ */
 static bool snoops_in_full(const struct path *path)
 {
 	size_t i = path->length;
@@ -411,7 +429,10 @@ static bool is_chosen(uintptr_t address, bool again, size_t position)
 	return !again && (!is_slow_host() || position % SAMPLE == 0);
 }
 
-/* Returns how many victims met their fate, and adds the places to @struck. */
+/*
+ * Kills or stops a victim at each chosen instruction of the scenario's path.
+ * Returns their number, and adds the instructions to @struck.
+ */
 static size_t strike_along_path(enum fate fate, struct path *struck)
 {
 	static struct path path, seen;
@@ -466,7 +487,7 @@ static void at_every_instruction(enum fate fate)
 
 	cpu = sched_getcpu();
 	move_to_cpu(cpu);
-	declare_bar();
+	declare_stack_file();
 	set_up_heap();
 	for (size_t i = 0; i < ARRAY_SIZE(scenarios); i++) {
 		scenario = &scenarios[i];

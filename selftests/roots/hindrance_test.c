@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Threads that make the module's scan hard, and what that may not cost others. */
+/*
+ * Threads that are hard for the module to scan are scanned, at no cost to
+ * others.
+ */
 #include <fcntl.h>
 #include <sched.h>
 #include <sys/mman.h>
@@ -28,7 +31,10 @@ static void hold_at_top_priority(void)
 	roam_at_top_priority();
 }
 
-/* Whenever a kthread preempts it, the scheduler would move it to the other CPU. */
+/*
+ * Whenever a kthread preempts the spinner, the scheduler would move it to the
+ * other CPU.
+ */
 TEST_F_TIMEOUT(gc, spinner_of_top_priority_may_use_any_cpu, 60)
 {
 	if (!in_guest() || cpu_count() < 2)
@@ -36,7 +42,10 @@ TEST_F_TIMEOUT(gc, spinner_of_top_priority_may_use_any_cpu, 60)
 	check_holder(roam_at_top_priority);
 }
 
-/* Admitted only if the kthreads have given all their bandwidth back. */
+/*
+ * The kernel admits this only if the kthreads have given all their deadline
+ * bandwidth back.
+ */
 static void reserve_most_of_a_cpu(void)
 {
 	struct {

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A thread that does not help keeps what it holds, and delays nothing. */
+/*
+ * Whatever a thread is doing, its locals keep their objects and it delays no
+ * collection.
+ */
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <sched.h>
@@ -244,8 +247,9 @@ TEST_F(gc, local_of_altstack_handler)
 }
 
 /*
- * A signal frame points into itself, but so may any locals. Believing these would
- * end the scan before the treasure, or carry it across the address space.
+ * A signal frame points into itself, but so may any locals. A scanner that took
+ * these for frames would stop before the treasure, or go on across the address
+ * space.
  */
 static void spin_under_lookalikes(void)
 {
@@ -511,7 +515,7 @@ static void build_array_and_hold(void)
 	hold_in_missing_page();
 }
 
-/* Collections that nobody asks for are put off by 20 times what the last cost. */
+/* An idle collection is put off by 20 times what the last full one cost. */
 TEST_F(gc, time_spent_waiting_for_a_stack_is_not_a_cost)
 {
 	pid_t holder, collecting;

@@ -35,7 +35,7 @@ FIXTURE_VARIANT_ADD(held, on_stack) { on_stack };
 /* clang-format on */
 
 static void (*place)(void);
-/* The holder runs this first. It chooses the call to wait by. */
+/* The holder runs this first, to choose the system call that it waits in. */
 static void (*prepare)(void);
 
 FIXTURE_SETUP(held)
@@ -97,7 +97,10 @@ static pid_t under_shmgcd(pid_t task)
 	return shmgcd_pid() ? task : 0;
 }
 
-/* Somebody has set board->in_handler, and keeps the holder until this. */
+/*
+ * Lets the holder go on. Whatever has trapped it has set board->in_handler, and
+ * waits for board->readable.
+ */
 static void open_trap(pid_t holder __attribute__((unused)))
 {
 	board->readable = true;
@@ -284,7 +287,10 @@ TEST_F(held, stream_of_raw_forks)
 	check_stream(make_processes, 30, 0);
 }
 
-/* The copy leaves nothing in a register. */
+/*
+ * Saves the trap page and unmaps it. The copy uses rep movsb, which leaves no
+ * data in a register.
+ */
 static void remove_trap_page(int number __attribute__((unused)))
 {
 	void *from = trap_page, *to = saved_page;
@@ -298,8 +304,9 @@ static void remove_trap_page(int number __attribute__((unused)))
 }
 
 /*
- * The stack ends just inside the page, which so has only the end of the frame.
- * sigreturn waits for it with the stack pointer restored, and no vector register.
+ * The stack ends just inside the trap page, so that page has only the end of
+ * the signal frame. sigreturn then waits for it with the stack pointer
+ * restored, but no vector register yet.
  */
 static void return_to_missing_frame(void)
 {
@@ -361,7 +368,10 @@ static long current_call(pid_t holder)
 		      offsetof(struct user, regs.orig_rax), NULL);
 }
 
-/* Follows it from the signal, into the handler, to the start of sigreturn. */
+/*
+ * Follows the holder from the signal, into the handler, to the start of
+ * sigreturn.
+ */
 static pid_t trace_to_sigreturn(void)
 {
 	pid_t holder;

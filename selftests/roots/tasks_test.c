@@ -37,7 +37,7 @@ static pid_t share_memory(int (*function)(void *), int flags)
 
 static void make_sharer(void)
 {
-	/* The process is scanned once without it. */
+	/* The process is scanned once before it has a sharer. */
 	CHECK(!shmgc_collect(heap));
 	share_memory(be_mortal_sharer, 0);
 	sleep_forever();
@@ -69,7 +69,7 @@ static int exec_under_a_tracer(void *unused __attribute__((unused)))
 	return execl("/bin/true", "true", NULL);
 }
 
-/* It stays stopped after the exec, where shmgcd could never trace it. */
+/* The sharer stays stopped after the exec, where shmgcd could never trace it. */
 TEST_F(gc, sharer_execs_while_its_scan_waits)
 {
 	struct pollfd collected = { .events = POLLIN };
@@ -113,7 +113,7 @@ TEST_F(gc, sharer_that_is_older_than_the_attachment)
 	check_holder(make_sharer_then_attach);
 }
 
-/* It is the case's child, so that it dies with the case. */
+/* CLONE_PARENT makes the sharer the case's child, so that it dies with the case. */
 static void make_sharer_and_exit(void)
 {
 	board->events = share_memory(be_mortal_sharer, CLONE_PARENT);
@@ -158,7 +158,7 @@ TEST_F(gc, child_of_vfork)
 	ASSERT_EQ(0, live_after_collect());
 }
 
-/* It may use any CPU, and has a stack that takes long to read. */
+/* A roaming thread may use any CPU, and has a stack that takes long to read. */
 FIXTURE(roaming) {
 };
 

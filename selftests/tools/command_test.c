@@ -44,7 +44,7 @@ static void check_ending(pid_t child, int wanted)
 	CHECK_EQ(wanted, status);
 }
 
-/* Drops what came before, and reads until the output has the text. */
+/* Reads from @fd until the output has @text, and discards what came before. */
 static void await_output(int fd, const char *text)
 {
 	static char seen[1 << 16];

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* shmgc doctor, on a guest that is broken in turn, and mended by what it says. */
+/* Breaks a guest in one way after another, and mends it as shmgc doctor advises. */
 #include <fcntl.h>
 #include <grp.h>
 #include <sched.h>
@@ -138,7 +138,7 @@ static void diagnose_without_the_module(void)
 	CHECK_PRINTED("--device /dev/shmgc");
 }
 
-/* Last, so that a failure here takes no other case with it. */
+/* This case is last, since it leaves the module unloaded. */
 TEST_F(gc, each_reason_for_no_module)
 {
 	if (!in_guest())

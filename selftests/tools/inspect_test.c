@@ -61,7 +61,10 @@ static int times_printed(const char *text)
 	return count;
 }
 
-/* The function stops its process once it holds what it should. */
+/*
+ * Spawns @hold, which stops its process once it has the references that it
+ * should.
+ */
 static pid_t start_holder(void (*hold)(void))
 {
 	pid_t holder = spawn(hold);
@@ -297,7 +300,10 @@ TEST_F(gc, why_shows_the_path_from_each_holder)
 
 static int targets[NR_NODES][2], held[NR_HOLDERS];
 
-/* Mostly near, so that dominators are deep. */
+/*
+ * Picks a field's target, mostly near @from, so that the tree of dominators is
+ * deep.
+ */
 static int choose_target(int from)
 {
 	if (!random_below(4))
@@ -407,7 +413,7 @@ TEST_F(gc, many_holders_of_one_share_are_cut_short)
 		      ROOT("z"), NODES(0), 0);
 }
 
-/* Each of its arrays points at every one. */
+/* Publishes 100 arrays, each of which points at every one. */
 static void publish_clique(void)
 {
 	void **volatile arrays[100];
@@ -473,7 +479,10 @@ static void hold_under_odd_names(void)
 	raise(SIGSTOP);
 }
 
-/* Of the root, the type and the process. */
+/*
+ * Checks that the names of the root, the type and the process are printed as
+ * @spelling.
+ */
 static void check_names(const char *spelling)
 {
 	for (const char *kind = "rtp"; *kind; kind++)
@@ -514,7 +523,10 @@ static void pin_and_stop(void)
 	stop_as_holder();
 }
 
-/* As PID 1. /proc is still that of the outer namespace, so it names nobody. */
+/*
+ * Runs as PID 1. /proc is still that of the outer namespace, so it names no
+ * process.
+ */
 static void look_from_inside(void)
 {
 	pid_t holder = start_holder(pin_and_stop);
@@ -686,7 +698,10 @@ static __attribute__((noinline)) void renew_head(struct node *volatile *head)
 	*head = node;
 }
 
-/* Nearly always, all that it holds is newer than the last view. */
+/*
+ * Keeps replacing its only local, which is then nearly always newer than the
+ * last view.
+ */
 static void hold_by_a_newborn(void)
 {
 	struct node *volatile head;

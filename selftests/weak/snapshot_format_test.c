@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The bytes of a snapshot: files that are refused, and one that never may be. */
+/* The bytes of a snapshot: damaged files are refused, and version 1 never is. */
 #include <fcntl.h>
 
 #include "snapshot/checksum.h"
@@ -64,7 +64,7 @@ static void sign(void)
 		offsetof(typeof(file.header), header_checksum));
 }
 
-/* In memory of its own, so that ASan sees a read beyond it. */
+/* Parses a copy in memory of its own, so that ASan sees a read beyond the end. */
 static int parse_copy(typeof(shmgc_impl_parse_body) *parse, const void *bytes,
 		      size_t size)
 {
@@ -88,7 +88,7 @@ TEST(checksum_is_crc32c)
 	ASSERT_EQ(0x8a9136aa, shmgc_impl_checksum(0, zeros, sizeof(zeros)));
 }
 
-/* Every release must pass this. Never write that file again. */
+/* Every release must restore this file, so never regenerate it. */
 TEST(version_1_is_restored)
 {
 	use_heap(shmgc_restore("selftests/weak/data/version-1.snapshot", NULL,

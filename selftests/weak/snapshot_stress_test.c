@@ -74,7 +74,10 @@ static void stamp_even_rounds(void)
 
 static long least_round;
 
-/* At any moment, some first stamps are one round ahead of the rest. */
+/*
+ * At any one moment, the stamps up to some index are one round ahead of the
+ * rest.
+ */
 static void check_stamps(void)
 {
 	struct node **stamps = lookup("stamps");
@@ -142,7 +145,10 @@ static void produce(void)
 	}
 }
 
-/* Each is popped and then removed. It sleeps in the queue when that is empty. */
+/*
+ * Pops each number and then removes it from the map. Sleeps while the queue is
+ * empty.
+ */
 static void consume(void)
 {
 	for (long key = 0;; board->rounds[1] = ++key) {
@@ -172,7 +178,10 @@ static int note_key(const void *bytes, size_t size, void *value, void *arg)
 	return 0;
 }
 
-/* The queue has a row of numbers. The map may have one more at each end. */
+/*
+ * The queue must have consecutive numbers. The map may have one more at each
+ * end.
+ */
 static void check_containers(void)
 {
 	struct range keys = {};
@@ -299,7 +308,7 @@ static void restore_and_stay(void)
 	sleep_forever();
 }
 
-/* Whether the name is there. If it is, the heap must be whole. */
+/* Returns whether RESTORED_NAME exists. If it does, the heap must be whole. */
 static bool restored_is_whole(void)
 {
 	struct shmgc_heap *opened = shmgc_open(RESTORED_NAME, 0, NULL);
@@ -332,7 +341,7 @@ TEST_F_TIMEOUT(gc, half_restored_heap_is_never_seen_or_left, 120)
 			WAIT_UNTIL(restored_is_whole());
 		}
 		kill_child(restorer);
-		/* Its last request may take effect after its death. */
+		/* The restorer's last request may take effect after its death. */
 		WAIT_UNTIL(heap_count() == 1 || (restored_is_whole() &&
 						 shmgc_unlink(RESTORED_NAME)));
 	}

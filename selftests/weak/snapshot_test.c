@@ -173,7 +173,10 @@ TEST_F(gc, what_was_no_reference_does_not_become_one)
 	ASSERT_EQ(NULL, values[0]);
 	ASSERT_EQ((void *)elsewhere, values[1]);
 
-	/* Each takes the lowest free address. Earlier cases may have left some. */
+	/*
+	 * Each heap takes the lowest free address, and earlier cases may have
+	 * left gaps.
+	 */
 	ASSERT_EQ(0, shmgc_close(other));
 	WAIT_UNTIL(heap_count() == 2);
 	do
@@ -259,7 +262,7 @@ TEST_F(gc, filling_puts_off_only_the_first_collection)
 	churn_whole_heap();
 	ASSERT_GT(heap_stats().epochs, 0);
 
-	/* A restore starts it, with no further allocation. */
+	/* A restore starts the first collection, with no further allocation. */
 	save();
 	use_heap(shmgc_restore(snapshot_path, NULL, &options));
 	WAIT_UNTIL(heap_stats().live_bytes >= 2 * MIB);
@@ -284,7 +287,7 @@ TEST_F(gc, stranger_may_not_name_a_heap)
 	run(link_as_nobody);
 }
 
-TEST_F(gc, host_checks_requests_to_save_and_to_name)
+TEST_F(gc, host_validates_requests_to_save_and_to_name)
 {
 	struct shmgc_save_args args = { .version = 2 };
 
@@ -353,7 +356,10 @@ TEST_F(gc, failed_save_keeps_the_last_file)
 	ASSERT_EQ(1, files_in_snapshot_directory());
 	check_restored(check_sample);
 
-	/* That comes after the rename, so it can only be reported. */
+	/*
+	 * The directory is synced after the rename, so that failure leaves the
+	 * new file.
+	 */
 	run(save_with_failing_directory_sync);
 	check_restored(check_long_ring);
 }
@@ -380,14 +386,20 @@ TEST_F(gc, save_works_when_the_staging_name_is_not_free)
 
 	create_heap(MIB);
 	ASSERT_EQ(0, chdir(snapshot_directory));
-	/* As a saver leaves it that dies between its link and its rename. */
+	/*
+	 * Leave the staging file, as a saver does that dies between its link
+	 * and its rename.
+	 */
 	ASSERT_EQ(0, shmgc_save(heap, ".file.shmgc-new"));
 	build_sample();
 	save();
 	ASSERT_EQ(1, files_in_snapshot_directory());
 	check_restored(check_sample);
 
-	/* These two take the way of a file system with no O_TMPFILE. */
+	/*
+	 * With a symbolic link at the staging name, or a name too long to
+	 * stage, a save proceeds as on a file system without O_TMPFILE.
+	 */
 	ASSERT_EQ(0, symlink("absent", ".file.shmgc-new"));
 	publish_long_ring();
 	save();

@@ -75,7 +75,10 @@ static void make_pairs(void)
 	}
 }
 
-/* From the end of the view on, and towards the collector, which clears in order. */
+/*
+ * Reads the weak references once the view has been taken. It goes backwards, to
+ * meet the collector, which clears them in order.
+ */
 static void read_parents(void)
 {
 	void **parents = anchors[WEAK_PARENTS], **read = anchors[READ];
@@ -122,7 +125,7 @@ static void forget_pairs(void)
 	drain();
 }
 
-TEST_F(any, read_during_a_judgement_spares_all_that_it_reaches)
+TEST_F(any, read_during_reference_processing_spares_all_that_it_reaches)
 {
 	create_anchored_heap(256 * MIB);
 	call_and_wipe(make_ballast);
@@ -138,7 +141,7 @@ TEST_F(any, read_during_a_judgement_spares_all_that_it_reaches)
 #define SLEEPERS 64
 #define LARGE (64 * KIB)
 
-static void tie_once_snooping(void)
+static void add_entries_once_snooping(void)
 {
 	char *target = shmgc_new_bytes(heap, LARGE);
 	struct node *ring = new_ring(1, 1);
@@ -151,7 +154,7 @@ static void tie_once_snooping(void)
 	CHECK(!shmgc_enable_finalization(node_type, ring));
 }
 
-static void check_tied(void)
+static void check_weak_target(void)
 {
 	char *target = shmgc_weak_get(heap, anchors[0]);
 
@@ -166,14 +169,14 @@ static void pop_ring(void)
 }
 
 /* The thread is gone before the scan has got past the sleepers. */
-TEST_F(gc, ties_made_while_the_view_is_open)
+TEST_F(gc, weak_entries_made_while_the_view_is_open)
 {
 	create_anchored_heap(256 * MIB);
 	for (int round = 0; round < 4; round++) {
 		for (int i = 0; i < SLEEPERS; i++)
 			start_thread(sleep_forever);
-		race_with_collection(tie_once_snooping);
-		call_and_wipe(check_tied);
+		race_with_collection(add_entries_once_snooping);
+		call_and_wipe(check_weak_target);
 		CHECK(!shmgc_collect(heap));
 		call_and_wipe(pop_ring);
 	}

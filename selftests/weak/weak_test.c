@@ -12,7 +12,7 @@
 COLLECTOR_FIXTURE(any, true);
 COLLECTOR_FIXTURE(steady, !collector.switching);
 
-/* What the anchors hold. */
+/* The indexes of the anchors. */
 enum {
 	STRONG,
 	WEAK,
@@ -108,7 +108,7 @@ TEST_F(any, first_collection_clears_and_frees_a_young_target)
 	drop_ring_and_bytes();
 }
 
-/* More than a count can hold. */
+/* Makes more weak references to one object than its count could record. */
 static void make_many_weak(void)
 {
 	void **all = shmgc_new_refs(heap, 300);

@@ -15,11 +15,14 @@ extern "C" {
 
 struct job {
 	size_t live_bytes;
-	size_t steps; /* after the live data is built */
+	size_t steps; /* to take once the live data is built */
 	size_t max_bytes; /* 0 for the peer's default */
 };
 
-/* Each calls meter_steady() and meter_stop(), and returns its checksum. */
+/*
+ * The workloads. Each calls meter_steady() and meter_stop(), and returns its
+ * checksum.
+ */
 uint64_t run_trees(const struct job *job);
 uint64_t run_mixed(const struct job *job);
 uint64_t run_graph(const struct job *job);

@@ -158,8 +158,8 @@ static void probe_detect(bool linked, size_t bytes, size_t passes)
 }
 
 /*
- * Each cycle points at the one before, and all are dropped at once. Taken one at
- * a time, from the first, each would lead through all the earlier ones.
+ * Each cycle points at the one before, and all are dropped at once. A detector
+ * that took them one at a time would walk all the earlier cycles from each.
  */
 static void __attribute__((noinline)) publish_chain(size_t cycles)
 {
@@ -173,7 +173,7 @@ static void __attribute__((noinline)) publish_chain(size_t cycles)
 		fail(shmgc_last_error());
 }
 
-/* In a child, so that no stale local of this process keeps the chain. */
+/* Builds the chain in a child, so that no stale local of this process keeps it. */
 static void probe_chain(size_t cycles)
 {
 	pid_t child = fork();

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * A stall is the time from the end of one step to the end of the next, whatever
- * it went on: the step's own work, a page fault, a handshake, a wait for memory
- * or for a CPU. No peer is asked when it paused.
+ * Times the steps of a workload. A stall is the time from the end of one step
+ * to the end of the next, whatever it went on: the step's own work, a page
+ * fault, a handshake, a wait for memory or for a CPU. No peer is asked when it
+ * paused.
  */
 #include <math.h>
 #include <stdio.h>
@@ -62,7 +63,7 @@ void meter_start(void)
 	meter_step();
 }
 
-/* The live data is built. */
+/* Notes that the live data is built, and the steady phase begins. */
 void meter_steady(void)
 {
 	first_steady_step = meter_next - stamps;
@@ -83,7 +84,10 @@ static int compare(const void *left, const void *right)
 	return (a > b) - (a < b);
 }
 
-/* What the step that ends at stamps[@step] took beyond @allowed. */
+/*
+ * Returns how much longer than @allowed the step that ends at stamps[@step]
+ * took.
+ */
 static uint64_t overrun(size_t step, uint64_t allowed)
 {
 	uint64_t took = stamps[step] - stamps[step - 1];
@@ -92,8 +96,8 @@ static uint64_t overrun(size_t step, uint64_t allowed)
 }
 
 /*
- * The most time lost in any window. A step loses its overrun, at its end, so
- * some worst window ends where a step does.
+ * Returns the most time lost in any @window. A step's overrun counts as lost at
+ * the step's end, so only windows that end with a step need be tried.
  */
 static uint64_t worst_loss(size_t steps, uint64_t allowed, uint64_t window)
 {
@@ -174,6 +178,9 @@ void meter_report(void)
 	report("steady_max_ns", longest_steady_step(steps) * tick_ns);
 	report_tail(sorted, steps, tick_ns);
 	report_utilization(steps, quantile(sorted, steps, 2), tick_ns);
-	/* Checking and reporting, which the driver takes off the CPU time. */
+	/*
+	 * The CPU time spent on checking and reporting, which the driver
+	 * subtracts.
+	 */
 	report("epilogue_ns", thread_cpu_ns() - stop_cpu_ns);
 }

@@ -182,7 +182,7 @@ struct observer {
 	const char *server;
 	glob_t tasks;
 	uint64_t *switches;
-	uint64_t threads; /* that were the collector's in the last interval */
+	uint64_t threads; /* how many were the collector's at the last call */
 };
 
 static void observer_open(struct observer *observer)

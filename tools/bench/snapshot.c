@@ -36,7 +36,10 @@ struct gauge {
 
 static char path[4096];
 
-/* The collector's memory is in no one process. The disk's cache is left out. */
+/*
+ * Returns the whole machine's use of memory, since the collector's belongs to
+ * no one process. The disk's cache is left out.
+ */
 static uint64_t used_bytes(void)
 {
 	static const char *const kinds[] = { "AnonPages:", "Shmem:",
@@ -86,7 +89,10 @@ static uint64_t term(uint64_t value, uint64_t link)
 	return fold(value * value, link) * (value | 1);
 }
 
-/* Unpaced, as a restore is. Returns what sum_of() should. */
+/*
+ * Builds the objects with collection put off, as a restore does. Returns the
+ * sum that sum_of() should find.
+ */
 static uint64_t build(struct shmgc_heap *heap, size_t count, bool linked)
 {
 	const struct shmgc_type *type = SHMGC_TYPE(heap, struct node, children,
@@ -135,7 +141,10 @@ static size_t remove_file(void)
 	return file.st_size;
 }
 
-/* The peer of a save: as many bytes, from memory that is ready. */
+/*
+ * Times a plain write of @size bytes that are already in memory, to compare a
+ * save with.
+ */
 static void write_plainly(size_t size)
 {
 	static char chunk[CHUNK_BYTES];

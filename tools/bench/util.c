@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Errors, arguments, the clock and /proc, for all of the benchmark's programs. */
 #include <err.h>
 #include <errno.h>
 #include <inttypes.h>

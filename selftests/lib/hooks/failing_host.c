@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The linker puts these between the collector and the sanitized shmgcd. Nothing
- * fails until a test writes to the board.
+ * Wrappers that make the host's allocations fail. The linker puts them between
+ * the collector and the sanitized shmgcd. Nothing fails until a test writes to
+ * the board.
  */
 #include <errno.h>
 #include <stdlib.h>

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* message_queue copies each message in and out, and always sleeps. */
+/*
+ * The channel as Boost's message_queue, which copies each message in and out,
+ * and always sleeps.
+ */
 #include <boost/interprocess/ipc/message_queue.hpp>
 #include <string>
 #include <unistd.h>

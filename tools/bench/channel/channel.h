@@ -9,16 +9,22 @@
 extern "C" {
 #endif
 
-/* Before the fork, and then on each side of it. Every message has this size. */
+/*
+ * channel_create() is called before the fork, and one of the others on each
+ * side after it. Every message has @size bytes.
+ */
 void channel_create(size_t size);
 void channel_open_sender(void);
 void channel_open_receiver(bool sleeps);
 
-/* A message to fill. Unless @fresh, it may be @last, which has been received. */
+/*
+ * Returns a message to fill. Unless @fresh, that may be @last, which has been
+ * received.
+ */
 uint64_t *channel_message(uint64_t *last, bool fresh);
 void channel_send(uint64_t *message);
 
-/* Spins or sleeps until there is one. */
+/* Returns the next message, and spins or sleeps until there is one. */
 const uint64_t *channel_receive(void);
 void channel_release(const uint64_t *message);
 

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* A publisher and a subscriber. RouDi must be running, with pools of each size. */
+/*
+ * The channel as an iceoryx publisher and subscriber. RouDi must be running,
+ * with a pool for each size of message.
+ */
 #include <iceoryx_binding_c/api.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -53,7 +56,10 @@ void channel_open_receiver(bool sleeps)
 		fail("cannot attach to a wait set");
 }
 
-/* A chunk cannot be published twice. A loan takes one from a pool, as it is. */
+/*
+ * A chunk cannot be published twice, so each message is borrowed from a pool,
+ * uncleared.
+ */
 uint64_t *channel_message(uint64_t *last __attribute__((unused)),
 			  bool fresh __attribute__((unused)))
 {

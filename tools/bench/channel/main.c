@@ -4,7 +4,7 @@
  *
  *   stream    as fast as it can, each one new and wholly written and read
  *   spinning  one at a time, timed from the send to the receipt
- *   sleeping  likewise, once the receiver has had time to fall asleep
+ *   sleeping  as spinning, but once the receiver has had time to fall asleep
  *   fresh     as spinning, but each one is new, and getting it is timed too
  */
 #include <err.h>
@@ -137,7 +137,7 @@ static void report_times(uint64_t *times, size_t n)
 	report("mean_ns", n ? total / n : 0);
 }
 
-/* The first tenth are a warm-up. */
+/* Sends and times one message at a time. The first tenth are a warm-up. */
 static void send_each(void)
 {
 	uint64_t *times = checked(calloc(count, sizeof(*times)));

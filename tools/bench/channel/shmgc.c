@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* The channel as a shmgc queue, which passes a pointer to each message. */
 #include <shmgc.h>
 
 #include "channel.h"

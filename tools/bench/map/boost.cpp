@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Keys and values lie in the nodes, and the hash is Boost's, with no seed. */
+/*
+ * The table as a Boost unordered_map under a lock. Keys and values lie in the
+ * nodes, and the hash is Boost's, with no seed.
+ */
 #include <boost/functional/hash.hpp>
 #include <boost/interprocess/allocators/allocator.hpp>
 #include <boost/interprocess/managed_shared_memory.hpp>
@@ -70,7 +73,7 @@ size_t table_count(void)
 	return map->size();
 }
 
-void table_settle(void)
+void table_finish_work(void)
 {
 }
 

@@ -107,7 +107,10 @@ static struct board *new_board(void)
 	return board;
 }
 
-/* On one CPU the two would take turns, and a lock would never be contended. */
+/*
+ * Gives each process a CPU. On one they would take turns, and never contend for
+ * a lock.
+ */
 static void keep_to_cpu(int rank)
 {
 	cpu_set_t allowed, one;
@@ -126,7 +129,7 @@ static void keep_to_cpu(int rank)
 static void take_part(struct board *board, size_t keys, size_t ms, bool child)
 {
 	keep_to_cpu(child);
-	/* Each must first fault the pages in, and warm its CPU's caches. */
+	/* Each process first faults the pages in, and warms its CPU's caches. */
 	for (size_t i = 0; i < keys; i++)
 		get(i, false);
 	for (size_t m = 0; m < NR_MIXES; m++) {
@@ -138,7 +141,10 @@ static void take_part(struct board *board, size_t keys, size_t ms, bool child)
 	}
 }
 
-/* The other side would wait at the barrier for ever. */
+/*
+ * Ends the parent if the child fails, since it would wait at the barrier for
+ * ever.
+ */
 static void end_if_child_failed(int number, siginfo_t *info, void *context)
 {
 	(void)number;
@@ -158,7 +164,7 @@ static void share(size_t keys, size_t ms)
 
 	for (size_t i = 0; i < keys; i++)
 		put(i);
-	table_settle();
+	table_finish_work();
 	sigaction(SIGCHLD, &action, NULL);
 	child = fork();
 	if (child < 0)
@@ -181,7 +187,7 @@ static void grow(size_t keys)
 	for (size_t i = 0; i < keys; i++)
 		put(i);
 	report("put_ns", (now_ns() - start) / (double)keys);
-	table_settle();
+	table_finish_work();
 
 	start = now_ns();
 	for (size_t i = 0; i < gets; i++)

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Each put allocates its value, and each get reads through the pointer. */
+/*
+ * The table as a shmgc map. Each put allocates its value, and each get reads
+ * through the pointer.
+ */
 #include "peers/shmgc.h"
 #include "table.h"
 
@@ -44,13 +47,16 @@ size_t table_count(void)
 	return shmgc_map_count(heap, map);
 }
 
-void table_settle(void)
+void table_finish_work(void)
 {
 	if (shmgc_collect(heap))
 		fail(shmgc_last_error());
 }
 
-/* What the machine takes for a random load, among as many bytes as the map's. */
+/*
+ * Returns the time of a random load from @bytes of memory, to compare a get
+ * with.
+ */
 static uint64_t load_ns(size_t bytes)
 {
 	const volatile char *zeros = checked(shmgc_new_bytes(heap, bytes));

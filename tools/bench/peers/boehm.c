@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Sets up the Boehm collector, and reports on it. */
 #include "peer.h"
 
 void peer_open(const struct job *job)

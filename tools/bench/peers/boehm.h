@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: MIT */
+/* The calls of peer.h, for the Boehm collector. */
 #include <gc.h>
 
 #define PEER_COLLECTS true

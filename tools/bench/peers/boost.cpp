@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Sets up a Boost.Interprocess segment, and allocates from it. */
 #include <boost/interprocess/managed_shared_memory.hpp>
 #include <string>
 #include <unistd.h>

@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: MIT */
+/* The calls of peer.h, for Boost.Interprocess. */
 #include <boost/interprocess/offset_ptr.hpp>
 
 void *segment_allocate(size_t size);

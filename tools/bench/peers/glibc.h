@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: MIT */
+/* The calls of peer.h, for glibc's malloc. */
 #include <stdlib.h>
 
 #define PEER_COLLECTS false

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* For glibc and mimalloc, which need no setting up. */
+/* The peer's functions for glibc and mimalloc, which need no setting up. */
 #include "peer.h"
 
 void peer_open(const struct job *job)

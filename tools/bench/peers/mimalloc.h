@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: MIT */
+/* The calls of peer.h, for mimalloc. */
 #include <mimalloc.h>
 
 #define PEER_COLLECTS false

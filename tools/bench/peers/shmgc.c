@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Creates the benchmark's heap, and reads and sets its statistics. */
 #include <err.h>
 #include <signal.h>
 #include <stdio.h>

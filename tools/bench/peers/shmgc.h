@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: MIT */
+/* The calls of peer.h, for shmgc. */
 #include <shmgc.h>
 
 extern struct shmgc_heap *heap;
 
-/* Only in libshmgc.a. */
+/* The shmgc_impl_ calls are in libshmgc.a, but not in the shared library. */
 int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
 			 size_t size);
 uint64_t heap_stat(const char *file);

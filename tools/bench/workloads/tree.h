@@ -7,7 +7,7 @@
 
 #define SMALL_DEPTH 8
 #define SMALL_NODES ((2 << SMALL_DEPTH) - 1)
-/* With the node that joins it to a large tree. */
+/* A small tree's size, with the node that joins it to a large tree. */
 #define SMALL_BYTES ((SMALL_NODES + 1) * sizeof(struct node))
 
 struct node {
@@ -45,7 +45,7 @@ static struct node *build_small(int depth)
 	return join(left, build_small(depth - 1));
 }
 
-/* A balanced tree of @count small ones, each of which is a step. */
+/* Builds a balanced tree of @count small ones, each of which is a step. */
 static struct node *build_large(size_t count)
 {
 	struct node *tree;
