@@ -4,18 +4,21 @@
  *
  * A heap is one shared mapping: control page, per-CPU state, side tables and
  * objects. A writer may write all of it, so the collector reads each word once
- * and checks it before use.
+ * and validates it before use.
  *
  * Ordering. A process changes per-CPU state and pointer fields only inside
  * restartable sequences, each of which reads the control page afresh. Once a
- * wavefront has passed, no sequence that began before it can commit. Any prefix
- * of a sequence is harmless, provided that its steps are seen in this order:
+ * wavefront has passed, no sequence that began before it can commit. A sequence
+ * may be aborted after any step. That is harmless, provided that its steps are
+ * seen in this order:
  *
- *   log:    epoch; copy the card; mark again; epoch again; ring head; mark
- *   store:  epoch; mark; snooping; snoop bit; snoop summary; field
+ *   log:    read the epoch; copy the card; read its dirty byte; read the epoch
+ *           again; advance the ring's head; set the dirty byte
+ *   store:  read the epoch; read the dirty byte; read snooping; set the snoop
+ *           bit; set the summary byte; write the field
  *
- * Every read there is an acquire and every write a release. docs/design/protocol.md
- * gives the pair and the reason of each.
+ * Every read there is an acquire and every write a release.
+ * docs/design/protocol.md gives the reason for each, and what it pairs with.
  */
 #ifndef SHMGC_ABI_H
 #define SHMGC_ABI_H
@@ -35,32 +38,41 @@
 /* Objects start on a granule. The snoop map has a bit for each granule. */
 #define SHMGC_GRANULE_SHIFT 4
 #define SHMGC_GRANULE (1U << SHMGC_GRANULE_SHIFT)
-/* A summary byte is set if any snoop bit for these bytes of objects may be. */
+/*
+ * One summary byte covers 2^SHMGC_SUMMARY_SHIFT bytes of objects. It is set if
+ * any of their snoop bits may be.
+ */
 #define SHMGC_SUMMARY_SHIFT 15
 
-/* A card is what the barrier logs. Each has a one-byte dirty mark. */
+/* A card is the unit of memory that the barrier logs. Each has a dirty byte. */
 #define SHMGC_CARD_SHIFT 6
 #define SHMGC_CARD_WORDS 8
 
-/* The mark of a card that needs no more logging in this epoch. */
+/* The dirty byte of a card that needs no more logging in this epoch. */
 #define SHMGC_DIRTY(epoch) (1 + (1 & (epoch)))
+/* The gate while snooping is on. No dirty byte has this value. */
 #define SHMGC_GATE_CLOSED 0xff
 
-/* The marks are this far into the mapping, so one address finds them and the gate. */
+/*
+ * The dirty bytes start this far into the mapping, so a store finds both them
+ * and the gate from one address.
+ */
 #define SHMGC_MARKS_OFFSET 4096
 
-/* At offset 0 of the mapping. Written by the collector. */
+/* The control page, at offset 0 of the mapping. The collector writes it. */
 struct shmgc_control {
 	__u64 epoch;
 	__u64 extent; /* bytes of objects that the side tables cover */
-	__u8 gate; /* a store may skip the rest if its card's mark is this */
+	/* A store takes the fast path if its card's dirty byte equals this. */
+	__u8 gate;
 	__u8 snooping;
 };
 
 /*
- * A CPU's ring. Record n is in slot n % SHMGC_RING_RECORDS, and may be written
- * while limit is neither n nor 0. A ring has no memory until its first
- * SHMGC_IOC_DRAIN. The collector sets the limit to 0 to hear of the next record.
+ * Each CPU has a ring, in which the barrier puts copies of cards. Record n is in
+ * slot n % SHMGC_RING_RECORDS, and may be written while the limit is neither n
+ * nor 0. A ring has no memory until its first SHMGC_IOC_DRAIN. To learn of the
+ * next record, the collector sets the limit to 0, which forces that request.
  */
 #define SHMGC_RING_RECORDS 1024
 
@@ -94,9 +106,11 @@ struct shmgc_region {
 
 /*
  * A checked heap has a shadow word for each word of its objects. A store adds
- * BEGIN to it, swaps the field, exclusive-ors in the hashes of the old value and
- * the new, and adds END - BEGIN. So unless it is BUSY, its HASH is the field's. A
- * writer that dies halfway leaves it BUSY until the object is freed.
+ * SHMGC_SHADOW_BEGIN to the shadow, swaps the field, exclusive-ors in the
+ * hashes of the old value and the new, and adds END - BEGIN. So the BUSY bits
+ * count the stores under way, and while they are 0 the HASH bits equal the hash
+ * of the field, unless a write bypassed the barrier. A writer that dies halfway
+ * leaves the shadow busy until the object is freed.
  */
 #define SHMGC_SHADOW_HASH ((1ULL << 20) - 1)
 #define SHMGC_SHADOW_WRONG_HEAP (1ULL << 20)
@@ -109,12 +123,16 @@ static inline __u64 shmgc_shadow_hash(__u64 value)
 	return value * 0x9e3779b97f4a7c15ULL >> 44;
 }
 
-/* Fills its freed objects. As a pointer, it is one that no machine can map. */
+/*
+ * The byte that a checked heap fills freed objects with. A pointer made of it
+ * is one that no machine can map.
+ */
 #define SHMGC_POISON 0x6b
 
 /*
- * Heaps get their addresses from here: above where the legacy mmap layout starts
- * and ASan's shadow ends, and below ASan's allocator and any PIE.
+ * The window of addresses that heaps are mapped in. It is above where the
+ * legacy mmap layout starts and ASan's shadow ends, and below ASan's allocator
+ * and any PIE.
  */
 #define SHMGC_WINDOW_START 0x300000000000ULL
 #define SHMGC_WINDOW_BYTES (1ULL << 45)
@@ -158,7 +176,10 @@ struct shmgc_stacks {
 #define SHMGC_OPEN_CREATE 1
 #define SHMGC_OPEN_EXCL 2
 #define SHMGC_OPEN_RDONLY 4
-/* A new heap is checked. For a writer, an old one that is not is EMEDIUMTYPE. */
+/*
+ * A new heap is to be checked. A writer that opens an existing, unchecked heap
+ * with this flag gets EMEDIUMTYPE.
+ */
 #define SHMGC_OPEN_CHECK 8
 #define SHMGC_DEFAULT_MODE 0600
 
@@ -166,7 +187,8 @@ struct shmgc_open_args {
 	__u32 version; /* in: the caller's; out: the collector's */
 	__u32 flags;
 	__u64 name; /* 0 for an anonymous heap */
-	__u64 policy; /* 0 for the default, as in the next three */
+	/* 0 in policy, detector, max_bytes or mode means the default. */
+	__u64 policy;
 	__u64 detector;
 	__u64 max_bytes;
 	__u32 mode;
@@ -174,7 +196,7 @@ struct shmgc_open_args {
 };
 
 struct shmgc_setup_args {
-	__s64 stacks_offset; /* of struct shmgc_stacks */
+	__s64 stacks_offset; /* of struct shmgc_stacks, from the thread pointer */
 	__u64 reserved;
 };
 
@@ -202,23 +224,23 @@ struct shmgc_type_args {
 #define SHMGC_ALLOC_FLEX 1 /* one value and a tail, not an array of values */
 
 /*
- * The request must be on the caller's stack, which is what keeps @object alive.
+ * This struct must be on the caller's stack, which is what keeps @object alive.
  * The runs may be added to a region only while the epoch is still @epoch.
  */
 struct shmgc_alloc_args {
 	__u32 type;
 	__u32 flags;
 	__u64 size; /* a multiple of the granule and of the type's alignment */
-	__u64 object; /* out, like the rest */
-	__u64 first_run; /* 0 if there are none */
-	__u64 last_run;
-	__u64 epoch;
-	__u64 regions; /* the offset of the class */
+	__u64 object; /* out */
+	__u64 first_run; /* out: 0 if no runs are granted */
+	__u64 last_run; /* out */
+	__u64 epoch; /* out */
+	__u64 regions; /* out: the offset of the class's regions */
 };
 
 #define SHMGC_PUBLISH_ONCE 1
 
-/* On the caller's stack too. */
+/* This struct must be on the caller's stack, to keep @object alive. */
 struct shmgc_root_args {
 	__u64 name;
 	__u64 object; /* out: what is now published */
@@ -238,23 +260,29 @@ struct shmgc_weak {
 	__u64 saved_target;
 };
 
-/* These two are on the caller's stack too. */
+/* This struct must be on the caller's stack, to keep its objects alive. */
 struct shmgc_weak_args {
 	__u64 weak;
 	__u64 object; /* out of WEAK_GET: 0 if it is cleared, or was never set */
 };
 
+/* This struct must be on the caller's stack, to keep @object alive. */
 struct shmgc_final_args {
 	__u64 object; /* out of FINAL_POP: 0 if the type's queue is empty */
 	__u32 type;
 	__u32 reserved;
 };
 
+/* Every member is output, and is meaningful when the request fails with EUCLEAN. */
 struct shmgc_verify_args {
-	char fault[160]; /* out, with EUCLEAN, like the rest */
-	__u64 offset; /* in the type */
+	char fault[160]; /* what is wrong, in words */
+	__u64 offset; /* of the faulty field, within its type */
 	__u32 type;
-	__u32 is_mistake; /* a program's, in a checked heap; else the two above are 0 */
+	/*
+	 * Set if a checked heap found a program's mistake. Otherwise @offset
+	 * and @type are 0.
+	 */
+	__u32 is_mistake;
 };
 
 struct shmgc_stats_args {
@@ -284,9 +312,12 @@ struct shmgc_watch_args {
 	__s32 fd; /* out */
 };
 
-/* SHMGC_IOC_WAKE on the address in @value, which the watch does not keep alive. */
+/*
+ * SHMGC_IOC_WAKE was called on the address in @value. The watch does not keep
+ * that address's object alive.
+ */
 #define SHMGC_EVENT_WAKE 1
-/* The end of a full collection, which arming asks for. */
+/* A full collection has ended. Arming the watch schedules one. */
 #define SHMGC_EVENT_COLLECTED 2
 /*
  * A collection leaves @value bytes live, by default 7/8 of max_bytes; or a full
@@ -325,23 +356,25 @@ struct shmgc_limit_args {
 
 #define SHMGC_IOC_MAGIC 0xbd
 
-/* On /dev/shmgc. OPEN and REOPEN return a descriptor for the heap. */
+/* Requests on /dev/shmgc. OPEN and REOPEN return a descriptor for the heap. */
 #define SHMGC_IOC_OPEN _IOWR(SHMGC_IOC_MAGIC, 0x40, struct shmgc_open_args)
 #define SHMGC_IOC_UNLINK _IO(SHMGC_IOC_MAGIC, 0x41) /* name */
 #define SHMGC_IOC_REOPEN _IO(SHMGC_IOC_MAGIC, 0x42) /* base of a mapping */
-/* The number of the caller's IPC namespace, or 0 for the initial one. */
+/* Gives the number of the caller's IPC namespace, or 0 for the initial one. */
 #define SHMGC_IOC_NAMESPACE _IOR(SHMGC_IOC_MAGIC, 0x43, __u32)
-/* Also on a heap. */
+/* Reads a limit by its name. It also works on a heap's descriptor. */
 #define SHMGC_IOC_LIMIT _IOWR(SHMGC_IOC_MAGIC, 0x44, struct shmgc_limit_args)
 
 /*
- * On a heap. Mapping all of it, shared, at its base attaches the address space.
- * SETUP follows, and on a writable descriptor lets mprotect make it writable.
+ * Requests on a heap's descriptor. Mapping the whole heap, shared, at its base
+ * attaches the address space. SETUP comes next. On a writable descriptor, it
+ * also allows mprotect to make the mapping writable.
  *
  * WEAK_SET and FINAL_ADD wait for a collection if memory has run out.
  *
- * ALLOC, COLLECT and VERIFY may wait for a collection. They are made as C calls:
- * meanwhile the red zone and the registers that a call may clobber are no roots.
+ * ALLOC, COLLECT and VERIFY may wait for a collection. They must be made as C
+ * calls: during the wait, the red zone and the registers that a call may
+ * clobber are not scanned for roots.
  */
 #define SHMGC_IOC_LAYOUT _IOR(SHMGC_IOC_MAGIC, 0x50, struct shmgc_layout)
 #define SHMGC_IOC_SETUP _IOW(SHMGC_IOC_MAGIC, 0x51, struct shmgc_setup_args)
@@ -372,10 +405,10 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_FINAL_POP \
 	_IOWR(SHMGC_IOC_MAGIC, 0x63, struct shmgc_final_args)
 
-/* For event loops. */
+/* Watches, for event loops. */
 #define SHMGC_IOC_WATCH _IOR(SHMGC_IOC_MAGIC, 0x68, struct shmgc_watch_args)
 #define SHMGC_IOC_WAKE _IO(SHMGC_IOC_MAGIC, 0x69) /* address */
-/* On a watch. */
+/* ARM is a request on a watch's descriptor. */
 #define SHMGC_IOC_ARM _IOW(SHMGC_IOC_MAGIC, 0x6a, struct shmgc_arm_args)
 
 /*
@@ -385,6 +418,7 @@ struct shmgc_limit_args {
  * that has to wait its turn.
  */
 #define SHMGC_CMD_WAIT (1U << 29)
-#define SHMGC_CMD_WAIT_FDS (1U << 29) /* so that it is no request's number */
+/* The descriptor must be below this, so that no sum is a request's number. */
+#define SHMGC_CMD_WAIT_FDS (1U << 29)
 
 #endif

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What the descriptor of SHMGC_IOC_CENSUS reads as: a heap's objects, their
- * pointers, and who holds them. docs/user/inspecting.md says as of when.
+ * pointers, and the roots that refer to them. docs/user/inspecting.md says
+ * which moment it describes.
  *
- * It is a row of records, in the machine's byte order. A reader skips those of a
- * kind that it does not know. A name has 1 to 8 NULs after it. An address that is
- * held or pointed at may be anywhere in an object, or in none.
+ * It is a series of records, in the machine's byte order. A reader skips those
+ * of a kind that it does not know. A name has 1 to 8 NULs after it. The address
+ * in a root or a pointer may be anywhere in an object, or in none.
  */
 #ifndef SHMGC_CENSUS_H
 #define SHMGC_CENSUS_H
@@ -14,7 +15,7 @@
 
 #define SHMGC_CENSUS_VERSION 1
 
-/* What a kind does not use is 0. */
+/* A member that a kind of record does not use is 0. */
 struct shmgc_census_record {
 	__u16 kind;
 	__u16 nr_words;
@@ -29,9 +30,10 @@ struct shmgc_census_record {
 #define SHMGC_CENSUS_NAME 2
 
 /*
- * The words are addresses that the process @id holds: in its threads' stacks and
- * registers, or by pins. The id is the one in the caller's PID namespace, or 0 if
- * it has none there. A long list takes several records, as in the next kind.
+ * The words are addresses that the process @id refers to: from its threads'
+ * stacks and registers, or by pins. The id is the one in the caller's PID
+ * namespace, or 0 if it has none there. A long list takes several records, as
+ * it does for SHMGC_CENSUS_FINALIZED.
  */
 #define SHMGC_CENSUS_STACKS 3
 #define SHMGC_CENSUS_PINS 4
@@ -44,14 +46,18 @@ struct shmgc_census_record {
  */
 #define SHMGC_CENSUS_SPAN 6
 
-/* It is being allocated from, so any other slot may have a newer object. */
+/*
+ * A span's flag: it is being allocated from, so a slot whose bit is clear may
+ * have a newer object.
+ */
 #define SHMGC_CENSUS_GRANTED 1
 
 struct shmgc_census_span {
 	__u64 slot_size;
 	__u32 nr_slots;
 	__u32 flags;
-	__u64 objects[]; /* a bit for each slot that has one, lowest first */
+	/* A bit for each slot that has an object, lowest first. */
+	__u64 objects[];
 };
 
 /*

@@ -16,14 +16,14 @@
 #define SHMGC_SNAPSHOT_BYTE_ORDER 0x01020304
 #define SHMGC_SNAPSHOT_VERSION 1
 
-/* The same in every version. The checksums are CRC-32C. */
+/* The header is the same in every version. The checksums are CRC-32C. */
 struct shmgc_snapshot_header {
 	__u8 magic[8];
 	__u32 byte_order;
 	__u32 version;
 	__u64 body_bytes;
 	__u32 body_checksum;
-	__u32 header_checksum; /* of the members above */
+	__u32 header_checksum; /* of all the bytes before it */
 };
 
 /*
@@ -38,7 +38,7 @@ struct shmgc_snapshot_summary {
 	__u64 nr_types;
 };
 
-/* Followed by its name, and then by its fields in address order. */
+/* A type. Its name follows it, and then its fields in address order. */
 struct shmgc_snapshot_type {
 	__u64 size;
 	__u64 align;
@@ -56,18 +56,19 @@ struct shmgc_snapshot_field {
 	__u64 kind;
 };
 
-/* Followed by its name. */
+/* A named root. Its name follows it. */
 struct shmgc_snapshot_root {
 	__u64 reference;
 	__u64 name_length;
 };
 
 /*
- * An object is a word made of these, and then its bytes. Objects are in the
- * order of the first root or strong field that refers to each.
+ * An object is one word, which packs the three values below, and then its
+ * bytes. Objects are in the order of the first root or strong field that refers
+ * to each.
  */
-#define SHMGC_SNAPSHOT_TYPE_MASK 0xffff /* its place among the types */
-#define SHMGC_SNAPSHOT_REPEATED 0x10000 /* the fields recur every type's size */
+#define SHMGC_SNAPSHOT_TYPE_MASK 0xffff /* the index of its type */
+#define SHMGC_SNAPSHOT_REPEATED 0x10000 /* an array: the fields repeat */
 #define SHMGC_SNAPSHOT_WORDS_SHIFT 17 /* its size, in units of 8 bytes */
 
 #endif

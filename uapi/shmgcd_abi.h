@@ -50,19 +50,24 @@ struct shmgcd_notice {
 
 /* The process has unmapped the heap. */
 #define SHMGCD_CLOSE _IO(SHMGC_IOC_MAGIC, 0x70)
-/* The process is about to fork. The connection will be the child's, ... */
+/* The process is about to fork, and this connection will be the child's. */
 #define SHMGCD_FORK _IO(SHMGC_IOC_MAGIC, 0x71)
-/* ... which says this first. Closing it instead means that there is no child. */
+/*
+ * The child's first request on the connection of SHMGCD_FORK. If the connection
+ * is closed instead, there is no child.
+ */
 #define SHMGCD_BORN _IO(SHMGC_IOC_MAGIC, 0x72)
-/* These read and write what the module would have in sysfs. */
+/* STAT and SET read and write what the module would have in sysfs. */
 #define SHMGCD_STAT _IOR(SHMGC_IOC_MAGIC, 0x73, struct shmgcd_stat_args)
 #define SHMGCD_SET _IOW(SHMGC_IOC_MAGIC, 0x74, struct shmgcd_stat_args)
 /* The reply brings a file of the heaps' names, each with its NUL. */
 #define SHMGCD_LIST _IO(SHMGC_IOC_MAGIC, 0x75)
 
 /*
- * The fourth argument of the recvmsg call that waits for a reply. It says, as the
- * module's requests do, that only what survives a C call is a root.
+ * The library passes this as a spare fourth argument of the recvmsg call that
+ * waits for a reply. It tells shmgcd that the thread is in a C call, so that,
+ * as in the module's requests, only the stack and the registers that survive a
+ * call are roots.
  */
 #define SHMGCD_WAITING 0x73686d6763642d77ULL
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * The inline calls as functions. Their callers have none of the fast paths compiled
- * in, and so suit any SHMGC_ABI_VERSION.
+ * The inline calls as functions, for other languages. Their callers have none
+ * of the fast paths compiled in, and so work with any SHMGC_ABI_VERSION.
  */
 #include "exported.h"
 
@@ -9,8 +9,10 @@
 	(offsetof(type, member) + sizeof(((type *)0)->member))
 
 /*
- * These callers pass no sizes, and dlsym() would hand them a newer version of a
- * symbol. So the structs end here for ever, and longer ones need new names.
+ * Callers of these functions pass no sizes. Symbol versions cannot tell old
+ * callers from new, since dlsym() returns the newest. So the structs must
+ * always end at these members here, and longer structs need functions with new
+ * names.
  */
 #define OPTIONS_SIZE SIZE_THROUGH(struct shmgc_options, detector)
 #define STATS_SIZE SIZE_THROUGH(struct shmgc_stats, epochs)

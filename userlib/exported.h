@@ -16,7 +16,7 @@
 #define shmgc_prep_queue inline_prep_queue
 #define shmgc_restore inline_restore
 
-/* In this order, the library builds without liburing. */
+/* With the kernel's header first, the library builds without liburing. */
 #include <linux/io_uring.h>
 #include <shmgc_uring.h>
 

@@ -270,7 +270,7 @@ static void end_the_resize(void)
  */
 static void erase_the_first(void)
 {
-	the_map->table->pause = nr_keys;
+	the_map->table->backoff = nr_keys;
 	for (uint32_t key = 0; key < nr_keys; key++)
 		erase(key);
 }

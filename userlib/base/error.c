@@ -26,6 +26,7 @@ int shmgc_impl_fail(int error, const char *format, ...)
 	return -1;
 }
 
+/* Explains the errors that mean the same, whatever the call was. */
 static const char *advice(int error)
 {
 	switch (error) {

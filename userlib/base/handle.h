@@ -30,8 +30,8 @@ struct heap {
 	pid_t server;
 	bool orphaned; /* atomic: shmgcd has died */
 	bool writable;
-	struct type *bytes,
-		*refs; /* for shmgc_new_bytes() and shmgc_new_refs() */
+	/* The types of shmgc_new_bytes() and shmgc_new_refs(). */
+	struct type *bytes, *refs;
 	/* The containers' types. Each is NULL until first used, and set atomically. */
 	const struct shmgc_type *queue_node;
 	const struct shmgc_type *map_types[NR_MAP_TYPES];

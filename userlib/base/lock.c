@@ -7,9 +7,12 @@
 
 struct heap *shmgc_impl_handles;
 static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
-static int cancel_state; /* of the thread that holds the lock */
+static int cancel_state; /* the holder's, to be restored; under handles_lock */
 
-/* open() and close() are cancellation points, and run under the lock. */
+/*
+ * Cancellation is disabled because open() and close(), which are cancellation
+ * points, are called under the lock.
+ */
 void shmgc_impl_lock(void)
 {
 	int state;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The map's calls. */
+/* The map's public calls. map.h describes the layout, and why it needs no lock. */
 #include <sys/random.h>
 #include <time.h>
 
@@ -12,7 +12,7 @@
 #include "containers/map_resize.h"
 #include "containers/siphash.h"
 
-#define LOOK_AHEAD 16 /* buckets that an iteration prefetches */
+#define PREFETCH_AHEAD 16 /* buckets that an iteration prefetches */
 
 struct key {
 	const void *bytes;
@@ -20,16 +20,21 @@ struct key {
 	uint32_t hash;
 };
 
-/* In @expected, @value and @seen, NULL stands for an absent key. */
+/*
+ * One put, replacement or removal. In @expected, @value and @seen, NULL stands
+ * for an absent key.
+ */
 struct write {
 	struct heap *heap;
 	struct shmgc_map *map;
 	struct key key;
+	/* Whether the write is to happen only if the key's value is @expected. */
 	bool conditional;
 	const void *expected;
 	void *value;
-	void *seen; /* what the key had when the write took effect or gave up */
-	struct map_entry *fresh; /* kept from one try to the next */
+	/* The key's value when the write took effect, or found that it should not. */
+	void *seen;
+	struct map_entry *fresh; /* the entry to insert; kept for a retry */
 };
 
 enum outcome {
@@ -73,14 +78,17 @@ static inline int make_key(struct key *key, const struct shmgc_map *map,
 	return 0;
 }
 
-/* Returns the key's entry and its @value, or NULL for both if none is live. */
+/*
+ * Returns the key's live entry in @chain, and sets *@value to its value. Both
+ * are NULL if the chain has no such entry.
+ */
 static inline struct map_entry *search(void *chain, const struct key *key,
 				       void **value)
 {
 	struct map_entry *entry;
 
 	while ((entry = map_next(&chain))) {
-		/* Take the next cache miss along with this entry's. */
+		/* Overlap the next cache miss with this entry's. */
 		__builtin_prefetch(chain == MAP_EMPTY ? entry : chain);
 		if (entry->hash != key->hash || entry->key_len != key->len ||
 		    memcmp(entry->key, key->bytes, key->len) != 0)
@@ -93,6 +101,12 @@ static inline struct map_entry *search(void *chain, const struct key *key,
 	return NULL;
 }
 
+/*
+ * Searches the bucket that is the key's at this moment. A value that is found
+ * was in the map when it was read, since a live entry always is. If none is
+ * found, the key was absent when the bucket was read, or its entry died during
+ * the search.
+ */
 static inline struct map_entry *find(const struct shmgc_map *map,
 				     const struct key *key, void **value)
 {
@@ -128,7 +142,11 @@ static enum outcome try_insert(struct write *w)
 	if (!w->fresh || shmgc_impl_map_fill(w->heap, table, index))
 		return FAILED;
 	chain = shmgc_load(bucket);
-	/* Only a search of the very chain that is replaced rules out a twin. */
+	/*
+	 * Search again, in the very chain that the swap will expect: another
+	 * writer may have added the key since find(). A frozen bucket means
+	 * that the table has been replaced.
+	 */
 	if (map_is_frozen(chain) || search(chain, &w->key, &value))
 		return AGAIN;
 	longer = shmgc_impl_map_prepend(w->heap, w->fresh, chain);
@@ -289,7 +307,10 @@ static int visit_bucket(struct map_table *table, size_t index,
 			if (value && map_index(table, entry->hash) == index)
 				stop = visit(entry->key, entry->key_len, value,
 					     arg);
-			/* A visitor in another language has no locals to keep them. */
+			/*
+			 * A visitor in another language has no C locals to keep
+			 * the key and the value alive.
+			 */
 			keep_alive(entry);
 			keep_alive(value);
 		}
@@ -297,7 +318,10 @@ static int visit_bucket(struct map_table *table, size_t index,
 	return stop;
 }
 
-/* A cache that evicts the first keys it meets must not always meet the same. */
+/*
+ * Picks where an iteration starts. A cache that evicts the first keys that it
+ * visits must not visit the same ones every time.
+ */
 static uint32_t random_hash(const struct shmgc_map *map)
 {
 	struct timespec now;
@@ -306,7 +330,11 @@ static uint32_t random_hash(const struct shmgc_map *map)
 	return siphash13(map->seed, &now, sizeof(now));
 }
 
-/* A table that has been replaced still leads to each entry that it had. */
+/*
+ * The iteration stays with the table that it started in. Even if a resize
+ * replaces that table, its frozen buckets still lead to every live entry that
+ * they had.
+ */
 int shmgc_map_for_each(struct shmgc_heap *heap, struct shmgc_map *map,
 		       shmgc_map_visitor *visit, void *arg)
 {
@@ -324,7 +352,7 @@ int shmgc_map_for_each(struct shmgc_heap *heap, struct shmgc_map *map,
 	mask = map_size(table) - 1;
 	index = map_index(table, random_hash(map));
 	for (size_t i = 0; i <= mask && !stop; i++, index++) {
-		size_t ahead = (index + LOOK_AHEAD) & mask;
+		size_t ahead = (index + PREFETCH_AHEAD) & mask;
 
 		__builtin_prefetch(shmgc_load(&table->buckets[ahead]));
 		stop = visit_bucket(table, index & mask, visit, arg);

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* The objects that a map is made of: allocating, chaining and unchaining them. */
+/*
+ * The objects that a map is made of: allocating them, and linking and unlinking
+ * entries.
+ */
 #include "base/handle.h"
 #include "containers/map.h"
 #include "containers/map_parts.h"
@@ -83,7 +86,11 @@ static bool is_dead(const struct map_entry *entry)
 	return !shmgc_load(&entry->value);
 }
 
-/* Returns @chain without its first link, if no live entry is lost by that. */
+/*
+ * Returns a shorter chain with the same live entries, by dropping a dead first
+ * entry or a first link that is no longer needed. Returns @chain if neither
+ * applies.
+ */
 static void *shortened(void *chain)
 {
 	void *rest = chain;
@@ -97,9 +104,13 @@ static void *shortened(void *chain)
 }
 
 /*
- * Takes the dead entries out of a bucket. Links need no marks, as nothing is ever
- * inserted behind one. At worst a race puts a dead entry back, and then the
- * process that did so looks at it next.
+ * Most lock-free lists must flag a node before unlinking it, or an insertion
+ * just after that node could be lost. Here entries are inserted only at the
+ * head, so no flag is needed.
+ *
+ * Two writers that unlink adjacent entries at once can put a dead one back.
+ * That is harmless, and the writer that did so examines the same field again,
+ * and removes it.
  */
 void shmgc_impl_map_prune(struct heap *heap, void **bucket)
 {

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * Growing and shrinking a map. A resize starts by publishing a table that has no
- * bucket filled. It has no owner: each write then fills a few.
+ * Growing and shrinking a map. A resize starts by publishing a table that has
+ * no bucket filled. No process owns the resize: each later write fills some
+ * buckets, so it goes on whoever stops or dies. Another can start only once it
+ * has ended.
  */
 #include "base/handle.h"
 #include "containers/map.h"
@@ -9,10 +11,10 @@
 #include "containers/map_resize.h"
 
 #define CHUNK 64 /* buckets that one write fills */
-#define SAMPLE 1024 /* buckets that the load is judged by */
+#define SAMPLE 1024 /* most buckets that are read to estimate the load */
 #define GOLDEN_RATIO 0x9e3779b9 /* as a fraction of 2^32 */
 
-/* Returns the chain that the bucket is left with. */
+/* Stops entries from being added to a bucket, and returns its final chain. */
 static void *freeze(struct heap *heap, void **bucket)
 {
 	for (;;) {
@@ -25,7 +27,11 @@ static void *freeze(struct heap *heap, void **bucket)
 	}
 }
 
-/* Returns a new chain of the live entries that belong in a bucket, or NULL. */
+/*
+ * Freezes the buckets of @source that overlap bucket @index of @table, and
+ * returns a new chain of the live entries that belong there. Returns NULL if
+ * there is no memory.
+ */
 static void *gather(struct heap *heap, struct map_table *source,
 		    const struct map_table *table, size_t index)
 {
@@ -56,13 +62,16 @@ int shmgc_impl_map_fill(struct heap *heap, struct map_table *table,
 	chain = gather(heap, source, table, index);
 	if (!chain)
 		return -1;
-	/* Whoever removed one of these meanwhile found nothing to prune. */
+	/*
+	 * A writer that removed one of these entries since gather() found this
+	 * bucket unfilled, and could not prune it.
+	 */
 	if (shmgc_cas(&heap->fast, &table->buckets[index], NULL, chain))
 		shmgc_impl_map_prune(heap, &table->buckets[index]);
 	return 0;
 }
 
-/* Entries lie anywhere, so their cache misses are best taken together. */
+/* Entries are scattered over the heap, so their cache misses are overlapped. */
 static void prefetch_chains(struct map_table *source, size_t first, size_t last)
 {
 	for (size_t i = first; i <= last; i++)
@@ -95,8 +104,12 @@ static int fill_chunk(struct heap *heap, struct map_table *table, size_t first)
 	return 0;
 }
 
-/* Fills what claimants left undone, and at the end drops the previous table. */
-static int confirm_chunk(struct heap *heap, struct map_table *table)
+/*
+ * Goes over the next chunk above table->filled, and fills any bucket that its
+ * claimant has not, being slow or dead. After the last chunk, it drops the
+ * previous table, which ends the resize.
+ */
+static int finish_chunk(struct heap *heap, struct map_table *table)
 {
 	void *filled = shmgc_load(&table->filled);
 	size_t end = chunk_end(table, (uintptr_t)filled);
@@ -110,32 +123,42 @@ static int confirm_chunk(struct heap *heap, struct map_table *table)
 	return 0;
 }
 
-/* Claims keep writers out of each other's way, and promise nothing. */
-static int advance(struct heap *heap, struct map_table *table)
+/*
+ * Does one chunk of a resize. Writers first claim a chunk each, only so as not
+ * to repeat each other's work. A claim does not guarantee that the chunk gets
+ * filled, so once all are claimed, writers go over them again with
+ * finish_chunk().
+ */
+static int advance_resize(struct heap *heap, struct map_table *table)
 {
 	size_t first = __atomic_fetch_add(&table->claimed, CHUNK,
 					  __ATOMIC_RELAXED);
 
 	if (first < map_size(table))
 		return fill_chunk(heap, table, first);
-	return confirm_chunk(heap, table);
+	return finish_chunk(heap, table);
 }
 
 /*
- * A failed allocation costs a full collection, and a large one is wasted on the
- * loser of a race. So writers hold back for a while, though never for good.
+ * Makes writers skip their next chances to resize, in proportion to the table's
+ * size. Without that, each write to a full heap would fail an allocation, which
+ * costs a full collection, and racing writers would each allocate a large table
+ * that only one can publish. The count runs out, so a dead writer cannot
+ * prevent a resize.
  */
-static void start_pause(struct map_table *table)
+static void start_backoff(struct map_table *table)
 {
-	__atomic_store_n(&table->pause, map_size(table) / 32, __ATOMIC_RELAXED);
+	__atomic_store_n(&table->backoff, map_size(table) / 32,
+			 __ATOMIC_RELAXED);
 }
 
-static bool sit_out_pause(struct map_table *table)
+/* Returns true if the caller should skip this chance. A lost update is harmless. */
+static bool consume_backoff(struct map_table *table)
 {
-	uint32_t left = __atomic_load_n(&table->pause, __ATOMIC_RELAXED);
+	uint32_t left = __atomic_load_n(&table->backoff, __ATOMIC_RELAXED);
 
 	if (left)
-		__atomic_store_n(&table->pause, left - 1, __ATOMIC_RELAXED);
+		__atomic_store_n(&table->backoff, left - 1, __ATOMIC_RELAXED);
 	return left;
 }
 
@@ -144,7 +167,7 @@ static void start_resize(struct heap *heap, struct shmgc_map *map,
 {
 	struct map_table *next;
 
-	start_pause(table);
+	start_backoff(table);
 	next = shmgc_impl_map_new_table(heap, order);
 	if (!next)
 		return;
@@ -152,24 +175,31 @@ static void start_resize(struct heap *heap, struct shmgc_map *map,
 	shmgc_cas(&heap->fast, &map->table, table, next);
 }
 
-/* A resize is due when at most @sixteenths of the buckets are @empty, or not. */
-struct limit {
+/*
+ * A resize is due when at most @sixteenths in 16 of the buckets are empty, if
+ * @empty is set, or are occupied, if it is not.
+ */
+struct threshold {
 	bool empty;
 	unsigned int sixteenths;
-	int step; /* to the order */
+	int step; /* what the resize adds to the table's order */
 };
 
-/* At 0.57 keys a bucket, when nearly half of the keys are behind a link. */
-static const struct limit crowded = { true, 9, 1 };
-static const struct limit sparse = { false, 2, -1 };
+/* Grow at 0.57 keys a bucket, when nearly half of the keys are behind a link. */
+static const struct threshold crowded = { true, 9, 1 };
+/* Shrink at 0.13 keys a bucket. */
+static const struct threshold sparse = { false, 2, -1 };
 
 /*
- * The load is sampled, since a counter would be fought over, and would drift as
- * writers die. This gives up as soon as the buckets so far say no, which at an
- * ordinary load is within a few of them.
+ * Estimates whether the load has reached @threshold, from buckets @stride
+ * apart. The map keeps no count of keys, since writers would contend for it,
+ * and it would drift whenever one died between a change and its count. The loop
+ * stops as soon as the buckets so far miss the threshold, which at an ordinary
+ * load takes only a few.
  */
-static bool is_reached(const struct limit *limit, const struct map_table *table,
-		       size_t index, size_t stride)
+static bool is_reached(const struct threshold *threshold,
+		       const struct map_table *table, size_t index,
+		       size_t stride)
 {
 	size_t mask = map_size(table) - 1, found = 0;
 
@@ -177,25 +207,27 @@ static bool is_reached(const struct limit *limit, const struct map_table *table,
 		void *chain =
 			map_chain(shmgc_load(&table->buckets[index & mask]));
 
-		found += (chain == MAP_EMPTY) == limit->empty;
-		if (found > i * limit->sixteenths / 16 + 1)
+		found += (chain == MAP_EMPTY) == threshold->empty;
+		if (found > i * threshold->sixteenths / 16 + 1)
 			return false;
 	}
 	return true;
 }
 
 /*
- * Neighbours are cheap to look at, but a visitor that removes keys empties whole
- * stretches. So a sample of all the table has the last word.
+ * Samples the buckets after @index first, because adjacent buckets are cheap to
+ * read. They can mislead, since an iteration that removes keys empties whole
+ * stretches. So a second sample, spread over the whole table, must agree.
  */
-static bool is_due(const struct limit *limit, struct map_table *table,
+static bool is_due(const struct threshold *threshold, struct map_table *table,
 		   size_t index)
 {
-	unsigned int order = table->order + limit->step;
+	unsigned int order = table->order + threshold->step;
 
 	return order >= MAP_ORDER_MIN && order <= MAP_HASH_BITS &&
-	       is_reached(limit, table, index, 1) && !sit_out_pause(table) &&
-	       is_reached(limit, table, index,
+	       is_reached(threshold, table, index, 1) &&
+	       !consume_backoff(table) &&
+	       is_reached(threshold, table, index,
 			  map_index(table, GOLDEN_RATIO) | 1);
 }
 
@@ -204,18 +236,18 @@ void shmgc_impl_map_maintain(struct heap *heap, struct shmgc_map *map,
 {
 	struct map_table *table = shmgc_load(&map->table);
 	size_t index = map_index(table, hash);
-	const struct limit *limit = NULL;
+	const struct threshold *threshold = NULL;
 
 	if (change < 0) {
 		shmgc_impl_map_prune(heap, &table->buckets[index]);
-		limit = &sparse;
+		threshold = &sparse;
 	} else if (change && map_is_link(shmgc_load(&table->buckets[index]))) {
-		limit = &crowded;
+		threshold = &crowded;
 	}
 	if (shmgc_load(&table->previous)) {
-		if (!sit_out_pause(table) && advance(heap, table))
-			start_pause(table);
-	} else if (limit && is_due(limit, table, index)) {
-		start_resize(heap, map, table, table->order + limit->step);
+		if (!consume_backoff(table) && advance_resize(heap, table))
+			start_backoff(table);
+	} else if (threshold && is_due(threshold, table, index)) {
+		start_resize(heap, map, table, table->order + threshold->step);
 	}
 }

@@ -1,20 +1,42 @@
 // SPDX-License-Identifier: MIT
 /*
- * The queue: Michael and Scott's list, with a head and a tail that are only hints.
- * A push takes effect when its node is linked, and a pop when it clears a node's
- * value. All state is in pointer fields, so a snapshot of a queue is a queue.
+ * The lock-free queue: a singly linked list, after Michael and Scott.
  *
- * A node's link only moves down this list, unless an offer is withdrawn:
+ * A push takes effect when a compare-and-swap links its node after the last
+ * one. A pop takes effect when a compare-and-swap clears the first value that
+ * is not NULL, and the node stays in the list. The head and the tail only say
+ * where to start walking, so a process that dies before it moves them does no
+ * harm. The collector frees no node that a thread can still reach, so there is
+ * no ABA problem. All state is in pointer fields, so a snapshot of a queue in
+ * use is a valid queue.
  *
- *   NULL            the node is the last
- *   waiters         and someone waits for another: a futex, in effect
- *   node | waiters  an offer: the node is not in the queue until they are woken
- *   node            the next node
- *   CUT             the head has passed, and a stale pointer is to keep no more
+ * A node's link, its field "next", is in one of these states. "Waiters" stands
+ * for the bits SLEEPERS and WATCHERS, or either.
  *
- * So the wake-up comes before the push, and no death can separate a value from
- * it. Whoever finds an offer in its way completes it. Every load here is an
- * acquire, and pairs with the cas or store that wrote the field.
+ *   NULL            The node is the last.
+ *   waiters         The node is the last, and a consumer waits for another.
+ *   node | waiters  An offer: a push has reserved the link for its node, which
+ *                   is not yet in the queue.
+ *   node            The next node.
+ *   CUT             The head has moved past this node. Restart from the head.
+ *
+ * A link only moves to a later state, except that a push withdraws its offer if
+ * it cannot wake the waiters.
+ *
+ * Offers keep a wake-up from being lost. If a push linked its node first, it
+ * could die before it woke anyone, and leave consumers asleep beside a value.
+ * So a push that finds waiters takes three steps:
+ *
+ *   1. It makes an offer. That changes the word that consumers use as a
+ *      futex, so no more of them can go to sleep on it.
+ *   2. It wakes all the waiters.
+ *   3. It clears the waiters' bits, which puts its value in the queue.
+ *
+ * Any pusher or waiter that meets an offer does steps 2 and 3 itself, so nobody
+ * depends on the process that made it.
+ *
+ * Ordering: every load of a pointer field here is an acquire, and pairs with
+ * the shmgc_cas() or shmgc_store() that wrote the field.
  */
 #include <limits.h>
 #include <linux/futex.h>
@@ -34,17 +56,21 @@
 #define NSEC_PER_SEC 1000000000
 
 /*
- * Looks before a sleep, and the pauses before each: about as long as a wake-up
- * takes. Looking more often would take cache lines from a busy pusher.
+ * Before it sleeps, a consumer tries SPINS more pops, with PAUSES pauses before
+ * each. That lasts about as long as a wake-up takes. Trying more often would
+ * take cache lines away from a busy pusher.
  */
 #define SPINS 4
 #define PAUSES 384
 
-/* Passing a few popped nodes is cheaper than moving the head each time. */
+/*
+ * The head moves once a pop has walked past this many popped nodes, which is
+ * cheaper than moving it at each pop.
+ */
 #define HEAD_LAG 4
 
-#define SLEEPERS 1UL /* in futex_wait() on the link */
-#define WATCHERS 2UL /* armed in the host, on the queue's address */
+#define SLEEPERS 1UL /* threads that sleep on the link as a futex */
+#define WATCHERS 2UL /* watches, which the host finds by the queue's address */
 #define WAITERS (SLEEPERS | WATCHERS)
 #define CUT ((struct node *)4)
 
@@ -53,13 +79,13 @@ struct node {
 	void *value; /* NULL once popped */
 };
 
-/* Each word has a cache line to itself. */
+/* The magic, the head and the tail each have a cache line to themselves. */
 struct shmgc_queue {
 	uint64_t magic;
 	char after_magic[CACHE_LINE - 8];
-	struct node *head; /* no value comes before it */
+	struct node *head; /* every node before this one has been popped */
 	char after_head[CACHE_LINE - 8];
-	struct node *tail; /* may be behind the head */
+	struct node *tail; /* a recent node; it may even be behind the head */
 	char after_tail[CACHE_LINE - 8];
 };
 
@@ -83,19 +109,25 @@ static bool is_offer(const struct node *link)
 	return waiters_of(link) && node_of(link);
 }
 
-static bool leads_on(const struct node *link)
+static bool has_next(const struct node *link)
 {
 	return link && link != CUT && !waiters_of(link);
 }
 
-/* The low half of a link, which tells waiters alone from any other state. */
+/*
+ * A futex has 32 bits, so it is the low half of the link. That half equals the
+ * waiters' bits only while the link is in the state "waiters": see new_node().
+ */
 static uint32_t *futex_of(struct node *node)
 {
 	return (uint32_t *)&node->next +
 	       (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__);
 }
 
-/* Returns an errno. The death of shmgcd has made every watch readable. */
+/*
+ * Has the host wake the queue's watches. Returns 0 or an errno. It is no
+ * failure if shmgcd has died, since that has made every watch readable.
+ */
 static int wake_watchers(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	int error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_WAKE, queue);
@@ -103,7 +135,10 @@ static int wake_watchers(struct shmgc_heap *heap, struct shmgc_queue *queue)
 	return error == ESHUTDOWN ? 0 : error;
 }
 
-/* Wakes every waiter, since any one may die before it pops. Returns an errno. */
+/*
+ * Does steps 2 and 3 of a push. It wakes every waiter, not just one, since that
+ * one might die before it pops. Returns 0 or an errno.
+ */
 static int complete_offer(struct shmgc_heap *heap, struct shmgc_queue *queue,
 			  struct node *last, struct node *offer)
 {
@@ -118,9 +153,14 @@ static int complete_offer(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return error;
 }
 
-/* With the host out of reach, withdraws it unless another has completed it. */
-static int settle_offer(struct shmgc_heap *heap, struct shmgc_queue *queue,
-			struct node *last, struct node *offer)
+/*
+ * Completes the caller's own offer. If the host cannot be reached to wake the
+ * watches, this withdraws the offer and returns the errno, unless another
+ * thread has completed the offer meanwhile.
+ */
+static int complete_or_withdraw(struct shmgc_heap *heap,
+				struct shmgc_queue *queue, struct node *last,
+				struct node *offer)
 {
 	int error = complete_offer(heap, queue, last, offer);
 
@@ -130,7 +170,7 @@ static int settle_offer(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return 0;
 }
 
-/* Returns an errno. */
+/* Walks from the tail to the last node, and links @node. Returns 0 or an errno. */
 static int append(struct shmgc_heap *heap, struct shmgc_queue *queue,
 		  struct node *node)
 {
@@ -141,7 +181,7 @@ static int append(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	while (!error) {
 		link = shmgc_load(&last->next);
 		offer = with_waiters(node, waiters_of(link));
-		if (leads_on(link))
+		if (has_next(link))
 			last = link;
 		else if (link == CUT)
 			last = shmgc_load(&queue->head);
@@ -151,26 +191,32 @@ static int append(struct shmgc_heap *heap, struct shmgc_queue *queue,
 			break;
 	}
 	if (!error && is_offer(offer))
-		error = settle_offer(heap, queue, last, offer);
-	/* Any node will do as the tail, so this race costs at most a longer walk. */
+		error = complete_or_withdraw(heap, queue, last, offer);
+	/*
+	 * The tail is only a hint, so losing a race between this load and store
+	 * costs at most a longer walk.
+	 */
 	if (!error && shmgc_load(&queue->tail) == tail)
 		shmgc_store(heap, &queue->tail, node);
 	return error;
 }
 
-/* A walk from the head. */
+/* A walk from the head: where it began, where it is, and how far that is. */
 struct walk {
 	struct node *head, *node;
 	unsigned int steps;
 };
 
-/* Stops at the first node that has a value, and returns that; or at the last. */
+/*
+ * Walks to the first node that has a value, and returns the value. If there is
+ * none, the walk stops at the last node, and the result is NULL.
+ */
 static void *find_first(struct shmgc_queue *queue, struct walk *walk)
 {
 	struct node *link = CUT;
 	void *value = NULL;
 
-	while (!value && (link == CUT || leads_on(link))) {
+	while (!value && (link == CUT || has_next(link))) {
 		if (link == CUT) {
 			link = shmgc_load(&queue->head);
 			*walk = (struct walk){ .head = link };
@@ -185,6 +231,7 @@ static void *find_first(struct shmgc_queue *queue, struct walk *walk)
 	return value;
 }
 
+/* Pops the first value, or returns NULL if the queue is empty. */
 static void *take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	struct walk walk;
@@ -195,7 +242,12 @@ static void *take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 	while (value && !shmgc_cas(heap, &walk.node->value, value, NULL));
 	if (value)
 		shmgc_impl_prefetch_beyond(walk.node);
-	/* A link to itself would do for the cut, but counting could not free that. */
+	/*
+	 * Move the head, and cut the old head's link. Otherwise a stale pointer
+	 * to an old node would keep every later node alive. The usual cut, a
+	 * link to the node itself, would make a cycle, which reference counting
+	 * cannot free.
+	 */
 	if (walk.steps >= HEAD_LAG &&
 	    shmgc_cas(heap, &queue->head, walk.head, walk.node))
 		shmgc_store(heap, &walk.head->next, CUT);
@@ -203,11 +255,13 @@ static void *take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 }
 
 /*
- * Makes the next push wake @waiters, by way of the @last node's @link. Returns an
- * errno, which is EAGAIN if the queue has a value.
+ * Sets the bits @waiters in the last node's link, so that the next push wakes
+ * them. Gives that node in *@last, and the link's new value in *@link. Returns
+ * 0, EAGAIN if the queue has a value, or another errno.
  */
-static int enlist(struct shmgc_heap *heap, struct shmgc_queue *queue,
-		  uintptr_t waiters, struct node **last, struct node **link)
+static int add_waiters(struct shmgc_heap *heap, struct shmgc_queue *queue,
+		       uintptr_t waiters, struct node **last,
+		       struct node **link)
 {
 	struct walk walk;
 	struct node *old;
@@ -228,23 +282,29 @@ static int enlist(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return error;
 }
 
-/* Has the queue's watchers woken once it has a value, which may be now. */
+/*
+ * Arranges for the queue's watches to be woken when it has a value, or wakes
+ * them now if it has one already.
+ */
 static int wake_on_value(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	struct node *last, *link;
-	int error = enlist(heap, queue, WATCHERS, &last, &link);
+	int error = add_waiters(heap, queue, WATCHERS, &last, &link);
 
 	if (error == EAGAIN)
 		error = wake_watchers(heap, queue);
 	return error ? shmgc_impl_fail_request(error, "watch the queue") : 0;
 }
 
-/* Returns 0 if it is worth looking again, or an errno. */
+/*
+ * Sleeps until a push or @deadline. Returns 0 if the caller should try to pop
+ * again, or an errno.
+ */
 static int sleep_until(struct shmgc_heap *heap, struct shmgc_queue *queue,
 		       const struct timespec *deadline)
 {
 	struct node *last, *link;
-	int error = enlist(heap, queue, SLEEPERS, &last, &link);
+	int error = add_waiters(heap, queue, SLEEPERS, &last, &link);
 
 	if (!error &&
 	    syscall(SYS_futex, futex_of(last), FUTEX_WAIT_BITSET,
@@ -253,8 +313,8 @@ static int sleep_until(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return error == EAGAIN ? 0 : error;
 }
 
-/* A sleep costs the pusher a system call, so it is worth a moment to avoid. */
-static void *take_soon(struct shmgc_heap *heap, struct shmgc_queue *queue)
+/* A sleeping consumer costs the pusher a system call, so spin briefly first. */
+static void *spin_and_take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 {
 	void *value = NULL;
 	int spin, i;
@@ -267,7 +327,10 @@ static void *take_soon(struct shmgc_heap *heap, struct shmgc_queue *queue)
 	return value;
 }
 
-/* NULL stands for never, and so for a time too far off to be written. */
+/*
+ * Returns @deadline, or NULL for no deadline. A @timeout so long that the sum
+ * might overflow counts as none.
+ */
 static struct timespec *deadline_after(const struct timespec *timeout,
 				       struct timespec *deadline)
 {
@@ -304,7 +367,7 @@ static void *take_within(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	if (timeout && !timeout->tv_sec && !timeout->tv_nsec)
 		return fail_wait(ETIMEDOUT);
 	deadline = deadline_after(timeout, &time);
-	value = take_soon(heap, queue);
+	value = spin_and_take(heap, queue);
 	while (!value && !error) {
 		error = sleep_until(heap, queue, deadline);
 		value = take(heap, queue);
@@ -338,7 +401,11 @@ static struct node *new_node(struct shmgc_heap *heap)
 
 	if (!type)
 		return NULL;
-	/* A futex sees half of a link, which must tell an offer from no node. */
+	/*
+	 * Skip a node whose address has 0 in its low 32 bits. The futex sees
+	 * only those bits of a link, so an offer of that node would look like
+	 * no offer.
+	 */
 	do
 		node = shmgc_new(type);
 	while (node && !(uint32_t)(uintptr_t)node);
@@ -380,7 +447,10 @@ int shmgc_queue_push(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	node = new_node(heap);
 	if (!node)
 		return -1;
-	/* The next nodes mostly follow it, in lines that another CPU last had. */
+	/*
+	 * Later nodes mostly follow this one in memory, in cache lines that
+	 * another CPU used last.
+	 */
 	shmgc_impl_prefetch_beyond(node);
 	shmgc_store(heap, &node->value, value);
 	error = append(heap, queue, node);
@@ -417,7 +487,10 @@ void *shmgc_queue_pop_wait(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	return take(heap, queue) ?: take_within(heap, queue, timeout);
 }
 
-/* The host knows of the watch before any pusher can, so no wake comes too early. */
+/*
+ * The watch is armed in the host before its bit is set in the queue, so no push
+ * can wake it too early for the host to notice.
+ */
 int shmgc_watch_queue(struct shmgc_watch *watch, struct shmgc_queue *queue)
 {
 	if (validate_watch(watch) ||

@@ -7,14 +7,14 @@
 #include "heap/alloc.h"
 #include "heap/type.h"
 
-#define FINE_MAX 128 /* sizes up to here have a class for each granule */
+#define FINE_MAX 128 /* sizes up to this have a class for each granule */
 
 static size_t round_up(size_t size, size_t step)
 {
 	return (size + step - 1) & ~(step - 1);
 }
 
-/* The step between classes around @size, as a shift. */
+/* Returns log2 of the distance between the size classes around @size. */
 static unsigned int step_shift(size_t size)
 {
 	if (size <= FINE_MAX)
@@ -72,7 +72,11 @@ static void *fail_alloc(int error, const struct type *type, size_t bytes)
 	return NULL;
 }
 
-/* Gets an object from the collector, and with it more runs for @regions. */
+/*
+ * Asks the collector for an object. With a small one it may also grant runs of
+ * free slots, which go into this CPU's region. @regions caches where the
+ * class's regions are.
+ */
 static void *refill(const struct type *type, char **regions, size_t size,
 		    bool flex)
 {
@@ -97,6 +101,7 @@ static void *refill(const struct type *type, char **regions, size_t size,
 	return take_address(&args.object);
 }
 
+/* Takes a slot from this CPU's current run, or else its next, or else refills. */
 static void *allocate(const struct type *type, char **regions, size_t size,
 		      bool flex)
 {

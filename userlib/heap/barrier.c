@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* The write barrier when the card is clean, or a view is being taken. */
+/*
+ * The write barrier's slow path: every compare-and-swap, and a store when its
+ * card is clean or a view is being taken. The restartable sequences are in
+ * shmgc/x86_64.h.
+ */
 #include <errno.h>
 #include <time.h>
 
@@ -11,15 +15,20 @@
 #define CARD_BYTES (1U << SHMGC_CARD_SHIFT)
 
 /*
- * A store cannot fail, so while the host is out of reach it waits. Returns false
- * if the host has died, and no record will ever be wanted.
+ * Has the host make room in @cpu's ring. A store cannot fail, so if the host is
+ * out of reach this sleeps briefly, and the caller tries again. Returns false
+ * if the host has died, after which no record will ever be read.
  */
 static bool drain_ring(struct heap *heap, uint32_t cpu)
 {
 	static const struct timespec pause = { .tv_nsec = 10000000 };
 	int saved = errno, error;
 
-	/* Fault as any write would, unless another handle may write. */
+	/*
+	 * A read-only handle must fault, as a plain write would. This write
+	 * changes nothing, and succeeds only if another handle has made the
+	 * mapping writable.
+	 */
 	if (!heap->writable)
 		__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
 	if (__atomic_load_n(&heap->orphaned, __ATOMIC_RELAXED))
@@ -33,6 +42,11 @@ static bool drain_ring(struct heap *heap, uint32_t cpu)
 	return error != ESHUTDOWN;
 }
 
+/*
+ * Tries once to log the card of @field and set its dirty byte. The caller
+ * retries its write, which shows whether that worked. If the host has died, the
+ * dirty byte is set with no record, so that writes can go on.
+ */
 static void log_card(struct heap *heap, void *field)
 {
 	const struct shmgc_layout *layout = &heap->layout;
@@ -40,17 +54,18 @@ static void log_card(struct heap *heap, void *field)
 		(void *)address_of(heap, layout->ring_states);
 	struct shmgc_ring *rings = (void *)address_of(heap, layout->rings);
 	uint64_t card = ((uintptr_t)field - heap->fast.objects) / CARD_BYTES;
-	uint8_t *mark = shmgc_impl_mark(&heap->fast, card * CARD_BYTES);
+	uint8_t *dirty_byte = shmgc_impl_mark(&heap->fast, card * CARD_BYTES);
 	uint32_t cpu = shmgc_impl_cpu(heap->fast.rseq);
 
 	if (!shmgc_impl_log(heap->fast.rseq, heap->fast.control, cpu,
 			    &states[cpu], &rings[cpu], card,
 			    (char *)field - (uintptr_t)field % CARD_BYTES,
-			    mark) &&
+			    dirty_byte) &&
 	    !drain_ring(heap, cpu))
-		*mark = SHMGC_DIRTY(heap->fast.control->epoch);
+		*dirty_byte = SHMGC_DIRTY(heap->fast.control->epoch);
 }
 
+/* Works out the addresses that the restartable sequence of a write will need. */
 static inline void plan_write(struct heap *heap, void *field, const void *value,
 			      struct shmgc_impl_write *w)
 {
@@ -59,8 +74,11 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 	uint64_t granule = offset / SHMGC_GRANULE;
 
 	/*
-	 * If this write falls in the ending epoch, a logger of the next must copy
-	 * all earlier ones. Pairs with the flip. See "The cut" in docs/design/protocol.md.
+	 * Makes this thread's earlier writes visible before this write reads
+	 * the epoch. If it falls in the epoch that is ending, a thread that
+	 * logs a card in the next epoch then copies all of them. Pairs with the
+	 * collector's flip of the epoch. See "The cut" in
+	 * docs/design/protocol.md.
 	 */
 	if (__atomic_load_n(&heap->fast.control->snooping, __ATOMIC_RELAXED))
 		__atomic_thread_fence(__ATOMIC_SEQ_CST);
@@ -78,8 +96,8 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 	};
 }
 
-/* Otherwise the field is outside the heap, or the heap is checked. */
-static bool is_ordinary(const struct shmgc_heap *heap, const void *field)
+/* False if @field is outside the heap, or if the heap is checked. */
+static bool in_unchecked_heap(const struct shmgc_heap *heap, const void *field)
 {
 	return (uintptr_t)field - heap->objects < heap->fast_bytes;
 }
@@ -89,7 +107,7 @@ void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 {
 	struct shmgc_impl_write w;
 
-	if (is_ordinary(heap, field)) {
+	if (in_unchecked_heap(heap, field)) {
 		plan_write(heap_of(heap), field, value, &w);
 		while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
 			log_card(heap_of(heap), field);
@@ -116,7 +134,7 @@ bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
 bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
 		    const void *value)
 {
-	if (is_ordinary(heap, field))
+	if (in_unchecked_heap(heap, field))
 		return shmgc_impl_logged_cas(heap_of(heap), field, expected,
 					     value);
 	if (is_checked(heap_of(heap)))

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * The library's half of the checking mode: stores that keep the shadow, which
- * shmgc_abi.h describes, and the names of fields.
+ * The library's half of the checking mode: stores that keep a field's shadow
+ * word up to date, as shmgc_abi.h describes, and naming the field of a mistake.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -33,14 +33,17 @@ static uint64_t *shadow_of(const struct heap *heap, const void *field)
 	return (uint64_t *)address_of(heap, heap->layout.shadow + offset);
 }
 
-/* The shadow takes the difference, so racing stores may end in either order. */
+/*
+ * Swaps a field, and updates its shadow word. The update is an exclusive-or of
+ * the old hash and the new, so racing stores may make theirs in either order.
+ */
 static bool shadowed_cas(struct heap *heap, void *field, const void *expected,
 			 const void *value)
 {
 	uint64_t *shadow = shadow_of(heap, field);
 	bool swapped;
 
-	/* These two pair with the collector's audit_word(). */
+	/* The two additions pair with the collector's audit_word(). */
 	__atomic_fetch_add(shadow, SHMGC_SHADOW_BEGIN, __ATOMIC_SEQ_CST);
 	swapped = shmgc_impl_logged_cas(heap, field, expected, value);
 	if (swapped)
@@ -53,7 +56,12 @@ static bool shadowed_cas(struct heap *heap, void *field, const void *expected,
 	return swapped;
 }
 
-/* Only a mistake gets as far as the lock, so handlers of signals may store. */
+/*
+ * Finds a writable handle of the heap that @field is in, or NULL. The lock is
+ * taken only for an address in the heaps' window, which means that the program
+ * has passed the wrong heap. So a correct store is still safe in a signal
+ * handler.
+ */
 static struct heap *find_handle(const void *field)
 {
 	struct heap *heap;
@@ -91,7 +99,7 @@ void shmgc_impl_checked_store(struct heap *heap, void *field, const void *value)
 		;
 }
 
-/* @names is a macro's arguments: a comma and perhaps a space lie between them. */
+/* @names is SHMGC_TYPE's list of fields as a string, such as "left, right". */
 static const char *nth_name(const char *names, size_t n)
 {
 	for (; n && strchr(names, ','); n--)

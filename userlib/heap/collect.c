@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Asking the collector for a collection, a check or its statistics. */
+/* Asking the collector to collect, to verify the heap, or for its statistics. */
 #include <string.h>
 
 #include "base/error.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Asking a host for a heap by name, and putting its refusals into words. */
+/* The calls that reach a heap by its name, and the messages for a host's refusals. */
 #include <string.h>
 
 #include "base/error.h"
@@ -116,7 +116,10 @@ int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 	return fail_open(heap, error, name ?: "", &args);
 }
 
-/* Of a request that only a heap's owner may make. Takes what a host returns. */
+/*
+ * Turns what a host returned, for an operation on the heap @name, into 0 or -1
+ * and the last error.
+ */
 static int owner_result(int error, const char *verb, const char *name)
 {
 	if (error == ENOENT)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Handles, and the mappings behind them. */
+/* Opening and closing handles, and mapping the heaps behind them. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +16,10 @@
 #include "heap/stacks.h"
 #include "heap/type.h"
 
-/* A heap keeps its address while it is mapped, so that identifies it. */
+/*
+ * Whether an open handle already maps this heap. A heap keeps its address for
+ * as long as it is mapped, so the address identifies it among its host's heaps.
+ */
 static bool is_mapped(const struct heap *heap)
 {
 	const struct heap *other;
@@ -154,7 +157,7 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 	if (shmgc_impl_types_init(heap) || attach_handle(heap, shared)) {
 		error = errno;
 		heap->host->close(heap, !shared);
-		/* Or the next try would be refused with EEXIST. */
+		/* Remove the heap just created, or a retry would fail with EEXIST. */
 		if (name && (flags & SHMGC_CREATE) && (flags & SHMGC_EXCL))
 			heap->host->unlink(name);
 		errno = error;

@@ -105,7 +105,10 @@ int shmgc_unpin(struct shmgc_heap *heap, void *object)
 	return pin_result(heap_of(heap), error, "unpin");
 }
 
-/* All the arguments travel in registers, so a function may take fewer. */
+/*
+ * Calls @function with six arguments. The calling convention passes that many
+ * in registers, so a function that takes fewer ignores the rest.
+ */
 static void *call(void (*function)(void), const uintptr_t *args, size_t nr_args)
 {
 	void *(*widest)(uintptr_t, uintptr_t, uintptr_t, uintptr_t, uintptr_t,
@@ -132,12 +135,15 @@ void *shmgc_call_pinned(struct shmgc_heap *heap, void (*function)(void),
 			CALL_ARGS_MAX);
 		return NULL;
 	}
-	/* This local keeps the object until the pin does. */
+	/* The local variable keeps the object alive until it is pinned. */
 	result = call(function, args, nr_args);
 	if (!is_in_heap(heap, result))
 		return result;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_PIN, result);
-	/* A field or a map may hold any value, and one in no object needs no pin. */
+	/*
+	 * Fields and maps can store any value. One that is in no object needs
+	 * no pin.
+	 */
 	if (error == EINVAL)
 		return result;
 	return pin_result(heap_of(heap), error, "pin") ? NULL : result;

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * Declared stacks. The collector reads a thread's list while that thread is off
- * its CPU at any instruction, so each change is made by a single store. Being in
- * the thread's own memory, the list follows fork and ends with the thread.
+ * The stacks that a thread declares with shmgc_add_stack().
+ *
+ * The collector may read a thread's list while the thread is stopped at any
+ * instruction, so each change takes effect by a single store. The list is
+ * thread-local, so a fork copies it, and it ends with the thread.
  */
 #include <pthread.h>
 #include <stdlib.h>
@@ -55,8 +57,12 @@ static void __attribute__((destructor)) delete_cleanup_key(void)
 		pthread_key_delete(cleanup_key);
 }
 
-/* A thread cannot be on a declared stack before it has declared one. */
-static void note_home(void)
+/*
+ * Records an address on the thread's own stack, so that the collector can find
+ * that stack while the thread runs on another. At its first declaration, a
+ * thread cannot yet be running on a declared stack.
+ */
+static void record_own_stack(void)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 
@@ -86,7 +92,7 @@ int shmgc_add_stack(const void *start, size_t bytes)
 	range = malloc(sizeof(*range));
 	if (!range)
 		return shmgc_impl_fail_request(ENOMEM, "add a stack");
-	note_home();
+	record_own_stack();
 	range->next = declared.list.first;
 	range->start = (uintptr_t)start;
 	range->end = range->start + bytes;

@@ -63,7 +63,10 @@ static struct type *find_type(struct heap *heap, const struct layout *layout)
 	return type;
 }
 
-/* Two threads may add the same type. Either copy will do. */
+/*
+ * Adds a type to the handle's table. Two threads may race to add the same type,
+ * and then either copy will do.
+ */
 static struct type *add_type(struct heap *heap, const struct layout *layout,
 			     uint32_t id)
 {
@@ -117,7 +120,10 @@ static uint64_t end_of(const struct shmgc_field *field)
 	return field->count ? field->offset + field->count * 8 : UINT64_MAX;
 }
 
-/* Gives equal layouts one form, however their fields were listed. */
+/*
+ * Sorts the fields and merges those that touch or overlap, so that equal
+ * layouts compare equal however they were listed. Returns the new count.
+ */
 static size_t normalize(struct shmgc_field *fields, size_t count)
 {
 	size_t i, n = 0;

@@ -25,8 +25,8 @@ struct type {
 	 */
 	char *regions[2][NR_SIZE_CLASSES];
 	const char *name; /* stored after fields[] */
-	const char
-		*field_names; /* stored after name; "" in an unchecked heap */
+	/* Stored after name. It is "" unless the heap is checked. */
+	const char *field_names;
 	size_t nr_fields;
 	struct shmgc_field fields[]; /* as the caller gave them */
 };

@@ -43,8 +43,11 @@ struct shmgc_weak *shmgc_weak_new(struct shmgc_heap *heap, void *object)
 	return shmgc_impl_weak_set(heap, weak, object) ? NULL : weak;
 }
 
-/* For the answers that are no failure, and leave the last error alone. */
-static void *result(__u64 *address, int if_none)
+/*
+ * Returns the address that a request gave, or else NULL with errno set to
+ * @if_none. That is not a failure, so the last error is left alone.
+ */
+static void *address_or_errno(__u64 *address, int if_none)
 {
 	if (!*address)
 		errno = if_none;
@@ -68,7 +71,7 @@ void *shmgc_weak_get(struct shmgc_heap *heap, const struct shmgc_weak *weak)
 	}
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_WEAK_GET, &args);
 	if (!error)
-		return result(&args.object, ENOENT);
+		return address_or_errno(&args.object, ENOENT);
 	shmgc_impl_fail_request(error, "read a weak reference");
 	return NULL;
 }
@@ -114,7 +117,7 @@ void *shmgc_pop_finalized(const struct shmgc_type *type)
 	args.type = known->id;
 	error = shmgc_impl_request(known->heap, SHMGC_IOC_FINAL_POP, &args);
 	if (!error)
-		return result(&args.object, EAGAIN);
+		return address_or_errno(&args.object, EAGAIN);
 	shmgc_impl_fail_request(error, what);
 	return NULL;
 }

@@ -50,8 +50,11 @@ static void after_fork_in_child(void)
 }
 
 /*
- * A child has exactly the mappings that are listed. This comes early, so that the
- * program's own handlers run while the lock is free and the child is attached.
+ * Holding the lock across fork keeps any open or close from being half done, so
+ * a child has exactly the mappings that its list of handles says.
+ *
+ * The priority registers these handlers before the program's own. Those then
+ * run while the lock is free, and in the child only once it is attached.
  */
 static void __attribute__((constructor(101))) guard_fork(void)
 {

@@ -33,12 +33,12 @@ enum {
 	SHMGC_RDONLY = SHMGC_OPEN_RDONLY,
 };
 
-/* For a heap that the call creates. Zero means the default. */
+/* These apply only if the call creates the heap. Zero means the default. */
 struct shmgc_options {
-	size_t max_bytes; /* room for objects; the size of RAM */
-	mode_t mode; /* 0600; the umask does not apply */
-	const char *policy; /* "generational"; see docs/user/policies.md */
-	const char *detector; /* of cycles; the policy's own */
+	size_t max_bytes; /* room for objects; by default the size of RAM */
+	mode_t mode; /* by default 0600; the umask does not apply */
+	const char *policy; /* by default "generational"; see shmgc_open(3) */
+	const char *detector; /* of cycles; by default the policy's own */
 };
 
 struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
@@ -57,8 +57,12 @@ static inline struct shmgc_heap *shmgc_open(const char *name, int flags,
 			       SHMGC_ABI_VERSION);
 }
 
-/* Ends the handle and its types. The last close of a heap drops the pins. */
+/*
+ * Closes a handle, after which its types are no longer valid. A process's last
+ * close of a heap drops its pins there.
+ */
 int shmgc_close(struct shmgc_heap *heap);
+/* Removes a heap's name. Processes that have the heap open keep it. */
 int shmgc_unlink(const char *name);
 
 /* Switches the cycle detector of a heap that is in use, as its owner or as root. */
@@ -98,9 +102,11 @@ static inline void *shmgc_new(const struct shmgc_type *type)
 }
 
 void *shmgc_new_array(const struct shmgc_type *type, size_t count);
-/* For a struct that ends in a flexible array. */
+/* Allocates a struct that ends in a flexible array of @tail_bytes. */
 void *shmgc_new_flex(const struct shmgc_type *type, size_t tail_bytes);
+/* Allocates bytes that the collector does not search for pointers. */
 void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes);
+/* Allocates an array of @count pointer fields. */
 void **shmgc_new_refs(struct shmgc_heap *heap, size_t count);
 
 /*
@@ -128,29 +134,32 @@ void *shmgc_publish_once(struct shmgc_heap *heap, const char *name,
 void *shmgc_lookup(struct shmgc_heap *heap, const char *name);
 
 /*
- * A local keeps its object alive. A pointer kept anywhere else outside the heap
- * (a global, a thread-local, malloc memory) needs a pin. So does one handed to
- * another thread by any route but the heap (a pipe, a thread's argument), until
- * that thread holds it. Pins nest, work with SHMGC_RDONLY, are inherited by
- * fork, and end with the process.
+ * A local variable keeps its object alive. A pointer kept anywhere else outside
+ * the heap (a global, a thread-local, malloc memory) needs a pin. So does one
+ * handed to another thread by any route but the heap (a pipe, a thread's
+ * argument), until that thread has it in a local. Pins nest, work with
+ * SHMGC_RDONLY, are inherited by fork, and end with the process.
  */
 int shmgc_pin(struct shmgc_heap *heap, void *object);
 int shmgc_unpin(struct shmgc_heap *heap, void *object);
 
 /*
- * For a language whose references are no C locals, and so could lose an object
- * before they pin it. Calls @function, which returns a pointer, with up to 6
- * integers or pointers, and pins the result if it is in an object of @heap. If the
- * pin fails, the call has been made and its result is dropped.
+ * This call is for languages that do not keep references in C locals, and so
+ * could lose an object before they pin it. It calls @function, which returns a
+ * pointer, with up to 6 integers or pointers, and pins the result if it is in
+ * an object of @heap. If the pin fails, the call has been made and its result
+ * is dropped.
  */
 void *shmgc_call_pinned(struct shmgc_heap *heap, void (*function)(void),
 			const uintptr_t *args, size_t nr_args);
 
 /*
- * A weak reference is an object that points into another, and does not keep it.
- * get returns that pointer until a full collection finds the target unreachable.
- * From then on it gives NULL and ENOENT, and leaves shmgc_last_error() alone. It
- * works with SHMGC_RDONLY. Each of these four calls is a request to the host.
+ * A weak reference is an object that points into another without keeping it
+ * alive. shmgc_weak_get returns that pointer until a full collection finds the
+ * target unreachable. From then on it gives NULL and ENOENT, and leaves
+ * shmgc_last_error() alone. It works with SHMGC_RDONLY.
+ *
+ * Every call for weak references or finalization makes a system call.
  */
 struct shmgc_weak;
 
@@ -215,15 +224,16 @@ int shmgc_remove_stack(const void *start);
 /*
  * Returns once all that was unreachable at the call, cycles included, is freed.
  * By then the weak references to it are cleared, and what is to be finalized is
- * queued instead. A stale word on a stack still reaches.
+ * queued instead. A stale pointer left on a stack still keeps its object alive.
  */
 int shmgc_collect(struct shmgc_heap *heap);
 
 /*
- * Checks counts, edges and free space against an independent walk. It is safe
- * while others run. 0 means sound, and EUCLEAN that the heap is not. In a heap
- * that was created with SHMGC_CHECK=1 in the environment, it also reports the
- * program's own mistakes: see shmgc_verify(3).
+ * Verifies the reference counts, the pointers and the free space against an
+ * independent walk of the heap. It is safe while others run. 0 means that the
+ * heap is sound, and EUCLEAN that it is not. In a heap that was created with
+ * SHMGC_CHECK=1 in the environment, it also reports the program's own mistakes:
+ * see shmgc_verify(3).
  */
 int shmgc_verify(struct shmgc_heap *heap);
 
@@ -253,7 +263,7 @@ static inline struct shmgc_heap *shmgc_restore(
 
 struct shmgc_stats {
 	uint64_t live_bytes; /* not yet freed, as of the last collection */
-	uint64_t resident_bytes; /* all memory held, metadata and rings too */
+	uint64_t resident_bytes; /* all its memory, metadata included */
 	uint64_t epochs;
 };
 
@@ -299,20 +309,23 @@ struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap);
 int shmgc_watch_close(struct shmgc_watch *watch);
 int shmgc_watch_fd(const struct shmgc_watch *watch);
 
-/* Arms it for the queue to have a value, now or later. Another may pop it first. */
+/*
+ * Arms @watch for the queue to have a value, now or later. Another consumer may
+ * pop the value first.
+ */
 int shmgc_watch_queue(struct shmgc_watch *watch, struct shmgc_queue *queue);
-/* Starts what shmgc_collect does, and arms it for the end of that. */
+/* Starts what shmgc_collect does, and arms @watch for the end of that. */
 int shmgc_watch_collect(struct shmgc_watch *watch);
 /*
- * Arms it for a collection that leaves at least @live_bytes (0 for 7/8 of
+ * Arms @watch for a collection that leaves at least @live_bytes (0 for 7/8 of
  * max_bytes), or an allocation that needs a full collection to find room.
  */
 int shmgc_watch_pressure(struct shmgc_watch *watch, size_t live_bytes);
-/* Arms it for shmgc_pop_finalized to have an object, now or later. */
+/* Arms @watch for shmgc_pop_finalized to have an object, now or later. */
 int shmgc_watch_finalized(struct shmgc_watch *watch,
 			  const struct shmgc_type *type);
 
-/* Gives the descriptor that takes io_uring commands, or -1 if there is none. */
+/* Sets *@heap_fd to the descriptor that takes io_uring commands, or to -1. */
 int shmgc_impl_command_fd(struct shmgc_watch *watch, int *heap_fd);
 
 #ifdef __cplusplus

@@ -22,7 +22,7 @@
 
 #include "shmgc.h"
 
-/* Leaves user_data alone, as liburing's helpers do. */
+/* Resets an SQE, but leaves its user_data alone, as liburing's helpers do. */
 static inline void shmgc_impl_prep(struct io_uring_sqe *sqe, __u8 opcode,
 				   int fd)
 {

@@ -39,7 +39,7 @@ void shmgc_impl_unmap_private(void *memory, size_t size)
 		munmap(memory, size + 1);
 }
 
-/* Returns how much there was, or -1. */
+/* Reads until it has @size bytes or the file ends. Returns how many, or -1. */
 static ssize_t read_next(int fd, void *to, size_t size)
 {
 	size_t done = 0;
@@ -54,8 +54,9 @@ static ssize_t read_next(int fd, void *to, size_t size)
 }
 
 /*
- * Nothing large is read for a file that its header condemns. A stream, whose @size
- * is -1, is taken at its word until it ends.
+ * Validates the header first, so that nothing large is read from a bad file.
+ * For a stream, @size is -1, and the size in the header is trusted until the
+ * stream ends.
  */
 static int read_header(struct loaded *loaded, int fd, off_t size,
 		       struct shmgc_snapshot_header *header)
@@ -77,7 +78,10 @@ static int read_header(struct loaded *loaded, int fd, off_t size,
 		       0;
 }
 
-/* A mapping of the file could change after it was checked, or raise SIGBUS. */
+/*
+ * Copies the file into memory. A mapping of it could change after it was
+ * validated, or raise SIGBUS.
+ */
 static int read_snapshot(struct loaded *loaded, int fd, off_t size)
 {
 	struct shmgc_snapshot_header header = {};
@@ -90,7 +94,10 @@ static int read_snapshot(struct loaded *loaded, int fd, off_t size)
 	if (!loaded->bytes)
 		return shmgc_impl_fail_read(loaded, ENOMEM);
 	memcpy(loaded->bytes, &header, sizeof(header));
-	/* The mapping's spare byte finds a stream that goes on too long. */
+	/*
+	 * Reading one byte more, into the spare one, detects a stream that is
+	 * too long.
+	 */
 	got = read_next(fd, loaded->bytes + sizeof(header),
 			header.body_bytes + 1);
 	if (got < 0)

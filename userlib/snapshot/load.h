@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A snapshot that has been read and checked, for restore.c to build a heap from. */
+/* A snapshot that has been read and validated, for restore.c to build a heap from. */
 #ifndef SHMGC_LOAD_H
 #define SHMGC_LOAD_H
 
@@ -13,14 +13,21 @@ struct loaded {
 	struct snapshot snapshot;
 };
 
-/* @loaded is zero but for its source. Returns 0 or -1. */
+/*
+ * Reads and validates loaded->source. The rest of @loaded must be zero. Returns
+ * 0, or sets the last error and returns -1.
+ */
 int shmgc_impl_load(struct loaded *loaded);
-/* These name the file, and return -1. */
+/* Sets the last error to say that the file cannot be read, and returns -1. */
 int shmgc_impl_fail_read(const struct loaded *loaded, int error);
+/* Sets the last error to the file's name and then @fault, and returns -1. */
 int shmgc_impl_refuse(const struct loaded *loaded, int error,
 		      const char *fault);
 
-/* Zeroed, and in huge pages if possible: it is large, and is read at random. */
+/*
+ * Returns zeroed memory with one spare byte, or NULL. It asks for huge pages,
+ * since a restore reads large tables at random.
+ */
 void *shmgc_impl_map_private(size_t size);
 void shmgc_impl_unmap_private(void *memory, size_t size);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Checking a snapshot: a pure function of its bytes, in time linear in them. */
+/* Validating a snapshot: a pure function of its bytes, in time linear in them. */
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -52,7 +52,10 @@ static int refuse_short(struct snapshot *snapshot, size_t size,
 		(unsigned long long)missing);
 }
 
-/* The checksum comes before the version, so damage never passes for novelty. */
+/*
+ * The checksum is tested before the version, so that a damaged file is not
+ * taken for one of a newer format.
+ */
 static int validate_header(struct snapshot *snapshot,
 			   const struct shmgc_snapshot_header *header)
 {
@@ -98,7 +101,7 @@ int shmgc_impl_parse_header(struct snapshot *snapshot, const void *file,
 	return 0;
 }
 
-/* Takes the next part off the body. NULL if that is too short. */
+/* Returns the next @size bytes of the body, or NULL if too few are left. */
 static const void *take(struct parser *parser, size_t size)
 {
 	if (size > (size_t)(parser->end - parser->at))
@@ -140,7 +143,10 @@ static bool take_fields(struct parser *parser,
 	return true;
 }
 
-/* A restore could only drop such a field, and the file would lose data unnoticed. */
+/*
+ * A weak field is valid only in a weak reference. Anywhere else a restore could
+ * only drop it, and data would be lost unnoticed.
+ */
 static bool has_stray_weak_field(const struct shmgc_snapshot_type *type)
 {
 	uint32_t i;
@@ -159,7 +165,7 @@ static bool is_valid_type(const struct shmgc_snapshot_type *type)
 	       type->nr_fields <= SHMGC_FIELDS_MAX;
 }
 
-/* Each step returns what is wrong, or NULL. */
+/* take_summary() and the other steps of parsing return what is wrong, or NULL. */
 static const char *take_summary(struct parser *parser)
 {
 	const struct shmgc_snapshot_summary *summary = take(parser,
@@ -236,7 +242,11 @@ static const char *take_objects(struct parser *parser)
 	return NULL;
 }
 
-/* A strong reference is to an object that has been reached, or to the next. */
+/*
+ * Follows a strong reference. It is valid if it points into an object that has
+ * been reached already, or into the first that has not. A value outside the
+ * objects is no reference, and is valid too.
+ */
 static bool reach(struct parser *parser, uint64_t value)
 {
 	uint64_t offset = value - parser->snapshot->summary.base;
@@ -261,7 +271,11 @@ static bool reach_from(struct parser *parser, const uint64_t *object)
 	return true;
 }
 
-/* Repeats the copy's walk, which a restore relies on to keep objects alive. */
+/*
+ * Validates that the objects are in the order of their first references, by
+ * repeating the walk that saved them. A restore relies on that order to keep
+ * each object reachable from the moment that it is allocated.
+ */
 static const char *validate_order(struct parser *parser)
 {
 	const struct shmgc_snapshot_root *root = parser->snapshot->roots;

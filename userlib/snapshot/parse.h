@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Reading the bytes of a snapshot. Nothing here allocates or knows of a heap. */
+/*
+ * Validating and walking a snapshot's bytes. Nothing here allocates or uses a
+ * heap.
+ */
 #ifndef SHMGC_PARSE_H
 #define SHMGC_PARSE_H
 
@@ -11,33 +14,40 @@
 #include "shmgc_abi.h"
 #include "shmgc_snapshot.h"
 
-/* Where the parts of a body are. */
+/* Where the parts of a snapshot's body are in memory. */
 struct snapshot {
 	struct shmgc_snapshot_summary summary;
 	const struct shmgc_snapshot_type *types[SHMGC_TYPES_MAX];
 	const struct shmgc_snapshot_root *roots;
 	const uint64_t *objects;
-	char fault[200]; /* after a refusal, what follows the file's name */
+	/* Why the file was refused, in words that can follow its name. */
+	char fault[200];
 };
 
 /*
- * parse.c: these return 0, EBADMSG or EPROTO, and want bytes that are aligned
- * to 8. The first is given the file's @size, and reads only its header. The
- * last checks no checksum. Once it has passed, the helpers below stay in bounds.
+ * The parsers return 0, or EBADMSG or EPROTO with snapshot->fault set. Their
+ * input must be aligned to 8 bytes. Once a body has been accepted, the inline
+ * functions of this header stay within its bounds.
+ *
+ * shmgc_impl_parse_header() reads only the header. @size is that of the whole
+ * file.
  */
 int shmgc_impl_parse_header(struct snapshot *snapshot, const void *file,
 			    size_t size);
+/* Validates a whole file: its header, its checksums and its body. */
 int shmgc_impl_parse_snapshot(struct snapshot *snapshot, const void *file,
 			      size_t size);
+/* Validates a body alone, with no checksum. */
 int shmgc_impl_parse_body(struct snapshot *snapshot, const void *body,
 			  size_t size);
 
+/* The bytes that a name takes, with the 1 to 8 NULs after it. */
 static inline size_t padded_name(size_t length)
 {
 	return (length + 8) & ~(size_t)7;
 }
 
-/* Of a type or a root. */
+/* The name of a type or a root, which follows its struct. */
 #define name_of(entry) ((const char *)((entry) + 1))
 
 static inline const struct shmgc_snapshot_field *fields_of(
@@ -58,7 +68,10 @@ static inline bool can_repeat(const struct shmgc_snapshot_type *type)
 	return type->nr_fields && fields_of(type)[type->nr_fields - 1].count;
 }
 
-/* In a file that has passed, no other type has a weak field. */
+/*
+ * Whether this is the type of weak references. In a valid file, no other type
+ * has a weak field.
+ */
 static inline bool is_weak_type(const struct shmgc_snapshot_type *type)
 {
 	const struct shmgc_snapshot_field *field = fields_of(type);
@@ -69,7 +82,7 @@ static inline bool is_weak_type(const struct shmgc_snapshot_type *type)
 	       field->count == 1 && !strcmp(name_of(type), SHMGC_WEAK_TYPE);
 }
 
-/* An object is known by the word that precedes its bytes. */
+/* @object points to the word that describes an object, just before its bytes. */
 static inline size_t object_type(const uint64_t *object)
 {
 	return *object & SHMGC_SNAPSHOT_TYPE_MASK;
@@ -85,7 +98,10 @@ static inline const uint64_t *next_object(const uint64_t *object)
 	return object + 1 + object_words(object);
 }
 
-/* A walk over an object's rows of pointers. Places are counted in words. */
+/*
+ * A walk over an object's rows, each of which is a series of adjacent pointer
+ * fields. Positions and sizes are counted in words.
+ */
 struct rows {
 	const struct shmgc_snapshot_field *first, *last, *next;
 	size_t element, stride, words;

@@ -62,7 +62,10 @@ static int rename_to(const struct target *target, const char *name)
 	return 0;
 }
 
-/* A staged file is whole, so any writer may finish its rename for it. */
+/*
+ * A staged file is complete, so any writer may rename it into place. ENOENT
+ * means that another writer has done so.
+ */
 static int finish_staged(const struct target *target, const char *staged)
 {
 	int error = rename_to(target, staged);
@@ -80,8 +83,10 @@ static bool is_foreign(const struct target *target, const char *name)
 }
 
 /*
- * A link cannot replace a file, so it is staged under a name that all writers of
- * the target use. What a dead one left there lasts only until the next comes.
+ * Gives the unnamed file @fd the target's name. linkat() cannot replace a file,
+ * so the file is first staged under a temporary name, and then renamed. All
+ * writers of a target use the same temporary name, so a file that a dead writer
+ * left there is renamed away by the next.
  */
 static int link_in(const struct target *target, int fd)
 {
@@ -104,7 +109,10 @@ static int link_in(const struct target *target, int fd)
 	return error;
 }
 
-/* EOPNOTSUPP if it cannot be done this way, as on NFS or without /proc. */
+/*
+ * Replaces the target by way of O_TMPFILE. Returns EOPNOTSUPP where that cannot
+ * work, as on NFS or without /proc.
+ */
 static int replace_unnamed(const struct target *target, fill_fn *fill,
 			   void *arg)
 {
@@ -121,6 +129,7 @@ static int replace_unnamed(const struct target *target, fill_fn *fill,
 	return error;
 }
 
+/* The fallback: a file with a random name, which a writer's death leaves behind. */
 static int replace_named(const struct target *target, fill_fn *fill, void *arg)
 {
 	char name[32];

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * Building a heap from a snapshot. The heap has no name until it is whole, so a
- * failure or a death leaves nothing behind.
+ * Building a heap from a snapshot. The heap has no name until it is complete,
+ * so a failure or a death leaves nothing behind.
  *
- * Each object is allocated when the first reference to it is stored. It is thus
- * always reachable from a name, and its address is safe in private memory.
+ * Each object is allocated when the first reference to it is stored. So it is
+ * always reachable from a named root, and its address can be kept in private
+ * memory, which the collector does not scan.
  */
 #include <pthread.h>
 #include <stdio.h>
@@ -26,7 +27,11 @@
 #define WORDS_AHEAD 64
 #define OBJECTS_PER_REPORT 4096
 
-/* Finds the object that a word is in, for BLOCK_WORDS words of the snapshot. */
+/*
+ * An index over BLOCK_WORDS words of the snapshot's objects. It gives the
+ * number of the object that a word is in, by counting the objects that begin up
+ * to there.
+ */
 struct block {
 	uint64_t starts; /* a bit for each word that begins an object */
 	uint64_t before; /* how many objects begin in earlier blocks */
@@ -39,11 +44,15 @@ struct restore {
 	const struct shmgc_type *types[SHMGC_TYPES_MAX];
 	struct shmgc_field fields[SHMGC_FIELDS_MAX];
 	struct block *blocks;
-	uintptr_t *moves; /* for each object, its new address less its offset */
-	/* The first object that has not been allocated, its number and offset. */
+	/* For each object, its new address less its offset in the snapshot. */
+	uintptr_t *deltas;
+	/*
+	 * The first object that has not been allocated, with its number and its
+	 * offset.
+	 */
 	const uint64_t *unreached;
 	uint64_t nr_reached, reached;
-	size_t ahead; /* the word of the file that look_ahead() has come to */
+	size_t ahead; /* the next word of the file to prefetch for */
 };
 
 static const struct shmgc_type *register_type(
@@ -58,7 +67,10 @@ static const struct shmgc_type *register_type(
 			restore->fields[count++] = (struct shmgc_field){
 				field->offset, field->count
 			};
-	/* Registering removes one keyword, and the name may start with another. */
+	/*
+	 * Registering strips one leading "struct " or "union ", and the saved
+	 * name may itself start with one. So add one to be stripped.
+	 */
 	snprintf(name, sizeof(name), "struct %s", name_of(type));
 	return shmgc_register_type(restore->heap, name, type->size, type->align,
 				   restore->fields, count);
@@ -81,32 +93,34 @@ static int register_types(struct restore *restore)
 	return 0;
 }
 
-/* These take the @offset of a byte among the snapshot's objects. */
+/* An @offset, here and below, is that of a byte among the snapshot's objects. */
 static const struct block *block_at(const struct restore *restore,
 				    uint64_t offset)
 {
 	return &restore->blocks[offset / 8 / BLOCK_WORDS];
 }
 
-static const uintptr_t *move_at(const struct restore *restore, uint64_t offset)
+static const uintptr_t *delta_at(const struct restore *restore, uint64_t offset)
 {
 	const struct block *block = block_at(restore, offset);
 	uint64_t starts = block->starts << (~(offset / 8) % BLOCK_WORDS);
 
-	return &restore->moves[block->before + __builtin_popcountll(starts) -
-			       1];
+	return &restore->deltas[block->before + __builtin_popcountll(starts) -
+				1];
 }
 
 static char *relocate(const struct restore *restore, uint64_t offset)
 {
-	return (char *)(*move_at(restore, offset) + offset);
+	return (char *)(*delta_at(restore, offset) + offset);
 }
 
 /*
- * Each relocation reads two large tables at random. This fetches their entries in
- * two stages, for the words after @field that look like references.
+ * Each relocation reads blocks[] and then deltas[], both large, at random. So
+ * for the words after @field that look like references, this prefetches the
+ * entry of blocks[] for those far ahead, and the entry of deltas[] for those
+ * nearer.
  */
-static void look_ahead(struct restore *restore, const uint64_t *field)
+static void prefetch_relocations(struct restore *restore, const uint64_t *field)
 {
 	const uint64_t *words = (const uint64_t *)restore->file.bytes;
 	uint64_t base = restore->file.snapshot.summary.base, far, near;
@@ -120,7 +134,7 @@ static void look_ahead(struct restore *restore, const uint64_t *field)
 		if (far < restore->reached)
 			__builtin_prefetch(block_at(restore, far));
 		if (near < restore->reached)
-			__builtin_prefetch(move_at(restore, near));
+			__builtin_prefetch(delta_at(restore, near));
 	}
 	restore->ahead = end;
 }
@@ -130,7 +144,7 @@ static void add_object(struct restore *restore, const char *address)
 	uint64_t start = restore->reached / 8, block = start / BLOCK_WORDS;
 	uint64_t end = start + object_words(restore->unreached);
 
-	restore->moves[restore->nr_reached++] = (uintptr_t)address - start * 8;
+	restore->deltas[restore->nr_reached++] = (uintptr_t)address - start * 8;
 	restore->blocks[block].starts |= 1ULL << start % BLOCK_WORDS;
 	while (++block <= end / BLOCK_WORDS)
 		restore->blocks[block].before = restore->nr_reached;
@@ -138,7 +152,12 @@ static void add_object(struct restore *restore, const char *address)
 	restore->unreached = next_object(restore->unreached);
 }
 
-/* The caller must store the result before it asks for another. NULL on failure. */
+/*
+ * Returns the new address for a reference, allocating its object if this is the
+ * first reference to it, or NULL on failure. The caller must store the result
+ * in the heap before it calls again, since nothing else keeps a new object
+ * alive.
+ */
 static char *follow(struct restore *restore, uint64_t offset)
 {
 	const uint64_t *object = restore->unreached;
@@ -190,12 +209,15 @@ static int fill_field(struct restore *restore, void **field,
 	void *target = (void *)(uintptr_t)value;
 
 	if (offset < restore->file.snapshot.summary.object_bytes) {
-		look_ahead(restore, saved);
+		prefetch_relocations(restore, saved);
 		target = follow(restore, offset);
 		if (!target)
 			return -1;
 	} else if (!value || is_in_heap(heap, target)) {
-		/* What was no reference must not become one. */
+		/*
+		 * Leave NULL. A value that was not a reference must not become
+		 * one by happening to point into the new heap.
+		 */
 		return 0;
 	}
 	shmgc_store(heap, field, target);
@@ -231,7 +253,10 @@ static bool has_weak_type(const struct snapshot *snapshot)
 	return false;
 }
 
-/* Once all objects have their addresses, as the target may be a later one. */
+/*
+ * Sets a weak reference's target. This needs a second pass, since the target
+ * may be allocated later than the reference.
+ */
 static int set_weak(struct restore *restore, const uint64_t *object, void **to)
 {
 	const struct snapshot *snapshot = &restore->file.snapshot;
@@ -262,7 +287,7 @@ static int each_object(struct restore *restore,
 				number,
 				restore->file.snapshot.summary.nr_objects);
 		if (fn(restore, object,
-		       (void **)(restore->moves[number] + offset)))
+		       (void **)(restore->deltas[number] + offset)))
 			return -1;
 		offset += object_words(object) * 8;
 		object = next_object(object);
@@ -277,18 +302,18 @@ static size_t blocks_size(const struct restore *restore)
 	       sizeof(*restore->blocks);
 }
 
-static size_t moves_size(const struct restore *restore)
+static size_t deltas_size(const struct restore *restore)
 {
 	return restore->file.snapshot.summary.nr_objects *
-	       sizeof(*restore->moves);
+	       sizeof(*restore->deltas);
 }
 
 static int build(struct restore *restore)
 {
 	restore->unreached = restore->file.snapshot.objects;
 	restore->blocks = shmgc_impl_map_private(blocks_size(restore));
-	restore->moves = shmgc_impl_map_private(moves_size(restore));
-	if (!restore->blocks || !restore->moves)
+	restore->deltas = shmgc_impl_map_private(deltas_size(restore));
+	if (!restore->blocks || !restore->deltas)
 		return shmgc_impl_fail_read(&restore->file, ENOMEM);
 	if (register_types(restore) || publish_roots(restore) ||
 	    each_object(restore, fill_object))
@@ -298,7 +323,10 @@ static int build(struct restore *restore)
 		       0;
 }
 
-/* Nothing dies meanwhile, so collections would only trace the heap over and over. */
+/*
+ * Postpones collections while the heap is being filled. No object dies during a
+ * restore, so they would only trace the heap over and over.
+ */
 static int set_filling(struct shmgc_heap *heap, bool on)
 {
 	int error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_FILL,
@@ -320,12 +348,15 @@ static int give_name(struct shmgc_heap *heap, const char *name)
 	return error ? shmgc_impl_fail_request(error, "name the heap") : 0;
 }
 
-/* Returns the heap, unless there was an @error. */
+/*
+ * Frees @restore. Returns its heap, or after an @error closes that and returns
+ * NULL.
+ */
 static struct shmgc_heap *finish(struct restore *restore, int error)
 {
 	struct shmgc_heap *heap = restore->heap;
 
-	shmgc_impl_unmap_private(restore->moves, moves_size(restore));
+	shmgc_impl_unmap_private(restore->deltas, deltas_size(restore));
 	shmgc_impl_unmap_private(restore->blocks, blocks_size(restore));
 	shmgc_impl_unmap_private(restore->file.bytes, restore->file.size);
 	free(restore);

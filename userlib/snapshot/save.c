@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Saving: the collector makes the body, and this puts a header before it. */
+/* Saving a snapshot: the collector makes the body, and this file adds the header. */
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +17,7 @@
 #define BUFFER_BYTES (256 << 10)
 
 struct save {
-	int body; /* a descriptor */
+	int body; /* a descriptor from SHMGC_IOC_SAVE */
 	void (*progress)(uint64_t done, uint64_t total);
 	char buffer[BUFFER_BYTES];
 };
@@ -42,7 +42,10 @@ static ssize_t read_body(struct save *save, off_t offset)
 		pread(save->body, save->buffer, BUFFER_BYTES, offset));
 }
 
-/* Also writes the body on the way, unless @fd is -1. */
+/*
+ * Reads the body to find its size and checksum. Unless @fd is -1, it also
+ * writes the body there as it goes.
+ */
 static int make_header(struct save *save, int fd,
 		       struct shmgc_snapshot_header *header)
 {
@@ -127,7 +130,7 @@ static int copy_heap(struct heap *heap)
 	return args.fd;
 }
 
-/* NULL on failure. */
+/* Has the collector copy the heap. Returns NULL on failure. */
 static struct save *begin_save(struct heap *heap, const char *path)
 {
 	struct save *save = malloc(sizeof(*save));

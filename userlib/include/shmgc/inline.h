@@ -23,15 +23,20 @@ extern "C" {
 #endif
 
 struct shmgc_heap {
+	/* The objects are in the max_bytes from this address. */
 	uintptr_t objects;
 	size_t max_bytes;
-	size_t fast_bytes; /* the same, or 0 to send every store to the library */
+	size_t fast_bytes; /* max_bytes, or 0 to send every store to the library */
 	const struct shmgc_control *control;
-	ptrdiff_t rseq; /* from the thread pointer to struct rseq */
+	ptrdiff_t rseq; /* the offset of struct rseq from the thread pointer */
 };
 
 struct shmgc_type {
-	char *regions; /* an empty class's, until the first allocation */
+	/*
+	 * The CPUs' regions for this type. Until the first allocation, they are
+	 * those of a class that is always empty, which forces the slow path.
+	 */
+	char *regions;
 	uint64_t step; /* what taking one slot adds to a run */
 	const struct shmgc_control *control;
 	ptrdiff_t rseq;
@@ -57,6 +62,7 @@ static inline void *shmgc_impl_new(const struct shmgc_type *type)
 	return shmgc_impl_new_slow(type);
 }
 
+/* Returns the dirty byte of the card at @offset among the objects. */
 static inline uint8_t *shmgc_impl_mark(const struct shmgc_heap *heap,
 				       size_t offset)
 {

@@ -13,7 +13,7 @@
 
 #define SHMGC_IMPL_IS(x, t) __builtin_types_compatible_p(__typeof__(x), t)
 #define SHMGC_IMPL_IS_ARRAY(x) (!SHMGC_IMPL_IS(x, __typeof__((void)0, (x))))
-/* True of an array too, which decays. */
+/* Whether x is a pointer, or an array, which decays to one. */
 #define SHMGC_IMPL_POINTS(x) (__builtin_classify_type(x) == 5)
 #define SHMGC_IMPL_IS_POINTER(x) \
 	(SHMGC_IMPL_POINTS(x) && !SHMGC_IMPL_IS_ARRAY(x))
@@ -26,7 +26,7 @@
 #define SHMGC_IMPL_IS_FLEX(f) \
 	SHMGC_IMPL_IS(f, __typeof__(SHMGC_IMPL_FIRST(f))[0])
 
-/* Zero, as an expression, unless it does not compile. */
+/* An expression that is 0, and fails to compile unless @condition is true. */
 #define SHMGC_IMPL_ASSERT(condition, why)        \
 	(0 * sizeof(struct {                     \
 		 _Static_assert(condition, why); \
@@ -45,7 +45,10 @@
 #define SHMGC_IMPL_TARGET(x) \
 	(*__builtin_choose_expr(SHMGC_IMPL_POINTS(x), x, (void *)0))
 
-/* The field itself. Behind a void *, it is taken to be a void *. */
+/*
+ * The field that @field points to. If @field is a void *, the field counts as
+ * one too.
+ */
 #define SHMGC_IMPL_SLOT(field)                                             \
 	(*__builtin_choose_expr(SHMGC_IMPL_IS(*(field), void), (void **)0, \
 				field))

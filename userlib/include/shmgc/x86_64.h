@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The restartable sequences, for x86-64. Here every load is an acquire and every
- * store a release, so the order of the instructions is all the ordering that
- * shmgc_abi.h asks for. No sequence needs a store to precede a later load.
+ * The restartable sequences, for x86-64. Here every load is an acquire and
+ * every store a release, so the order of the instructions is all the ordering
+ * that shmgc_abi.h asks for. No sequence needs a store to precede a later load.
+ * An operand named "mark" is a card's dirty byte.
  *
- * Only the first two are compiled into programs. An abort leaves them for the
- * library instead of looping, so that a debugger can step over them.
+ * Only shmgc_impl_take() and shmgc_impl_store_dirty() are compiled into
+ * programs. After an abort they fall back to the library instead of looping, so
+ * that a debugger can step over them.
  */
 #ifndef SHMGC_X86_64_H
 #define SHMGC_X86_64_H
@@ -41,7 +43,11 @@
 	"movq %%rax, %%fs:8(%[rseq])\n"				\
 	"1:\n"
 
-/* A descriptor left in struct rseq would be fatal after a dlclose(). */
+/*
+ * In a shared object, the commit is followed by clearing the sequence's
+ * descriptor from struct rseq. After a dlclose(), the kernel would kill a
+ * thread that still pointed to it.
+ */
 #if defined(__PIC__) && !defined(__PIE__)
 #define SHMGC_IMPL_COMMITTED "2: movq $0, %%fs:8(%[rseq])\n"
 #else
@@ -83,7 +89,10 @@ static inline void *shmgc_impl_take(ptrdiff_t rseq,
 	return object;
 }
 
-/* Stores if the card is dirty already and nothing is being snooped. */
+/*
+ * Stores if the card is dirty already and snooping is off. One comparison tests
+ * both, since no dirty byte equals the gate while snooping is on.
+ */
 static inline bool shmgc_impl_store_dirty(ptrdiff_t rseq,
 					  const struct shmgc_control *control,
 					  const uint8_t *mark, void *field,
@@ -163,8 +172,9 @@ again:
 }
 
 /*
- * Logs a card into @cpu's ring and marks it dirty. Returns false if the ring is
- * full. True does not promise a dirty card: the caller's store finds that out.
+ * Copies a card into @cpu's ring and sets its dirty byte. Returns false if the
+ * ring is full. After an abort or a lost race it returns true with the card
+ * still clean, which the caller finds out when it retries its store.
  */
 static inline bool shmgc_impl_log(ptrdiff_t rseq,
 				  const struct shmgc_control *control,
@@ -193,7 +203,11 @@ static inline bool shmgc_impl_log(ptrdiff_t rseq,
 		"movq \\i(%[words]), %%rax\n"
 		"movq %%rax, %c[slots] * 8 + \\i(%[ring], %%rcx)\n"
 		".endr\n"
-		/* Any store that spoilt the copy shows in one of these two. */
+		/*
+		 * Drop the copy if another thread may have stored to the card
+		 * meanwhile. Such a store shows in the dirty byte or in the
+		 * epoch.
+		 */
 		"movl %%edx, %%eax\n"
 		"andl $1, %%eax\n"
 		"incl %%eax\n"
@@ -205,7 +219,10 @@ static inline bool shmgc_impl_log(ptrdiff_t rseq,
 		"incq (%[state])\n"
 		"cmpb $0, %[snooping]\n"
 		"je 5f\n"
-		/* Near a flip, never overwrite a mark of the next epoch. */
+		/*
+		 * While snooping, the epoch may flip: keep a dirty byte of the
+		 * next.
+		 */
 		"xchgl %%eax, %%ecx\n"
 		"lock cmpxchgb %%cl, (%[mark])\n"
 		"jmp 2f\n"
@@ -235,7 +252,10 @@ struct shmgc_impl_write {
 	uint8_t snoop_bit;
 };
 
-/* All that precedes the commit of a write. A clean card goes to "again". */
+/*
+ * The part of a write before its commit. It jumps to "again" if the card is
+ * clean. While snooping is on, it sets the value's snoop bit and summary byte.
+ */
 #define SHMGC_IMPL_BARRIER			\
 	SHMGC_IMPL_BEGIN("jmp %l[again]")	\
 	"movl %c[epoch](%[control]), %%eax\n"	\
@@ -282,7 +302,10 @@ again:
 	return false;
 }
 
-/* Likewise, with a compare-and-swap whose outcome goes to @swapped. */
+/*
+ * Snoops and does a compare-and-swap, whose outcome goes to @swapped. Returns
+ * false, having stored nothing, to be tried again.
+ */
 static inline bool shmgc_impl_try_cas(ptrdiff_t rseq,
 				      const struct shmgc_control *control,
 				      const struct shmgc_impl_write *w,
@@ -307,7 +330,7 @@ again:
 	return false;
 }
 
-/* The CPU that this thread was on a moment ago. */
+/* Returns the CPU that this thread was on a moment ago. */
 static inline uint32_t shmgc_impl_cpu(ptrdiff_t rseq)
 {
 	uint32_t cpu;
@@ -322,7 +345,7 @@ static inline void shmgc_impl_prefetch_beyond(const void *address)
 	__asm__ __volatile__("prefetchw 512(%0)" : : "r"(address));
 }
 
-/* One step of a spin. */
+/* Pauses the CPU briefly, in a loop that spins. */
 static inline void shmgc_impl_relax(void)
 {
 	__asm__ __volatile__("pause");
