@@ -17,7 +17,7 @@
 #define READERS 2
 #define VERSIONS 32
 #define VERSIONS_THAT_FIT 16
-#define BYTES_PER_SERVICE 128 /* roughly, with its share of the index */
+#define BYTES_PER_SERVICE 128 /* roughly, with its part of the index */
 
 struct service {
 	struct service *fallback; /* these form a ring */
@@ -112,7 +112,7 @@ static void follow(int ready)
 	const struct anchor *anchor;
 	long walks = 0;
 
-	/* As a program that is no child of the writer would open it. */
+	/* Open the heap by name, as an unrelated program would. */
 	shmgc_close(heap);
 	heap = checked(shmgc_open(heap_name, SHMGC_RDONLY, NULL));
 	anchor = checked(shmgc_lookup(heap, "config"));
@@ -128,7 +128,7 @@ static void follow(int ready)
 	       walks, config->version, oldest->version);
 }
 
-/* Returns once each holds the current version. */
+/* Returns once each reader has a pointer to the current version. */
 static void start_readers(void)
 {
 	int ready[2];

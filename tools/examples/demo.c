@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Three workers share a cyclic graph: a ring of stations, at each of which they
- * keep replacing a smaller ring. One is killed, and the others go on.
+ * Three workers share a cyclic graph: a large ring of nodes, the "stations".
+ * Each station points to a small ring, which the workers keep replacing. One
+ * worker is killed, and the others go on.
  */
 #include <err.h>
 #include <shmgc.h>
@@ -112,7 +113,7 @@ static void build(int unused __attribute__((unused)))
 
 static void work(int worker)
 {
-	/* The first worker has a hoard, to which only its stack refers. */
+	/* The first worker keeps extra rings, to which only its stack refers. */
 	long hoarded = worker ? 0 : HOARD_RINGS;
 	struct node *hoard[HOARD_RINGS];
 	struct progress *progress = lookup("progress");

@@ -37,14 +37,17 @@ static void render(struct page *page, const char *path)
 	snprintf(page->text, sizeof(page->text), "<h1>%s</h1>", path);
 }
 
-/* Keys come in a random order. A page that is being sent stays whole. */
+/*
+ * Removes pages until *@left reaches 0. The map visits them in a random order.
+ * A page that a worker is still sending is not freed under it.
+ */
 static int evict(const void *path, size_t length, void *page, void *left)
 {
 	shmgc_map_replace_if_equal(heap, cache, path, length, page, NULL);
 	return !--*(int *)left;
 }
 
-/* Of the workers that render a page at once, all end up with the first one's. */
+/* If several workers render a page at once, all get the copy that was added first. */
 static const struct page *add_page(const char *path)
 {
 	for (;;) {
@@ -122,7 +125,7 @@ static void client(void)
 	for (int i = 0; i < WORKERS; i++)
 		ask_for("/crash");
 	fetch_pages(200);
-	/* More than the cache can hold. */
+	/* Ask for more pages than fit in the cache. */
 	fetch_pages(2 * CACHE_BYTES / PAGE_BYTES);
 }
 

@@ -11,7 +11,11 @@
 #include "output/fail.h"
 #include "output/output.h"
 
-/* Or a heap's descriptor would take the number, and the output. Each use still fails. */
+/*
+ * If a standard descriptor were closed, a heap's descriptor could take its
+ * number, and output would go to the heap. So /dev/null is opened there, in the
+ * wrong direction, so that each use still fails.
+ */
 static void fill_closed_descriptors(void)
 {
 	int fd;
@@ -30,7 +34,7 @@ int main(int argc, char **argv)
 	fill_closed_descriptors();
 	/* A limit on the size of files then gets a message, as a full disk does. */
 	signal(SIGXFSZ, SIG_IGN);
-	/* For the widths of characters. Output is UTF-8 in any locale. */
+	/* wcwidth() needs this locale. The output is UTF-8 in any locale. */
 	setlocale(LC_CTYPE, "C.UTF-8");
 	setvbuf(stderr, NULL, _IOLBF, 0);
 	status = parse_arguments(argc, argv, &operands)->run(operands);

@@ -13,7 +13,7 @@
 #include "output/units.h"
 #include "spelling.h"
 
-#define FIRST_LONG 256 /* what getopt_long returns for the first flag */
+#define FIRST_LONG 256 /* a flag with no letter gets this plus its index */
 
 static bool wants_help, wants_version;
 
@@ -25,6 +25,7 @@ static const struct flag common_flags[] = {
 
 #define ALL_FLAGS (MAX_FLAGS + ARRAY_SIZE(common_flags))
 
+/* The flags that may be given, in the forms that getopt_long() and the help need. */
 struct syntax {
 	char title[32]; /* "shmgc stat" */
 	size_t count;
@@ -47,7 +48,10 @@ static void add_flag(struct syntax *syntax, const struct flag *flag)
 		sprintf(end, "%c%s", flag->letter, flag->on ? "" : ":");
 }
 
-/* Without a @command, that of the options before one. */
+/*
+ * Builds the syntax of @command, or if that is NULL, of the options before the
+ * command's name.
+ */
 static void describe(struct syntax *syntax, const struct command *command)
 {
 	size_t i;
@@ -130,7 +134,7 @@ static _Noreturn void refuse_option(const struct syntax *syntax,
 	     syntax->title);
 }
 
-/* Returns the operands. */
+/* Sets the flags that @argv gives, and returns the operands that remain. */
 static char **read_flags(const struct syntax *syntax, int argc, char **argv)
 {
 	const struct flag *flag;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Finding the closest word to a mistyped one, by edit distance. */
 #include <ctype.h>
 #include <string.h>
 #include <sys/param.h>
@@ -40,7 +41,7 @@ void consider(struct guess *guess, const char *word)
 	if (MAX(length, guess->length) > LONGEST)
 		return;
 	edits = distance(guess->typed, guess->length, word);
-	/* One that is cut short or drawn out is close, however far. */
+	/* If one word starts with the other, they are close at any distance. */
 	if (edits > (length + 1) / 3 &&
 	    (shorter < 3 || strncmp(guess->typed, word, shorter) != 0))
 		return;

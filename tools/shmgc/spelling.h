@@ -8,10 +8,14 @@
 struct guess {
 	const char *typed;
 	size_t length;
-	const char *best; /* NULL while none is close */
+	const char *best; /* NULL until a close word is found */
 	size_t distance;
 };
 
+/*
+ * Makes @word the best guess if it is close to what was typed, and the closest
+ * yet.
+ */
 void consider(struct guess *guess, const char *word);
 
 #endif

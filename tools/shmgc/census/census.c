@@ -19,10 +19,10 @@
 #include "output/fail.h"
 #include "output/progress.h"
 
-#define PAGE_BYTES 4096 /* no two spans share one */
+#define PAGE_BYTES 4096 /* no two spans share a page */
 #define TARGET_MASK ((1ULL << SHMGC_CENSUS_TARGET_BITS) - 1)
 
-/* A record that has edges. They are numbered in the order of the sources. */
+/* A record that has edges. Edges are numbered in the order of census->sources. */
 struct source {
 	const struct shmgc_census_record *record;
 	uint32_t first_edge;
@@ -66,7 +66,10 @@ static void map_census(struct census *census, const char *heap_name)
 	close(fd);
 }
 
-/* The one after @record, or the first if that is NULL. */
+/*
+ * Returns the record after @record, or the first if that is NULL, or NULL at
+ * the end.
+ */
 static const struct shmgc_census_record *next_record(
 	const struct census *census, const struct shmgc_census_record *record)
 {
@@ -247,7 +250,10 @@ static void read_spans(struct census *census)
 		else if (record->kind == SHMGC_CENSUS_EDGES)
 			add_source(census, record);
 	}
-	/* A page between spans gets the next, which has no slot there. */
+	/*
+	 * A page between spans maps to the next span, and node_at() finds no
+	 * slot there.
+	 */
 	census->span_at = NEW_ARRAY(uint32_t, census->nr_pages);
 	for (i = 0; i < census->nr_spans; i++)
 		while (page < page_after(census, &census->spans[i]))
@@ -271,7 +277,7 @@ uint32_t node_at(const struct census *census, uint64_t address)
 	return NO_NODE;
 }
 
-/* Returns how many there are. */
+/* Gives each source the number of its first edge, and returns the count of edges. */
 static uint32_t number_edges(struct census *census)
 {
 	uint32_t count = census->first_slot - 1;
@@ -287,7 +293,11 @@ static uint32_t number_edges(struct census *census)
 	return count;
 }
 
-/* Edges come in the order of their nodes. @last is the node of the one before. */
+/*
+ * Records that @edge belongs to @node. Edges come in the order of their nodes,
+ * and *@last is the previous edge's node, so every node after that one and up
+ * to @node starts at @edge.
+ */
 static void begin_edges(struct digraph *graph, uint32_t *last, uint32_t node,
 			uint32_t edge)
 {

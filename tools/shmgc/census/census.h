@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A heap as a graph. ORIGIN leads to each holder, from node 1 on. After those
- * comes a node for each slot, in address order, whether or not it has an object.
+ * A heap as a graph, built from the host's census.
+ *
+ * A holder is something outside the heap that keeps objects alive: a named
+ * root, a finalization queue or a process. The holders are the nodes from 1 on,
+ * and ORIGIN has an edge to each. After them comes a node for each slot, in
+ * address order, whether or not it has an object.
  */
 #ifndef CENSUS_CENSUS_H
 #define CENSUS_CENSUS_H
@@ -13,7 +17,7 @@
 #include "shmgc_abi.h"
 #include "shmgc_census.h"
 
-/* In the order of their nodes. Holders of one kind are by name or by id. */
+/* Holders are numbered in this order of kinds, and within a kind by name or by id. */
 enum holder_kind {
 	ROOT,
 	FINALIZER, /* a type's finalization queue */
@@ -22,7 +26,11 @@ enum holder_kind {
 
 struct holder {
 	enum holder_kind kind;
-	uint32_t id; /* of the type or process; 0 for all those out of sight */
+	/*
+	 * The type's or the process's id. Process 0 stands for all outside the
+	 * caller's PID namespace.
+	 */
+	uint32_t id;
 	const char *name; /* of the root or type */
 };
 
@@ -39,17 +47,17 @@ struct span {
 
 struct census {
 	struct digraph graph;
-	struct holder *holders; /* by node */
+	struct holder *holders; /* indexed by node */
 	uint32_t first_slot; /* the node after the last holder */
 	struct span *spans;
 	size_t nr_spans;
 	const char *types[SHMGC_TYPES_MAX];
 
-	/* Only census.c uses the rest. */
+	/* The remaining members are private to census.c. */
 	const char *file;
 	size_t size;
-	uint64_t base; /* of the objects */
-	uint32_t *span_at; /* by page */
+	uint64_t base; /* the address at which the objects start */
+	uint32_t *span_at; /* for each page, an index into spans */
 	size_t nr_pages;
 	struct source *sources;
 	size_t nr_sources;
@@ -57,21 +65,27 @@ struct census {
 
 /* What an edge stands for. */
 struct reference {
-	int kind; /* of its record */
-	uint64_t field; /* the address of that, for SHMGC_CENSUS_EDGES */
+	int kind; /* the SHMGC_CENSUS_ kind of its record */
+	uint64_t field; /* the field's address, for SHMGC_CENSUS_EDGES */
 	uint64_t target;
 };
 
-/* census.c. The calling process is left out. */
+/*
+ * Takes a census of a heap, or fails. The calling process is not among its
+ * holders.
+ */
 struct census *take_census(const char *heap_name);
 void free_census(struct census *census);
-/* NO_NODE unless @address is in an object, or in a slot that may have a newborn. */
+/*
+ * Returns the node of the slot that @address is in. That is NO_NODE unless the
+ * slot has an object, or may have one that was allocated during the census.
+ */
 uint32_t node_at(const struct census *census, uint64_t address);
 const struct span *span_of(const struct census *census, uint32_t node);
 uint64_t address_of_node(const struct census *census, uint32_t node);
-/* For any edge but ORIGIN's. */
+/* Says what an edge stands for. It must not be one of ORIGIN's. */
 struct reference reference_of(const struct census *census, uint32_t edge);
-/* The bytes of each node. The caller frees them. */
+/* Returns an array of each node's size in bytes, which the caller frees. */
 uint64_t *node_sizes(const struct census *census);
 
 static inline bool is_holder(const struct census *census, uint32_t node)
@@ -79,7 +93,11 @@ static inline bool is_holder(const struct census *census, uint32_t node)
 	return node < census->first_slot;
 }
 
-/* If not, the slot has a newborn if anything reaches it, and else counts as free. */
+/*
+ * Whether the census lists an object in this slot. If it does not, the slot
+ * counts as free, unless something points to it: it then has an object that was
+ * allocated during the census.
+ */
 static inline bool has_survivor(const struct span *span, uint32_t node)
 {
 	uint32_t slot = node - span->first_node;
@@ -87,6 +105,7 @@ static inline bool has_survivor(const struct span *span, uint32_t node)
 	return span->slots->objects[slot / 64] >> slot % 64 & 1;
 }
 
+/* The offset, within the object @node, of the pointer field that @edge stands for. */
 static inline uint64_t field_offset(const struct census *census, uint32_t node,
 				    uint32_t edge)
 {

@@ -52,7 +52,10 @@ uint32_t find_object(const struct census *census, const char *text)
 	return node;
 }
 
-/* One that was mounted in another PID namespace has others under the same ids. */
+/*
+ * A /proc that was mounted in another PID namespace shows other processes under
+ * the same ids.
+ */
 static bool proc_is_ours(void)
 {
 	char self[16] = "";
@@ -61,7 +64,10 @@ static bool proc_is_ours(void)
 	       strtol(self, NULL, 10) == getpid();
 }
 
-/* Valid until the next call. NULL for a process that /proc does not show. */
+/*
+ * Returns a holder's name, which is valid until the next call, or NULL for a
+ * process that /proc does not show.
+ */
 static const char *name_of(const struct holder *holder)
 {
 	static struct process process;

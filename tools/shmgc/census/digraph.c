@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: MIT
+/* Reversing a directed graph, and searching it breadth first. */
 #include <stdlib.h>
 
 #include "census/digraph.h"
 #include "output/array.h"
 
-/* A counting sort. Each entry of @first counts down from its node's end. */
+/*
+ * This is a counting sort of the edges by target. Each entry of reverse.first
+ * starts at the end of its node's edges, and counts down as they are placed.
+ */
 struct digraph reverse_digraph(const struct digraph *graph)
 {
 	uint32_t nr_edges = graph->first[graph->nr_nodes], node, edge;

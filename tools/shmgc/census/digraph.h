@@ -5,14 +5,21 @@
 
 #include <stdint.h>
 
-/* Node 0. Nothing leads to it, so it also stands for no node at all. */
+/*
+ * Node 0 is where all paths start. No edge leads to it, so 0 also stands for no
+ * node at all.
+ */
 #define ORIGIN 0
 #define NO_NODE 0
 
 struct digraph {
 	uint32_t nr_nodes;
-	uint32_t *first; /* of each node's edges, and then their end */
-	uint32_t *targets; /* of each edge; may be NO_NODE */
+	/*
+	 * The index of each node's first edge, and in one more entry the count
+	 * of edges.
+	 */
+	uint32_t *first;
+	uint32_t *targets; /* each edge's target, which may be NO_NODE */
 };
 
 #define for_each_edge(edge, graph, node)                                     \

@@ -14,11 +14,15 @@ struct vertex {
 	uint32_t node;
 	uint32_t ancestor; /* its parent, until paths are compressed */
 	uint32_t semi; /* its semidominator */
-	uint32_t label; /* has the least, from here to below @ancestor */
+	/*
+	 * The vertex with the least @semi on the path from here up to
+	 * @ancestor, which is not included.
+	 */
+	uint32_t label;
 	uint32_t bucket; /* the first vertex that has this as its @semi, or 0 */
 	union {
-		uint32_t next; /* in a bucket */
-		uint32_t dominator; /* once it has left that */
+		uint32_t next; /* the next vertex in the same bucket */
+		uint32_t dominator; /* set when the vertex leaves its bucket */
 	};
 };
 
@@ -41,7 +45,10 @@ static uint32_t add_vertex(struct forest *forest, uint32_t node,
 	return v;
 }
 
-/* The stack has the next edge of each vertex above @v. */
+/*
+ * Numbers the nodes in depth-first order. For each ancestor of the current
+ * vertex, the stack has the edge at which to resume.
+ */
 static void number_vertices(struct forest *forest, const struct digraph *graph)
 {
 	uint32_t v = add_vertex(forest, ORIGIN, 0), edge = 0, depth = 0;
@@ -85,7 +92,10 @@ static uint32_t evaluate(struct forest *forest, uint32_t v, uint32_t w)
 	return all[v].label;
 }
 
-/* Gives each its dominator, or an earlier vertex that has the same one. */
+/*
+ * Gives each vertex in @w's bucket its dominator, or else an earlier vertex
+ * that has the same dominator.
+ */
 static void empty_bucket(struct forest *forest, uint32_t w)
 {
 	struct vertex *all = forest->vertices;

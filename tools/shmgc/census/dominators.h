@@ -10,8 +10,8 @@
 
 /* Both arrays are indexed by node. */
 struct dominance {
-	uint64_t *
-		retained; /* the node's weight, plus that of all it dominates */
+	/* The node's weight, plus that of all the nodes that it dominates. */
+	uint64_t *retained;
 	/* Of the other nodes that it dominates, the one that retains most, or NO_NODE. */
 	uint32_t *heaviest;
 };

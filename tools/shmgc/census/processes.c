@@ -40,7 +40,7 @@ void identify_process(struct process *process)
 	if (!comm)
 		return;
 	length = fread(process->command, 1, sizeof(process->command), comm);
-	/* Only the last newline is not part of it. */
+	/* Drop the final newline. Any other is part of the name. */
 	process->command[length ? length - 1 : 0] = 0;
 	fclose(comm);
 }
@@ -57,7 +57,10 @@ static bool parse_mapping(const char *line, struct mapping *mapping)
 	return true;
 }
 
-/* shmgcd's own mapping is outside the window. */
+/*
+ * Returns the heap that @mapping is of, or NULL. shmgcd's own mappings do not
+ * count, as they are outside the heaps' window.
+ */
 static const struct sample *heap_in(const struct mapping *mapping,
 				    const struct survey *survey)
 {
@@ -80,7 +83,10 @@ static void add_process(struct processes *found, struct process process)
 	found->list[found->count++] = process;
 }
 
-/* The window comes before nearly all else, so this is seldom more than one read. */
+/*
+ * Reading stops at the end of the heaps' window. That is below nearly all other
+ * mappings, so one read of the file is usually enough.
+ */
 static void search_maps(struct process process, const struct survey *survey,
 			struct processes *found)
 {

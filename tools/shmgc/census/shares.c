@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Each holder in turn walks all that it reaches, and adds itself to their shares. */
+/*
+ * Finding the shares. For each holder in turn, a walk visits all that it
+ * reaches, and moves each node to the share that also has that holder.
+ */
 #include <stdlib.h>
 
 #include "census/census.h"
@@ -11,7 +14,7 @@
 
 struct walk {
 	struct shares *shares;
-	size_t capacity; /* of their list */
+	size_t capacity; /* of shares->list */
 	uint32_t holder;
 	uint32_t *stack, depth;
 };
@@ -29,7 +32,10 @@ static uint32_t new_share(struct walk *walk, struct share share)
 	return shares->count++;
 }
 
-/* The share that has the walk's holder as well as those of @index. */
+/*
+ * Returns the share that has the walk's holder as well as those of the share
+ * @index.
+ */
 static uint32_t widen(struct walk *walk, uint32_t index)
 {
 	struct shares *shares = walk->shares;
@@ -54,7 +60,11 @@ static uint32_t widen(struct walk *walk, uint32_t index)
 	return share.wider;
 }
 
-/* What a node with too many holders reaches has them too, so a walk can end there. */
+/*
+ * Adds the walk's holder to @node, and queues the node if its share changed. A
+ * node that already has "more" holders ends the walk, since all that it reaches
+ * has too.
+ */
 static void reach(struct walk *walk, uint32_t node)
 {
 	uint32_t *share = &walk->shares->share_of[node];

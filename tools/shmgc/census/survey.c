@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* The table of statistics, and reading them from the host for each heap. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -70,7 +71,7 @@ const struct statistic statistics[] = {
 	{}
 };
 
-/* False if there is no such heap. */
+/* Returns false if the heap does not exist. */
 static bool read_statistic(struct sample *sample,
 			   const struct statistic *statistic)
 {
@@ -134,7 +135,7 @@ static struct survey gather_names(char **names)
 	return survey;
 }
 
-/* Prometheus would refuse a heap that came twice. */
+/* A name that is given twice is sampled once, since Prometheus refuses duplicates. */
 struct survey retake_survey(char **names, enum depth depth)
 {
 	struct survey survey = gather_names(names);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What can be learnt of heaps without attaching to them. */
+/* Surveys: the statistics of heaps, read without attaching to them. */
 #ifndef CENSUS_SURVEY_H
 #define CENSUS_SURVEY_H
 
@@ -51,7 +51,7 @@ static inline void *field_of(const struct sample *sample,
 	return (char *)sample + statistic->offset;
 }
 
-/* The longest stall that a bucket counts. The last has no bound. */
+/* The longest stall, in nanoseconds, that a bucket counts. The last has no bound. */
 static inline uint64_t stall_bound(int bucket)
 {
 	return 1024ULL << bucket;
@@ -68,10 +68,14 @@ struct survey {
 	size_t count;
 };
 
-/* Of the heaps in @names, which ends in NULL. If that is empty, of all. */
+/*
+ * Surveys the heaps in @names, which ends in NULL, or all heaps if it is empty.
+ * Fails if a named heap does not exist.
+ */
 struct survey take_survey(char **names, enum depth depth);
-/* Leaves out the heaps that are not there, where take_survey() fails. */
+/* Does what take_survey() does, but leaves out a heap that does not exist. */
 struct survey retake_survey(char **names, enum depth depth);
+/* Returns the sample of the heap @name, or NULL. */
 const struct sample *find_sample(const struct survey *survey, const char *name);
 void free_survey(struct survey *survey);
 

@@ -8,7 +8,10 @@
 
 #include "output/fail.h"
 
-/* An option. Of the pointers after @help, the one that is set gets its value. */
+/*
+ * An option. Exactly one of @on, @text, @count, @size and @duration is set, and
+ * receives the option's value.
+ */
 struct flag {
 	const char *name;
 	char letter; /* or 0 */
@@ -19,7 +22,7 @@ struct flag {
 	uint64_t *count;
 	uint64_t *size;
 	uint64_t *duration; /* in nanoseconds */
-	bool not_zero; /* for those three */
+	bool not_zero; /* refuse 0 as a count, size or duration */
 };
 
 #define MAX_FLAGS 12
@@ -27,8 +30,9 @@ struct flag {
 
 struct command {
 	const char *name;
-	const char *operands; /* completion goes by the words HEAP and FILE */
-	int least, most; /* operands */
+	/* For the help. Completion looks for the words HEAP and FILE in it. */
+	const char *operands;
+	int least, most; /* how many operands it takes */
 	const char *summary;
 	const char *details; /* whole lines, or NULL */
 	struct flag flags[MAX_FLAGS];

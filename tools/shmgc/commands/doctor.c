@@ -26,7 +26,7 @@
 #define SOCKET "\"$" SHMGCD_SOCKET_VARIABLE "\""
 #define START_SHMGCD "shmgcd --socket " SOCKET " &"
 
-/* As major * 1000 + minor. */
+/* Returns the kernel's version as major * 1000 + minor. */
 static long kernel_version(void)
 {
 	struct utsname system;
@@ -80,7 +80,7 @@ static void check_rseq(void)
 		       glibc);
 }
 
-/* Returns 0 or an errno. */
+/* Connects to shmgcd, to learn whose process it is. Returns 0 or an errno. */
 static int find_server(const char *path, struct ucred *server)
 {
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
@@ -114,7 +114,7 @@ static const char *fix_for_socket(const char *path, int error)
 	       "=\"${XDG_RUNTIME_DIR:-/tmp}/shmgcd\"; " START_SHMGCD;
 }
 
-/* At a scope of 1, the library gives shmgcd leave. */
+/* A ptrace_scope of 1 is fine, since the library names shmgcd as its tracer. */
 static void check_tracing(const struct ucred *server)
 {
 	long scope = read_number("/proc/sys/kernel/yama/ptrace_scope");
@@ -149,7 +149,10 @@ static void check_shmgcd(const char *path)
 	check_tracing(&server);
 }
 
-/* For what no other check foresees. The heap has no name, so it ends here. */
+/*
+ * Uses a real heap, to catch what no other check foresees. The heap has no
+ * name, so closing it destroys it.
+ */
 static void try_a_heap(void)
 {
 	struct shmgc_options options = { .max_bytes = 1 << 20 };

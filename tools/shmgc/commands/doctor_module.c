@@ -47,7 +47,7 @@ static bool in_container(void)
 	       getenv("KUBERNETES_SERVICE_HOST");
 }
 
-/* A module names its kernel in a string of its own. */
+/* A module's "vermagic" string names the kernel that it was built for. */
 static bool is_for_this_kernel(const char *path)
 {
 	FILE *module = fopen(path, "re");

@@ -20,10 +20,11 @@
 
 static uint64_t limit = 50;
 
+/* A node that is drawn. */
 struct vertex {
 	uint32_t node;
 	double score;
-	uint32_t last_source; /* that has an edge drawn to it */
+	uint32_t last_source; /* where the last edge drawn to it came from */
 };
 
 struct drawing {
@@ -32,13 +33,15 @@ struct drawing {
 	struct search search;
 	struct vertex *vertices;
 	uint32_t count;
-	uint32_t *number; /* by node: its place among those, from 1, or 0 */
+	/* For each node, 1 + its index in vertices, or 0 if it is not drawn. */
+	uint32_t *number;
 	uint64_t spare_edges;
 };
 
 /*
- * The bytes under each node in the search's tree, divided by its depth, or one long
- * list would fill the page. That falls along the tree, so the best are connected.
+ * Scores each node by the bytes under it in the search's tree, divided by its
+ * depth. Without the division, one long list would fill the page. A child
+ * scores less than its parent, so the best nodes form a connected tree.
  */
 static double *score_nodes(const struct drawing *drawing)
 {
@@ -62,7 +65,11 @@ static double *score_nodes(const struct drawing *drawing)
 	return scores;
 }
 
-/* The tree gives an object to one holder. The others that hold it get a part too. */
+/*
+ * The search's tree puts an object under only one of its holders. So that the
+ * others can be drawn too, each scores at least the object's score divided by
+ * the number of edges to it.
+ */
 static void score_sharers(const struct census *census,
 			  const struct digraph *reverse, double *scores)
 {
@@ -88,7 +95,10 @@ static int by_score(const void *first, const void *second)
 		       compare(one->node, other->node);
 }
 
-/* Returns the score that any other must beat. */
+/*
+ * Keeps the best vertices, up to the limit. Returns the score that another must
+ * now beat.
+ */
 static double keep_best(struct drawing *drawing)
 {
 	qsort(drawing->vertices, drawing->count, sizeof(struct vertex),
@@ -139,7 +149,7 @@ static void plan(struct drawing *drawing, uint32_t start)
 	free(scores);
 }
 
-/* Its pointers to objects that are not drawn. */
+/* Counts the pointers from @node to objects that are not drawn. */
 static uint32_t count_omitted(const struct drawing *drawing, uint32_t node)
 {
 	const struct digraph *graph = &drawing->census->graph;
@@ -219,7 +229,10 @@ static void put_edge(const struct drawing *drawing, uint32_t node,
 	}
 }
 
-/* One for each pair of nodes, as far as the bound allows. */
+/*
+ * Draws at most one edge from @node to each drawn node. Edges outside the
+ * search's tree are drawn only while spare_edges lasts.
+ */
 static void put_edges(struct drawing *drawing, uint32_t node)
 {
 	const struct digraph *graph = &drawing->census->graph;

@@ -81,7 +81,7 @@ const struct command create_command = {
 	.run = create,
 };
 
-/* Like rm, it goes on after a failure. */
+/* Goes on to the next name after a failure, as rm(1) does. */
 static enum status remove_heaps(char **names)
 {
 	enum status status = STATUS_OK, failure;
@@ -112,7 +112,10 @@ const struct command rm_command = {
 	.run = remove_heaps,
 };
 
-/* Returns -1 for a path that is no pipe or device, which the library then opens. */
+/*
+ * Opens a pipe, a device or "-". Returns -1 for any other path, which is left
+ * for the library to open.
+ */
 static int open_stream(const char *path, int access)
 {
 	int fd = access == O_RDONLY ? STDIN_FILENO : STDOUT_FILENO;
@@ -199,7 +202,7 @@ static enum status restore(char **operands)
 	uint64_t start = now_ns();
 	struct shmgc_heap *heap;
 
-	/* The library would find out only after all the work. */
+	/* The library would find the name taken only after the whole restore. */
 	if (heap_exists(name)) {
 		errno = EEXIST;
 		fail_call(name);

@@ -14,7 +14,7 @@ static void describe(const char *metric, const char *type, const char *help)
 	printf("# HELP %s %s.\n# TYPE %s %s\n", metric, help, metric, type);
 }
 
-/* Leaves the labels open. */
+/* Prints a metric's name and its first label. The caller closes the brace. */
 static void start_line(const char *metric, const struct sample *heap)
 {
 	printf("%s{heap=\"", metric);

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* shmgc roots. */
+/*
+ * shmgc roots: what each holder retains alone, and what it reaches along with
+ * others.
+ */
 #include <stdlib.h>
 
 #include "census/census.h"
@@ -28,7 +31,7 @@ static int by_size(const void *first, const void *second)
 		       compare(one->holder, other->holder);
 }
 
-/* By holder. */
+/* Returns a row for each holder, indexed by its node. */
 static struct row *tally(const struct census *census,
 			 const struct shares *shares)
 {
@@ -67,7 +70,7 @@ static void output_row(const struct census *census, const struct shares *shares,
 {
 	const char *means = means_of_holding(census, row->holder, NO_NODE);
 
-	/* Its words point into the heap, but at no object. */
+	/* Skip a process whose stacks point into the heap, but at no object. */
 	if (census->holders[row->holder].kind == PROCESS && !means)
 		return;
 	output_item();

@@ -86,7 +86,7 @@ static void output_statistic(const struct sample *heap,
 		output_duration(statistic->name, *value);
 }
 
-/* People are spared the empty buckets. */
+/* Empty buckets are left out, except in JSON. */
 static void output_stalls(const struct sample *heap)
 {
 	int i;

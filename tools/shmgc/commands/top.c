@@ -21,7 +21,7 @@
 static uint64_t interval = SECOND, frames = UNSET;
 static bool batch;
 
-/* A heap and its rates, which are known if it was there last time. */
+/* A heap and its rates. They are known only if the previous survey had the heap. */
 struct row {
 	const struct sample *heap;
 	bool known;
@@ -29,7 +29,7 @@ struct row {
 	int worst; /* the highest bucket that has grown, or -1 */
 };
 
-/* A heap may have been replaced in the middle of a sample. */
+/* A counter can go down if the heap was replaced in the middle of a sample. */
 static uint64_t growth(uint64_t now, uint64_t then)
 {
 	return now > then ? now - then : 0;
@@ -168,7 +168,7 @@ static void output_frame(const struct survey *now, const struct survey *then)
 	output_processes(now);
 }
 
-/* Replaces @last, and puts out the difference. */
+/* Takes a new survey, outputs the rates since @last, and replaces @last with it. */
 static void next_frame(char **names, struct survey *last)
 {
 	struct survey survey = retake_survey(names, IN_BRIEF);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* shmgc types. */
+/* shmgc types: the reachable objects, the garbage and the free slots of each type. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +15,8 @@
 
 struct row {
 	const char *name;
-	uint64_t objects, live, garbage, spare; /* all but the first in bytes */
+	uint64_t objects;
+	uint64_t live, garbage, spare; /* in bytes */
 };
 
 static void tally(struct row *row, const struct shares *shares,

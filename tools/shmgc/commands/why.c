@@ -20,7 +20,7 @@ static uint64_t limit = 10, most_steps = 12;
 
 struct inquiry {
 	struct census *census;
-	struct shares shares; /* only without an address */
+	struct shares shares; /* found only when no address is given */
 	struct digraph reverse;
 	struct dominance dominance;
 };
@@ -30,7 +30,7 @@ struct tally {
 	uint64_t bytes;
 };
 
-/* Of a share. */
+/* A share's row in the table. @most is the type that has most of its bytes. */
 struct row {
 	uint32_t index;
 	uint64_t bytes;
@@ -52,7 +52,10 @@ static void output_field(const struct census *census, uint32_t node,
 	output_null("field");
 }
 
-/* Of a long path, only the ends. @next leads from each node towards the object. */
+/*
+ * Outputs the steps of a path, or only both ends of a long one. @next gives,
+ * for each node, the next on the way to the object.
+ */
 static void output_steps(const struct inquiry *inquiry, const uint32_t *next,
 			 uint32_t node, uint64_t length)
 {
@@ -140,7 +143,11 @@ static int by_type(const void *first, const void *second)
 	return compare(one->type, other->type);
 }
 
-/* Taking one type at a time needs no table of types for each share. */
+/*
+ * Finds the type that has most bytes in each share. The spans are taken in
+ * order of type, so a share needs one running tally, and not a table of all
+ * types.
+ */
 static void find_main_types(const struct inquiry *inquiry, struct row *rows)
 {
 	const struct census *census = inquiry->census;
@@ -171,7 +178,7 @@ static int by_bytes(const void *first, const void *second)
 		       compare(one->index, other->index);
 }
 
-/* The largest come first. GARBAGE counts as empty. */
+/* Returns a row for each share, largest first. GARBAGE counts as empty. */
 static struct row *rank_shares(const struct inquiry *inquiry)
 {
 	const struct shares *shares = &inquiry->shares;
@@ -239,8 +246,10 @@ static void output_shares(const struct inquiry *inquiry, const struct row *rows)
 }
 
 /*
- * Where a share's memory gathers. From the object that retains the most, this goes
- * down while one other retains nearly as much, but not along a list.
+ * Finds the object that best accounts for a share's size. It starts at the
+ * object that retains most, and descends while a dominated object still retains
+ * over three quarters of that. It stops before another of the same type, so as
+ * not to walk down a list.
  */
 static uint32_t find_bulk(const struct inquiry *inquiry, uint32_t share)
 {

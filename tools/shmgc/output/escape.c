@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Escaping names for terminals, Graphviz, JSON and Prometheus. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,7 +12,10 @@
 #define REPLACEMENT 0xfffd
 #define NOT_UTF8 UINT32_MAX
 
-/* What controls a terminal, reorders a line, or shows as a blank or not at all. */
+/*
+ * Characters that control a terminal, reorder a line, or show as blank or not
+ * at all.
+ */
 static const struct {
 	uint32_t first, last;
 } unprintable[] = {
@@ -31,7 +35,10 @@ struct character {
 	uint32_t code;
 };
 
-/* Unlike mbrtowc, it needs no locale, and refuses what is beyond Unicode. */
+/*
+ * Decodes one character of UTF-8. Unlike mbrtowc(), this needs no locale, and
+ * refuses codes beyond Unicode.
+ */
 static struct character decode(const char *text)
 {
 	static const uint32_t least[] = { 0, 0, 0x80, 0x800, 0x10000 };
@@ -65,7 +72,10 @@ static bool is_printable(uint32_t code)
 	return code != NOT_UTF8;
 }
 
-/* At either end or after another, it would pass for the gap between columns. */
+/*
+ * A space at either end of a name, or after another space, could be taken for
+ * the gap between columns.
+ */
 static bool is_stray_space(const char *text, const char *at)
 {
 	return *at == ' ' && (at == text || !at[1] || at[-1] == ' ');
@@ -93,7 +103,10 @@ static void put_visible(FILE *to, struct character c, bool stray, bool dot)
 		fwrite(c.bytes, 1, c.length, to);
 }
 
-/* A true U+FFFD is spelled out like bad bytes, so it always starts an escape. */
+/*
+ * A real U+FFFD is escaped as bad bytes are, so in the output it always starts
+ * an escape.
+ */
 static void put_quoted(FILE *to, struct character c, bool json)
 {
 	if (c.code == '"' || c.code == '\\')

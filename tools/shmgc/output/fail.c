@@ -74,7 +74,7 @@ enum status status_of(int error)
 	}
 }
 
-/* Where the library's advice is for programmers, this has its own. */
+/* The library's advice is for programmers, so some errors get a user's instead. */
 enum status complain_of_call(const char *heap_name)
 {
 	enum status status = status_of(errno);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Building a command's output in memory, as JSON or as aligned text for people. */
 #include <assert.h>
 #include <ctype.h>
 #include <errno.h>
@@ -37,7 +38,10 @@ static FILE *document;
 static char *contents;
 static size_t length;
 static struct level levels[MAX_DEPTH], *level = levels;
-/* For people: what waits to be aligned, and a table's first row. */
+/*
+ * For people: the cells that wait to be aligned, and a table's first row, which
+ * waits for its headings to be complete.
+ */
 static struct table pending, first_row;
 static bool gap_due;
 
@@ -155,7 +159,10 @@ static char *heading_of(const char *key)
 	return heading;
 }
 
-/* Takes over @text. The headings are learnt from the first row. */
+/*
+ * Adds a value for people, and takes ownership of @text. A table's headings
+ * come from the keys of its first row.
+ */
 static void show(const char *key, char *text, bool right)
 {
 	if (level->kind == OBJECT) {

@@ -22,14 +22,14 @@
 
 extern bool output_json;
 
-/* Each of these four is closed by output_end(). */
+/* Each table, list, item and group is closed by output_end(). */
 void output_table(const char *key); /* an array, whose items are rows */
-void output_list(const char *key); /* one whose items are paragraphs */
+void output_list(const char *key); /* an array, whose items are paragraphs */
 void output_item(void);
 void output_group(const char *key); /* an object; for people, just its values */
 void output_end(void);
 
-/* With a NULL key, these are elements of an array, for JSON alone. */
+/* Values. One with a NULL key is an element of an array, and appears only in JSON. */
 void output_text(const char *key, const char *text); /* any bytes, or NULL */
 void output_number(const char *key, uint64_t value);
 void output_bytes(const char *key, uint64_t bytes);
@@ -41,11 +41,14 @@ void output_null(const char *key); /* "-" for people */
 
 /* A line for people alone, outside any table. Names in it must be escaped(). */
 void output_line(const char *format, ...) __attribute__((format(printf, 1, 2)));
-void output_gap(void); /* an empty one */
+void output_gap(void); /* an empty line, for people alone */
 
-/* Nothing is printed before this, which fails if standard output has. */
+/*
+ * Prints all that has been output, none of which appears before this call.
+ * Fails if standard output cannot be written.
+ */
 void output_flush(void);
-/* Or the caller takes the text, and frees it. */
+/* Returns all that has been output, in place of printing it. The caller frees it. */
 char *output_take(void);
 
 #endif

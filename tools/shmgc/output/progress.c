@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* A thread draws the bar, since most long work is one call that does not return. */
+/*
+ * The progress bar. A thread of its own draws it, since most long work is a
+ * single blocking call.
+ */
 #include <errno.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -29,7 +32,7 @@ static void fill(char *bar, char *percent, size_t size, unsigned int frame)
 {
 	const int travel = BAR_WIDTH - BLOCK_WIDTH;
 	uint64_t done = work_done, total = work_total;
-	double share;
+	double fraction;
 
 	memset(bar, ' ', BAR_WIDTH);
 	if (!total) {
@@ -37,9 +40,9 @@ static void fill(char *bar, char *percent, size_t size, unsigned int frame)
 		       '#', BLOCK_WIDTH);
 		return;
 	}
-	share = done < total ? (double)done / total : 1;
-	memset(bar, '#', (size_t)(share * BAR_WIDTH));
-	snprintf(percent, size, "%d%% ", (int)(share * 100));
+	fraction = done < total ? (double)done / total : 1;
+	memset(bar, '#', (size_t)(fraction * BAR_WIDTH));
+	snprintf(percent, size, "%d%% ", (int)(fraction * 100));
 }
 
 /* A line that wrapped could not be drawn over, so it is cut. */

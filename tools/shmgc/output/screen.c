@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Handlers give the terminal back, since a signal must work even while a request
- * to a stopped shmgcd does not return.
+ * The full-screen display of shmgc top. Signal handlers restore the terminal
+ * themselves, since the program may be blocked in a request to a stopped
+ * shmgcd.
  */
 #include <errno.h>
 #include <poll.h>
@@ -66,7 +67,10 @@ void screen_leave(void)
 	entered = false;
 }
 
-/* Lets the signal do what it would have. Only after a stop is there more to do. */
+/*
+ * Restores the terminal, and lets the signal take its default action. If that
+ * was a stop, the handler goes on afterwards, and takes the terminal again.
+ */
 static void on_interruption(int number)
 {
 	struct sigaction usual = { .sa_handler = SIG_DFL }, ours;
@@ -82,7 +86,7 @@ static void on_interruption(int number)
 	errno = saved;
 }
 
-/* Ending the wait is enough to have the screen drawn again. */
+/* The signal interrupts ppoll(), which is enough to have the screen drawn again. */
 static void on_resize(int number __attribute__((unused)))
 {
 }
@@ -104,12 +108,15 @@ void screen_enter(void)
 	for (i = 0; i < ARRAY_SIZE(interruptions); i++)
 		handle(interruptions[i], on_interruption);
 	handle(SIGWINCH, on_resize);
-	/* So that a frame is one write. */
+	/* Buffer fully, so that a frame is one write. */
 	setvbuf(stdout, NULL, _IOFBF, 0);
 	take_terminal();
 }
 
-/* The last column stays empty, as erasing from there would erase it. */
+/*
+ * The last column stays empty. The cursor would stay on a character there, and
+ * erasing the rest of the line would erase that character too.
+ */
 static void draw(const char *text)
 {
 	char *copy = must(strdup(text)), *rest = copy, *line;

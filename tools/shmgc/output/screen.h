@@ -6,12 +6,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Whether it is a terminal that can be drawn on. */
+/* Whether @fd is a terminal that can be drawn on. */
 bool is_screen(int fd);
 
 void screen_enter(void);
 void screen_leave(void); /* does nothing unless entered */
-/* Shows what fits of the lines until the time. False if the user has quit. */
+/*
+ * Shows as much of @text as fits, until now_ns() reaches @until. Returns false
+ * if the user has quit.
+ */
 bool screen_show(const char *text, uint64_t until);
 
 #endif

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Measuring and printing text in aligned columns. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,7 @@
 #include "output/table.h"
 
 #define GAP 2
-/* A longer cell pushes its own row along, and leaves the others alone. */
+/* A wider cell does not widen its column, and shifts only the rest of its own row. */
 #define MAX_WIDTH 48
 
 struct cell {

@@ -12,11 +12,15 @@ struct table {
 	size_t column; /* of the next cell */
 };
 
-/* Takes over @text, which is escaped. One cell can align its column @right. */
+/*
+ * Adds a cell, and takes ownership of @text, which must be escaped already. A
+ * column is aligned right if any of its cells asks for @right.
+ */
 void table_add(struct table *table, char *text, bool right);
 void table_end_row(struct table *table);
-/* These leave the table that they read empty. */
+/* Appends the cells of @row to @to as one row, and leaves @row empty. */
 void table_move(struct table *to, struct table *row);
+/* Prints @table, and leaves it empty. */
 void table_print(struct table *table, FILE *to);
 
 #endif

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Parsing and formatting sizes, counts and times. */
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
@@ -12,7 +13,10 @@ struct unit {
 	uint64_t worth;
 };
 
-/* Each list ends in a NULL name. Those that are printed come first, and rise. */
+/*
+ * Each list of units ends in a NULL name. The units that are used for printing
+ * come first, in ascending order.
+ */
 #define PRINTED_SIZES 7
 static const struct unit sizes[] = { { "B", 1 },
 				     { "KiB", 1ULL << 10 },
@@ -75,7 +79,10 @@ static const struct unit *find_unit(const struct unit *unit, const char *text)
 	return NULL;
 }
 
-/* Exact for any number of digits, and rounded down. */
+/*
+ * Returns @worth times the decimal fraction in @digits, rounded down. It is
+ * exact for any number of digits.
+ */
 static uint64_t fraction_of(uint64_t worth, const char *digits, size_t count)
 {
 	uint64_t part = 0;
@@ -139,7 +146,7 @@ static struct figure format(uint64_t value, const struct unit *units, int count)
 	double scaled;
 	int i = 0;
 
-	/* What would be rounded up to the next unit is given in that. */
+	/* A value that would round up to the next unit is given in that unit. */
 	while (i + 1 < count &&
 	       value >= units[i + 1].worth - units[i].worth / 2)
 		i++;

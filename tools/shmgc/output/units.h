@@ -8,7 +8,7 @@
 
 #define SECOND 1000000000ULL
 
-/* Each returns NULL, or what is wrong, in words that can follow the text. */
+/* Each parser returns NULL, or what is wrong, in words that can follow the text. */
 const char *parse_size(const char *text, uint64_t *bytes);
 const char *parse_count(const char *text, uint64_t *count);
 const char *parse_duration(const char *text, uint64_t *ns);
