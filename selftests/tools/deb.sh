@@ -6,6 +6,7 @@
 set -u
 cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
+. selftests/lib/references.sh
 
 readonly debs=$scratch/deb root=$scratch/root
 
@@ -33,6 +34,14 @@ has_the_modules_source() {
 	done
 }
 
+unpack_together() {
+	local deb
+
+	for deb in "$debs"/*.deb; do
+		succeeds dpkg-deb -x "$deb" "$scratch/all" || return
+	done
+}
+
 lib=usr/lib/x86_64-linux-gnu source=usr/src/shmgc-$(<VERSION)
 
 check "make deb works" succeeds env -i PATH=/usr/bin:/bin "HOME=$scratch" \
@@ -47,5 +56,7 @@ check "the tools' package" has shmgc-tools usr/bin/shmgc{,d} \
 check "the module's package" has shmgc-dkms "$source/dkms.conf" \
 	lib/udev/rules.d/60-shmgc.rules usr/lib/modules-load.d/shmgc.conf
 check "it has all the module's source" has_the_modules_source
+check "the packages unpack into one tree" unpack_together
+check_references "$scratch/all/usr"
 
 finish

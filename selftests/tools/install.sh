@@ -6,6 +6,7 @@
 set -u
 cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
+. selftests/lib/references.sh
 
 readonly home=$scratch/home
 readonly clone=$home/clone prefix="$home/my prefix" stage=$home/stage
@@ -151,6 +152,7 @@ check "all may read them, whatever the umask, and no link dangles" \
 	finds_nothing "$prefix" ! -perm -444 -o -xtype l
 check "each name that a page gives has that page, and there are no others" \
 	each_name_has_its_page
+check_references "$prefix"
 check "each header of the kernel's interface is there, and compiles alone" \
 	uapi_headers_compile
 check "every exported symbol has a version" symbols_are_versioned
@@ -161,6 +163,7 @@ check "a relative PREFIX is refused" refuses PREFIX=here 'PREFIX must be an abso
 check "a LIBDIR that a run path cannot hold is refused" \
 	refuses LIBDIR=/a:b 'LIBDIR cannot hold'
 check "make uninstall takes away those files and no others" uninstalls
+check "it leaves no folder of documents" test ! -e "$stage/usr/share/doc/shmgc"
 
 rm -rf "$clone" "$home/origin.git"
 check "with the clone gone, a C program runs under shmgcd" builds_and_runs cc
