@@ -11,7 +11,7 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
-#include "gc/save.h"
+#include "gc/save/save.h"
 #include "memory.h"
 #include "save.h"
 

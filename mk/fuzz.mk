@@ -15,7 +15,7 @@ fuzz_objects = $(patsubst %.c,$(FUZZ_BUILD)/obj/%.o,$(1))
 
 FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/fuzz/host.c \
 	selftests/fuzz/input.c $(filter-out tools/% kmod/gc/request.c \
-		%/stack.c %/x86.c, $(DAEMON_SOURCES)))
+		%/stack.c %/frame.c, $(DAEMON_SOURCES)))
 FUZZ_LIBRARY_OBJECTS := $(call fuzz_objects,$(filter-out \
 	userlib/host/module.c userlib/containers/% userlib/heap/watch.c \
 	userlib/exported.c, $(LIBRARY_SOURCES)))

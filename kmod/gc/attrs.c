@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The statistics and settings, as every host shows them: see docs/ABI. */
-#include "pace.h"
-#include "policy.h"
+#include "gc/pace/pace.h"
+#include "gc/policy/policy.h"
 
 #define BLOCKED_AFTER_NS (100 * NSEC_PER_MSEC)
 /* Bucket n counts stalls of up to 2^(n + this) ns, and the last counts the rest. */

@@ -11,9 +11,9 @@
 #ifndef SHMGC_GC_H
 #define SHMGC_GC_H
 
-#include "host.h"
-#include "table.h"
-#include "watch.h"
+#include "gc/host.h"
+#include "gc/base/table.h"
+#include "gc/pace/watch.h"
 
 struct gc_heap;
 struct gc_job;

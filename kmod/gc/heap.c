@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Laying out a heap, and taking it apart. */
-#include "limit.h"
-#include "policy.h"
+#include "gc/base/limit.h"
+#include "gc/policy/policy.h"
 
 #define MAX_BUDGET (8 << 20)
 #define WATCH_TABLE_BITS 14

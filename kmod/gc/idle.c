@@ -8,7 +8,7 @@
  * next store or allocation calls the host. Dropping a local calls nobody, so for a
  * while it also glances at the threads. docs/user/limits.md has the timings.
  */
-#include "view.h"
+#include "gc/view/card.h"
 
 #define TICK_NS ((u64)NSEC_PER_SEC)
 #define MAX_GLANCE_NS (4 * TICK_NS)

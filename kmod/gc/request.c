@@ -5,9 +5,9 @@
  */
 #include "private/request_table.h"
 
-#include "limit.h"
+#include "gc/base/limit.h"
 #include "request.h"
-#include "save.h"
+#include "gc/save/save.h"
 
 static int check_write_access(const struct gc_request *request,
 			      const struct request_info *info)

@@ -3,7 +3,7 @@
 #ifndef SHMGC_GC_REQUEST_H
 #define SHMGC_GC_REQUEST_H
 
-#include "gc.h"
+#include "gc/gc.h"
 
 /* Room for the struct of any request in uapi/private/request_table.h. */
 union gc_request_args {

@@ -4,7 +4,7 @@
  * the objects themselves, and compared with what the collector has kept. Where
  * it keeps no counts, each must at least lead to an object.
  */
-#include "policy.h"
+#include "gc/policy/policy.h"
 
 struct check {
 	struct gc_heap *heap;

@@ -9,7 +9,7 @@
 #include <linux/sched/mm.h>
 #include <linux/xarray.h>
 
-#include "gc/stack.h"
+#include "gc/roots/stack.h"
 
 /* An address space that maps a heap, and the process that it belongs to. */
 struct shmgc_process {

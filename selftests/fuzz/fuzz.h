@@ -5,7 +5,7 @@
 
 #include <stdint.h>
 
-#include "gc/space.h"
+#include "gc/space/span.h"
 #include "snapshot/parse.h"
 
 #define MIB (1ULL << 20)

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "fuzz.h"
-#include "gc/save.h"
+#include "gc/save/save.h"
 
 struct gc_heap *gc;
 struct fuzz_hooks hooks;

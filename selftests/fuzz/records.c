@@ -5,8 +5,8 @@
  * also forges ring records and the rest, and the collector must only come through.
  */
 #include "fuzz.h"
-#include "gc/policy.h"
-#include "gc/save.h"
+#include "gc/policy/policy.h"
+#include "gc/save/save.h"
 
 #define NR_LOCALS 4
 #define MAX_STEPS 200

@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 
 #include "../shmgc/output/units.h"
-#include "gc/limit.h"
+#include "gc/base/limit.h"
 #include "shmgcd.h"
 
 /* As env and timeout have them. */

@@ -2,7 +2,7 @@
 /* The file that a snapshot's body or a census goes to: a memfd, for the caller. */
 #include <sys/mman.h>
 
-#include "gc/save.h"
+#include "gc/save/save.h"
 #include "shmgcd.h"
 
 struct save_request {

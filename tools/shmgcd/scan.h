@@ -5,7 +5,7 @@
 
 #include <dirent.h>
 
-#include "gc/stack.h"
+#include "gc/roots/stack.h"
 #include "shmgcd.h"
 
 /* Text or entries read from /proc. It grows, and is kept for the next scan. */

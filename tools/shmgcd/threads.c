@@ -2,7 +2,7 @@
 /* The fourth handshake: each attached thread is stopped in turn, and read. */
 #include <signal.h>
 
-#include "gc/save.h"
+#include "gc/save/save.h"
 #include "scan.h"
 
 #define SCAN_BYTES (16UL << 30)

@@ -5,7 +5,7 @@
 
 #include <linux/sched.h>
 
-#include "gc/stack.h"
+#include "gc/roots/stack.h"
 
 size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 				 size_t *frame_size);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Granting free slots to processes, and retiring them when the epoch ends. */
-#include "view.h"
+#include "gc/view/card.h"
 
 /* A slot that is freed after this waits for the next grant. */
 static void take_free_slots(struct gc_span *span)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* When an allocation waits, and when it gives up. */
-#include "view.h"
+#include "gc/view/card.h"
 
 #define MIN_LEAD (64 << 20)
 #define BRAKE_NS (500 * NSEC_PER_USEC)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "limit.h"
+#include "gc/base/limit.h"
 
 struct gc_limit gc_limits[GC_NR_LIMITS] = {
 	[GC_MAX_USER_HEAPS] = { "max_user_heaps", 1024, 0, UINT_MAX },

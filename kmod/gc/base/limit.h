@@ -3,7 +3,7 @@
 #ifndef SHMGC_GC_LIMIT_H
 #define SHMGC_GC_LIMIT_H
 
-#include "host.h"
+#include "gc/host.h"
 
 #define GC_MIN_BYTES (256 << 10) /* of a heap */
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "table.h"
+#include "gc/base/table.h"
 
 #define MIN_BITS 4
 #define MAX_BITS 27

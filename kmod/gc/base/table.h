@@ -7,7 +7,7 @@
 #ifndef SHMGC_GC_TABLE_H
 #define SHMGC_GC_TABLE_H
 
-#include "host.h"
+#include "gc/host.h"
 
 struct gc_node {
 	struct gc_node *next;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* When the collector runs, and who is waiting for it. */
-#include "save.h"
-#include "tie.h"
-#include "view.h"
+#include "gc/save/save.h"
+#include "gc/weak/entry.h"
+#include "gc/view/card.h"
 
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
 #define MAX_LOG_ALLOWANCES 8

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Arming watches, and telling each when its event has happened. */
-#include "tie.h"
+#include "gc/weak/entry.h"
 
 static bool is_object_address(struct gc_heap *heap, u64 address)
 {

@@ -3,7 +3,7 @@
 #ifndef SHMGC_GC_WATCH_H
 #define SHMGC_GC_WATCH_H
 
-#include "table.h"
+#include "gc/base/table.h"
 
 struct gc_heap;
 

@@ -3,7 +3,7 @@
  * Azatchi and Petrank's counting of both generations. Every collection updates all
  * the counts, but a minor one frees only the young.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 /* A detector has to hear of each suspect, so while one runs all are major. */
 static bool is_major(struct gc_heap *heap, bool full)

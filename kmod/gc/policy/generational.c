@@ -3,7 +3,7 @@
  * Azatchi and Petrank's best design: trace the young, count the old, and promote
  * in place whatever survives one collection.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -4,7 +4,7 @@
  * that made it. The rest takes the mutator's colour, and is left to a marker and a
  * sweeper that run at once.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

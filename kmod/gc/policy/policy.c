@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Choosing a policy and a detector by name. */
-#include "policy.h"
+#include "gc/policy/policy.h"
 
 /* The first is the default. */
 static const struct gc_policy *const policies[] = {

@@ -3,8 +3,8 @@
 #ifndef SHMGC_GC_POLICY_H
 #define SHMGC_GC_POLICY_H
 
-#include "count.h"
-#include "trace.h"
+#include "gc/rc/count.h"
+#include "gc/trace/vcgc.h"
 
 extern const struct gc_policy gc_generational, gc_rc, gc_all_rc, gc_recycler;
 extern const struct gc_policy gc_trace, gc_young_rc, gc_mcgc;

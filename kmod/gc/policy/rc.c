@@ -3,7 +3,7 @@
  * Levanoni and Petrank's sliding-view reference counting. There are no
  * generations: a new object is counted like any other, even if it is dead.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -7,7 +7,7 @@
  * The barrier is the coalescing one, which makes the delay safe to leave out. A
  * full collection does so. See docs/user/policies.md.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

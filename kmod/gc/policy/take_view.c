@@ -3,9 +3,9 @@
  * The sliding view: what each pointer field held as the last epoch ended, and
  * the roots that make it safe to collect by. See docs/design/protocol.md.
  */
-#include "save.h"
-#include "tie.h"
-#include "view.h"
+#include "gc/save/save.h"
+#include "gc/weak/entry.h"
+#include "gc/view/card.h"
 
 static void set_snooping(struct gc_heap *heap, bool on)
 {

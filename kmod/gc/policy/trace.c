@@ -3,7 +3,7 @@
  * Levanoni and Petrank's sliding-view mark and sweep. Every collection traces the
  * whole heap, so the more there is, the less often they come.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

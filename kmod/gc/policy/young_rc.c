@@ -3,7 +3,7 @@
  * Azatchi and Petrank's counting of the young. Only a major collection, which is
  * a mark and sweep, frees what is old.
  */
-#include "gc/policy.h"
+#include "gc/policy/policy.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -5,7 +5,7 @@
  * fields of the promoted is also the trace of the young. A policy that counts the
  * young instead adopts them all first.
  */
-#include "cycles.h"
+#include "gc/rc/cycles.h"
 
 /* What becomes old during a cycle trace is black. */
 static __always_inline void make_old(struct gc_worker *worker,

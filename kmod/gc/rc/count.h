@@ -3,8 +3,8 @@
 #ifndef SHMGC_GC_COUNT_H
 #define SHMGC_GC_COUNT_H
 
-#include "edge.h"
-#include "tie.h"
+#include "gc/view/edge.h"
+#include "gc/weak/entry.h"
 
 /*
  * A count is one byte, exact below GC_STUCK. Once it is stuck, the low bits are

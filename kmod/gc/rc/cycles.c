@@ -7,7 +7,7 @@
  * unlisted. Then the next run is a trace that sweeps the whole heap, whichever
  * detector is chosen. So a switch of detectors loses nothing.
  */
-#include "cycles.h"
+#include "gc/rc/cycles.h"
 
 #define MIN_CAP 4096
 #define OBJECTS_PER_CANDIDATE 64

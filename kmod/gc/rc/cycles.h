@@ -7,7 +7,7 @@
 #ifndef SHMGC_GC_CYCLES_H
 #define SHMGC_GC_CYCLES_H
 
-#include "count.h"
+#include "gc/rc/count.h"
 
 /* cycles.c */
 void gc_cycles_cut(struct gc_heap *heap, bool marked);

@@ -10,7 +10,7 @@
  * The backup trace is the same without those savings. Its fix-up set is all that
  * loses a reference, it marks acyclic objects too, and it sweeps the whole heap.
  */
-#include "cycles.h"
+#include "gc/rc/cycles.h"
 
 static __always_inline void make_grey(struct gc_worker *worker,
 				      struct gc_object object)

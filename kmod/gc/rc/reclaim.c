@@ -3,7 +3,7 @@
  * Freeing by the counts. Only one worker can find an object unheld: whoever pops
  * it from the suspects in that state, or takes its last reference away.
  */
-#include "cycles.h"
+#include "gc/rc/cycles.h"
 
 /* Returns false for a count that was zero, which only a bad writer can cause. */
 static __always_inline bool decrement(struct gc_worker *worker,

@@ -12,7 +12,7 @@
  * then until an epoch has passed, the delta test acquits any whose references
  * change. See docs/design/trial-deletion.md.
  */
-#include "cycles.h"
+#include "gc/rc/cycles.h"
 
 /*
  * Over an object, where a trace makes one. With slices no larger than a trace's, a

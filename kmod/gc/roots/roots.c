@@ -3,8 +3,8 @@
  * The roots that the collector keeps itself: names, pins and holds. All that
  * exist when snooping begins are shaded, and so is any added before it ends.
  */
-#include "limit.h"
-#include "view.h"
+#include "gc/base/limit.h"
+#include "gc/view/card.h"
 
 /* A process that shares its pins copies them even to drop one. */
 #define UNPIN_SLACK 2

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding and reading all that holds a thread's locals. */
-#include "stack.h"
+#include "gc/roots/stack.h"
 
 /* For a stack that is neither the thread's own nor declared. */
 #define UNKNOWN_STACK_BYTES (8UL << 20)

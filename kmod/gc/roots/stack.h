@@ -6,7 +6,7 @@
 #ifndef SHMGC_GC_STACK_H
 #define SHMGC_GC_STACK_H
 
-#include "gc.h"
+#include "gc/gc.h"
 
 #define GC_SCAN_WORDS 2048 /* enough for any CPU's registers */
 #define GC_FOUND_WORDS 1024

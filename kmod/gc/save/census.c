@@ -10,10 +10,10 @@
  * a newborn, or an object that was linked to the rest after the view. So newborns
  * are listed too, and a field that has changed is listed with both its values.
  */
-#include "save.h"
+#include "gc/save/save.h"
 #include "shmgc_census.h"
-#include "tie.h"
-#include "view.h"
+#include "gc/weak/entry.h"
+#include "gc/view/card.h"
 
 #define RECORD_WORDS ((PAGE_SIZE - sizeof(struct shmgc_census_record)) / 8)
 #define EDGES_REACH (8 * BIT_ULL(64 - SHMGC_CENSUS_TARGET_BITS)) /* in bytes */

@@ -3,8 +3,8 @@
  * Requests for a snapshot or a census. The collector serves one after each
  * collection, from that collection's view, and needs nothing of the saver meanwhile.
  */
-#include "save.h"
-#include "view.h"
+#include "gc/save/save.h"
+#include "gc/view/card.h"
 
 static bool is_done(struct gc_save *save)
 {

@@ -6,7 +6,7 @@
 #ifndef SHMGC_GC_SAVE_H
 #define SHMGC_GC_SAVE_H
 
-#include "gc.h"
+#include "gc/gc.h"
 #include "shmgc_snapshot.h"
 
 /* A request for either. The host makes it, zero but for the first two. */

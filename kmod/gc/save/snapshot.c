@@ -6,9 +6,9 @@
  * spans. Tospace is written only once, as the scan passes. What lies between
  * the scan and the free pointer is a queue of the originals.
  */
-#include "save.h"
-#include "tie.h"
-#include "view.h"
+#include "gc/save/save.h"
+#include "gc/weak/entry.h"
+#include "gc/view/card.h"
 
 #define BATCH_OBJECTS 254
 

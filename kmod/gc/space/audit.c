@@ -3,7 +3,7 @@
  * The collector's half of the checking mode: finding programs' mistakes in the
  * shadow, and poisoning what is freed. shmgc_abi.h describes the shadow.
  */
-#include "space.h"
+#include "gc/space/span.h"
 
 #define MAX_LOGGED 16 /* by one audit */
 

@@ -3,7 +3,7 @@
  * Pages for spans, lowest first, so that free space runs together and the top
  * can be given back. A page that one size has freed serves any other.
  */
-#include "space.h"
+#include "gc/space/span.h"
 
 #define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
 #define SNOOP_RATIO (SHMGC_GRANULE * BITS_PER_BYTE)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Making, freeing and finding spans. */
-#include "space.h"
+#include "gc/space/span.h"
 
 static size_t bitmaps_size(const struct gc_span *span)
 {

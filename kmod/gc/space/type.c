@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Registered types, and the classes made of them. Both last as the heap does. */
-#include "limit.h"
-#include "space.h"
+#include "gc/base/limit.h"
+#include "gc/space/span.h"
 
 /* Classes share cache lines, of which each CPU has one for each parity. */
 #define GROUP_CLASSES (BIT(SHMGC_BANK_SHIFT) / sizeof(struct shmgc_region))

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Levanoni and Petrank's mark and sweep, of both generations, in one view. */
-#include "trace.h"
+#include "gc/trace/vcgc.h"
 
 static void add_root(struct gc_heap *heap, u64 address)
 {

@@ -9,7 +9,7 @@
  * Each collection shades its roots and the values that have been stored. Those
  * are the rescan set, and keep the marker from missing what moves behind it.
  */
-#include "trace.h"
+#include "gc/trace/vcgc.h"
 
 #define MARK_BYTES_PER_CHUNK (256 << 10)
 

@@ -3,8 +3,8 @@
 #ifndef SHMGC_GC_TRACE_H
 #define SHMGC_GC_TRACE_H
 
-#include "edge.h"
-#include "tie.h"
+#include "gc/view/edge.h"
+#include "gc/weak/entry.h"
 
 /* mark.c */
 void gc_take_roots(struct gc_heap *heap);

@@ -4,7 +4,7 @@
  * other, and the counts last for one collection. One that reaches the limit
  * sticks. Its object is promoted, as dead cycles are, and left to a trace.
  */
-#include "trace.h"
+#include "gc/trace/vcgc.h"
 
 static __always_inline bool increment(struct gc_worker *worker,
 				      struct gc_object target)

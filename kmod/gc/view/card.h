@@ -3,8 +3,8 @@
 #ifndef SHMGC_GC_VIEW_H
 #define SHMGC_GC_VIEW_H
 
-#include "crew.h"
-#include "pace.h"
+#include "gc/work/job.h"
+#include "gc/pace/pace.h"
 
 /* What a card held before its first write of an epoch. The key is the card. */
 struct gc_record {

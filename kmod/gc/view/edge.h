@@ -3,8 +3,8 @@
 #ifndef SHMGC_GC_EDGE_H
 #define SHMGC_GC_EDGE_H
 
-#include "set.h"
-#include "view.h"
+#include "gc/work/set.h"
+#include "gc/view/card.h"
 
 /* Is given any slot, and returns false if that holds no object. */
 typedef bool gc_target_fn(struct gc_worker *worker, struct gc_object target);

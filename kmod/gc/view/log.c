@@ -3,7 +3,7 @@
  * Draining the rings into a log for each epoch. A ring is only given room for
  * records that there is memory to keep, so a drain never fails.
  */
-#include "view.h"
+#include "gc/view/card.h"
 
 #define BATCH_RECORDS 50
 /* Each log may have a batch that is part full, and the room is rounded down. */

@@ -3,7 +3,7 @@
  * The snoop map. While a view is being taken, the barrier sets the bit of each
  * value that it stores, and the collector the bit of every other root.
  */
-#include "view.h"
+#include "gc/view/card.h"
 
 #define WORD_BYTES (SHMGC_GRANULE * BITS_PER_LONG) /* of objects, in a word */
 #define SUMMARY_BYTES BIT_ULL(SHMGC_SUMMARY_SHIFT)

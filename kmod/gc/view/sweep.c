@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Handing dead objects' slots, and empty spans' pages, back to the allocator. */
-#include "edge.h"
+#include "gc/view/edge.h"
 
 static void note_shrunk(struct gc_heap *heap, struct gc_span *span)
 {

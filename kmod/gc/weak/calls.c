@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The requests that make and read ties. None waits for the collector but for memory. */
-#include "tie.h"
-#include "view.h"
+#include "gc/weak/entry.h"
+#include "gc/view/card.h"
 
 static struct gc_weak_entry *find_tie(struct gc_heap *heap, u64 key)
 {

@@ -3,8 +3,8 @@
  * Keeping the policy in step with the ties. Those that it knows change only at a
  * view, and a collection that is not full touches only the ones that do.
  */
-#include "pace.h"
-#include "tie.h"
+#include "gc/pace/pace.h"
+#include "gc/weak/entry.h"
 
 void gc_weak_create(struct gc_heap *heap)
 {

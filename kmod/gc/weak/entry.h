@@ -9,7 +9,7 @@
 #ifndef SHMGC_GC_TIE_H
 #define SHMGC_GC_TIE_H
 
-#include "crew.h"
+#include "gc/work/job.h"
 
 /* Added to the address in a key. Objects start on a granule. */
 #define GC_KEY_FINAL 1

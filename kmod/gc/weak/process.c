@@ -7,8 +7,8 @@
  * A full collection begins only while no trace or trial has work in hand. So the
  * grey set is free, and GC_WORK can hold the marks without disturbing theirs.
  */
-#include "edge.h"
-#include "tie.h"
+#include "gc/view/edge.h"
+#include "gc/weak/entry.h"
 
 #define GC_REACHED GC_WORK
 

@@ -7,8 +7,8 @@
  * Helpers answer the calls of all heaps in order, and give way to one after a
  * stint. Each heap has its own leader, so it never depends on them.
  */
-#include "pace.h"
-#include "set.h"
+#include "gc/pace/pace.h"
+#include "gc/work/set.h"
 
 /* A call costs tens of microseconds. This many ticks take a few hundred. */
 #define MIN_PATIENCE 16384ULL

@@ -11,7 +11,7 @@
 #ifndef SHMGC_GC_CREW_H
 #define SHMGC_GC_CREW_H
 
-#include "space.h"
+#include "gc/space/span.h"
 
 /* No job takes from the roots, so that set can stand for none. */
 #define GC_NO_SET GC_ROOTS

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The lists of spans behind the sets, and what is done to a whole set. */
-#include "set.h"
+#include "gc/work/set.h"
 
 static struct gc_span *span_of(struct list_head *link, enum gc_set set)
 {

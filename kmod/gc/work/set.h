@@ -7,7 +7,7 @@
 #ifndef SHMGC_GC_SET_H
 #define SHMGC_GC_SET_H
 
-#include "crew.h"
+#include "gc/work/job.h"
 
 static_assert(GC_SPAN_BYTES / SHMGC_GRANULE <= 32 * BITS_PER_LONG,
 	      "set_words has a bit for each word of a bitmap");

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Recognising the signal frames of x86-64 Linux among the words of a stack. */
-#include "stack.h"
+#include "gc/roots/stack.h"
 
 #define GREG_SP 15
 #define VECTORS_MAGIC 0x46505853
