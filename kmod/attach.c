@@ -106,7 +106,7 @@ static void add_to_heap(struct shmgc_attachment *attachment,
 	attachment->scanned_round = needs_scan ? 0 : heap->scan_round;
 	list_add_tail(&attachment->link,
 		      needs_scan ? &heap->unscanned : &heap->scanned);
-	gc_stat_add(&heap->gc.stats.processes, 1);
+	gc_note_processes(heap->gc, 1);
 }
 
 /*
@@ -116,14 +116,14 @@ static void add_to_heap(struct shmgc_attachment *attachment,
  */
 static void detach(struct shmgc_attachment *attachment)
 {
-	struct gc_heap *gc = &attachment->heap->gc;
+	struct gc_heap *gc = attachment->heap->gc;
 
 	gc_pins_drop(gc, &attachment->pins);
 	raw_spin_lock(&attach_lock);
 	if (hash_hashed(&attachment->by_process)) {
 		hash_del(&attachment->by_process);
 		list_del(&attachment->link);
-		gc_stat_add(&gc->stats.processes, -1);
+		gc_note_processes(gc, -1);
 	}
 	raw_spin_unlock(&attach_lock);
 	gc_schedule_idle_collection(gc);
@@ -249,7 +249,7 @@ static void heap_vm_open(struct vm_area_struct *vma)
 	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
 	get_file(child->file);
 	child->process.stacks_offset = parent->process.stacks_offset;
-	gc_pins_inherit(&child->heap->gc, &child->pins, &parent->pins);
+	gc_pins_inherit(child->heap->gc, &child->pins, &parent->pins);
 	vma->vm_private_data = child;
 
 	raw_spin_lock(&attach_lock);
@@ -339,8 +339,8 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	struct shmgc_heap *heap = file->private_data;
 	struct shmgc_attachment *new, *old;
 
-	if (vma->vm_start != heap->gc.layout.base || vma->vm_pgoff ||
-	    vma->vm_end - vma->vm_start != heap->gc.host.size ||
+	if (vma->vm_start != gc_layout(heap->gc)->base || vma->vm_pgoff ||
+	    vma->vm_end - vma->vm_start != heap->host->size ||
 	    !(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
 	new = new_attachment(file, vma->vm_mm, 0);
@@ -369,7 +369,7 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	 * The VMA must belong to the backing file, so that truncating that file
 	 * unmaps its pages. A core dump of it would be mostly holes.
 	 */
-	vma_set_file(vma, heap->gc.host.backing);
+	vma_set_file(vma, heap->host->backing);
 	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_private_data = old ?: new;
 	vma->vm_ops = &heap_vm_ops;

@@ -99,7 +99,7 @@ int gc_host_reserve_fd(struct gc_request *request, size_t offset)
 static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 {
 	struct vm_area_struct *vma = vma_lookup(current->mm,
-						heap->gc.layout.base);
+						gc_layout(heap->gc)->base);
 	struct shmgc_attachment *attachment = shmgc_attachment_of(vma);
 
 	return attachment && attachment->heap == heap ? vma : NULL;
@@ -193,7 +193,7 @@ int gc_host_watch(struct gc_request *request)
 long shmgc_serve_ioctl(struct shmgc_heap *heap, bool writable, unsigned int cmd,
 		       unsigned long arg)
 {
-	struct gc_heap *gc = heap ? &heap->gc : NULL;
+	struct gc_heap *gc = heap ? heap->gc : NULL;
 	struct ioctl_request request = {
 		.gc.command = cmd,
 		.gc.writable = writable,

@@ -30,6 +30,7 @@
 
 /* The memory of one heap. The collector does not look inside. */
 struct gc_host {
+	struct shmgc_heap *heap; /* NULL if this is a save's memory */
 	struct mem_cgroup *memcg; /* the creator's, charged for everything */
 	/* The task whose charges may exceed that cgroup's limit, or NULL. */
 	struct task_struct *exceeds_limit;

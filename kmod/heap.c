@@ -17,7 +17,7 @@ static atomic64_t last_id;
 
 static void collector_work(struct work_struct *work)
 {
-	gc_run(&container_of(work, struct shmgc_heap, collector)->gc);
+	gc_run(container_of(work, struct shmgc_heap, collector)->gc);
 }
 
 void gc_host_wake(struct gc_host *host)
@@ -29,7 +29,7 @@ void gc_host_wake(struct gc_host *host)
 
 static void on_timer(struct timer_list *timer)
 {
-	gc_host_wake(&container_of(timer, struct shmgc_heap, timer)->gc.host);
+	gc_host_wake(container_of(timer, struct shmgc_heap, timer)->host);
 }
 
 void gc_host_wake_later(struct gc_host *host, u64 delay_ns)
@@ -40,7 +40,10 @@ void gc_host_wake_later(struct gc_host *host, u64 delay_ns)
 
 static void free_heap(struct kobject *kobj)
 {
-	kfree(container_of(kobj, struct shmgc_heap, kobj));
+	struct shmgc_heap *heap = container_of(kobj, struct shmgc_heap, kobj);
+
+	kfree(heap->gc);
+	kfree(heap);
 }
 
 static const struct kobj_type heap_ktype = {
@@ -60,7 +63,7 @@ static void release_heap(struct kref *ref)
 
 	if (heap->kobj.state_in_sysfs)
 		kobject_del(&heap->kobj);
-	gc_stop(&heap->gc);
+	gc_stop(heap->gc);
 	/*
 	 * Only a gc_run() that began before gc_stop() can set the timer, so the
 	 * work is cancelled first. If the timer then queues it again, that run
@@ -70,9 +73,9 @@ static void release_heap(struct kref *ref)
 	del_timer_sync(&heap->timer);
 	if (heap->queue)
 		destroy_workqueue(heap->queue);
-	shmgc_scan_destroy(&heap->gc.host, heap->scan);
-	gc_destroy(&heap->gc);
-	shmgc_memory_release(&heap->gc.host);
+	shmgc_scan_destroy(heap->host, heap->scan);
+	gc_destroy(heap->gc);
+	shmgc_memory_release(heap->host);
 	kobject_put(&heap->kobj);
 }
 
@@ -88,7 +91,7 @@ void shmgc_heap_put(struct shmgc_heap *heap)
 
 static struct inode *inode_of(struct shmgc_heap *heap)
 {
-	return file_inode(heap->gc.host.backing);
+	return file_inode(heap->host->backing);
 }
 
 /* Naming the heap is the last step, so that nobody can find it half made. */
@@ -96,23 +99,39 @@ static int set_up(struct shmgc_heap *heap, const char *name, umode_t mode)
 {
 	int err;
 
-	heap->scan = shmgc_scan_create(&heap->gc.host, &heap->gc);
+	heap->scan = shmgc_scan_create(heap->host, heap->gc);
 	if (!heap->scan)
 		return -ENOMEM;
 	heap->queue = alloc_ordered_workqueue("shmgc-%llu", 0, heap->id);
 	if (!heap->queue)
 		return -ENOMEM;
 	inode_of(heap)->i_mode = S_IFREG | mode;
-	heap->gc.stats.inode = inode_of(heap)->i_ino;
+	gc_note_inode(heap->gc, inode_of(heap)->i_ino);
 	err = shmgc_directory_add(heap, name);
 	return err || !name ? err : shmgc_name_add(heap, name);
+}
+
+static struct shmgc_heap *alloc_heap(void)
+{
+	struct shmgc_heap *heap = kzalloc(sizeof(*heap), GFP_KERNEL_ACCOUNT);
+
+	if (!heap)
+		return NULL;
+	heap->gc = kzalloc(gc_heap_size(), GFP_KERNEL_ACCOUNT);
+	if (!heap->gc) {
+		kfree(heap);
+		return NULL;
+	}
+	heap->host = gc_host_of(heap->gc);
+	heap->host->heap = heap;
+	return heap;
 }
 
 static struct shmgc_heap *create_heap(const char *name,
 				      const struct gc_choice *choice,
 				      const struct shmgc_open_args *args)
 {
-	struct shmgc_heap *heap = kzalloc(sizeof(*heap), GFP_KERNEL_ACCOUNT);
+	struct shmgc_heap *heap = alloc_heap();
 	int err;
 
 	if (!heap)
@@ -124,10 +143,10 @@ static struct shmgc_heap *create_heap(const char *name,
 	timer_setup(&heap->timer, on_timer, 0);
 	INIT_LIST_HEAD(&heap->unscanned);
 	INIT_LIST_HEAD(&heap->scanned);
-	shmgc_memory_init(&heap->gc.host);
-	heap->gc.user = shmgc_current_user();
+	shmgc_memory_init(heap->host);
 
-	err = gc_create(&heap->gc, args->max_bytes, choice);
+	err = gc_create(heap->gc, shmgc_current_user(), args->max_bytes,
+			choice);
 	err = err ?: set_up(heap, name, args->mode ?: SHMGC_DEFAULT_MODE);
 	if (err) {
 		shmgc_heap_put(heap);
@@ -159,8 +178,8 @@ static int open_existing(struct shmgc_heap *heap, u32 flags)
 {
 	bool writable = !(flags & SHMGC_OPEN_RDONLY);
 	int access = MAY_READ | (writable ? MAY_WRITE : 0);
-	int err = gc_validate_reopen(&heap->gc, flags) ?:
-			  file_permission(heap->gc.host.backing, access);
+	int err = gc_validate_reopen(heap->gc, flags) ?:
+			  file_permission(heap->host->backing, access);
 
 	if (!err)
 		return shmgc_file_new(heap, writable);

@@ -16,7 +16,8 @@
  * of a watch. A mapping keeps it alive through its attachment's file.
  */
 struct shmgc_heap {
-	struct gc_heap gc;
+	struct gc_heap *gc;
+	struct gc_host *host; /* inside @gc */
 	struct kref ref;
 	struct kobject kobj; /* the sysfs directory; its release frees this */
 	u64 id; /* unique since the module was loaded */
@@ -48,7 +49,7 @@ struct shmgc_heap {
 
 static inline struct shmgc_heap *shmgc_heap_of(struct gc_host *host)
 {
-	return container_of(host, struct shmgc_heap, gc.host);
+	return host->heap;
 }
 
 int shmgc_heap_open(const char *name, const struct gc_choice *choice,

@@ -18,7 +18,7 @@ struct helper {
 	struct kthread_worker *thread; /* NULL if the CPU has no helper */
 	struct kthread_work work;
 	unsigned int cpu;
-	struct gc_worker worker;
+	u64 worker[]; /* a struct gc_worker */
 };
 
 static struct helper __percpu *helpers;
@@ -31,7 +31,7 @@ static void help(struct kthread_work *work)
 	struct helper *helper = container_of(work, struct helper, work);
 
 	set_cpus_allowed_ptr(current, &housekeeping_cpus);
-	while (gc_help(&helper->worker))
+	while (gc_help((struct gc_worker *)helper->worker))
 		;
 	/*
 	 * This fails if the CPU is offline, but then the helper is not woken.
@@ -84,7 +84,8 @@ static int start_helper(unsigned int cpu)
 
 int shmgc_helpers_init(void)
 {
-	helpers = alloc_percpu(struct helper);
+	helpers = __alloc_percpu(sizeof(struct helper) + gc_worker_size(),
+				 __alignof__(struct helper));
 	if (!helpers)
 		return -ENOMEM;
 	/* Helpers use the same CPUs as a collector's unbound workqueue. */

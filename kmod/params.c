@@ -5,7 +5,7 @@
 #include <linux/sysfs.h>
 #include <linux/user_namespace.h>
 
-#include "gc/base/limit.h"
+#include "gc/gc.h"
 #include "params.h"
 
 static int set_limit(const char *text, const struct kernel_param *parameter)

@@ -11,7 +11,7 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
-#include "gc/save/save.h"
+#include "gc/gc.h"
 #include "memory.h"
 #include "save.h"
 
@@ -86,12 +86,13 @@ void gc_host_save_free(struct gc_save *save)
 /* After each process's threads have been scanned, for whatever purpose. */
 void shmgc_census_scanned(struct shmgc_attachment *attachment)
 {
-	struct gc_heap *gc = &attachment->heap->gc;
+	struct gc_heap *gc = attachment->heap->gc;
+	struct gc_save *save = gc_census_under_way(gc);
 	struct pid_namespace *ns;
 
-	if (!gc_scan_is_for_census(gc))
+	if (!save)
 		return;
-	ns = ns_of_pid(request_of(gc->saving)->caller);
+	ns = ns_of_pid(request_of(save)->caller);
 	gc_census_process(gc, pid_nr_ns(attachment->process.pid, ns),
 			  &attachment->pins);
 }
@@ -101,7 +102,7 @@ struct file *shmgc_save_file(struct shmgc_heap *heap, bool is_census)
 {
 	struct save_request *request = kzalloc(sizeof(*request),
 					       GFP_KERNEL_ACCOUNT);
-	struct gc_heap *gc = &heap->gc;
+	struct gc_heap *gc = heap->gc;
 	struct gc_save *save;
 	struct file *file;
 	int err;

@@ -16,7 +16,7 @@ static ssize_t show(struct kobject *kobj, struct attribute *attribute,
 {
 	struct shmgc_heap *heap = container_of(kobj, struct shmgc_heap, kobj);
 
-	return gc_stat_show(&heap->gc, attribute - attributes, buf);
+	return gc_stat_show(heap->gc, attribute - attributes, buf);
 }
 
 static ssize_t store(struct kobject *kobj, struct attribute *attribute,
@@ -24,7 +24,7 @@ static ssize_t store(struct kobject *kobj, struct attribute *attribute,
 {
 	struct shmgc_heap *heap = container_of(kobj, struct shmgc_heap, kobj);
 
-	return gc_stat_store(&heap->gc, attribute - attributes, buf) ?: count;
+	return gc_stat_store(heap->gc, attribute - attributes, buf) ?: count;
 }
 
 const struct sysfs_ops shmgc_sysfs_ops = { .show = show, .store = store };
@@ -34,7 +34,7 @@ void shmgc_sysfs_owner(OWNED_KOBJECT *kobj, kuid_t *uid, kgid_t *gid)
 {
 	const struct shmgc_heap *heap = container_of(kobj, struct shmgc_heap,
 						     kobj);
-	const struct inode *inode = file_inode(heap->gc.host.backing);
+	const struct inode *inode = file_inode(heap->host->backing);
 
 	*uid = inode->i_uid;
 	*gid = inode->i_gid;

@@ -50,14 +50,14 @@ static long watch_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return -ENOTTY;
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
-	return gc_watch_arm(&watch->heap->gc, &watch->gc, &args);
+	return gc_watch_arm(watch->heap->gc, &watch->gc, &args);
 }
 
 static int watch_release(struct inode *inode, struct file *file)
 {
 	struct shmgc_watch *watch = file->private_data;
 
-	gc_watch_disarm(&watch->heap->gc, &watch->gc);
+	gc_watch_disarm(watch->heap->gc, &watch->gc);
 	shmgc_heap_put(watch->heap);
 	kfree(watch);
 	return 0;
@@ -134,9 +134,9 @@ static int collect_command(struct shmgc_heap *heap, bool may_block)
 	if (!may_block)
 		return -EAGAIN;
 	init_waitqueue_head(&watch.wait);
-	err = gc_watch_arm(&heap->gc, &watch.gc, &args) ?:
+	err = gc_watch_arm(heap->gc, &watch.gc, &args) ?:
 		      wait_in_worker(&watch, true);
-	gc_watch_disarm(&heap->gc, &watch.gc);
+	gc_watch_disarm(heap->gc, &watch.gc);
 	return err;
 }
 

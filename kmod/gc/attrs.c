@@ -201,6 +201,16 @@ void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args)
 	args->epochs = READ_ONCE(heap->stats.epochs);
 }
 
+void gc_note_processes(struct gc_heap *heap, int change)
+{
+	gc_stat_add(&heap->stats.processes, change);
+}
+
+void gc_note_inode(struct gc_heap *heap, u64 inode)
+{
+	heap->stats.inode = inode;
+}
+
 void gc_note_epoch_begin(struct gc_heap *heap, bool full)
 {
 	gc_host_event(epoch_begin, heap->stats.inode, heap->epoch + 1, full);

@@ -1,421 +1,242 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The collector's state, and what its host may call.
+ * What a host may call. A host is the module or shmgcd: it gives the collector
+ * memory and threads through host.h, and brings it the requests of processes.
  *
- * "The collector" is whichever thread is in gc_run(). Fields marked with a lock
- * need it; the others are constant or the collector's alone, and in a job its
- * helpers' too. No mutex here nests in another, but for space.lock in roots.lock at a
- * snapshot's flip. None is held while a process's memory or locks are waited for.
- * The job lock nests in any other.
+ * A function that returns an int returns 0 or a negative errno, unless it says
+ * otherwise. docs/dev/code.md is a map of the code behind this header.
  */
 #ifndef SHMGC_GC_H
 #define SHMGC_GC_H
 
 #include "gc/host.h"
-#include "gc/base/table.h"
-#include "gc/pace/watch.h"
 
+struct gc_census;
 struct gc_heap;
-struct gc_job;
 struct gc_pins;
-struct gc_save;
-struct gc_span;
+struct gc_saved_name;
+struct gc_worker;
 
-struct gc_object {
-	struct gc_span *span;
-	u32 slot;
+/* The life of a heap: heap.c. */
+
+/* What the creator of a heap chooses. A name that is NULL means the default. */
+struct gc_choice {
+	const char *policy, *detector;
+	bool checked; /* by SHMGC_CHECK */
 };
 
-/* Sets of old objects, kept as bitmaps in their spans: see set.h. */
-enum gc_set {
-	GC_ROOTS, /* the roots of the last view */
-	GC_SUSPECTS, /* lost a reference or a root, and may be dead */
-	GC_CANDIDATES, /* survived that, and may be in a dead cycle */
-	GC_GREY, /* reached by a trace or a trial, and not yet scanned */
-	GC_WORK, /* promoted and not yet scanned, or dead and not yet freed */
-	GC_NR_SETS
-};
+/* The host allocates a heap: this many bytes, zeroed. */
+size_t gc_heap_size(void);
+/* The part of a heap that the host defines, and sets up before gc_create(). */
+struct gc_host *gc_host_of(struct gc_heap *heap);
+
+/* Lays out a heap and counts it against @user's allowance. */
+int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
+	      const struct gc_choice *choice);
+/* Makes gc_run() return early. The host waits for that before gc_destroy(). */
+void gc_stop(struct gc_heap *heap);
+/* Frees all that gc_create() made. The host calls it even if that failed. */
+void gc_destroy(struct gc_heap *heap);
+
+const struct shmgc_layout *gc_layout(const struct gc_heap *heap);
+u32 gc_user(const struct gc_heap *heap);
+
+int gc_validate_name(const char *name);
+/* Validates the arguments of SHMGC_IOC_OPEN. @name is NULL for an anonymous heap. */
+int gc_validate_open(const char *name, const struct shmgc_open_args *args);
+/* Tests whether the @flags of SHMGC_IOC_OPEN suit a heap that already exists. */
+int gc_validate_reopen(const struct gc_heap *heap, u32 flags);
+
+/* Collecting: run.c, work/job.c and pace/. */
 
 enum gc_goal {
 	GC_YOUNG, /* one collection */
 	GC_FULL, /* free all that is unreachable, and give memory back */
-	GC_VERIFY, /* one collection, then the check */
+	GC_VERIFY, /* one collection, then gc_verify_heap() */
 	GC_NR_GOALS
 };
 
-enum gc_detector {
-	GC_MSCD,
-	GC_BACKUP_TRACE,
-	GC_TRIAL_DELETION,
-	GC_TRIAL_DELETION_SYNC,
-	GC_NR_DETECTORS
-};
-
-struct gc_policy {
-	const char *name;
-	/* What an old object's byte is for, if anything. */
-	bool counts, colours;
-	enum gc_detector detector; /* the default, if it counts */
-	/* Ends the epoch. With @full, all garbage is freed by the time ... */
-	void (*collect)(struct gc_heap *heap, bool full);
-	/* ... this, if there is one, returns false. It does a slice of the rest. */
-	bool (*resume)(struct gc_heap *heap);
-};
-
-/* By name. NULL is the default. */
-struct gc_choice {
-	const char *policy, *detector;
-	bool checked;
-};
-
-struct gc_types {
-	struct mutex lock; /* for all of these */
-	struct gc_table by_name, by_id, classes;
-};
-
-#define GC_HINTS 16
-
 /*
- * The pages of the object area. A page is in a span, or pending (taken, and not
- * in a span yet), or free. Only free pages are cached.
+ * The main loop. It collects until there is nothing left to do. The one thread that
+ * is in it is "the collector" of that heap, and the leader of its jobs.
  */
-struct gc_space {
-	struct mutex lock; /* for all of these, and for the epoch to change */
-	struct gc_span **
-		*spans; /* by chunk and page; the collector reads freely */
-	unsigned long *used; /* in a span or pending */
-	unsigned long *cached; /* free, but perhaps still committed */
-	size_t capacity; /* of both bitmaps */
-	size_t nr_used, nr_pending, nr_cached;
-	size_t hint[GC_HINTS]; /* no n + 1 free pages start below hint[n] */
-	u64 extent; /* bytes that the side tables cover; read with acquire */
-	struct list_head granted; /* spans allocated from in this epoch */
-	u64 granted_bytes, granted_slots; /* in those spans */
-	u64 ever_granted; /* bytes */
-	bool ran_low; /* a grant wants more pages cached; set without the lock */
-	bool exhausted; /* and there were none to be had */
-};
+void gc_run(struct gc_heap *heap);
 
-/* The first record of each card that was written in one epoch. */
-struct gc_log {
-	struct gc_table records;
-	struct list_head batches; /* which hold the records */
-};
+/* A helper thread needs a struct gc_worker of its own: this many bytes, zeroed. */
+size_t gc_worker_size(void);
+/* Works on a job of some heap that has called for help. False if none has. */
+bool gc_help(struct gc_worker *worker);
 
-/* The spare batches can hold all that the rings have been given room for. */
-struct gc_rings {
-	struct mutex lock; /* for all of these */
-	struct gc_ring *cpus;
-	struct gc_log logs[2]; /* by the parity of the epoch */
-	struct list_head spare;
-	size_t nr_batches, nr_spare, nr_committed;
-	size_t room; /* in records, over all rings */
-	bool recalling; /* no ring is given room while take_from_others() runs */
-};
+/* Schedules a collection that starts after this call, and waits for its end. */
+int gc_collect(struct gc_heap *heap, enum gc_goal goal);
+/*
+ * Schedules a full collection after a short delay. It is for when roots have gone,
+ * since there may be no further allocation to start one.
+ */
+void gc_schedule_idle_collection(struct gc_heap *heap);
 
-struct gc_roots {
-	struct mutex lock; /* for all of these */
-	struct gc_table names;
-	struct list_head pins, holds;
-	size_t nr_pins[2]; /* of writers, and of readers */
-	struct list_head saves; /* waiting for the collector */
-	bool snooping;
-};
-
-/* For starting work once the old generation has grown. */
-struct gc_growth {
-	u64 floor; /* the fewest old bytes since that work was last done */
-	bool futile; /* it freed little */
-};
-
-enum gc_weak_phase {
-	GC_WEAK_IDLE,
-	GC_WEAK_MARKING, /* a read rescues its target */
-	GC_WEAK_CLEARING /* a target that is not marked reads as NULL */
-};
-
-/* Weak references and finalization: see tie.h. */
-struct gc_weak {
-	/* roots.lock. The collector, which alone writes the last two, reads freely. */
-	struct gc_table table;
-	struct list_head fresh, popped; /* since the last view began */
-	struct list_head rescued; /* read, and not yet marked from */
-	u64 views;
-	enum gc_weak_phase judgement;
-
-	struct list_head kept; /* as of the last view, oldest first */
-	struct list_head arriving, departing, cut; /* during a collection */
-	size_t judged; /* how many the last judgement left */
-	struct gc_growth growth;
-};
-
-/* What the epoch that was just ended left to be collected. */
-struct gc_view {
-	struct gc_log log;
-	struct list_head young; /* spans */
-	u64 young_objects; /* allocated in them */
-	u8 count_limit, colour; /* for young.c */
-};
-
-/* Of a run of the cycle detector. All but the first two are trial deletion's. */
-enum gc_phase {
-	GC_IDLE,
-	GC_TRACING,
-	GC_MARK_GREY,
-	GC_SCAN,
-	GC_SIGMA_PREPARATION,
-	GC_SIGMA_TEST,
-	GC_DELTA_TEST
-};
-
-struct gc_cycles {
-	enum gc_detector chosen; /* set without a lock */
-	enum gc_detector detector; /* follows it between runs */
-	enum gc_phase phase;
-	bool owed; /* a full collection needs another run */
-	bool for_full; /* or this one */
-	bool unlisted; /* the candidates may miss a dead cycle */
-	bool sweep_all; /* as they did when this trace began */
-	atomic64_t listed; /* no fewer than the candidates */
-	struct gc_growth growth;
-	u64 walk; /* how far a trial's phase has got */
-	bool short_of_memory; /* this trial has failed to allocate */
-	atomic64_t prepared; /* objects, for the sigma test */
-	u64 epoch; /* in which that test ended */
-};
-
-struct gc_vcgc {
-	u8 colours[3]; /* by enum gc_role */
-	bool in_round;
-	unsigned int owed; /* rounds that a full collection has yet to begin */
-	u64 sweep; /* how far the sweeper has got */
-	u64 freed; /* bytes, in this round */
-};
-
-/* A thread's share of a job: see crew.h. All is that thread's alone. */
-struct gc_worker {
-	struct gc_heap *heap;
-	struct gc_job *job; /* NULL between jobs */
-	bool shared; /* others may be at work, so spans need locking */
-	bool leaving;
-	struct gc_span *locked;
-	struct gc_span *source; /* where it last found a set's member */
-	u64 ticks, last_call;
-	u64 scanned; /* bytes, towards the job's quota */
-	u64 since;
-	enum gc_set set; /* whose members the stack holds */
-	unsigned int depth;
-	struct gc_object stack[128];
-};
-
-/* A request takes a ticket from asked[], and is met once done[] reaches it. */
-struct gc_pacer {
-	atomic64_t asked[GC_NR_GOALS];
-	u64 done[GC_NR_GOALS];
-	u64 full_begun; /* the ticket that the current work will meet */
-	u64 full_start, full_ns; /* when it began, and how long the last took */
-	u64 allowance; /* bytes allocated or logged between collections */
-	u64 budget; /* the least that it can be */
-	atomic_t short_of_room; /* allocations that have found no space */
-	atomic_t starving; /* and those of them that others must let go first */
-	wait_queue_head_t progress;
-	bool filling; /* see gc_fill() */
-	bool stopping;
-};
-
-/* See idle.c. The first five are used without a lock. */
-struct gc_idle {
-	atomic64_t settle_at, look_at; /* times, or 0 */
-	atomic64_t drops; /* of roots */
-	bool awake; /* a look is due within a tick */
-	bool disabled;
-
-	bool glancing; /* read without a lock */
-	u64 collected; /* the activity as the last full collection began */
-	u64 seen, epoch; /* and at the last look */
-	u64 paid_at[2]; /* when those so far, quiet and not, will be earned */
-	u64 locals; /* a digest of what the threads being scanned hold */
-	u64 held; /* that of the last full collection */
-	u64 glanced; /* and the latest */
-	u64 changed_at;
-};
-
-#define GC_STALL_BUCKETS 24
-
-/* Each but the atomic has one writer at a time, and is read without a lock. */
-struct gc_stats {
-	u64 live_bytes;
-	u64 epochs;
-	u64 objects_freed;
-	u64 cycles_freed;
-	u64 cycle_objects_freed;
-	u64 cycle_traces;
-	u64 full_sweeps;
-	u64 objects_on_trial, objects_acquitted;
-	u64 ring_overflows; /* rings.lock */
-	u64 collector_ns, young_ns, cycle_ns, helper_ns;
-	u64 handshakes, handshake_ns, max_pause_ns;
-	u64 scan_thread, scan_since;
-	u64 epoch_since, phase_since;
-	u64 processes, inode; /* the host's to keep */
-	atomic64_t counts_repaired, max_wait_ns;
-	atomic64_t stalls[GC_STALL_BUCKETS], stall_ns;
-};
-
-struct gc_heap {
-	struct gc_host host;
-	u32 user; /* whose allowance it uses */
-	struct list_head counted; /* among the heaps that use one */
-	const struct gc_policy *policy;
-	struct shmgc_layout layout;
-	struct shmgc_control *control; /* written here, and never read back */
-	u64 seed; /* for hashing names */
-	u64 epoch;
-
-	struct gc_types types;
-	struct gc_space space;
-	struct gc_rings rings;
-	struct gc_roots roots;
-	struct gc_weak ties;
-	struct gc_pacer pacer;
-	struct gc_idle idle;
-	struct gc_watches watches;
-
-	struct gc_view view;
-	struct gc_save *saving; /* the request that this collection serves */
-	struct gc_log deferred; /* decrements that are owed to the last view */
-	struct gc_cycles cycles;
-	struct gc_vcgc vcgc;
-	struct gc_growth growth; /* for a policy's major collections */
-	u64 old_bytes, old_objects;
-	u64 allocated; /* objects, up to the last view */
-	u64 promoted; /* bytes, since the last slice */
-	unsigned int steps;
-
-	unsigned int max_workers; /* set without a lock */
-	struct gc_worker leader;
-	spinlock_t job_lock; /* in a job, for these lists and for its cursors */
-	struct list_head sets[GC_NR_SETS]; /* spans that have members */
-	struct list_head shrunk; /* spans that have lost old objects */
-
-	struct gc_stats stats;
-	int verdict; /* space.lock: of the last check, with its words below */
-	struct shmgc_verify_args fault;
-	/* The first that an audit has found since the last check, or an earlier one. */
-	struct shmgc_verify_args mistake;
-	bool mistake_is_new;
-};
+/* Requests. shmgc_abi.h describes their arguments. */
 
 /* Keeps an object alive on its way from the collector to a thread's stack. */
 struct gc_temp_root {
-	struct list_head link;
+	struct list_head link; /* roots.lock */
 	u64 address;
 };
 
-int gc_validate_name(const char *name);
-int gc_validate_open(const char *name, const struct shmgc_open_args *args);
-int gc_validate_reopen(const struct gc_heap *heap, u32 flags);
-/* @heap is zero but for its host and user. gc_destroy() also follows a failure. */
-int gc_create(struct gc_heap *heap, u64 max_bytes,
-	      const struct gc_choice *choice);
-/* Makes gc_run() return early. The host waits for that before gc_destroy(). */
-void gc_stop(struct gc_heap *heap);
-void gc_destroy(struct gc_heap *heap);
+void gc_temp_root_remove(struct gc_heap *heap, struct gc_temp_root *temp);
 
-void gc_run(struct gc_heap *heap);
-/* Answers some heap's call for help, if there is one. @worker is zero at first. */
-bool gc_help(struct gc_worker *worker);
-u64 gc_schedule_collection(struct gc_heap *heap, enum gc_goal goal);
-int gc_collect(struct gc_heap *heap, enum gc_goal goal);
-/* Roots have gone, and there may be no allocation to start a collection. */
-void gc_schedule_idle_collection(struct gc_heap *heap);
-int gc_fill(struct gc_heap *heap, u64 on);
-int gc_verify(struct gc_heap *heap, struct shmgc_verify_args *args);
-
-/* Without @may_add, a name that is new is EACCES. */
-int gc_type_register(struct gc_heap *heap, const char *name,
-		     const struct shmgc_field *fields,
-		     struct shmgc_type_args *args, bool may_add);
-
-/* On success, these two leave a @hold for gc_temp_root_remove(). */
+/* Each of these that succeeds adds @temp, even when the object is 0. */
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
-	     struct gc_temp_root *hold);
+	     struct gc_temp_root *temp);
 int gc_root(struct gc_heap *heap, bool publish, const char *name,
-	    struct shmgc_root_args *args, struct gc_temp_root *hold);
-void gc_temp_root_remove(struct gc_heap *heap, struct gc_temp_root *hold);
+	    struct shmgc_root_args *args, struct gc_temp_root *temp);
+int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
+		struct gc_temp_root *temp);
+int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
+		 struct gc_temp_root *temp);
 
 int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args);
 int gc_final_add(struct gc_heap *heap, const struct shmgc_final_args *args);
-/* On success, these two leave a @hold as well, even for an object of 0. */
-int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
-		struct gc_temp_root *hold);
-int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
-		 struct gc_temp_root *hold);
-
-/* Returns once @cpu's ring has had room for a record. */
+/* Finds or adds a type. Without @may_add, a name that is new is EACCES. */
+int gc_type_register(struct gc_heap *heap, const char *name,
+		     const struct shmgc_field *fields,
+		     struct shmgc_type_args *args, bool may_add);
+/* Drains @cpu's ring, and returns once that has had room for a record. */
 int gc_ring_overflow(struct gc_heap *heap, u64 cpu);
+int gc_fill(struct gc_heap *heap, u64 on);
+int gc_verify(struct gc_heap *heap, struct shmgc_verify_args *args);
+void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args);
+int gc_watches_wake(struct gc_heap *heap, u64 address);
+int gc_validate_census(const struct shmgc_census_args *args);
 
-/* The host keeps one pointer, NULL at first, for each address space's pins. */
+/* Pins: roots/pins.c. The host keeps one pointer, NULL at first, for each process. */
+
 int gc_pin(struct gc_heap *heap, struct gc_pins **pins, u64 address);
 int gc_pin_as_reader(struct gc_heap *heap, struct gc_pins **pins, u64 address);
 int gc_unpin(struct gc_heap *heap, struct gc_pins **pins, u64 address);
+/* Gives a forked child its parent's pins. It cannot fail, and allocates nothing. */
 void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
 		     struct gc_pins **parent);
 void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins);
 
-/* Makes what is at @address a root of the view being taken. Never sleeps. */
+/* For gc_host_scan_threads(). roots/stack.h has the scanner itself. */
+
+/* Makes the object at @address a root of the view being taken. Never sleeps. */
 void gc_snoop(struct gc_heap *heap, u64 address);
+/* Records that the scan of @thread begins, or with 0 that no scan is under way. */
+void gc_note_scan(struct gc_heap *heap, u64 thread);
+/* Records that the handshake with that thread paused it for @ns. */
+void gc_note_pause(struct gc_heap *heap, u64 ns);
+/*
+ * Returns the save that this scan takes a census for, or NULL. During a census the
+ * host snoops nothing but the threads' locals, and calls gc_census_process() as soon
+ * as it has scanned each process.
+ */
+struct gc_save *gc_census_under_way(const struct gc_heap *heap);
+void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins);
+
+/* Saves: save/save.c. */
+
+/*
+ * One snapshot or census that a process has asked for. The host allocates it, zeroed,
+ * and sets only @host and @is_census. The other fields are the collector's.
+ */
+struct gc_save {
+	/* Has the file, and charges the saver for gc_host_alloc(). */
+	struct gc_host host;
+	bool is_census;
+
+	struct list_head link; /* roots.lock; empty once the collector has it */
+	unsigned int users; /* roots.lock: the saver, and the collector */
+	bool abandoned; /* set under roots.lock, if the saver stops waiting */
+
+	/* Only the collector uses these, until it sets @done. */
+	struct gc_saved_name *names;
+	size_t names_size, names_capacity;
+	u64 size; /* of the file */
+	struct gc_census *census; /* set while a census scans the processes */
+	int err; /* once it is set, nothing more is allocated or written */
+	bool done;
+};
+
+/* Waits until the file is written. Whatever it returns, gc_save_put() must follow. */
+int gc_save(struct gc_heap *heap, struct gc_save *save);
+/* Drops a reference. The last one calls gc_host_save_free(). */
+void gc_save_put(struct gc_heap *heap, struct gc_save *save);
+
+/* Watches: pace/watch.c. */
+
+/* A member of one of the collector's hash tables. */
+struct gc_node {
+	struct gc_node *next;
+	u64 key;
+};
+
+/*
+ * A watch lets the host hear of one event, with no thread that waits for it. The
+ * host allocates it, zeroed. The fields are the collector's, under watches.lock.
+ */
+struct gc_watch {
+	struct gc_node
+		node; /* the key says which event; 0 if it is not armed */
+	struct list_head peers; /* a ring of the watches that have that key */
+	bool is_first; /* only one of that ring is in the table */
+	u64 level; /* the ticket or the live bytes that it waits for */
+};
+
+/* Makes a watch wait for an event, and forget any earlier one, unless it fails. */
+int gc_watch_arm(struct gc_heap *heap, struct gc_watch *watch,
+		 const struct shmgc_arm_args *args);
+/* Once this returns, gc_host_watch_ready() is no longer called for @watch. */
+void gc_watch_disarm(struct gc_heap *heap, struct gc_watch *watch);
+
+/* What an administrator allows each user and each heap: base/limit.c. */
+
+enum gc_limit_index {
+	GC_MAX_USER_HEAPS,
+	GC_MAX_USER_BYTES,
+	GC_MAX_HEAP_BYTES,
+	GC_MAX_TYPES,
+	GC_MAX_NAMES,
+	GC_MAX_PINS,
+	GC_MAX_READER_PINS,
+	GC_NR_LIMITS
+};
+
+struct gc_limit {
+	const char *name;
+	u64 value; /* may change at any time, even to less than is in use */
+	u64 least, most; /* the values that it may be set to */
+};
+
+extern struct gc_limit gc_limits[GC_NR_LIMITS];
+
+int gc_limit_set(struct gc_limit *limit, u64 value);
+/* Fills in the value of the limit that @args names. */
+int gc_limit_get(struct shmgc_limit_args *args);
+
+/* Statistics and settings, each a line of text, by index: attrs.c. */
 
 #define GC_NR_STATS 32
 #define GC_STAT_SIZE 512
 
 const char *gc_stat_name(unsigned int index);
+/* Writes at most GC_STAT_SIZE bytes, and returns the line's length. */
 int gc_stat_show(struct gc_heap *heap, unsigned int index, char *text);
 bool gc_stat_is_setting(unsigned int index);
-/* @text may end in a newline. */
+/* Changes a setting. @text may end in a newline. */
 int gc_stat_store(struct gc_heap *heap, unsigned int index, const char *text);
-void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args);
 
-void gc_note_epoch_begin(struct gc_heap *heap, bool full);
-void gc_note_epoch_end(struct gc_heap *heap);
-/* A phase lasts from the last call of either, or from the epoch's beginning. */
-void gc_note_phase_begin(struct gc_heap *heap);
-void gc_note_phase(struct gc_heap *heap, const char *name);
-/* From gc_host_scan_threads(): whose scan begins, or 0, and a thread's pause. */
-void gc_note_scan(struct gc_heap *heap, u64 thread);
-void gc_note_pause(struct gc_heap *heap, u64 ns);
-/* From any thread that has had to wait for the collector or for memory. */
-void gc_note_wait(struct gc_heap *heap, u64 ns);
+/* The host keeps two of the statistics. It serialises its calls of these. */
+void gc_note_processes(struct gc_heap *heap, int change);
+void gc_note_inode(struct gc_heap *heap, u64 inode);
 
-static inline void gc_stat_add(u64 *stat, s64 amount)
+/* Raises a high-water mark to @value, if it is lower. */
+static inline void gc_note_max(atomic64_t *peak, s64 value)
 {
-	WRITE_ONCE(*stat, *stat + amount);
-}
+	s64 old = atomic64_read(peak);
 
-static inline bool gc_is_checked(const struct gc_heap *heap)
-{
-	return heap->layout.shadow;
-}
-
-/* Of an address, among the objects. It is max_bytes or more for any other. */
-static inline u64 gc_offset(const struct gc_heap *heap, u64 address)
-{
-	return address - heap->layout.base - heap->layout.objects;
-}
-
-/* Of a word that a thread holds. These are summed, so order does not matter. */
-static inline u64 gc_digest(u64 word)
-{
-	word *= GOLDEN_RATIO_64;
-	return (word ^ word >> 32) * GOLDEN_RATIO_64;
-}
-
-/* Raises a high-water mark. */
-static inline void gc_note_max(atomic64_t *mark, s64 value)
-{
-	s64 old = atomic64_read(mark);
-
-	while (old < value && !atomic64_try_cmpxchg(mark, &old, value))
+	while (old < value && !atomic64_try_cmpxchg(peak, &old, value))
 		;
 }
 

@@ -148,13 +148,34 @@ int gc_validate_reopen(const struct gc_heap *heap, u32 flags)
 	return 0;
 }
 
-int gc_create(struct gc_heap *heap, u64 max_bytes,
+size_t gc_heap_size(void)
+{
+	return sizeof(struct gc_heap);
+}
+
+struct gc_host *gc_host_of(struct gc_heap *heap)
+{
+	return &heap->host;
+}
+
+const struct shmgc_layout *gc_layout(const struct gc_heap *heap)
+{
+	return &heap->layout;
+}
+
+u32 gc_user(const struct gc_heap *heap)
+{
+	return heap->user;
+}
+
+int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 	      const struct gc_choice *choice)
 {
 	u64 most = gc_limit(GC_MAX_HEAP_BYTES);
 	struct shmgc_layout *layout = &heap->layout;
 	int err;
 
+	heap->user = user;
 	init_state(heap);
 	if (gc_policy_choose(heap, choice) || max_bytes > SHMGC_BYTES_MAX)
 		return -EINVAL;

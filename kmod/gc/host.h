@@ -1,26 +1,38 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * All that the collector knows of its host: the module, or shmgcd.
+ * All that a host, the module or shmgcd, provides to the collector.
  *
- * The host's own gc_base.h supplies the kernel's lists, bitmaps, atomics and
- * locks, struct gc_host, and these, which may be macros:
+ * The host's own gc_base.h supplies the kernel's lists, bitmaps, atomics and locks,
+ * struct gc_host, and the following, which may be macros:
  *
- * gc_host_address(host, offset)  where a committed byte of the mapping can be
- *                                reached, up to the end of its page
- * gc_host_wait(queue, condition) sleeps; fails only if the caller is being killed
- *                                or frozen, and the request must pass that error on
- * gc_host_wait_idly(queue, condition) likewise, for a thread that cannot be
+ * gc_host_address(host, offset)
+ *	Returns where the collector can reach a committed byte of the mapping. The
+ *	pointer is good up to the end of that byte's page.
+ * gc_host_wait(queue, condition)
+ *	Sleeps until the condition is true. It fails only if the caller is being
+ *	killed or frozen, and the request must then return that error.
+ * gc_host_wait_idly(queue, condition)
+ *	Sleeps until the condition is true, in a thread that nothing can interrupt.
  * gc_host_wait_briefly(queue, condition, ns)
- * gc_host_pause()                sleeps a moment, and fails likewise
- * gc_host_exceed_limit(host, on)     lets this thread's allocations pass the creator's
- *                                limit; for one thread at a time
- * gc_host_log(text)              tells whoever runs the host of a program's mistake
- * gc_host_event(name, ...)       a tracepoint of kmod/events.h, or nothing
- * gc_host_yield()                lets others run
- * gc_host_now()                  a monotonic time in nanoseconds
- * gc_host_cpus()                 one more than the highest possible CPU
- * gc_host_random(), gc_host_ram()
- * GC_HOST_HUGE_PAGES             whether to commit 2 MiB at once, ahead of need
+ *	Sleeps until the condition is true, or for at most @ns.
+ * gc_host_pause()
+ *	Sleeps for about 10 ms, and fails as gc_host_wait() does.
+ * gc_host_exceed_limit(host, on)
+ *	Lets this thread's allocations pass the memory limit of the heap's creator.
+ *	Only one thread of a heap may have this on.
+ * gc_host_log(text)
+ *	Reports a program's mistake in a checked heap to whoever runs the host.
+ * gc_host_event(name, ...)
+ *	Fires a tracepoint of kmod/events.h, if the host has them.
+ * gc_host_yield()
+ *	Lets other threads run. The collector calls it in every long loop.
+ * gc_host_now(), gc_host_random(), gc_host_ram()
+ *	Return a monotonic time in nanoseconds, 64 random bits, and the machine's
+ *	memory in bytes.
+ * gc_host_cpus()
+ *	Returns one more than the highest possible CPU number.
+ * GC_HOST_HUGE_PAGES
+ *	Is true if the collector should commit 2 MiB at a time, ahead of need.
  */
 #ifndef SHMGC_GC_HOST_H
 #define SHMGC_GC_HOST_H
@@ -28,52 +40,86 @@
 #include "gc_base.h"
 #include "shmgc_abi.h"
 
-/* Zeroed memory that no process can reach, or NULL. */
+struct gc_save;
+struct gc_scan;
+struct gc_watch;
+
+/* Memory. */
+
+/* Returns zeroed memory that no process can reach, or NULL. */
 void *gc_host_alloc(struct gc_host *host, size_t size);
+/* @memory may be NULL. @size is what it was allocated with. */
 void gc_host_free(struct gc_host *host, const void *memory, size_t size);
+/* The bytes that are committed or allocated now, and the most that ever were. */
 u64 gc_host_resident(struct gc_host *host);
 u64 gc_host_peak_resident(struct gc_host *host);
 
-/* Sets up a mapping of @size bytes, none committed. */
+/* Sets up a mapping of @size bytes, none of them committed. */
 int gc_host_reserve(struct gc_host *host, u64 size);
 
 /*
- * Commits the pages of the mapping that a range touches. New pages are zero,
- * and with @zero the others become so. A failure may leave some committed. No
- * two calls of these may cover the same page at once.
+ * Commits the pages of the mapping that a range touches. New pages are zero, and
+ * with @zero the others become so. A failure may leave some committed. No two
+ * commits or decommits may cover the same page at once.
  */
 int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero);
 void gc_host_decommit(struct gc_host *host, u64 offset, u64 size);
 
-/* Returns once every CPU has aborted its sequence and passed a full fence. */
+/* The processes' threads. */
+
+/*
+ * Returns once every CPU has aborted any restartable sequence that it was in, and
+ * has passed a full fence.
+ */
 void gc_host_wavefront(struct gc_host *host);
 
-/* Calls gc_snoop() on all that each attached thread holds, at some instant. */
+/*
+ * Calls gc_snoop() on every pointer that each attached thread has in its registers
+ * and stacks, as of some instant during the call.
+ */
 void gc_host_scan_threads(struct gc_host *host);
 
-/* One of the scanned process's mappings. A guard or a device holds no data. */
+/* One of the scanned process's mappings. */
 struct gc_mapping {
 	unsigned long start, end;
-	bool holds_data;
+	bool holds_data; /* false for a guard or a device */
 };
 
-struct gc_scan;
-
-/* Finds the first mapping that ends above @address. */
+/* Finds the scanned process's first mapping that ends above @address. */
 bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 		     struct gc_mapping *mapping);
 
-/* Reads within one of its pages: zeros if that holds no data, EFAULT if not now. */
+/*
+ * Reads from one page of the scanned process. A page that has no data reads as
+ * zeros. One that has, but cannot be read just now, is EFAULT.
+ */
 int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size);
+
+/* The collector's threads. */
 
 /* Has gc_run() called soon, by one thread at a time. */
 void gc_host_wake(struct gc_host *host);
 
-/* Has gc_help() called on another CPU until it fails, if a thread is free to. */
-void gc_host_wake_helper(void);
-
 /* Has gc_host_wake() called after a delay, unless an earlier call is to come. */
 void gc_host_wake_later(struct gc_host *host, u64 delay_ns);
+
+/* Has an idle helper on another CPU, if any, call gc_help() until it is false. */
+void gc_host_wake_helper(void);
+
+/* Saves and watches. */
+
+/* Writes within one page of the save's file. It must wait for no process. */
+int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
+		       size_t size);
+/* Says whether charging the saver for @size more bytes would make the caller sleep. */
+bool gc_host_save_would_stall(struct gc_save *save, size_t size);
+void gc_host_save_free(struct gc_save *save);
+
+/*
+ * Is called with false as a watch is armed, and then with true at most once.
+ * watches.lock is held, so it must wait for no process.
+ */
+void gc_host_watch_ready(struct gc_watch *gc, bool ready);
 
 #endif

@@ -217,7 +217,7 @@ void fuzz_create(u64 max_bytes, const char *policy, enum fuzz_kind kind)
 	woken = false;
 	now = 0;
 	gc = calloc(1, sizeof(*gc));
-	REQUIRE(!gc_create(gc, max_bytes, &choice));
+	REQUIRE(!gc_create(gc, 0, max_bytes, &choice));
 }
 
 void fuzz_destroy(void)

@@ -429,7 +429,7 @@ static void scan(void)
 	}
 	gc_snoop(gc, client.steps[0].first);
 	gc_snoop(gc, client.steps[0].second);
-	if (gc_scan_is_for_census(gc))
+	if (gc_census_under_way(gc))
 		gc_census_process(gc, 1, &client.pins);
 }
 

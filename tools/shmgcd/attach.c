@@ -51,7 +51,7 @@ static struct attachment *new_attachment(struct heap *heap)
 	attachment->memory = -1;
 	heap->refs++;
 	/* A child counts from its parent's fork, which may return before it runs. */
-	gc_stat_add(&heap->gc.stats.processes, 1);
+	gc_note_processes(heap->gc, 1);
 	/* Oldest first, so that a parent is scanned before it has forked much more. */
 	list_add_tail(&attachment->link, &attachments);
 	return attachment;
@@ -62,8 +62,8 @@ void attachment_put(struct attachment *attachment)
 {
 	if (--attachment->refs)
 		return;
-	gc_pins_drop(&attachment->heap->gc, &attachment->pins);
-	gc_schedule_idle_collection(&attachment->heap->gc);
+	gc_pins_drop(attachment->heap->gc, &attachment->pins);
+	gc_schedule_idle_collection(attachment->heap->gc);
 	if (attachment->memory >= 0)
 		close(attachment->memory);
 	attachment->heap->lingering--;
@@ -79,8 +79,8 @@ void detach(struct attachment *attachment)
 	list_del_init(&attachment->link);
 	attachment->heap->lingering++;
 	pthread_cond_broadcast(&attachment_ended);
-	gc_pins_drop(&attachment->heap->gc, &attachment->pins);
-	gc_stat_add(&attachment->heap->gc.stats.processes, -1);
+	gc_pins_drop(attachment->heap->gc, &attachment->pins);
+	gc_note_processes(attachment->heap->gc, -1);
 	if (attachment->pidfd >= 0)
 		close(attachment->pidfd);
 	attachment_put(attachment);
@@ -125,7 +125,7 @@ void detach_gone_from_heaps_of(uid_t user)
 	struct attachment *attachment, *next;
 
 	list_for_each_entry_safe(attachment, next, &attachments, link)
-		if (attachment->heap->gc.user == user)
+		if (gc_user(attachment->heap->gc) == user)
 			detach_if_gone(attachment);
 }
 
@@ -206,7 +206,7 @@ int fork_begin(struct connection *connection)
 		child->stacks_offset = parent->stacks_offset;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
-		gc_pins_inherit(&child->heap->gc, &child->pins, &parent->pins);
+		gc_pins_inherit(child->heap->gc, &child->pins, &parent->pins);
 	}
 	return 0;
 }

@@ -12,6 +12,7 @@
 
 /* The memory of one heap. The collector does not look inside. */
 struct gc_host {
+	struct heap *heap; /* NULL if this is a save's memory */
 	int fd; /* a memfd, sealed at its size */
 	char *mapping; /* anywhere: the collector never follows an address */
 	u64 size;

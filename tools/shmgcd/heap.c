@@ -14,8 +14,9 @@ static void *names; /* a tree of the name fields of heaps */
 static void destroy_heap(struct heap *heap)
 {
 	scan_destroy(heap);
-	gc_destroy(&heap->gc);
-	memory_release(&heap->gc.host);
+	gc_destroy(heap->gc);
+	memory_release(heap->host);
+	free(heap->gc);
 	free(heap);
 	malloc_trim(0);
 }
@@ -70,8 +71,8 @@ static void *collect(void *arg)
 	struct heap *heap = arg;
 
 	while (wait_for_work(heap)) {
-		gc_run(&heap->gc);
-		memory_trim(&heap->gc.host);
+		gc_run(heap->gc);
+		memory_trim(heap->host);
 	}
 	/* Whoever released the heap is done with it once this lock is free. */
 	mutex_lock(&registry);
@@ -86,7 +87,7 @@ void heap_put(struct heap *heap)
 	if (--heap->refs)
 		return;
 	list_del(&heap->link);
-	gc_stop(&heap->gc);
+	gc_stop(heap->gc);
 	mutex_lock(&heap->work.lock);
 	heap->released = true;
 	mutex_unlock(&heap->work.lock);
@@ -107,17 +108,32 @@ static int add_name(struct heap *heap, const char *name)
 	return 0;
 }
 
+static struct heap *alloc_heap(void)
+{
+	struct heap *heap = calloc(1, sizeof(*heap));
+
+	if (!heap)
+		return NULL;
+	heap->gc = calloc(1, gc_heap_size());
+	if (!heap->gc) {
+		free(heap);
+		return NULL;
+	}
+	heap->host = gc_host_of(heap->gc);
+	heap->host->heap = heap;
+	heap->host->fd = -1;
+	return heap;
+}
+
 static int create_heap(const struct credentials *credentials, const char *name,
 		       const struct gc_choice *choice,
 		       const struct shmgc_open_args *args, struct heap **result)
 {
-	struct heap *heap = calloc(1, sizeof(*heap));
+	struct heap *heap = alloc_heap();
 	int err;
 
 	if (!heap)
 		return -ENOMEM;
-	heap->gc.host.fd = -1;
-	heap->gc.user = user_to_charge(&credentials->peer);
 	heap->refs = 1;
 	heap->id = gc_host_random();
 	heap->uid = credentials->peer.uid;
@@ -126,7 +142,8 @@ static int create_heap(const struct credentials *credentials, const char *name,
 	INIT_LIST_HEAD(&heap->watches);
 	init_waitqueue_head(&heap->work);
 
-	err = gc_create(&heap->gc, args->max_bytes, choice);
+	err = gc_create(heap->gc, user_to_charge(&credentials->peer),
+			args->max_bytes, choice);
 	err = err ?: scan_create(heap);
 	err = err ?: start_thread(collect, heap, "collector");
 	if (err) {
@@ -216,7 +233,7 @@ static int find_or_create(const struct credentials *credentials,
 		return -ENOENT;
 	if (!*heap)
 		return create_heap(credentials, name, choice, args, heap);
-	err = gc_validate_reopen(&(*heap)->gc, args->flags);
+	err = gc_validate_reopen((*heap)->gc, args->flags);
 	if (err)
 		return err;
 	if (!may_open(credentials, *heap, args->flags))
@@ -231,7 +248,7 @@ static bool has_abandoned_heap(uid_t user)
 	struct heap *heap;
 
 	list_for_each_entry(heap, &heaps, link)
-		if (heap->gc.user == user &&
+		if (gc_user(heap->gc) == user &&
 		    heap->refs == heap->lingering + count_closed_watches(heap))
 			return true;
 	return false;

@@ -9,11 +9,12 @@ static sem_t called;
 
 static void *help(void *arg)
 {
-	struct gc_worker worker = {};
+	struct gc_worker *worker = alloca(gc_worker_size());
 
+	memset(worker, 0, gc_worker_size());
 	for (;;) {
 		sem_wait(&called);
-		while (gc_help(&worker))
+		while (gc_help(worker))
 			;
 	}
 	return NULL;

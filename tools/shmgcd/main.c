@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 
 #include "../shmgc/output/units.h"
-#include "gc/base/limit.h"
+#include "gc/gc.h"
 #include "shmgcd.h"
 
 /* As env and timeout have them. */
@@ -209,9 +209,11 @@ static int show_usage(FILE *to)
 
 	fputs(usage, to);
 	for (i = 0; i < GC_NR_LIMITS; i++) {
-		fprintf(to, "  --%-16s %llu", gc_limits[i].name, gc_limit(i));
+		fprintf(to, "  --%-16s %llu", gc_limits[i].name,
+			gc_limits[i].value);
 		if (is_size(&gc_limits[i]))
-			fprintf(to, " (%s)", format_size(gc_limit(i)).text);
+			fprintf(to, " (%s)",
+				format_size(gc_limits[i].value).text);
 		fputc('\n', to);
 	}
 	return to == stderr ? EXIT_OWN : finish_output();

@@ -114,7 +114,7 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 	    fcntl(host->fd, F_ADD_SEALS,
 		  F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
 		return -errno;
-	heap_of(host)->gc.stats.inode = file.st_ino;
+	gc_note_inode(heap_of(host)->gc, file.st_ino);
 	host->size = size;
 	host->mapping = map_aligned(size, host->fd);
 	host->committed = map(NULL, size / PAGE_SIZE,

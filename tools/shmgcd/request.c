@@ -75,7 +75,7 @@ static int do_open(struct call *call)
 	if (err)
 		return err;
 	call->reply.heap = heap->id;
-	call->fd = memory_share(&heap->gc.host, writable);
+	call->fd = memory_share(heap->host, writable);
 	err = call->fd < 0 ? call->fd :
 			     attach(heap, credentials->peer.pid, writable);
 	heap_put(heap);
@@ -106,7 +106,7 @@ static int do_stat(struct call *call)
 	if (index < 0)
 		return index;
 	detach_gone_from(heap);
-	gc_stat_show(&heap->gc, index, call->args.stat.text);
+	gc_stat_show(heap->gc, index, call->args.stat.text);
 	return 0;
 }
 
@@ -122,7 +122,7 @@ static int do_set(struct call *call)
 		return -EACCES;
 	if (!memchr(args->text, 0, sizeof(args->text)))
 		return -EINVAL;
-	return gc_stat_store(&heap->gc, index, args->text);
+	return gc_stat_store(heap->gc, index, args->text);
 }
 
 static int do_born(struct call *call)
@@ -271,7 +271,7 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 	/* A process that may write can still ask through a read-only handle. */
 	if (call->header.command == SHMGC_IOC_TYPE && call->header.value)
 		call->gc.writable = false;
-	return gc_dispatch(&attachment->heap->gc, &call->gc);
+	return gc_dispatch(attachment->heap->gc, &call->gc);
 }
 
 static size_t args_size(const struct call *call)
@@ -402,7 +402,7 @@ static bool answer(struct call *call)
 		connection->sent_heap = attachment->heap->id;
 		connection->sent_address = call->gc.temp_root.address;
 	}
-	gc_request_end(&attachment->heap->gc, &call->gc);
+	gc_request_end(attachment->heap->gc, &call->gc);
 	attachment_put(attachment);
 	mutex_unlock(&registry);
 	return sent;

@@ -2,7 +2,6 @@
 /* The file that a snapshot's body or a census goes to: a memfd, for the caller. */
 #include <sys/mman.h>
 
-#include "gc/save/save.h"
 #include "shmgcd.h"
 
 struct save_request {
@@ -38,12 +37,13 @@ void gc_host_save_free(struct gc_save *save)
 /* After each process's threads have been scanned, for whatever purpose. */
 void census_scanned(struct attachment *attachment)
 {
-	struct gc_heap *gc = &attachment->heap->gc;
+	struct gc_heap *gc = attachment->heap->gc;
+	struct gc_save *save = gc_census_under_way(gc);
 	pid_t caller;
 
-	if (!gc_scan_is_for_census(gc))
+	if (!save)
 		return;
-	caller = request_of(gc->saving)->caller;
+	caller = request_of(save)->caller;
 	gc_census_process(gc, pid_seen_by(caller, attachment->pid),
 			  &attachment->pins);
 }
@@ -66,9 +66,9 @@ int save_to_file(const struct attachment *caller, bool is_census, int *fd)
 		free(request);
 		return err;
 	}
-	err = gc_save(&heap->gc, save);
+	err = gc_save(heap->gc, save);
 	*fd = save->host.fd;
 	save->host.fd = -1;
-	gc_save_put(&heap->gc, save);
+	gc_save_put(heap->gc, save);
 	return err;
 }

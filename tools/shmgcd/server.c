@@ -50,7 +50,7 @@ void shade_unread_replies(struct heap *heap)
 		    connection->sent_heap != heap->id)
 			continue;
 		if (ioctl(connection->fd, SIOCOUTQ, &unread) || unread)
-			gc_snoop(&heap->gc, connection->sent_address);
+			gc_snoop(heap->gc, connection->sent_address);
 		else
 			connection->sent_address = 0;
 	}

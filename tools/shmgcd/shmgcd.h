@@ -24,7 +24,8 @@ struct credentials {
 
 /* Its name, each attachment and each watch hold a reference. */
 struct heap {
-	struct gc_heap gc;
+	struct gc_heap *gc;
+	struct gc_host *host; /* inside @gc */
 	struct list_head link; /* while it has a reference */
 	unsigned int refs;
 	u64 id; /* random, so that no other shmgcd has it */
@@ -73,7 +74,7 @@ extern struct mutex registry;
 
 static inline struct heap *heap_of(struct gc_host *host)
 {
-	return container_of(host, struct heap, gc.host);
+	return host->heap;
 }
 
 /* Functions that can fail return a negative errno. */

@@ -2,7 +2,6 @@
 /* The fourth handshake: each attached thread is stopped in turn, and read. */
 #include <signal.h>
 
-#include "gc/save/save.h"
 #include "scan.h"
 
 #define SCAN_BYTES (16UL << 30)
@@ -160,7 +159,7 @@ void gc_host_scan_threads(struct gc_host *host)
 	struct attachment *attachment;
 
 	mutex_lock(&registry);
-	if (!gc_scan_is_for_census(&heap->gc))
+	if (!gc_census_under_way(heap->gc))
 		shade_unread_replies(heap);
 	heap->scans++;
 	while ((attachment = attachment_next_owed(heap))) {
@@ -177,10 +176,10 @@ void gc_host_scan_threads(struct gc_host *host)
 
 int scan_create(struct heap *heap)
 {
-	heap->scan = gc_host_alloc(&heap->gc.host, sizeof(*heap->scan));
+	heap->scan = gc_host_alloc(heap->host, sizeof(*heap->scan));
 	if (!heap->scan)
 		return -ENOMEM;
-	heap->scan->gc.heap = &heap->gc;
+	heap->scan->gc.heap = heap->gc;
 	return 0;
 }
 
@@ -192,5 +191,5 @@ void scan_destroy(struct heap *heap)
 	free(heap->scan->maps.data);
 	free(heap->scan->processes.data);
 	free(heap->scan->spare.data);
-	gc_host_free(&heap->gc.host, heap->scan, sizeof(*heap->scan));
+	gc_host_free(heap->host, heap->scan, sizeof(*heap->scan));
 }

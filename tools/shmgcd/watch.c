@@ -32,14 +32,14 @@ static void arm(struct watch *watch, const struct shmgc_arm_args *args)
 		detach_gone_from(watch->heap);
 		mutex_unlock(&registry);
 	}
-	err = gc_watch_arm(&watch->heap->gc, &watch->gc, args);
+	err = gc_watch_arm(watch->heap->gc, &watch->gc, args);
 	if (err)
 		tell(watch, (struct shmgcd_notice){ .error = -err });
 }
 
 static void free_watch(struct watch *watch)
 {
-	gc_watch_disarm(&watch->heap->gc, &watch->gc);
+	gc_watch_disarm(watch->heap->gc, &watch->gc);
 	mutex_lock(&registry);
 	list_del(&watch->link);
 	heap_put(watch->heap);

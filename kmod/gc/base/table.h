@@ -7,12 +7,7 @@
 #ifndef SHMGC_GC_TABLE_H
 #define SHMGC_GC_TABLE_H
 
-#include "gc/host.h"
-
-struct gc_node {
-	struct gc_node *next;
-	u64 key;
-};
+#include "gc/gc.h"
 
 struct gc_table {
 	/* NULL while @only serves as the one bucket. */

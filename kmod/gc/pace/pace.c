@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* When the collector runs, and who is waiting for it. */
 #include "gc/save/save.h"
+#include "gc/pace/watch.h"
 #include "gc/weak/entry.h"
 #include "gc/view/card.h"
 

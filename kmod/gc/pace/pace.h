@@ -3,7 +3,7 @@
 #ifndef SHMGC_GC_PACE_H
 #define SHMGC_GC_PACE_H
 
-#include "gc/gc.h"
+#include "gc/base/state.h"
 
 void gc_pace(struct gc_heap *heap);
 void gc_pace_note_scan(struct gc_heap *heap, u64 ns);

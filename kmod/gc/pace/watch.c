@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Arming watches, and telling each when its event has happened. */
+#include "gc/pace/watch.h"
 #include "gc/weak/entry.h"
 
 static bool is_object_address(struct gc_heap *heap, u64 address)
@@ -58,7 +59,7 @@ static struct gc_watch *first_with(struct gc_heap *heap, u64 key)
 {
 	struct gc_node *entry = gc_table_find(&heap->watches.armed, key);
 
-	return entry ? container_of(entry, struct gc_watch, entry) : NULL;
+	return entry ? container_of(entry, struct gc_watch, node) : NULL;
 }
 
 static struct gc_watch *next_peer(struct gc_watch *watch)
@@ -68,7 +69,7 @@ static struct gc_watch *next_peer(struct gc_watch *watch)
 
 static void make_first(struct gc_heap *heap, struct gc_watch *watch)
 {
-	gc_table_insert(&heap->host, &heap->watches.armed, &watch->entry);
+	gc_table_insert(&heap->host, &heap->watches.armed, &watch->node);
 	watch->is_first = true;
 }
 
@@ -76,7 +77,7 @@ static void enlist(struct gc_heap *heap, struct gc_watch *watch, u64 key)
 {
 	struct gc_watch *first = first_with(heap, key);
 
-	watch->entry.key = key;
+	watch->node.key = key;
 	INIT_LIST_HEAD(&watch->peers);
 	if (first)
 		list_add_tail(&watch->peers, &first->peers);
@@ -87,16 +88,16 @@ static void enlist(struct gc_heap *heap, struct gc_watch *watch, u64 key)
 static void unlist(struct gc_heap *heap, struct gc_watch *watch)
 {
 	lockdep_assert_held(&heap->watches.lock);
-	if (!watch->entry.key)
+	if (!watch->node.key)
 		return;
 	if (watch->is_first) {
-		gc_table_remove(&heap->watches.armed, &watch->entry);
+		gc_table_remove(&heap->watches.armed, &watch->node);
 		if (!list_empty(&watch->peers))
 			make_first(heap, next_peer(watch));
 	}
 	list_del(&watch->peers);
 	watch->is_first = false;
-	watch->entry.key = 0;
+	watch->node.key = 0;
 }
 
 int gc_watch_arm(struct gc_heap *heap, struct gc_watch *watch,

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding and reading all that holds a thread's locals. */
+#include "gc/base/state.h"
 #include "gc/roots/stack.h"
 
 /* For a stack that is neither the thread's own nor declared. */

@@ -122,6 +122,11 @@ static void put_shaded(struct gc_heap *heap, u64 address)
 	put_word(heap->saving->census, address);
 }
 
+struct gc_save *gc_census_under_way(const struct gc_heap *heap)
+{
+	return heap->saving && heap->saving->census ? heap->saving : NULL;
+}
+
 /* The host has just scanned the threads of this process, and of no other. */
 void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins)
 {

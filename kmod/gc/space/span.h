@@ -3,7 +3,7 @@
 #ifndef SHMGC_GC_SPACE_H
 #define SHMGC_GC_SPACE_H
 
-#include "gc/gc.h"
+#include "gc/base/state.h"
 
 /* The side tables grow and shrink a chunk of objects at a time. */
 #define GC_CHUNK_SHIFT 21

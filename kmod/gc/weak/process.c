@@ -8,6 +8,7 @@
  * grey set is free, and GC_WORK can hold the marks without disturbing theirs.
  */
 #include "gc/view/edge.h"
+#include "gc/pace/watch.h"
 #include "gc/weak/entry.h"
 
 #define GC_REACHED GC_WORK

@@ -212,6 +212,11 @@ static void adapt_patience(struct gc_job *job, u64 ticks)
 					  MIN_PATIENCE);
 }
 
+size_t gc_worker_size(void)
+{
+	return sizeof(struct gc_worker);
+}
+
 bool gc_help(struct gc_worker *worker)
 {
 	struct gc_job *job;
