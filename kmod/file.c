@@ -9,7 +9,7 @@
 #include "attach.h"
 #include "compat.h"
 #include "file.h"
-#include "gc/request.h"
+#include "gc/gc.h"
 #include "heap.h"
 #include "save.h"
 #include "watch.h"

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The statistics and settings, as every host shows them: see docs/ABI. */
-#include "gc/pace/pace.h"
+#include "gc/attrs.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/pace/activity.h"
 #include "gc/policy/policy.h"
+#include "gc/work/job.h"
 
 #define BLOCKED_AFTER_NS (100 * NSEC_PER_MSEC)
-/* Bucket n counts stalls of up to 2^(n + this) ns, and the last counts the rest. */
-#define FIRST_STALL_SHIFT 10
 
 static u64 resident_bytes(struct gc_heap *heap)
 {
@@ -81,22 +83,21 @@ static int show_detectors(struct gc_heap *heap, char *text)
 
 static u64 max_workers(struct gc_heap *heap)
 {
-	return READ_ONCE(heap->max_workers);
+	return READ_ONCE(heap->work.max_workers);
 }
 
 static int store_max_workers(struct gc_heap *heap, const char *text)
 {
 	unsigned int count;
 
-	if (kstrtouint(text, 10, &count) || !count || count > gc_host_cpus())
+	if (kstrtouint(text, 10, &count))
 		return -EINVAL;
-	WRITE_ONCE(heap->max_workers, count);
-	return 0;
+	return gc_set_max_workers(heap, count);
 }
 
 static u64 collect_when_idle(struct gc_heap *heap)
 {
-	return !READ_ONCE(heap->idle.disabled);
+	return !READ_ONCE(heap->activity.disabled);
 }
 
 static int store_collect_when_idle(struct gc_heap *heap, const char *text)
@@ -105,8 +106,7 @@ static int store_collect_when_idle(struct gc_heap *heap, const char *text)
 
 	if (kstrtouint(text, 10, &on) || on > 1)
 		return -EINVAL;
-	WRITE_ONCE(heap->idle.disabled, !on);
-	gc_note_activity(heap);
+	gc_set_collect_when_idle(heap, on);
 	return 0;
 }
 
@@ -199,77 +199,4 @@ void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args)
 	args->live_bytes = READ_ONCE(heap->stats.live_bytes);
 	args->resident_bytes = resident_bytes(heap);
 	args->epochs = READ_ONCE(heap->stats.epochs);
-}
-
-void gc_note_processes(struct gc_heap *heap, int change)
-{
-	gc_stat_add(&heap->stats.processes, change);
-}
-
-void gc_note_inode(struct gc_heap *heap, u64 inode)
-{
-	heap->stats.inode = inode;
-}
-
-void gc_note_epoch_begin(struct gc_heap *heap, bool full)
-{
-	gc_host_event(epoch_begin, heap->stats.inode, heap->epoch + 1, full);
-	gc_note_phase_begin(heap);
-	heap->stats.epoch_since = heap->stats.phase_since;
-}
-
-void gc_note_epoch_end(struct gc_heap *heap)
-{
-	struct gc_stats *stats = &heap->stats;
-
-	gc_host_event(epoch_end, stats->inode, heap->epoch, stats->live_bytes,
-		      stats->phase_since - stats->epoch_since);
-	WRITE_ONCE(stats->epochs, heap->epoch);
-}
-
-void gc_note_phase_begin(struct gc_heap *heap)
-{
-	heap->stats.phase_since = gc_host_now();
-}
-
-void gc_note_phase(struct gc_heap *heap, const char *name)
-{
-	struct gc_stats *stats = &heap->stats;
-	u64 now = gc_host_now();
-
-	gc_host_event(phase, stats->inode, name, now - stats->phase_since);
-	stats->phase_since = now;
-}
-
-void gc_note_scan(struct gc_heap *heap, u64 thread)
-{
-	WRITE_ONCE(heap->stats.scan_since, gc_host_now());
-	/* Pairs with blocked_by(). */
-	smp_store_release(&heap->stats.scan_thread, thread);
-}
-
-static void note_stall(struct gc_stats *stats, u64 ns)
-{
-	int bucket = ns ? fls64((ns - 1) >> FIRST_STALL_SHIFT) : 0;
-
-	atomic64_inc(&stats->stalls[min(bucket, GC_STALL_BUCKETS - 1)]);
-	atomic64_add(ns, &stats->stall_ns);
-}
-
-void gc_note_wait(struct gc_heap *heap, u64 ns)
-{
-	gc_host_event(wait, heap->stats.inode, ns);
-	note_stall(&heap->stats, ns);
-	gc_note_max(&heap->stats.max_wait_ns, ns);
-}
-
-void gc_note_pause(struct gc_heap *heap, u64 ns)
-{
-	gc_host_event(handshake, heap->stats.inode, heap->stats.scan_thread,
-		      ns);
-	note_stall(&heap->stats, ns);
-	gc_stat_add(&heap->stats.handshakes, 1);
-	gc_stat_add(&heap->stats.handshake_ns, ns);
-	if (ns > heap->stats.max_pause_ns)
-		WRITE_ONCE(heap->stats.max_pause_ns, ns);
 }

@@ -49,13 +49,6 @@ int gc_validate_reopen(const struct gc_heap *heap, u32 flags);
 
 /* Collecting: run.c, work/job.c and pace/. */
 
-enum gc_goal {
-	GC_YOUNG, /* one collection */
-	GC_FULL, /* free all that is unreachable, and give memory back */
-	GC_VERIFY, /* one collection, then gc_verify_heap() */
-	GC_NR_GOALS
-};
-
 /*
  * The main loop. It collects until there is nothing left to do. The one thread that
  * is in it is "the collector" of that heap, and the leader of its jobs.
@@ -67,15 +60,13 @@ size_t gc_worker_size(void);
 /* Works on a job of some heap that has called for help. False if none has. */
 bool gc_help(struct gc_worker *worker);
 
-/* Schedules a collection that starts after this call, and waits for its end. */
-int gc_collect(struct gc_heap *heap, enum gc_goal goal);
 /*
  * Schedules a full collection after a short delay. It is for when roots have gone,
  * since there may be no further allocation to start one.
  */
 void gc_schedule_idle_collection(struct gc_heap *heap);
 
-/* Requests. shmgc_abi.h describes their arguments. */
+/* The requests of processes: request.c. */
 
 /* Keeps an object alive on its way from the collector to a thread's stack. */
 struct gc_temp_root {
@@ -83,37 +74,56 @@ struct gc_temp_root {
 	u64 address;
 };
 
-void gc_temp_root_remove(struct gc_heap *heap, struct gc_temp_root *temp);
+/* Room for the struct of any request in uapi/private/request_table.h. */
+union gc_request_args {
+	struct shmgc_limit_args limit;
+	struct shmgc_layout layout;
+	struct shmgc_setup_args setup;
+	struct shmgc_type_args type;
+	struct shmgc_alloc_args alloc;
+	struct shmgc_root_args root;
+	struct shmgc_weak_args weak;
+	struct shmgc_final_args final;
+	struct shmgc_verify_args verify;
+	struct shmgc_stats_args stats;
+	struct shmgc_save_args save;
+	struct shmgc_census_args census;
+	struct shmgc_watch_args watch;
+};
 
-/* Each of these that succeeds adds @temp, even when the object is 0. */
-int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
-	     struct gc_temp_root *temp);
-int gc_root(struct gc_heap *heap, bool publish, const char *name,
-	    struct shmgc_root_args *args, struct gc_temp_root *temp);
-int gc_weak_get(struct gc_heap *heap, struct shmgc_weak_args *args,
-		struct gc_temp_root *temp);
-int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
-		 struct gc_temp_root *temp);
+/* One request. It belongs to the thread that serves it, and starts as zero. */
+struct gc_request {
+	/* The host sets these before gc_dispatch(). */
+	u32 command;
+	bool writable; /* the caller has write access to the heap */
+	u64 value; /* the argument of a request that has no struct */
+	union gc_request_args *args;
 
-int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args);
-int gc_final_add(struct gc_heap *heap, const struct shmgc_final_args *args);
-/* Finds or adds a type. Without @may_add, a name that is new is EACCES. */
-int gc_type_register(struct gc_heap *heap, const char *name,
-		     const struct shmgc_field *fields,
-		     struct shmgc_type_args *args, bool may_add);
-/* Drains @cpu's ring, and returns once that has had room for a record. */
-int gc_ring_overflow(struct gc_heap *heap, u64 cpu);
-int gc_fill(struct gc_heap *heap, u64 on);
-int gc_verify(struct gc_heap *heap, struct shmgc_verify_args *args);
-void gc_get_stats(struct gc_heap *heap, struct shmgc_stats_args *args);
-int gc_watches_wake(struct gc_heap *heap, u64 address);
-int gc_validate_census(const struct shmgc_census_args *args);
+	/* The host sets each of these when gc_dispatch() asks for it. */
+	const char *name;
+	const struct shmgc_field *fields;
+	struct gc_pins **pins;
+
+	/* gc_dispatch() sets these if the result is an object. */
+	bool has_temp_root;
+	struct gc_temp_root temp_root;
+};
+
+/*
+ * Serves a request, and returns 0 or a negative errno. @heap may be NULL for
+ * SHMGC_IOC_LIMIT. Whatever the result, gc_request_end() must follow.
+ */
+int gc_dispatch(struct gc_heap *heap, struct gc_request *request);
+
+/*
+ * Removes the request's temporary root, if it has one. The host calls this only
+ * once gc_host_scan_threads() would find the object: on the caller's stack, or in
+ * a reply that the caller has yet to read.
+ */
+void gc_request_end(struct gc_heap *heap, struct gc_request *request);
 
 /* Pins: roots/pins.c. The host keeps one pointer, NULL at first, for each process. */
 
-int gc_pin(struct gc_heap *heap, struct gc_pins **pins, u64 address);
-int gc_pin_as_reader(struct gc_heap *heap, struct gc_pins **pins, u64 address);
-int gc_unpin(struct gc_heap *heap, struct gc_pins **pins, u64 address);
 /* Gives a forked child its parent's pins. It cannot fail, and allocates nothing. */
 void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
 		     struct gc_pins **parent);
@@ -212,8 +222,6 @@ struct gc_limit {
 extern struct gc_limit gc_limits[GC_NR_LIMITS];
 
 int gc_limit_set(struct gc_limit *limit, u64 value);
-/* Fills in the value of the limit that @args names. */
-int gc_limit_get(struct shmgc_limit_args *args);
 
 /* Statistics and settings, each a line of text, by index: attrs.c. */
 

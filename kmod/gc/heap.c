@@ -1,10 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Laying out a heap, and taking it apart. */
 #include "gc/base/limit.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/watch.h"
 #include "gc/policy/policy.h"
+#include "gc/rc/count.h"
+#include "gc/roots/names.h"
+#include "gc/roots/roots.h"
+#include "gc/save/save.h"
+#include "gc/space/audit.h"
+#include "gc/space/pages.h"
+#include "gc/space/type.h"
+#include "gc/trace/vcgc.h"
+#include "gc/view/log.h"
+#include "gc/view/sweep.h"
+#include "gc/weak/entry.h"
+#include "gc/work/job.h"
 
-#define MAX_BUDGET (8 << 20)
-#define WATCH_TABLE_BITS 14
 #define OPEN_FLAGS                                                 \
 	(SHMGC_OPEN_CREATE | SHMGC_OPEN_EXCL | SHMGC_OPEN_RDONLY | \
 	 SHMGC_OPEN_CHECK)
@@ -47,12 +62,12 @@ static unsigned long window_units(const struct shmgc_layout *layout)
 	return DIV_ROUND_UP(layout->objects + layout->max_bytes, WINDOW_UNIT);
 }
 
-static int check_user(u32 user, unsigned long units)
+static int test_allowance(u32 user, unsigned long units)
 {
 	struct gc_heap *heap;
 	u64 heaps = 1;
 
-	list_for_each_entry(heap, &counted_heaps, counted) {
+	list_for_each_entry(heap, &counted_heaps, link) {
 		if (heap->user != user)
 			continue;
 		heaps++;
@@ -70,13 +85,13 @@ static int take_address(struct gc_heap *heap)
 
 	mutex_lock(&window_lock);
 	first = bitmap_find_next_zero_area(window, WINDOW_UNITS, 0, units, 0);
-	err = check_user(heap->user, units);
+	err = test_allowance(heap->user, units);
 	if (!err && first + units > WINDOW_UNITS)
 		err = -ENOSPC;
 	if (!err) {
 		bitmap_set(window, first, units);
 		heap->layout.base = SHMGC_WINDOW_START + first * WINDOW_UNIT;
-		list_add(&heap->counted, &counted_heaps);
+		list_add(&heap->link, &counted_heaps);
 	}
 	mutex_unlock(&window_lock);
 	return err;
@@ -85,7 +100,7 @@ static int take_address(struct gc_heap *heap)
 static void stop_counting(struct gc_heap *heap)
 {
 	mutex_lock(&window_lock);
-	list_del_init(&heap->counted);
+	list_del_init(&heap->link);
 	mutex_unlock(&window_lock);
 }
 
@@ -97,28 +112,19 @@ static void return_address(const struct shmgc_layout *layout)
 	mutex_unlock(&window_lock);
 }
 
+/* Does what cannot fail, so that gc_destroy() can follow any later failure. */
 static void init_state(struct gc_heap *heap)
 {
-	int set;
-
 	heap->seed = gc_host_random();
-	for (set = 0; set < GC_NR_SETS; set++)
-		INIT_LIST_HEAD(&heap->sets[set]);
-	INIT_LIST_HEAD(&heap->shrunk);
-	INIT_LIST_HEAD(&heap->view.young);
-	INIT_LIST_HEAD(&heap->view.log.batches);
-	INIT_LIST_HEAD(&heap->deferred.batches);
-	spin_lock_init(&heap->job_lock);
-	heap->leader.heap = heap;
-	heap->max_workers = gc_host_cpus();
-	init_waitqueue_head(&heap->pacer.progress);
-	gc_vcgc_create(heap);
-	INIT_LIST_HEAD(&heap->counted);
-	mutex_init(&heap->watches.lock);
-	/* Any reader may arm any number, and the creator pays for the table. */
-	heap->watches.armed.max_bits = WATCH_TABLE_BITS;
-	gc_roots_create(heap);
-	gc_weak_create(heap);
+	INIT_LIST_HEAD(&heap->link);
+	gc_watches_init(heap);
+	gc_work_init(heap);
+	gc_view_init(heap);
+	gc_roots_init(heap);
+	gc_weak_init(heap);
+	gc_saves_init(heap);
+	gc_counts_init(heap);
+	gc_vcgc_init(heap);
 }
 
 /* A name is a directory in sysfs, where a leading dot marks the unnamed. */
@@ -185,8 +191,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 		max_bytes = min(gc_host_ram(), most);
 	lay_out(layout, max_t(u64, PAGE_ALIGN(max_bytes), GC_MIN_BYTES),
 		choice->checked);
-	heap->pacer.budget = min_t(u64, layout->max_bytes / 8, MAX_BUDGET);
-	heap->pacer.allowance = heap->pacer.budget;
+	gc_pace_init(heap);
 
 	err = take_address(heap);
 	err = err   ?:
@@ -208,7 +213,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 /* Its user may make another at once, however long the host takes over this. */
 void gc_stop(struct gc_heap *heap)
 {
-	WRITE_ONCE(heap->pacer.stopping, true);
+	gc_pace_stop(heap);
 	stop_counting(heap);
 }
 
@@ -218,7 +223,8 @@ void gc_destroy(struct gc_heap *heap)
 	if (gc_is_checked(heap))
 		gc_audit(heap, true);
 	gc_weak_destroy(heap);
-	gc_roots_destroy(heap);
+	gc_names_destroy(heap);
+	gc_counts_destroy(heap);
 	gc_rings_destroy(heap);
 	gc_pages_destroy(heap);
 	gc_types_destroy(heap);

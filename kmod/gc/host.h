@@ -40,6 +40,7 @@
 #include "gc_base.h"
 #include "shmgc_abi.h"
 
+struct gc_request;
 struct gc_save;
 struct gc_scan;
 struct gc_watch;
@@ -121,5 +122,36 @@ void gc_host_save_free(struct gc_save *save);
  * watches.lock is held, so it must wait for no process.
  */
 void gc_host_watch_ready(struct gc_watch *gc, bool ready);
+
+/*
+ * What gc_dispatch() needs of a host. Each returns 0 or a negative errno. The host
+ * frees the name and the fields, and gives the caller its descriptor, after
+ * gc_dispatch() has returned.
+ */
+
+/* Copies the first @size bytes of the caller's struct to request->args. */
+int gc_host_copy_in(struct gc_request *request, size_t size);
+/* Copies a part of request->args to the same place in the caller's struct. */
+int gc_host_copy_out(struct gc_request *request, size_t offset, size_t size);
+/* Sets request->name to the valid name that the caller has at @address. */
+int gc_host_get_name(struct gc_request *request, u64 address);
+/* Sets request->fields to the @size bytes that the caller has at @address. */
+int gc_host_get_fields(struct gc_request *request, u64 address, size_t size);
+/* Makes ready to return a descriptor, at @offset in the caller's struct. */
+int gc_host_reserve_fd(struct gc_request *request, size_t offset);
+
+/* Records where the caller's threads keep their struct shmgc_stacks. */
+int gc_host_setup(struct gc_request *request, s64 stacks_offset);
+/* Gives the heap the name in request->name. */
+int gc_host_link(struct gc_request *request);
+/* Sets request->pins to the caller's, which no fork copies until the unlock. */
+int gc_host_lock_pins(struct gc_request *request, bool to_unpin);
+void gc_host_unlock_pins(struct gc_request *request);
+/* Returns once the processes that have left the heap keep nothing alive in it. */
+void gc_host_flush_exits(struct gc_request *request);
+/* Makes the file to return, and has gc_save() write a snapshot or a census to it. */
+int gc_host_save(struct gc_request *request, bool is_census);
+/* Makes the file to return: a watch that is not armed. */
+int gc_host_watch(struct gc_request *request);
 
 #endif

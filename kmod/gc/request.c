@@ -3,11 +3,24 @@
  * The dispatcher of the requests that processes make on a heap, under either host.
  * uapi/private/request_table.h says what each request takes, needs and returns.
  */
-#include "private/request_table.h"
-
+#include "gc/alloc/throttle.h"
+#include "gc/attrs.h"
 #include "gc/base/limit.h"
-#include "request.h"
-#include "gc/save/save.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/ticket.h"
+#include "gc/pace/watch.h"
+#include "gc/roots/names.h"
+#include "gc/roots/pins.h"
+#include "gc/roots/temp.h"
+#include "gc/save/census.h"
+#include "gc/space/type.h"
+#include "gc/verify.h"
+#include "gc/view/log.h"
+#include "gc/weak/calls.h"
+#include "shmgc_snapshot.h"
+#include "private/request_table.h"
 
 static int check_write_access(const struct gc_request *request,
 			      const struct request_info *info)

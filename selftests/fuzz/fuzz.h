@@ -5,7 +5,11 @@
 
 #include <stdint.h>
 
-#include "gc/space/span.h"
+#include "gc/alloc/throttle.h"
+#include "gc/base/state.h"
+#include "gc/roots/names.h"
+#include "gc/roots/temp.h"
+#include "gc/verify.h"
 #include "snapshot/parse.h"
 
 #define MIB (1ULL << 20)

@@ -7,7 +7,8 @@
 #include <unistd.h>
 
 #include "fuzz.h"
-#include "gc/save/save.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
 
 struct gc_heap *gc;
 struct fuzz_hooks hooks;

@@ -5,8 +5,18 @@
  * also forges ring records and the rest, and the collector must only come through.
  */
 #include "fuzz.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/pace/ticket.h"
 #include "gc/policy/policy.h"
-#include "gc/save/save.h"
+#include "gc/roots/pins.h"
+#include "gc/roots/poll.h"
+#include "gc/roots/temp.h"
+#include "gc/space/object.h"
+#include "gc/space/pages.h"
+#include "gc/space/type.h"
+#include "gc/view/log.h"
+#include "gc/weak/calls.h"
 
 #define NR_LOCALS 4
 #define MAX_STEPS 200
@@ -424,7 +434,7 @@ static void interrupt(void)
 static void scan(void)
 {
 	for (size_t i = 0; i < NR_LOCALS; i++) {
-		gc->idle.locals += gc_digest(client.locals[i]);
+		gc->stacks.digest += gc_digest(client.locals[i]);
 		gc_snoop(gc, client.locals[i]);
 	}
 	gc_snoop(gc, client.steps[0].first);

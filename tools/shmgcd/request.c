@@ -4,7 +4,7 @@
 #include <sys/ioctl.h>
 #include <sys/pidfd.h>
 
-#include "gc/request.h"
+#include "gc/gc.h"
 #include "shmgcd.h"
 
 /* One request, and its reply. */

@@ -1,6 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Granting free slots to processes, and retiring them when the epoch ends. */
-#include "gc/view/card.h"
+#include "gc/alloc/refill.h"
+#include "gc/base/counters.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
+#include "gc/roots/temp.h"
+#include "gc/space/pages.h"
+#include "gc/space/span.h"
+#include "gc/space/type.h"
 
 /* A slot that is freed after this waits for the next grant. */
 static void take_free_slots(struct gc_span *span)
@@ -25,35 +33,21 @@ static bool next_run(struct gc_span *span, u32 *first, u32 *end)
 	return *first < span->nr_slots;
 }
 
-/* @offset is in the mapping. */
-void gc_fill_bytes(struct gc_heap *heap, u64 offset, u64 size, u8 byte)
-{
-	while (size) {
-		u64 part = min_t(u64, size, PAGE_SIZE - offset % PAGE_SIZE);
-
-		memset(gc_host_address(&heap->host, offset), byte, part);
-		offset += part;
-		size -= part;
-		if (size)
-			gc_host_yield();
-	}
-}
-
 /* The first slot is the caller's object. The rest are chained for its region. */
-static void add_run(struct gc_heap *heap, struct gc_refill *grant, u64 start,
+static void add_run(struct gc_heap *heap, struct gc_refill *refill, u64 start,
 		    u32 count)
 {
-	struct shmgc_alloc_args *args = grant->args;
+	struct shmgc_alloc_args *args = refill->args;
 	u64 run;
 
 	if (gc_is_checked(heap))
 		gc_fill_bytes(heap, heap->layout.shadow + start,
-			      count * grant->shape.size, 0);
-	grant->slots += count;
-	grant->bytes += count * grant->shape.size;
+			      count * refill->shape.size, 0);
+	refill->slots += count;
+	refill->bytes += count * refill->shape.size;
 	if (!args->object) {
 		args->object = gc_address(heap, start);
-		start += grant->shape.size;
+		start += refill->shape.size;
 		if (!--count)
 			return;
 	}
@@ -68,10 +62,10 @@ static void add_run(struct gc_heap *heap, struct gc_refill *grant, u64 start,
 	args->last_run = run;
 }
 
-static int reuse_span(struct gc_heap *heap, struct gc_refill *grant,
+static int reuse_span(struct gc_heap *heap, struct gc_refill *refill,
 		      struct list_head *spans)
 {
-	u64 size = grant->shape.size;
+	u64 size = refill->shape.size;
 	struct gc_span *span;
 	u32 first, end = 0;
 
@@ -79,7 +73,7 @@ static int reuse_span(struct gc_heap *heap, struct gc_refill *grant,
 	span = list_first_entry_or_null(spans, struct gc_span, link);
 	if (span) {
 		span->granted = true;
-		list_move_tail(&span->link, &grant->spans);
+		list_move_tail(&span->link, &refill->spans);
 	}
 	mutex_unlock(&heap->space.lock);
 	if (!span)
@@ -91,7 +85,7 @@ static int reuse_span(struct gc_heap *heap, struct gc_refill *grant,
 
 		gc_fill_bytes(heap, heap->layout.objects + start,
 			      (end - first) * size, 0);
-		add_run(heap, grant, start, end - first);
+		add_run(heap, refill, start, end - first);
 	}
 	return 0;
 }
@@ -107,9 +101,9 @@ static int find_pages(struct gc_heap *heap, struct gc_span *span)
 	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
 }
 
-static int make_span(struct gc_heap *heap, struct gc_refill *grant)
+static int make_span(struct gc_heap *heap, struct gc_refill *refill)
 {
-	struct gc_span *span = gc_span_new(heap, &grant->shape, grant->class);
+	struct gc_span *span = gc_span_new(heap, &refill->shape, refill->class);
 	int err;
 
 	if (!span)
@@ -119,23 +113,23 @@ static int make_span(struct gc_heap *heap, struct gc_refill *grant)
 		gc_span_free(heap, span);
 		return err;
 	}
-	list_add_tail(&span->link, &grant->spans);
+	list_add_tail(&span->link, &refill->spans);
 	take_free_slots(span);
-	add_run(heap, grant, span->start, span->nr_slots);
+	add_run(heap, refill, span->start, span->nr_slots);
 	return 0;
 }
 
 /* Nearly full spans cost much for little, so they are the last resort. */
-static int add_span(struct gc_heap *heap, struct gc_refill *grant)
+static int add_span(struct gc_heap *heap, struct gc_refill *refill)
 {
-	struct gc_class *class = grant->class;
+	struct gc_class *class = refill->class;
 	int err;
 
-	if (class && !reuse_span(heap, grant, &class->roomy))
+	if (class && !reuse_span(heap, refill, &class->roomy))
 		return 0;
-	err = make_span(heap, grant);
+	err = make_span(heap, refill);
 	if (err == -ENOMEM && class)
-		err = reuse_span(heap, grant, &class->tight);
+		err = reuse_span(heap, refill, &class->tight);
 	return err;
 }
 
@@ -143,7 +137,7 @@ static int add_span(struct gc_heap *heap, struct gc_refill *grant)
  * What the class used in the last epoch at once, and then a quarter at a
  * time. What is granted and not used is wasted until the next collection.
  */
-static u64 appetite(struct gc_heap *heap, struct gc_class *class)
+static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 {
 	u64 epoch = READ_ONCE(heap->epoch), used = 0, granted;
 
@@ -159,7 +153,7 @@ static u64 appetite(struct gc_heap *heap, struct gc_class *class)
  * New objects need no record, as none of their fields is counted. A card that
  * they share with an old object is left for the barrier to log.
  */
-static void mark_dirty(struct gc_heap *heap, struct gc_span *span)
+static void set_dirty_bytes(struct gc_heap *heap, struct gc_span *span)
 {
 	u32 first, end = 0;
 
@@ -177,38 +171,35 @@ static void mark_dirty(struct gc_heap *heap, struct gc_span *span)
 }
 
 /* Until this, the slots belong to no epoch and no collection looks at them. */
-static void enter_epoch(struct gc_heap *heap, struct gc_refill *grant)
+static void enter_epoch(struct gc_heap *heap, struct gc_refill *refill)
 {
 	struct gc_space *space = &heap->space;
 	struct gc_span *span;
 
 	mutex_lock(&space->lock);
-	list_for_each_entry(span, &grant->spans, link) {
+	list_for_each_entry(span, &refill->spans, link) {
 		if (!span->granted)
 			gc_pages_add_span(heap, span);
 		span->granted = true;
 		if (span->has_pointers)
-			mark_dirty(heap, span);
+			set_dirty_bytes(heap, span);
 	}
-	list_splice_tail(&grant->spans, &space->granted);
-	WRITE_ONCE(space->granted_bytes, space->granted_bytes + grant->bytes);
-	WRITE_ONCE(space->ever_granted, space->ever_granted + grant->bytes);
-	space->granted_slots += grant->slots;
-	if (grant->class)
-		gc_stat_add(&grant->class->granted_bytes[heap->epoch & 1],
-			    grant->bytes);
-	grant->args->epoch = heap->epoch;
+	gc_spans_add_granted(heap, &refill->spans, refill->bytes,
+			     refill->slots);
+	if (refill->class)
+		gc_stat_add(&refill->class->granted_bytes[heap->epoch & 1],
+			    refill->bytes);
+	refill->args->epoch = heap->epoch;
 	mutex_unlock(&space->lock);
 }
 
-/* Grants one object and perhaps some runs, from the space that is free now. */
-int gc_refill(struct gc_heap *heap, struct gc_refill *grant)
+int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 {
-	struct shmgc_alloc_args *args = grant->args;
+	struct shmgc_alloc_args *args = refill->args;
 	u64 want;
 	int err;
 
-	err = gc_shape_find(heap, args, &grant->shape, &grant->class);
+	err = gc_shape_find(heap, args, &refill->shape, &refill->class);
 	if (err)
 		return err;
 	if (args->size > heap->layout.max_bytes)
@@ -216,67 +207,18 @@ int gc_refill(struct gc_heap *heap, struct gc_refill *grant)
 	args->object = 0;
 	args->first_run = 0;
 	args->last_run = 0;
-	args->regions = grant->class ? grant->class->regions : 0;
-	INIT_LIST_HEAD(&grant->spans);
+	args->regions = refill->class ? refill->class->regions : 0;
+	INIT_LIST_HEAD(&refill->spans);
 
-	want = min(appetite(heap, grant->class), grant->most);
+	want = min(refill_size(heap, refill->class), refill->most);
 	do {
-		err = add_span(heap, grant);
-	} while (!err && grant->bytes < want);
+		err = add_span(heap, refill);
+	} while (!err && refill->bytes < want);
 	if (!args->object)
 		return err;
 
-	gc_temp_root_add(heap, grant->hold, args->object);
-	enter_epoch(heap, grant);
+	gc_temp_root_add(heap, refill->temp, args->object);
+	enter_epoch(heap, refill);
 	gc_pace(heap);
 	return 0;
-}
-
-/* Returns the slots left in it. That is the process's word, so only a hint. */
-static u64 retire_region(struct gc_heap *heap, struct shmgc_region *region,
-			 u64 most)
-{
-	u64 unused = READ_ONCE(region->run) % BIT(SHMGC_RUN_SHIFT);
-	u64 run = READ_ONCE(region->next);
-	struct gc_object first;
-
-	while (unused < most && run % BIT(SHMGC_RUN_SHIFT) &&
-	       gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first)) {
-		unused += run % BIT(SHMGC_RUN_SHIFT);
-		run = READ_ONCE(*gc_word(heap, gc_start(first)));
-		gc_step(heap);
-	}
-	WRITE_ONCE(region->run, 0);
-	WRITE_ONCE(region->next, 0);
-	return min(unused, most);
-}
-
-static void retire_class(struct gc_heap *heap, struct gc_class *class)
-{
-	u64 bank = ~heap->epoch & 1, *granted = &class->granted_bytes[bank];
-	u64 slots = *granted / class->shape.size, used = slots;
-
-	for (; bank < gc_host_cpus() * 2; bank += 2) {
-		u64 offset = class->regions + (bank << SHMGC_BANK_SHIFT);
-
-		used -= retire_region(
-			heap, gc_host_address(&heap->host, offset), used);
-	}
-	heap->view.young_objects -= slots - used;
-	WRITE_ONCE(*granted, 0);
-	WRITE_ONCE(class->used_bytes, used * class->shape.size);
-	WRITE_ONCE(class->retired_epoch, heap->epoch);
-}
-
-/* Makes the last epoch's slots young, and empties the bank that they were in. */
-void gc_regions_retire(struct gc_heap *heap)
-{
-	struct gc_span *span;
-
-	list_for_each_entry(span, &heap->view.young, link) {
-		span->young = true;
-		if (span->class && span->class->retired_epoch != heap->epoch)
-			retire_class(heap, span->class);
-		gc_step(heap);
-	}
 }

@@ -1,15 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 /* When an allocation waits, and when it gives up. */
-#include "gc/view/card.h"
+#include "gc/alloc/refill.h"
+#include "gc/alloc/throttle.h"
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/precommit.h"
+#include "gc/pace/ticket.h"
+#include "gc/space/pages.h"
 
 #define MIN_LEAD (64 << 20)
-#define BRAKE_NS (500 * NSEC_PER_USEC)
+#define THROTTLE_NS (500 * NSEC_PER_USEC)
 
-/* Nobody waits for a scan, which a thread's stack can hold up indefinitely. */
+/* Nobody waits for a scan, which a thread's stack can temp up indefinitely. */
 static bool is_scanning(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->roots.snooping) ||
-	       READ_ONCE(heap->idle.glancing);
+	       READ_ONCE(heap->stacks.polling);
 }
 
 static bool is_within(struct gc_heap *heap, u64 lead)
@@ -28,76 +36,75 @@ static bool is_keeping_up(struct gc_heap *heap)
 /* Many threads can outrun even that, but not without bound. */
 static bool may_allocate(struct gc_heap *heap)
 {
-	return !atomic_read(&heap->pacer.starving) &&
+	return !atomic_read(&heap->throttle.starving) &&
 	       is_within(heap, max_t(u64, MIN_LEAD,
 				     READ_ONCE(heap->stats.live_bytes)));
 }
 
-static int grant_in_turn(struct gc_heap *heap, struct gc_refill *grant)
+static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 {
-	grant->most = heap->pacer.budget / 8;
+	refill->most = heap->pacer.budget / 8;
 	if (gc_pages_low(heap)) {
-		grant->most = gc_cached_bytes(heap) / 8;
-		WRITE_ONCE(heap->space.ran_low, true);
-		gc_host_wake(&heap->host);
+		refill->most = gc_cached_bytes(heap) / 8;
+		gc_precommit_schedule(heap);
 	}
 	if (!is_keeping_up(heap)) {
 		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
-				     BRAKE_NS);
-		grant->most /= 4;
+				     THROTTLE_NS);
+		refill->most /= 4;
 	}
 	return gc_host_wait(heap->pacer.progress, may_allocate(heap)) ?:
-		       gc_refill(heap, grant);
+		       gc_refill(heap, refill);
 }
 
 /* Others took what a full collection freed. Let none of them do so again. */
-static int grant_first(struct gc_heap *heap, struct gc_refill *grant)
+static int refill_first(struct gc_heap *heap, struct gc_refill *refill)
 {
 	int err;
 
-	atomic_inc(&heap->pacer.starving);
-	err = gc_collect(heap, GC_FULL) ?: gc_refill(heap, grant);
-	atomic_dec(&heap->pacer.starving);
+	atomic_inc(&heap->throttle.starving);
+	err = gc_collect(heap, GC_FULL) ?: gc_refill(heap, refill);
+	atomic_dec(&heap->throttle.starving);
 	wake_up_all(&heap->pacer.progress);
 	return err;
 }
 
-static int make_room(struct gc_heap *heap, struct gc_refill *grant)
+static int make_room(struct gc_heap *heap, struct gc_refill *refill)
 {
 	u64 before, since, live;
 	int err;
 
-	err = gc_collect(heap, GC_YOUNG) ?: grant_in_turn(heap, grant);
+	err = gc_collect(heap, GC_YOUNG) ?: refill_throttled(heap, refill);
 	if (err != -ENOMEM)
 		return err;
 
 	before = READ_ONCE(heap->space.ever_granted);
-	err = gc_collect(heap, GC_FULL) ?: grant_in_turn(heap, grant);
+	err = gc_collect(heap, GC_FULL) ?: refill_throttled(heap, refill);
 	/* What was granted during that collection may be garbage that it kept. */
 	since = READ_ONCE(heap->space.ever_granted) - before;
 	live = READ_ONCE(heap->stats.live_bytes);
 	if (err != -ENOMEM || !since ||
-	    live + grant->args->size > heap->layout.max_bytes + since)
+	    live + refill->args->size > heap->layout.max_bytes + since)
 		return err;
-	return grant_first(heap, grant);
+	return refill_first(heap, refill);
 }
 
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
-	     struct gc_temp_root *hold)
+	     struct gc_temp_root *temp)
 {
-	struct gc_refill grant = { .args = args, .hold = hold };
+	struct gc_refill refill = { .args = args, .temp = temp };
 	bool waits = !is_keeping_up(heap) || !may_allocate(heap);
 	u64 start = gc_host_now();
 	int err;
 
 	if (args->flags & ~SHMGC_ALLOC_FLEX)
 		return -EINVAL;
-	err = grant_in_turn(heap, &grant);
+	err = refill_throttled(heap, &refill);
 	if (err == -ENOMEM) {
 		waits = true;
-		atomic_inc(&heap->pacer.short_of_room);
-		err = make_room(heap, &grant);
-		atomic_dec(&heap->pacer.short_of_room);
+		gc_pace_begin_shortage(heap);
+		err = make_room(heap, &refill);
+		gc_pace_end_shortage(heap);
 	}
 	/* The side tables may have grown for nothing. */
 	if (err == -ENOMEM || err == -EINTR)

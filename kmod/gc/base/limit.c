@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "gc/base/limit.h"
+#include "gc/gc.h"
 
 struct gc_limit gc_limits[GC_NR_LIMITS] = {
 	[GC_MAX_USER_HEAPS] = { "max_user_heaps", 1024, 0, UINT_MAX },

@@ -7,6 +7,9 @@
 
 #define GC_MIN_BYTES (256 << 10) /* of a heap */
 
+/* Serves SHMGC_IOC_LIMIT. */
+int gc_limit_get(struct shmgc_limit_args *args);
+
 static inline u64 gc_limit(enum gc_limit_index index)
 {
 	return READ_ONCE(gc_limits[index].value);

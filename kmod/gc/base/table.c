@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "gc/base/table.h"
+#include "gc/gc.h"
 
 #define MIN_BITS 4
 #define MAX_BITS 27
@@ -29,11 +30,11 @@ static struct gc_node **chain_of(struct gc_table *table, u64 key)
 	return bucket_at(table, index_of(key, table->bits));
 }
 
-static struct gc_node *first_with_key(struct gc_node *entry, u64 key)
+static struct gc_node *first_with_key(struct gc_node *node, u64 key)
 {
-	while (entry && entry->key != key)
-		entry = entry->next;
-	return entry;
+	while (node && node->key != key)
+		node = node->next;
+	return node;
 }
 
 struct gc_node *gc_table_find(struct gc_table *table, u64 key)
@@ -46,31 +47,31 @@ void gc_table_prefetch(struct gc_table *table, u64 key)
 	prefetch(*chain_of(table, key));
 }
 
-struct gc_node *gc_table_find_next(struct gc_node *entry)
+struct gc_node *gc_table_find_next(struct gc_node *node)
 {
-	return first_with_key(entry->next, entry->key);
+	return first_with_key(node->next, node->key);
 }
 
 struct gc_node *gc_table_walk(struct gc_table *table, struct gc_cursor *cursor)
 {
-	struct gc_node *entry = cursor->next;
+	struct gc_node *node = cursor->next;
 
-	while (!entry && cursor->bucket < BIT(table->bits) + table->unmoved) {
-		entry = *bucket_at(table, cursor->bucket++);
+	while (!node && cursor->bucket < BIT(table->bits) + table->unmoved) {
+		node = *bucket_at(table, cursor->bucket++);
 		if (!(cursor->bucket % 256))
 			gc_host_yield();
 	}
-	if (entry)
-		cursor->next = entry->next;
-	return entry;
+	if (node)
+		cursor->next = node->next;
+	return node;
 }
 
-static void link_entry(struct gc_table *table, struct gc_node *entry)
+static void link_node(struct gc_table *table, struct gc_node *node)
 {
-	struct gc_node **bucket = chain_of(table, entry->key);
+	struct gc_node **bucket = chain_of(table, node->key);
 
-	entry->next = *bucket;
-	*bucket = entry;
+	node->next = *bucket;
+	*bucket = node;
 }
 
 static void free_old(struct gc_host *host, struct gc_table *table)
@@ -83,11 +84,11 @@ static void free_old(struct gc_host *host, struct gc_table *table)
 
 static void move_chain(struct gc_host *host, struct gc_table *table)
 {
-	struct gc_node *entry = table->old[--table->unmoved], *next;
+	struct gc_node *node = table->old[--table->unmoved], *next;
 
-	for (; entry; entry = next) {
-		next = entry->next;
-		link_entry(table, entry);
+	for (; node; node = next) {
+		next = node->next;
+		link_node(table, node);
 	}
 	if (table->unmoved > PREFETCH_CHAINS)
 		prefetch(table->old[table->unmoved - PREFETCH_CHAINS]);
@@ -113,11 +114,11 @@ static void resize(struct gc_host *host, struct gc_table *table)
 }
 
 void gc_table_insert(struct gc_host *host, struct gc_table *table,
-		     struct gc_node *entry)
+		     struct gc_node *node)
 {
 	unsigned int moves;
 
-	link_entry(table, entry);
+	link_node(table, node);
 	table->count++;
 	/* After a failure, wait for a few more entries before trying again. */
 	if (table->count >= BIT(table->bits) && !(table->count % 8) &&
@@ -127,13 +128,13 @@ void gc_table_insert(struct gc_host *host, struct gc_table *table,
 		move_chain(host, table);
 }
 
-void gc_table_remove(struct gc_table *table, struct gc_node *entry)
+void gc_table_remove(struct gc_table *table, struct gc_node *node)
 {
-	struct gc_node **link = chain_of(table, entry->key);
+	struct gc_node **link = chain_of(table, node->key);
 
-	while (*link != entry)
+	while (*link != node)
 		link = &(*link)->next;
-	*link = entry->next;
+	*link = node->next;
 	table->count--;
 }
 

@@ -23,16 +23,16 @@ struct gc_table {
 
 struct gc_node *gc_table_find(struct gc_table *table, u64 key);
 void gc_table_prefetch(struct gc_table *table, u64 key);
-struct gc_node *gc_table_find_next(struct gc_node *entry);
+struct gc_node *gc_table_find_next(struct gc_node *node);
 void gc_table_insert(struct gc_host *host, struct gc_table *table,
-		     struct gc_node *entry);
-void gc_table_remove(struct gc_table *table, struct gc_node *entry);
+		     struct gc_node *node);
+void gc_table_remove(struct gc_table *table, struct gc_node *node);
 /* After removals, and not during a walk: gives back buckets if few are in use. */
 void gc_table_shrink(struct gc_host *host, struct gc_table *table);
 /* Forgets the entries, which the caller frees. */
 void gc_table_clear(struct gc_host *host, struct gc_table *table);
 
-/* Starts at zero. The entry that it last gave may be freed, but none added. */
+/* Starts at zero. The node that it last gave may be freed, but none added. */
 struct gc_cursor {
 	struct gc_node *next;
 	size_t bucket;

@@ -1,35 +1,93 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the rest of the collector asks of the pacer. */
-#ifndef SHMGC_GC_PACE_H
-#define SHMGC_GC_PACE_H
+/* When the collector should work, and what other folders tell it for deciding that. */
+#ifndef SHMGC_GC_PACE_PACE_H
+#define SHMGC_GC_PACE_PACE_H
 
 #include "gc/base/state.h"
 
+/* The heap must have been laid out. */
+void gc_pace_init(struct gc_heap *heap);
+
+/* Wakes the collector if a collection is due. It follows each refill and drain. */
 void gc_pace(struct gc_heap *heap);
-void gc_pace_note_scan(struct gc_heap *heap, u64 ns);
+/* Says whether enough has been granted and logged in this epoch to end it. */
+bool gc_collection_is_due(struct gc_heap *heap);
+/* Makes the trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
-void gc_precommit_in_job(struct gc_heap *heap);
-bool gc_should_end_slice(struct gc_heap *heap);
+/*
+ * Says whether some thread is waiting for the collector, or allocation is being
+ * throttled. Otherwise, more workers would only take CPUs from the writers.
+ */
 bool gc_is_behind(struct gc_heap *heap);
-u64 gc_slice(struct gc_heap *heap);
+
+/*
+ * Says whether the old generation has grown by 1/@share of itself since @growth's work
+ * was last done, or by twice that if the work freed little.
+ */
 bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
 		  unsigned int share);
+/* Records that @growth's work is done, and began with @before old bytes. */
 void gc_note_shrunk(struct gc_heap *heap, struct gc_growth *growth, u64 before);
 
-/* idle.c */
-void gc_note_activity(struct gc_heap *heap);
-/* Like gc_schedule_idle_collection(), for what can wait until the heap is quiet. */
-void gc_note_root_dropped(struct gc_heap *heap);
-u64 gc_poll_stacks(struct gc_heap *heap);
-void gc_idle_run(struct gc_heap *heap, bool busy);
-void gc_idle_rearm(struct gc_heap *heap);
-void gc_idle_begin_full(struct gc_heap *heap);
-void gc_idle_end_full(struct gc_heap *heap);
+/* Returns the bytes that a trace should scan before it gives way to other work. */
+u64 gc_slice(struct gc_heap *heap);
+/* Says whether the collector has such other work. */
+bool gc_should_end_slice(struct gc_heap *heap);
 
-/* How far writers may get ahead before they are braked, and helpers are called. */
+/* These time a full collection. @ticket is the one that it will meet. */
+void gc_pace_begin_full(struct gc_heap *heap, u64 ticket);
+void gc_pace_end_full(struct gc_heap *heap);
+/* Records that scanning all threads for a view took @ns. */
+void gc_pace_note_scan(struct gc_heap *heap, u64 ns);
+
+/* Serves SHMGC_IOC_FILL. */
+int gc_fill(struct gc_heap *heap, u64 on);
+
+/* Under rings.lock, records the size of the log of the epochs with this @parity. */
+static inline void gc_pace_note_log(struct gc_heap *heap, unsigned int parity,
+				    u64 bytes)
+{
+	WRITE_ONCE(heap->pacer.log_bytes[parity], bytes);
+}
+
+/* Under roots.lock, records that a save has joined the queue (1) or left it (-1). */
+static inline void gc_pace_note_saves(struct gc_heap *heap, int change)
+{
+	WRITE_ONCE(heap->pacer.nr_saves, heap->pacer.nr_saves + change);
+}
+
+/* An allocation that has found no room calls these around its wait for collections. */
+static inline void gc_pace_begin_shortage(struct gc_heap *heap)
+{
+	atomic_inc(&heap->pacer.short_of_room);
+}
+
+static inline void gc_pace_end_shortage(struct gc_heap *heap)
+{
+	atomic_dec(&heap->pacer.short_of_room);
+}
+
+/* A trace's next slice grows with what is promoted, so that it outruns the heap's growth. */
+static inline void gc_pace_note_promoted(struct gc_heap *heap, u64 bytes)
+{
+	heap->pacer.promoted += bytes;
+}
+
+/* What was promoted before a trace began does not lengthen its first slice. */
+static inline void gc_pace_begin_trace(struct gc_heap *heap)
+{
+	heap->pacer.promoted = 0;
+}
+
+static inline void gc_pace_stop(struct gc_heap *heap)
+{
+	WRITE_ONCE(heap->pacer.stopping, true);
+}
+
+/* Returns how far writers may get ahead before they are throttled, and helpers are called. */
 static inline u64 gc_pace_lead(struct gc_heap *heap)
 {
-	return READ_ONCE(heap->pacer.allowance) + heap->pacer.budget;
+	return READ_ONCE(heap->pacer.trigger) + heap->pacer.budget;
 }
 
 static inline bool gc_is_filling(struct gc_heap *heap)

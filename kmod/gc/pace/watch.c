@@ -1,7 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Arming watches, and telling each when its event has happened. */
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/base/table.h"
+#include "gc/gc.h"
+#include "gc/pace/ticket.h"
 #include "gc/pace/watch.h"
-#include "gc/weak/entry.h"
+#include "gc/space/type.h"
+
+#define TABLE_BITS 14
+
+void gc_watches_init(struct gc_heap *heap)
+{
+	mutex_init(&heap->watches.lock);
+	/* Any reader may arm any number of watches, and the creator pays for the table. */
+	heap->watches.armed.max_bits = TABLE_BITS;
+}
 
 static bool is_object_address(struct gc_heap *heap, u64 address)
 {
@@ -57,9 +71,9 @@ static u64 key_for(const struct shmgc_arm_args *args)
 
 static struct gc_watch *first_with(struct gc_heap *heap, u64 key)
 {
-	struct gc_node *entry = gc_table_find(&heap->watches.armed, key);
+	struct gc_node *node = gc_table_find(&heap->watches.armed, key);
 
-	return entry ? container_of(entry, struct gc_watch, node) : NULL;
+	return node ? container_of(node, struct gc_watch, node) : NULL;
 }
 
 static struct gc_watch *next_peer(struct gc_watch *watch)
@@ -113,7 +127,7 @@ int gc_watch_arm(struct gc_heap *heap, struct gc_watch *watch,
 	mutex_unlock(&heap->watches.lock);
 	/* Once it is listed, since a queue is announced only as it stops being empty. */
 	if (args->event == SHMGC_EVENT_FINALIZED &&
-	    gc_final_any(heap, args->value))
+	    gc_type_has_finalized(heap, args->value))
 		gc_watches_finalized(heap, args->value);
 	return 0;
 }
@@ -164,7 +178,6 @@ void gc_watches_finalized(struct gc_heap *heap, u64 type)
 	announce(heap, finalized_key(type), 0);
 }
 
-/* Before the ticket is met, while an allocation that waits for it still shows. */
 void gc_watches_collected(struct gc_heap *heap, bool full, u64 ticket)
 {
 	announce(heap, SHMGC_EVENT_PRESSURE,

@@ -3,18 +3,25 @@
  * Azatchi and Petrank's counting of both generations. Every collection updates all
  * the counts, but a minor one frees only the young.
  */
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/rc/count.h"
+#include "gc/rc/cycles.h"
+#include "gc/rc/reclaim.h"
+#include "gc/view/sweep.h"
 
 /* A detector has to hear of each suspect, so while one runs all are major. */
 static bool is_major(struct gc_heap *heap, bool full)
 {
-	return gc_has_grown(heap, &heap->growth, 2) || full ||
+	return gc_has_grown(heap, &heap->major.growth, 2) || full ||
 	       heap->cycles.phase != GC_IDLE;
 }
 
 static void collect(struct gc_heap *heap, bool full)
 {
-	u64 before = heap->old_bytes;
+	u64 before = heap->space.old_bytes;
 
 	gc_view_take(heap, full);
 	gc_adopt_young(heap);
@@ -28,7 +35,7 @@ static void collect(struct gc_heap *heap, bool full)
 	}
 	gc_reclaim(heap);
 	gc_sweep(heap);
-	gc_note_shrunk(heap, &heap->growth, before);
+	gc_note_shrunk(heap, &heap->major.growth, before);
 	gc_cycles_collect(heap, full);
 }
 

@@ -3,7 +3,13 @@
  * Azatchi and Petrank's best design: trace the young, count the old, and promote
  * in place whatever survives one collection.
  */
+#include "gc/base/state.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/rc/count.h"
+#include "gc/rc/cycles.h"
+#include "gc/rc/reclaim.h"
+#include "gc/view/sweep.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -4,7 +4,13 @@
  * that made it. The rest takes the mutator's colour, and is left to a marker and a
  * sweeper that run at once.
  */
+#include "gc/base/state.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/trace/mark.h"
+#include "gc/trace/vcgc.h"
+#include "gc/trace/young.h"
+#include "gc/view/sweep.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

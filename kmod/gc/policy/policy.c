@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Choosing a policy and a detector by name. */
+#include "gc/base/state.h"
+#include "gc/gc.h"
 #include "gc/policy/policy.h"
+#include "gc/rc/cycles.h"
 
 /* The first is the default. */
 static const struct gc_policy *const policies[] = {
@@ -20,7 +23,6 @@ const char *gc_detector_name(enum gc_detector detector)
 	return detectors[detector];
 }
 
-/* At any time. A run that is under way is finished by its own detector. */
 int gc_detector_choose(struct gc_heap *heap, const char *name)
 {
 	int detector = sysfs_match_string(detectors, name);
@@ -29,7 +31,7 @@ int gc_detector_choose(struct gc_heap *heap, const char *name)
 		return -EOPNOTSUPP;
 	if (detector < 0)
 		return detector;
-	WRITE_ONCE(heap->cycles.chosen, detector);
+	gc_cycles_choose(heap, detector);
 	return 0;
 }
 
@@ -43,9 +45,9 @@ int gc_policy_choose(struct gc_heap *heap, const struct gc_choice *choice)
 			heap->policy = policies[i];
 	if (!heap->policy)
 		return -EINVAL;
-	heap->cycles.chosen = heap->policy->detector;
+	gc_cycles_choose(heap, heap->policy->detector);
 	if (choice->detector && gc_detector_choose(heap, choice->detector))
 		return -EINVAL;
-	heap->cycles.detector = heap->cycles.chosen;
+	gc_cycles_use_chosen(heap);
 	return 0;
 }

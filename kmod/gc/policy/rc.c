@@ -3,7 +3,13 @@
  * Levanoni and Petrank's sliding-view reference counting. There are no
  * generations: a new object is counted like any other, even if it is dead.
  */
+#include "gc/base/state.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/rc/count.h"
+#include "gc/rc/cycles.h"
+#include "gc/rc/reclaim.h"
+#include "gc/view/sweep.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

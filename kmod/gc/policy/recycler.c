@@ -7,7 +7,13 @@
  * The barrier is the coalescing one, which makes the delay safe to leave out. A
  * full collection does so. See docs/user/policies.md.
  */
+#include "gc/base/state.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/rc/count.h"
+#include "gc/rc/cycles.h"
+#include "gc/rc/reclaim.h"
+#include "gc/view/sweep.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -3,9 +3,21 @@
  * The sliding view: what each pointer field held as the last epoch ended, and
  * the roots that make it safe to collect by. See docs/design/protocol.md.
  */
+#include "gc/alloc/retire.h"
+#include "gc/base/counters.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/host.h"
+#include "gc/pace/pace.h"
+#include "gc/policy/take_view.h"
+#include "gc/roots/roots.h"
 #include "gc/save/save.h"
+#include "gc/space/audit.h"
+#include "gc/view/log.h"
+#include "gc/view/snoop.h"
+#include "gc/view/sweep.h"
 #include "gc/weak/entry.h"
-#include "gc/view/card.h"
+#include "gc/weak/process.h"
 
 static void set_snooping(struct gc_heap *heap, bool on)
 {
@@ -19,17 +31,10 @@ static void set_snooping(struct gc_heap *heap, bool on)
 
 static void flip_epoch(struct gc_heap *heap)
 {
-	struct gc_space *space = &heap->space;
-
-	mutex_lock(&space->lock);
-	WRITE_ONCE(heap->epoch, heap->epoch + 1);
-	/* Pairs with the sequences' reads: the marks and the bank are clean. */
-	smp_store_release(&heap->control->epoch, heap->epoch);
-	list_splice_init(&space->granted, &heap->view.young);
-	heap->view.young_objects = space->granted_slots;
-	space->granted_slots = 0;
-	WRITE_ONCE(space->granted_bytes, 0);
-	mutex_unlock(&space->lock);
+	mutex_lock(&heap->space.lock);
+	gc_advance_epoch(heap);
+	gc_view_take_young(heap);
+	mutex_unlock(&heap->space.lock);
 	wake_up_all(&heap->pacer.progress);
 }
 
@@ -68,22 +73,12 @@ void gc_view_take(struct gc_heap *heap, bool full)
 	gc_host_scan_threads(&heap->host);
 	gc_pace_note_scan(heap, gc_host_now() - since);
 	set_snooping(heap, false);
-	gc_weak_end_view(heap);
+	if (gc_weak_end_view(heap))
+		gc_process_references(heap);
 	gc_note_phase(heap, "scan");
 
 	if (gc_is_checked(heap)) {
 		gc_audit(heap, false);
 		gc_note_phase(heap, "audit");
-	}
-}
-
-void gc_view_clean(struct gc_heap *heap, const struct gc_span *span)
-{
-	u64 card = span->start >> SHMGC_CARD_SHIFT;
-	u64 end = card + (gc_span_bytes(span) >> SHMGC_CARD_SHIFT);
-
-	for (; card < end; card += 8) {
-		gc_view_clean_card(heap, card);
-		gc_step(heap);
 	}
 }

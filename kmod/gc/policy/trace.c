@@ -3,7 +3,12 @@
  * Levanoni and Petrank's sliding-view mark and sweep. Every collection traces the
  * whole heap, so the more there is, the less often they come.
  */
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
 #include "gc/policy/policy.h"
+#include "gc/policy/take_view.h"
+#include "gc/trace/mark.h"
+#include "gc/view/sweep.h"
 
 static void collect(struct gc_heap *heap, bool full)
 {

@@ -5,7 +5,29 @@
  * fields of the promoted is also the trace of the young. A policy that counts the
  * young instead adopts them all first.
  */
-#include "gc/rc/cycles.h"
+#include "gc/base/state.h"
+#include "gc/rc/count.h"
+#include "gc/rc/hooks.h"
+#include "gc/rc/reclaim.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/view/card.h"
+#include "gc/view/edge.h"
+#include "gc/view/log.h"
+#include "gc/view/snoop.h"
+#include "gc/weak/entry.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
+
+void gc_counts_init(struct gc_heap *heap)
+{
+	INIT_LIST_HEAD(&heap->counts.deferred.batches);
+}
+
+void gc_counts_destroy(struct gc_heap *heap)
+{
+	gc_log_release(heap, &heap->counts.deferred);
+}
 
 /* What becomes old during a cycle trace is black. */
 static __always_inline void make_old(struct gc_worker *worker,
@@ -48,7 +70,7 @@ static __always_inline bool increment(struct gc_worker *worker,
 
 static void add_root(struct gc_heap *heap, u64 address)
 {
-	struct gc_worker *worker = &heap->leader;
+	struct gc_worker *worker = &heap->work.leader;
 	struct gc_object object;
 
 	if (!gc_resolve(heap, address, &object) || !reach(worker, object))
@@ -57,18 +79,17 @@ static void add_root(struct gc_heap *heap, u64 address)
 	gc_cycles_referenced(worker, object);
 }
 
-static void add_tied(struct gc_worker *worker, struct gc_object object)
+static void add_weak_end(struct gc_worker *worker, struct gc_object object)
 {
 	if (increment(worker, object))
 		gc_cycles_referenced(worker, object);
 }
 
-/* Replaces the last view's roots, which may have been all that held an object. */
 void gc_count_roots(struct gc_heap *heap)
 {
 	gc_set_move(heap, GC_ROOTS, GC_SUSPECTS);
 	gc_snoop_harvest(heap, add_root);
-	gc_weak_update(heap, add_tied, gc_decrement);
+	gc_weak_update(heap, add_weak_end, gc_decrement);
 }
 
 /*
@@ -81,7 +102,7 @@ static unsigned int count_card(struct gc_worker *worker,
 			       struct gc_span **span)
 {
 	unsigned int fields = gc_open_record(worker, record, span), lost;
-	u64 card = record->entry.key, now[SHMGC_CARD_WORDS];
+	u64 card = record->node.key, now[SHMGC_CARD_WORDS];
 	u8 *counted;
 
 	if (!fields)
@@ -132,7 +153,6 @@ static void count_increment(struct gc_worker *worker, struct gc_record *record)
 			record->words[i] = 0;
 }
 
-/* Half of gc_count_updates(). It leaves only the decrements in the records. */
 void gc_count_increments(struct gc_heap *heap)
 {
 	gc_run_on_log(heap, &heap->view.log, count_increment);
@@ -140,7 +160,7 @@ void gc_count_increments(struct gc_heap *heap)
 
 void gc_defer_decrements(struct gc_heap *heap)
 {
-	list_splice_init(&heap->view.log.batches, &heap->deferred.batches);
+	gc_log_move(&heap->view.log, &heap->counts.deferred);
 }
 
 static void visit_record(struct gc_worker *worker, struct gc_record *record)
@@ -159,12 +179,11 @@ static void visit_records(struct gc_worker *worker)
 	gc_log_work(worker, visit_record);
 }
 
-/* Calls @fn on the target of each decrement that has been put off. */
 void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn)
 {
 	struct gc_job job = {
 		.work = visit_records,
-		.list = &heap->deferred.batches,
+		.list = &heap->counts.deferred.batches,
 		.visit_object = fn,
 	};
 
@@ -174,7 +193,7 @@ void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn)
 void gc_count_decrements(struct gc_heap *heap)
 {
 	gc_visit_deferred(heap, gc_decrement);
-	gc_log_release(heap, &heap->deferred);
+	gc_log_release(heap, &heap->counts.deferred);
 }
 
 static __always_inline void count_object(struct gc_worker *worker,
@@ -223,7 +242,6 @@ static void adopt_span(struct gc_worker *worker, struct gc_span *span)
 		make_old(worker, span, word, gc_bitmap(span, GC_NEW)[word]);
 }
 
-/* Makes every young slot an old object, dead or alive, with a count of zero. */
 void gc_adopt_young(struct gc_heap *heap)
 {
 	gc_run_on_young(heap, adopt_span);
@@ -246,7 +264,6 @@ static void count_as_suspects(struct gc_worker *worker, struct gc_span *span)
 	count_span(worker, span, GC_SUSPECTS);
 }
 
-/* Counts the fields of the adopted, and suspects them all. */
 void gc_count_adopted(struct gc_heap *heap)
 {
 	gc_run_on_young(heap, count_as_suspects);
@@ -257,7 +274,6 @@ static void count_as_roots(struct gc_worker *worker, struct gc_span *span)
 	count_span(worker, span, GC_ROOTS);
 }
 
-/* Likewise, but they are held like roots, and so suspected one epoch later. */
 void gc_root_adopted(struct gc_heap *heap)
 {
 	gc_run_on_young(heap, count_as_roots);

@@ -1,87 +1,29 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * Between counting and the cycle detectors. A detector runs in slices, while
- * collections go on changing the counts, and these hooks tell it of that. Each
- * needs the object's span locked.
- */
-#ifndef SHMGC_GC_CYCLES_H
-#define SHMGC_GC_CYCLES_H
+/* Cycle detection, as a policy that counts sees it. */
+#ifndef SHMGC_GC_RC_CYCLES_H
+#define SHMGC_GC_RC_CYCLES_H
 
-#include "gc/rc/count.h"
+#include "gc/base/state.h"
 
-/* cycles.c */
-void gc_cycles_cut(struct gc_heap *heap, bool marked);
-void gc_cycles_free(struct gc_heap *heap);
-
-/* mscd.c */
-void gc_mscd_start(struct gc_heap *heap);
-bool gc_mscd_resume(struct gc_heap *heap);
-void gc_mscd_make_grey(struct gc_worker *worker, struct gc_object object);
-
-/* trial.c */
-void gc_trial_start(struct gc_heap *heap);
-bool gc_trial_resume(struct gc_heap *heap);
-void gc_trial_acquit(struct gc_worker *worker, struct gc_object object);
-
-static inline bool gc_is_tracing(const struct gc_heap *heap)
+/* Chooses the detector for the next run. Any thread may call it. */
+static inline void gc_cycles_choose(struct gc_heap *heap,
+				    enum gc_detector detector)
 {
-	return heap->cycles.phase == GC_TRACING;
+	WRITE_ONCE(heap->cycles.chosen, detector);
 }
 
-/* For the delta test. */
-static inline bool gc_is_watching(const struct gc_heap *heap)
+/* Puts the chosen detector in use. No run may be under way. */
+static inline void gc_cycles_use_chosen(struct gc_heap *heap)
 {
-	return heap->cycles.phase >= GC_SIGMA_PREPARATION;
+	heap->cycles.detector = READ_ONCE(heap->cycles.chosen);
 }
 
 /*
- * A C pointer can point at any type, so only a type without pointers is known to
- * be acyclic. Even such an object needs a trace if its count is stuck.
+ * Starts a run if one is due, or if the collection is @full. It is the last step of a
+ * collection that has left no suspects.
  */
-static inline bool gc_is_acyclic(struct gc_object object)
-{
-	return !object.span->has_pointers &&
-	       READ_ONCE(*gc_count(object)) < GC_STUCK;
-}
-
-/* After a reference to @object was counted, or taken out of its count. */
-static __always_inline void gc_cycles_changed(struct gc_worker *worker,
-					      struct gc_object object)
-{
-	if (unlikely(*gc_count(object) >= GC_STUCK) &&
-	    gc_is_tracing(worker->heap))
-		*gc_count(object) = GC_RECOUNT_FAILED;
-	if (unlikely(gc_is_watching(worker->heap)))
-		gc_trial_acquit(worker, object);
-}
-
-/* Something holds @object that the detector may not have seen. */
-static inline void gc_cycles_referenced(struct gc_worker *worker,
-					struct gc_object object)
-{
-	if (gc_is_tracing(worker->heap))
-		gc_mscd_make_grey(worker, object);
-	if (gc_is_watching(worker->heap))
-		gc_trial_acquit(worker, object);
-}
-
-/* For a suspect that is still referred to. Returns true if it is a candidate. */
-static inline bool gc_cycles_survived(struct gc_worker *worker,
-				      struct gc_object object)
-{
-	struct gc_cycles *cycles = &worker->heap->cycles;
-
-	gc_cycles_referenced(worker, object);
-	/* A root is suspected again by the next collection. */
-	if (gc_is_acyclic(object) || gc_test(object, GC_ROOTS) ||
-	    READ_ONCE(cycles->unlisted))
-		return false;
-	if (cycles->detector == GC_BACKUP_TRACE) {
-		WRITE_ONCE(cycles->unlisted, true);
-		return false;
-	}
-	gc_set_add(worker, GC_CANDIDATES, object);
-	return true;
-}
+void gc_cycles_collect(struct gc_heap *heap, bool full);
+/* Does a slice of the run, if there is one, and says whether to do another. */
+bool gc_cycles_resume(struct gc_heap *heap);
 
 #endif

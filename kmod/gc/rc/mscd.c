@@ -10,25 +10,19 @@
  * The backup trace is the same without those savings. Its fix-up set is all that
  * loses a reference, it marks acyclic objects too, and it sweeps the whole heap.
  */
-#include "gc/rc/cycles.h"
-
-static __always_inline void make_grey(struct gc_worker *worker,
-				      struct gc_object object)
-{
-	if (gc_is_acyclic(object) &&
-	    worker->heap->cycles.detector != GC_BACKUP_TRACE)
-		return;
-	if (!gc_try_mark(worker, object))
-		return;
-	gc_set_remove(worker, GC_CANDIDATES, object);
-	if (object.span->has_pointers)
-		gc_push(worker, GC_GREY, object);
-}
-
-void gc_mscd_make_grey(struct gc_worker *worker, struct gc_object object)
-{
-	make_grey(worker, object);
-}
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
+#include "gc/rc/count.h"
+#include "gc/rc/dead.h"
+#include "gc/rc/hooks.h"
+#include "gc/rc/mscd.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/view/edge.h"
+#include "gc/weak/entry.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 static void tally(struct gc_worker *worker, struct gc_object object)
 {
@@ -44,7 +38,7 @@ static __always_inline void trace_edge(struct gc_worker *worker,
 {
 	if (unlikely(child.span->nr_stuck))
 		tally(worker, child);
-	make_grey(worker, child);
+	gc_make_grey(worker, child);
 }
 
 void gc_mscd_start(struct gc_heap *heap)
@@ -96,7 +90,7 @@ static void repair_counts(struct gc_worker *worker, struct gc_span *span)
 			span->nr_stuck--;
 			if (!*count)
 				gc_set_add(worker, GC_SUSPECTS, object);
-			atomic64_inc(&worker->heap->stats.counts_repaired);
+			gc_note_count_repaired(worker->heap);
 		}
 	}
 }
@@ -107,7 +101,6 @@ static void clean_up(struct gc_worker *worker, struct gc_span *span)
 	bitmap_zero(gc_bitmap(span, GC_MARKED), span->nr_slots);
 }
 
-/* Does a slice of the trace, and says whether more is left. */
 bool gc_mscd_resume(struct gc_heap *heap)
 {
 	struct gc_job job = {

@@ -3,7 +3,16 @@
  * Freeing by the counts. Only one worker can find an object unheld: whoever pops
  * it from the suspects in that state, or takes its last reference away.
  */
-#include "gc/rc/cycles.h"
+#include "gc/base/state.h"
+#include "gc/rc/count.h"
+#include "gc/rc/hooks.h"
+#include "gc/rc/reclaim.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/view/edge.h"
+#include "gc/view/sweep.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 /* Returns false for a count that was zero, which only a bad writer can cause. */
 static __always_inline bool decrement(struct gc_worker *worker,
@@ -68,7 +77,6 @@ static void reclaim_suspects(struct gc_worker *worker)
 	atomic64_add(listed, &worker->heap->cycles.listed);
 }
 
-/* Frees the suspects that nothing holds, and then what only they held. */
 void gc_reclaim(struct gc_heap *heap)
 {
 	gc_run_on_set(heap, GC_SUSPECTS, reclaim_suspects);
@@ -102,7 +110,6 @@ static void reclaim_adopted(struct gc_worker *worker)
 	gc_release_young(worker, claim_young, release_young);
 }
 
-/* Frees only what has just been adopted. The other suspects remain so. */
 void gc_reclaim_young(struct gc_heap *heap)
 {
 	gc_run_young_release(heap, reclaim_adopted);

@@ -12,7 +12,19 @@
  * then until an epoch has passed, the delta test acquits any whose references
  * change. See docs/design/trial-deletion.md.
  */
-#include "gc/rc/cycles.h"
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/host.h"
+#include "gc/pace/pace.h"
+#include "gc/rc/count.h"
+#include "gc/rc/dead.h"
+#include "gc/rc/hooks.h"
+#include "gc/rc/trial.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/view/edge.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 /*
  * Over an object, where a trace makes one. With slices no larger than a trace's, a
@@ -38,8 +50,8 @@ static bool make_inner_counts(struct gc_worker *worker, struct gc_span *span)
 }
 
 /* Without an exact count, or memory for an inner one, it takes a trace to tell. */
-static __always_inline bool accuse(struct gc_worker *worker,
-				   struct gc_object object)
+static __always_inline bool put_on_trial(struct gc_worker *worker,
+					 struct gc_object object)
 {
 	struct gc_span *span = object.span;
 
@@ -55,21 +67,20 @@ static __always_inline bool accuse(struct gc_worker *worker,
 	return true;
 }
 
-static void accuse_candidates(struct gc_worker *worker)
+static void put_candidates_on_trial(struct gc_worker *worker)
 {
 	struct gc_object object;
 
 	while (gc_set_pop(worker, GC_CANDIDATES, &object))
-		accuse(worker, object);
+		put_on_trial(worker, object);
 }
 
-/* Later candidates wait for the next run, even if this one reaches them. */
 void gc_trial_start(struct gc_heap *heap)
 {
 	heap->cycles.phase = GC_MARK_GREY;
 	heap->cycles.short_of_memory = false;
 	atomic64_set(&heap->cycles.prepared, 0);
-	gc_run_on_set(heap, GC_CANDIDATES, accuse_candidates);
+	gc_run_on_set(heap, GC_CANDIDATES, put_candidates_on_trial);
 }
 
 static __always_inline void count_inner(struct gc_worker *worker,
@@ -82,10 +93,10 @@ static __always_inline void count_inner(struct gc_worker *worker,
 	*inner += *inner < U8_MAX;
 }
 
-static __always_inline void accuse_child(struct gc_worker *worker,
-					 struct gc_object child)
+static __always_inline void mark_child_grey(struct gc_worker *worker,
+					    struct gc_object child)
 {
-	if (accuse(worker, child))
+	if (put_on_trial(worker, child))
 		count_inner(worker, child);
 }
 
@@ -94,25 +105,9 @@ static void mark_grey(struct gc_worker *worker)
 	struct gc_object object;
 
 	while (gc_pop(worker, GC_GREY, &object)) {
-		gc_visit_children(worker, object, false, accuse_child);
+		gc_visit_children(worker, object, false, mark_child_grey);
 		worker->scanned += object.span->shape.size;
 	}
-}
-
-static __always_inline void acquit(struct gc_worker *worker,
-				   struct gc_object object)
-{
-	if (!gc_test(object, GC_MARKED))
-		return;
-	gc_lock_span(worker, object.span);
-	if (__test_and_clear_bit(object.slot,
-				 gc_bitmap(object.span, GC_MARKED)))
-		gc_push(worker, GC_GREY, object);
-}
-
-void gc_trial_acquit(struct gc_worker *worker, struct gc_object object)
-{
-	acquit(worker, object);
 }
 
 static void scan_black(struct gc_worker *worker)
@@ -120,36 +115,36 @@ static void scan_black(struct gc_worker *worker)
 	struct gc_object object;
 
 	while (gc_pop(worker, GC_GREY, &object)) {
-		gc_visit_children(worker, object, false, acquit);
+		gc_visit_children(worker, object, false, gc_acquit);
 		worker->scanned += object.span->shape.size;
 	}
 }
 
-static __always_inline void judge(struct gc_worker *worker,
-				  struct gc_object object)
+static __always_inline void test_counts(struct gc_worker *worker,
+					struct gc_object object)
 {
 	u8 count = *gc_count(object);
 
 	if (count != object.span->inner[object.slot] || count >= GC_STUCK ||
 	    gc_test(object, GC_ROOTS))
-		acquit(worker, object);
+		gc_acquit(worker, object);
 }
 
 /* Leaves the inner counts zero, for the sigma test. */
-static void judge_span(struct gc_worker *worker, struct gc_span *span)
+static void test_span(struct gc_worker *worker, struct gc_span *span)
 {
 	if (!span->inner)
 		return;
-	gc_visit_slots(worker, span, GC_MARKED, judge);
+	gc_visit_slots(worker, span, GC_MARKED, test_counts);
 	memset(span->inner, 0, span->nr_slots);
 	worker->scanned += span->nr_slots;
 }
 
-static void judge_all(struct gc_worker *worker)
+static void test_all(struct gc_worker *worker)
 {
 	do {
 		scan_black(worker);
-	} while (gc_walk_chunk(worker, judge_span));
+	} while (gc_walk_chunk(worker, test_span));
 }
 
 static __always_inline void count_if_on_trial(struct gc_worker *worker,
@@ -181,7 +176,7 @@ static void prepare_all(struct gc_worker *worker)
 		;
 }
 
-static void list_guilty(struct gc_worker *worker, struct gc_span *span)
+static void list_white(struct gc_worker *worker, struct gc_span *span)
 {
 	u32 word;
 
@@ -205,12 +200,12 @@ static void collect_white(struct gc_heap *heap)
 	u64 freed = stats->cycle_objects_freed,
 	    tested = atomic64_read(&heap->cycles.prepared);
 
-	gc_run_on_spans(heap, list_guilty);
+	gc_run_on_spans(heap, list_white);
 	gc_cycles_cut(heap, true);
 	gc_cycles_free(heap);
 	freed = stats->cycle_objects_freed - freed;
 	gc_stat_add(&stats->objects_acquitted, tested - min(tested, freed));
-	WRITE_ONCE(stats->objects_on_trial, 0);
+	gc_stat_set(&stats->objects_on_trial, 0);
 }
 
 /* Does one phase, or a slice of it. Returns true if it is time for the next. */
@@ -218,16 +213,16 @@ static bool run_phase(struct gc_heap *heap, u64 quota)
 {
 	static const struct gc_job jobs[] = {
 		[GC_MARK_GREY] = { .work = mark_grey, .set = GC_GREY },
-		[GC_SCAN] = { .work = judge_all, .set = GC_GREY },
+		[GC_SCAN] = { .work = test_all, .set = GC_GREY },
 		[GC_SIGMA_PREPARATION] = { .work = prepare_all },
-		[GC_SIGMA_TEST] = { .work = judge_all, .set = GC_GREY },
+		[GC_SIGMA_TEST] = { .work = test_all, .set = GC_GREY },
 		[GC_DELTA_TEST] = { .work = scan_black, .set = GC_GREY },
 	};
 	struct gc_cycles *cycles = &heap->cycles;
 	struct gc_job job = jobs[cycles->phase];
 
 	job.quota = quota;
-	if (job.work == judge_all || job.work == prepare_all)
+	if (job.work == test_all || job.work == prepare_all)
 		job.walk = &cycles->walk;
 	if (!gc_run_job(heap, &job))
 		return false;
@@ -252,8 +247,8 @@ static bool resume_concurrent(struct gc_heap *heap)
 		if (!run_phases(heap, GC_DELTA_TEST, quota))
 			return true;
 		cycles->epoch = heap->epoch;
-		WRITE_ONCE(heap->stats.objects_on_trial,
-			   atomic64_read(&cycles->prepared));
+		gc_stat_set(&heap->stats.objects_on_trial,
+			    atomic64_read(&cycles->prepared));
 	}
 	if (atomic64_read(&cycles->prepared) && cycles->epoch == heap->epoch)
 		return false;
@@ -263,7 +258,6 @@ static bool resume_concurrent(struct gc_heap *heap)
 	return false;
 }
 
-/* Does a slice of the run, and says whether more can be done in this epoch. */
 bool gc_trial_resume(struct gc_heap *heap)
 {
 	if (heap->cycles.detector == GC_TRIAL_DELETION)

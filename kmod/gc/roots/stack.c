@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding and reading all that holds a thread's locals. */
+#include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/roots/arch/x86/frame.h"
+#include "gc/roots/poll.h"
 #include "gc/roots/stack.h"
 
 /* For a stack that is neither the thread's own nor declared. */
@@ -37,26 +41,24 @@ int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 }
 
 /* A pointer just past an object's end may be all that is left of it. */
-static void shade_word(struct gc_heap *heap, unsigned long word)
+static void snoop_word(struct gc_heap *heap, unsigned long word)
 {
 	gc_snoop(heap, word);
 	gc_snoop(heap, word - 1);
 }
 
-/* For a thread that still holds the @words that an earlier scan found. */
 void gc_scan_recall(struct gc_heap *heap, const unsigned long *words,
 		    size_t count)
 {
 	for (; count--; words++) {
-		heap->idle.locals += gc_digest(*words);
-		shade_word(heap, *words);
+		heap->stacks.digest += gc_digest(*words);
+		snoop_word(heap, *words);
 	}
 }
 
-/* The last try is the one that counts. */
 void gc_scan_accept(struct gc_scan *scan)
 {
-	scan->heap->idle.locals += scan->digest;
+	scan->heap->stacks.digest += scan->digest;
 }
 
 static void scan_buffer(struct gc_scan *scan, size_t count)
@@ -67,7 +69,7 @@ static void scan_buffer(struct gc_scan *scan, size_t count)
 	for (word = scan->buffer; count--; word++) {
 		if (gc_offset(heap, *word) > heap->layout.max_bytes)
 			continue;
-		shade_word(heap, *word);
+		snoop_word(heap, *word);
 		scan->digest += gc_digest(*word);
 		if (scan->nr_found < GC_FOUND_WORDS)
 			scan->found[scan->nr_found] = *word;
@@ -233,7 +235,6 @@ static int scan_stacks(struct gc_scan *scan,
 	return ret;
 }
 
-/* The buffer starts with the thread's registers. */
 int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
 {
 	struct shmgc_stacks declared = {};

@@ -1,31 +1,33 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Finding a thread's locals, given its registers. The host keeps the thread from
- * running, or notices that it ran. docs/design/roots.md has the reasoning.
+ * The scanner: it finds and snoops a thread's locals, given its registers. The host
+ * calls it from gc_host_scan_threads(), and either keeps the thread from running
+ * meanwhile, or notices that it ran and tries again. docs/design/roots.md has the
+ * reasoning.
  */
-#ifndef SHMGC_GC_STACK_H
-#define SHMGC_GC_STACK_H
+#ifndef SHMGC_GC_ROOTS_STACK_H
+#define SHMGC_GC_ROOTS_STACK_H
 
-#include "gc/gc.h"
+#include "gc/roots/arch/x86/frame.h"
 
-#define GC_SCAN_WORDS 2048 /* enough for any CPU's registers */
 #define GC_FOUND_WORDS 1024
-#define GC_RED_ZONE 128
-/* These registers come first in either host's list. */
-#define GC_CALLEE_SAVED 6
 
-/* The host fills in all but what is found. */
+/* One try at scanning one thread. */
 struct gc_scan {
+	/* The host puts the registers here. The scanner then reads stacks into it. */
 	unsigned long buffer[GC_SCAN_WORDS];
+
+	/* The scanner's results. */
 	unsigned long found[GC_FOUND_WORDS]; /* pointers into the heap */
-	size_t nr_found; /* may be more than were kept */
-	u64 digest; /* of them all */
-	bool elsewhere; /* found to be off its own stack */
+	size_t nr_found; /* may be more than @found has room for */
+	u64 digest; /* of all of them */
+	bool elsewhere; /* the thread is not on its own stack */
+
+	/* The host sets these. */
 	struct gc_heap *heap;
 	size_t budget; /* bytes that may still be read */
-
 	unsigned long sp;
-	unsigned long below; /* bytes under sp that may be in use */
+	unsigned long below; /* bytes under @sp that may be in use */
 	unsigned long thread_pointer;
 	long stacks_offset; /* from SHMGC_IOC_SETUP, or 0 */
 	unsigned long first_stack_end; /* of the process's first thread */
@@ -38,22 +40,22 @@ struct gc_frame {
 	unsigned long interrupted_sp;
 };
 
-/* stack.c. These fail with the host's errors, and E2BIG at the budget's end. */
+/*
+ * The functions that read fail with the errors of gc_host_read(), and with E2BIG once the
+ * budget is spent.
+ */
+
+/* Snoops the @nr_registers words in the buffer, and then all of the thread's stacks. */
 int gc_scan_locals(struct gc_scan *scan, size_t nr_registers);
+/* Snoops the words in one more range of the thread's memory. */
 int gc_scan_range(struct gc_scan *scan, unsigned long start, unsigned long end);
+/* Copies from the thread's memory, across pages, and snoops nothing. */
 int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size);
+/* Adds a try's digest to the heap's. The host calls it for a thread's last try alone. */
 void gc_scan_accept(struct gc_scan *scan);
+/* Snoops the @words that an earlier scan found, for a thread that has not run since. */
 void gc_scan_recall(struct gc_heap *heap, const unsigned long *words,
 		    size_t count);
-
-/* x86.c. A frame is this far below its vector registers, which are aligned. */
-#define GC_FRAME_BYTES 456
-#define GC_VECTORS_ALIGN 64
-
-size_t gc_frame_find(const unsigned long *words, size_t count,
-		     unsigned long address);
-int gc_frame_read(struct gc_scan *scan, unsigned long address,
-		  struct gc_frame *frame);
 
 #endif

@@ -6,14 +6,25 @@
  * no pointer. Finding what reaches what is left to the caller.
  *
  * A view does not know whose its roots are. So each process is scanned once more,
- * alone, into the snoop map, which is idle between views. By then it may hold only
+ * alone, into the snoop map, which is idle between views. By then it may temp only
  * a newborn, or an object that was linked to the rest after the view. So newborns
  * are listed too, and a field that has changed is listed with both its values.
  */
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/roots/pins.h"
+#include "gc/roots/poll.h"
+#include "gc/save/census.h"
 #include "gc/save/save.h"
-#include "shmgc_census.h"
-#include "gc/weak/entry.h"
+#include "gc/space/object.h"
+#include "gc/space/pages.h"
+#include "gc/space/span.h"
+#include "gc/space/type.h"
 #include "gc/view/card.h"
+#include "gc/view/snoop.h"
+#include "gc/weak/entry.h"
+#include "shmgc_census.h"
 
 #define RECORD_WORDS ((PAGE_SIZE - sizeof(struct shmgc_census_record)) / 8)
 #define EDGES_REACH (8 * BIT_ULL(64 - SHMGC_CENSUS_TARGET_BITS)) /* in bytes */
@@ -117,28 +128,30 @@ static void put_names(struct gc_census *census)
 	}
 }
 
-static void put_shaded(struct gc_heap *heap, u64 address)
+static void put_snooped(struct gc_heap *heap, u64 address)
 {
-	put_word(heap->saving->census, address);
+	put_word(heap->saves.serving->census, address);
 }
 
 struct gc_save *gc_census_under_way(const struct gc_heap *heap)
 {
-	return heap->saving && heap->saving->census ? heap->saving : NULL;
+	struct gc_save *save = heap->saves.serving;
+
+	return save && save->census ? save : NULL;
 }
 
 /* The host has just scanned the threads of this process, and of no other. */
 void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins)
 {
-	struct gc_census *census = heap->saving->census;
+	struct gc_census *census = heap->saves.serving->census;
 
 	if (census->save->err)
 		return;
 	begin_record(census, SHMGC_CENSUS_STACKS, pid, 0);
-	gc_snoop_harvest(heap, put_shaded);
+	gc_snoop_harvest(heap, put_snooped);
 	begin_record(census, SHMGC_CENSUS_PINS, pid, 0);
 	gc_pins_snoop(heap, pins);
-	gc_snoop_harvest(heap, put_shaded);
+	gc_snoop_harvest(heap, put_snooped);
 }
 
 static void put_processes(struct gc_census *census)
@@ -157,16 +170,16 @@ static void put_finalized(struct gc_census *census)
 {
 	struct gc_heap *heap = census->heap;
 	struct gc_object object;
-	struct gc_weak_entry *tie;
+	struct gc_weak_entry *entry;
 
-	list_for_each_entry(tie, &heap->ties.kept, link) {
+	list_for_each_entry(entry, &heap->weak.kept, link) {
 		gc_step(heap);
-		if (!gc_weak_entry_is_queued(tie) ||
-		    !gc_resolve(heap, gc_weak_entry_object(tie), &object))
+		if (!gc_weak_entry_is_queued(entry) ||
+		    !gc_resolve(heap, gc_weak_entry_object(entry), &object))
 			continue;
 		begin_record(census, SHMGC_CENSUS_FINALIZED,
 			     object.span->shape.type->by_id.key, 0);
-		put_word(census, gc_weak_entry_object(tie));
+		put_word(census, gc_weak_entry_object(entry));
 	}
 }
 
@@ -194,7 +207,7 @@ static void put_card(struct gc_census *census, struct gc_span *span, u64 card,
 	if (fields && span->nr_old < span->nr_slots)
 		old &= gc_old_words(span, card);
 	if (old)
-		gc_view_read(&heap->leader, card, old, view);
+		gc_view_read(&heap->work.leader, card, old, view);
 	for (fields = granted ? fields : old; fields; fields &= fields - 1) {
 		unsigned int i = __ffs(fields);
 		u64 field = gc_address(heap, start + i * 8ULL);
@@ -283,7 +296,6 @@ static void put_all(struct gc_census *census)
 	flush(census);
 }
 
-/* Runs on the collector, between collections. A failure is left in @save. */
 void gc_census(struct gc_heap *heap, struct gc_save *save)
 {
 	struct gc_census census = { .heap = heap, .save = save };

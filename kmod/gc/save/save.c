@@ -3,12 +3,29 @@
  * Requests for a snapshot or a census. The collector serves one after each
  * collection, from that collection's view, and needs nothing of the saver meanwhile.
  */
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/precommit.h"
+#include "gc/roots/names.h"
 #include "gc/save/save.h"
-#include "gc/view/card.h"
+
+void gc_saves_init(struct gc_heap *heap)
+{
+	INIT_LIST_HEAD(&heap->saves.queue);
+}
+
+static void dequeue(struct gc_heap *heap, struct gc_save *save)
+{
+	lockdep_assert_held(&heap->roots.lock);
+	list_del_init(&save->link);
+	gc_pace_note_saves(heap, -1);
+}
 
 static bool is_done(struct gc_save *save)
 {
-	/* Pairs with gc_save_finish(): the file is whole. */
+	/* Pairs with gc_save_end(): the file is whole. */
 	return smp_load_acquire(&save->done);
 }
 
@@ -17,7 +34,7 @@ static void abandon(struct gc_heap *heap, struct gc_save *save)
 	mutex_lock(&heap->roots.lock);
 	WRITE_ONCE(save->abandoned, true);
 	if (!list_empty(&save->link)) {
-		list_del_init(&save->link);
+		dequeue(heap, save);
 		save->users--;
 	}
 	mutex_unlock(&heap->roots.lock);
@@ -29,7 +46,8 @@ int gc_save(struct gc_heap *heap, struct gc_save *save)
 
 	save->users = 2;
 	mutex_lock(&heap->roots.lock);
-	list_add_tail(&save->link, &heap->roots.saves);
+	list_add_tail(&save->link, &heap->saves.queue);
+	gc_pace_note_saves(heap, 1);
 	mutex_unlock(&heap->roots.lock);
 	gc_host_wake(&heap->host);
 
@@ -51,16 +69,15 @@ void gc_save_put(struct gc_heap *heap, struct gc_save *save)
 		gc_host_save_free(save);
 }
 
-/* Takes the oldest request, for the collection that must follow. */
 bool gc_save_begin(struct gc_heap *heap)
 {
 	mutex_lock(&heap->roots.lock);
-	heap->saving = list_first_entry_or_null(&heap->roots.saves,
-						struct gc_save, link);
-	if (heap->saving)
-		list_del_init(&heap->saving->link);
+	heap->saves.serving = list_first_entry_or_null(&heap->saves.queue,
+						       struct gc_save, link);
+	if (heap->saves.serving)
+		dequeue(heap, heap->saves.serving);
 	mutex_unlock(&heap->roots.lock);
-	return heap->saving;
+	return heap->saves.serving;
 }
 
 void *gc_save_alloc(struct gc_save *save, size_t size)
@@ -76,7 +93,6 @@ void *gc_save_alloc(struct gc_save *save, size_t size)
 	return memory;
 }
 
-/* Within one page of the file. This is also where a long walk lets others on. */
 void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 		   const void *bytes, size_t size)
 {
@@ -129,7 +145,7 @@ static bool try_flip(struct gc_heap *heap, struct gc_save *save,
  */
 void gc_save_flip(struct gc_heap *heap, void (*flip)(struct gc_heap *heap))
 {
-	struct gc_save *save = heap->saving;
+	struct gc_save *save = heap->saves.serving;
 
 	while (save && !save->err) {
 		if (try_flip(heap, save, flip))
@@ -141,17 +157,11 @@ void gc_save_flip(struct gc_heap *heap, void (*flip)(struct gc_heap *heap))
 	flip(heap);
 }
 
-void gc_save_finish(struct gc_heap *heap)
+void gc_save_end(struct gc_heap *heap)
 {
-	struct gc_save *save = heap->saving;
+	struct gc_save *save = heap->saves.serving;
 
-	if (!save)
-		return;
-	if (save->is_census)
-		gc_census(heap, save);
-	else
-		gc_copy(heap, save);
-	heap->saving = NULL;
+	heap->saves.serving = NULL;
 	gc_note_phase(heap, "save");
 	gc_host_free(&save->host, save->names, save->names_capacity);
 	/* Pairs with is_done(). */

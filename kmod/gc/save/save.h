@@ -1,15 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Writing a view to a file. save.c takes the requests and the names. copy.c writes
- * the body of a snapshot, and census.c a census.
+ * What a snapshot and a census share. Each writes one view to a file. gc.h has struct
+ * gc_save.
  */
-#ifndef SHMGC_GC_SAVE_H
-#define SHMGC_GC_SAVE_H
+#ifndef SHMGC_GC_SAVE_SAVE_H
+#define SHMGC_GC_SAVE_SAVE_H
 
 #include "gc/base/state.h"
+#include "gc/gc.h"
 #include "shmgc_snapshot.h"
 
-/* These lie in a row, each as the file has it but for the root's address. */
+/*
+ * A named root, as of the view. save->names has them in a row, each as a snapshot's file
+ * has it, except that @root has the object's address in the heap.
+ */
 struct gc_saved_name {
 	struct shmgc_snapshot_root root;
 	char name[];
@@ -20,25 +24,22 @@ static inline size_t gc_saved_name_size(size_t length)
 	return sizeof(struct gc_saved_name) + round_up(length + 1, 8);
 }
 
-/* For the collector: before a collection, in its view, and after it. */
+void gc_saves_init(struct gc_heap *heap);
+
+/* Takes the oldest save off the queue, if there is one. A collection must then follow. */
 bool gc_save_begin(struct gc_heap *heap);
+/* Calls @flip to end the epoch, and copies the names at that instant for any such save. */
 void gc_save_flip(struct gc_heap *heap, void (*flip)(struct gc_heap *heap));
-void gc_save_finish(struct gc_heap *heap);
+/* Tells the saver that its file is written. */
+void gc_save_end(struct gc_heap *heap);
 
-/* Only a hint, without the lock. A new request also wakes the collector. */
-static inline bool gc_save_is_awaited(struct gc_heap *heap)
-{
-	return !list_empty(&heap->roots.saves);
-}
-
-/* For the next two. A failure is left in @save. */
+/* Allocates on the saver's account. A failure returns NULL, and sets save->err. */
 void *gc_save_alloc(struct gc_save *save, size_t size);
+/*
+ * Writes within one page of the file. A failure sets save->err. A save takes long, so this
+ * also precommits pages and yields the CPU.
+ */
 void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 		   const void *bytes, size_t size);
 
-/* copy.c */
-void gc_copy(struct gc_heap *heap, struct gc_save *save);
-
-/* census.c */
-void gc_census(struct gc_heap *heap, struct gc_save *save);
 #endif

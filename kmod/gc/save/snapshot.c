@@ -6,9 +6,17 @@
  * spans. Tospace is written only once, as the scan passes. What lies between
  * the scan and the free pointer is a queue of the originals.
  */
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
 #include "gc/save/save.h"
-#include "gc/weak/entry.h"
+#include "gc/save/snapshot.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/space/type.h"
 #include "gc/view/card.h"
+#include "gc/weak/calls.h"
+#include "shmgc_snapshot.h"
 
 #define BATCH_OBJECTS 254
 
@@ -187,7 +195,7 @@ static void scan_card(struct copy *copy, struct gc_span *span, u64 card,
 	if (span->has_pointers)
 		fields = words & gc_pointer_words(span, card);
 	if (fields)
-		gc_view_read(&copy->heap->leader, card, fields, view);
+		gc_view_read(&copy->heap->work.leader, card, fields, view);
 	for (; words; words &= words - 1) {
 		unsigned int i = __ffs(words);
 
@@ -355,8 +363,7 @@ static void clean_up(struct copy *copy)
 	gc_host_free(host, copy->page, PAGE_SIZE);
 }
 
-/* Runs on the collector, between collections. A failure is left in @save. */
-void gc_copy(struct gc_heap *heap, struct gc_save *save)
+void gc_snapshot(struct gc_heap *heap, struct gc_save *save)
 {
 	struct copy copy = { .heap = heap, .save = save };
 

@@ -3,7 +3,13 @@
  * The collector's half of the checking mode: finding programs' mistakes in the
  * shadow, and poisoning what is freed. shmgc_abi.h describes the shadow.
  */
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/space/audit.h"
+#include "gc/space/object.h"
+#include "gc/space/pages.h"
 #include "gc/space/span.h"
+#include "gc/space/type.h"
 
 #define MAX_LOGGED 16 /* by one audit */
 
@@ -58,9 +64,9 @@ static void report(struct audit *audit, struct gc_object object, u64 offset,
 	audit->mistake = mistake;
 	audit->logged++;
 
-	if (!heap->mistake_is_new)
-		heap->mistake = mistake;
-	heap->mistake_is_new = true;
+	if (!heap->audit.mistake_is_new)
+		heap->audit.mistake = mistake;
+	heap->audit.mistake_is_new = true;
 }
 
 /* A slot that was granted and never taken may still lead to the next run. */
@@ -125,10 +131,6 @@ static void audit_object(struct audit *audit, struct gc_object object)
 	}
 }
 
-/*
- * Follows each view, before anything is freed by it. The @last audit, of a heap
- * that nobody uses any more, also covers what is newer than the view.
- */
 void gc_audit(struct gc_heap *heap, bool last)
 {
 	struct audit audit = { .heap = heap };
@@ -142,7 +144,15 @@ void gc_audit(struct gc_heap *heap, bool last)
 				audit_object(&audit, object);
 }
 
-/* The caller has taken @span out of the allocator's reach. */
+bool gc_audit_report(struct gc_heap *heap, struct shmgc_verify_args *mistake)
+{
+	if (!heap->audit.mistake.is_mistake)
+		return false;
+	*mistake = heap->audit.mistake;
+	heap->audit.mistake_is_new = false;
+	return true;
+}
+
 void gc_poison(struct gc_heap *heap, struct gc_span *span)
 {
 	const unsigned long *old = gc_bitmap(span, GC_OLD);

@@ -3,6 +3,10 @@
  * Pages for spans, lowest first, so that free space runs together and the top
  * can be given back. A page that one size has freed serves any other.
  */
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/host.h"
+#include "gc/space/pages.h"
 #include "gc/space/span.h"
 
 #define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
@@ -114,7 +118,6 @@ static void unclaim(struct gc_space *space, size_t first, size_t count)
 		space->hint[n] = min(space->hint[n], first - min(first, n));
 }
 
-/* Makes @count pages pending. They are not necessarily committed. */
 int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
 {
 	struct gc_space *space = &heap->space;
@@ -143,7 +146,6 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
 	return 0;
 }
 
-/* Frees pending pages. */
 void gc_pages_return(struct gc_heap *heap, u64 start, size_t count)
 {
 	struct gc_space *space = &heap->space;
@@ -154,7 +156,6 @@ void gc_pages_return(struct gc_heap *heap, u64 start, size_t count)
 	space->nr_cached += count;
 }
 
-/* Commits pending pages. If memory is short, frees them and keeps none of it. */
 int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
 {
 	u64 offset = heap->layout.objects + start, size = count << PAGE_SHIFT;
@@ -167,20 +168,6 @@ int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
 	unclaim(&heap->space, start >> PAGE_SHIFT, count);
 	mutex_unlock(&heap->space.lock);
 	return err;
-}
-
-/* A chunk that is being committed could be just what an allocation needs. */
-static bool may_stock(struct gc_heap *heap)
-{
-	return GC_HOST_HUGE_PAGES && !atomic_read(&heap->pacer.short_of_room);
-}
-
-/* Whether a heap that is worth huge pages has few committed and free. */
-bool gc_pages_low(struct gc_heap *heap)
-{
-	return may_stock(heap) && gc_extent(heap) > GC_CHUNK_BYTES &&
-	       !READ_ONCE(heap->space.exhausted) &&
-	       gc_cached_bytes(heap) < heap->pacer.budget;
 }
 
 /* Makes the lowest chunk that is neither used nor cached pending. */
@@ -204,18 +191,12 @@ static int take_chunk(struct gc_heap *heap, u64 *start)
 	return 0;
 }
 
-/*
- * Commits one chunk ahead of need, and says whether to do so again. Filling a huge
- * page can take milliseconds, which is too long to ask of an allocation.
- */
-static bool stock_chunk(struct gc_heap *heap)
+int gc_pages_cache_chunk(struct gc_heap *heap)
 {
 	struct gc_space *space = &heap->space;
 	u64 start;
 	int err;
 
-	if (!may_stock(heap) || !READ_ONCE(space->ran_low))
-		return false;
 	mutex_lock(&space->lock);
 	err = take_chunk(heap, &start);
 	mutex_unlock(&space->lock);
@@ -225,19 +206,8 @@ static bool stock_chunk(struct gc_heap *heap)
 	if (!err)
 		gc_pages_return(heap, start, GC_CHUNK_PAGES);
 	WRITE_ONCE(space->exhausted, err);
-	if (err || gc_cached_bytes(heap) >= 2 * heap->pacer.budget)
-		WRITE_ONCE(space->ran_low, false);
 	mutex_unlock(&space->lock);
-	return READ_ONCE(space->ran_low);
-}
-
-/* Stops even if allocation keeps pace, so that collections get their turn. */
-void gc_precommit(struct gc_heap *heap)
-{
-	u64 added = GC_CHUNK_BYTES;
-
-	while (stock_chunk(heap) && added < 2 * heap->pacer.budget)
-		added += GC_CHUNK_BYTES;
+	return err;
 }
 
 static void set_span(struct gc_heap *heap, const struct gc_span *pages,
@@ -263,14 +233,12 @@ void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span)
 	heap->space.nr_pending -= span->nr_pages;
 }
 
-/* Leaves the span's pages pending. */
 void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
 {
 	set_span(heap, span, NULL);
 	heap->space.nr_pending += span->nr_pages;
 }
 
-/* Decommits cached pages, highest first, until @keep_bytes of them are left. */
 void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 {
 	struct gc_space *space = &heap->space;
@@ -311,7 +279,6 @@ static u64 top_of(struct gc_space *space, const unsigned long *bitmap)
 	return round_up((u64)(last + 1) << PAGE_SHIFT, GC_CHUNK_BYTES);
 }
 
-/* Gives back the side tables of the empty chunks at the top. */
 void gc_pages_shrink(struct gc_heap *heap)
 {
 	struct gc_space *space = &heap->space;
@@ -332,6 +299,19 @@ void gc_pages_shrink(struct gc_heap *heap)
 		if (top >= space->extent)
 			drop_chunk(heap, top);
 		mutex_unlock(&space->lock);
+	}
+}
+
+void gc_fill_bytes(struct gc_heap *heap, u64 offset, u64 size, u8 byte)
+{
+	while (size) {
+		u64 part = min_t(u64, size, PAGE_SIZE - offset % PAGE_SIZE);
+
+		memset(gc_host_address(&heap->host, offset), byte, part);
+		offset += part;
+		size -= part;
+		if (size)
+			gc_host_yield();
 	}
 }
 

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Making, freeing and finding spans. */
+#include "gc/base/state.h"
+#include "gc/host.h"
+#include "gc/space/pages.h"
 #include "gc/space/span.h"
+#include "gc/space/type.h"
 
 static size_t bitmaps_size(const struct gc_span *span)
 {
@@ -21,7 +25,6 @@ void gc_span_free(struct gc_heap *heap, struct gc_span *span)
 	gc_host_free(&heap->host, span, sizeof(*span));
 }
 
-/* A span with no pages yet, and all the memory that collecting it will need. */
 struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 			    struct gc_class *class)
 {
@@ -57,7 +60,6 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 	return span;
 }
 
-/* The collector's walk over all spans. @offset starts at 0. */
 struct gc_span *gc_span_next(struct gc_heap *heap, u64 *offset)
 {
 	while (*offset < gc_extent(heap)) {
@@ -73,38 +75,37 @@ struct gc_span *gc_span_next(struct gc_heap *heap, u64 *offset)
 	return NULL;
 }
 
-/* The type and address of the allocated object that @address is in, or NULL. */
-const struct gc_type *gc_object_type(struct gc_heap *heap, u64 address,
-				     u64 *start)
+s64 gc_span_recount(struct gc_heap *heap, struct gc_span *span)
 {
-	const struct gc_type *type = NULL;
-	struct gc_object object;
+	u32 nr_old = bitmap_weight(gc_bitmap(span, GC_OLD), span->nr_slots);
+	s64 more = (s64)nr_old - span->nr_old;
 
-	mutex_lock(&heap->space.lock);
-	if (gc_resolve(heap, address, &object) &&
-	    (object.span->granted || gc_test(object, GC_OLD))) {
-		*start = gc_address(heap, gc_start(object));
-		type = object.span->shape.type;
-	}
-	mutex_unlock(&heap->space.lock);
-	return type;
+	span->nr_old = nr_old;
+	heap->space.old_objects += more;
+	heap->space.old_bytes += more * span->shape.size;
+	return more * (s64)span->shape.size;
 }
 
-int gc_object_start(struct gc_heap *heap, u64 address, u64 *start)
+void gc_spans_add_granted(struct gc_heap *heap, struct list_head *spans,
+			  u64 bytes, u64 slots)
 {
-	return gc_object_type(heap, address, start) ? 0 : -EINVAL;
+	struct gc_space *space = &heap->space;
+
+	lockdep_assert_held(&space->lock);
+	list_splice_tail(spans, &space->granted);
+	WRITE_ONCE(space->granted_bytes, space->granted_bytes + bytes);
+	WRITE_ONCE(space->ever_granted, space->ever_granted + bytes);
+	space->granted_slots += slots;
 }
 
-/* The words of a card that are in old objects. */
-u8 gc_old_words(struct gc_span *span, u64 card)
+u64 gc_spans_take_granted(struct gc_heap *heap, struct list_head *to)
 {
-	u64 offset = card << SHMGC_CARD_SHIFT, end = offset + GC_CARD_BYTES;
-	struct gc_object object;
-	u8 words = 0;
+	struct gc_space *space = &heap->space;
+	u64 slots = space->granted_slots;
 
-	for (; offset < end && gc_slot_at(span, offset, &object);
-	     offset += SHMGC_GRANULE)
-		if (gc_test(object, GC_OLD))
-			words |= 3 << offset % GC_CARD_BYTES / 8;
-	return words;
+	lockdep_assert_held(&space->lock);
+	list_splice_init(&space->granted, to);
+	space->granted_slots = 0;
+	WRITE_ONCE(space->granted_bytes, 0);
+	return slots;
 }

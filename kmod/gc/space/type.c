@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Registered types, and the classes made of them. Both last as the heap does. */
 #include "gc/base/limit.h"
-#include "gc/space/span.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/base/table.h"
+#include "gc/gc.h"
+#include "gc/space/type.h"
 
 /* Classes share cache lines, of which each CPU has one for each parity. */
 #define GROUP_CLASSES (BIT(SHMGC_BANK_SHIFT) / sizeof(struct shmgc_region))
@@ -47,11 +51,11 @@ static bool valid_type(const struct shmgc_type_args *args,
 
 static struct gc_type *find_type(struct gc_heap *heap, const char *name)
 {
-	struct gc_node *entry = gc_table_find(&heap->types.by_name,
-					      gc_hash_name(heap->seed, name));
+	struct gc_node *node = gc_table_find(&heap->types.by_name,
+					     gc_hash_name(heap->seed, name));
 
-	for (; entry; entry = gc_table_find_next(entry)) {
-		struct gc_type *type = container_of(entry, struct gc_type,
+	for (; node; node = gc_table_find_next(node)) {
+		struct gc_type *type = container_of(node, struct gc_type,
 						    by_name);
 
 		if (!strcmp(type->name, name))
@@ -146,15 +150,25 @@ int gc_type_register(struct gc_heap *heap, const char *name,
 	return err;
 }
 
-/* Ids count up from 0 with no gaps. */
 struct gc_type *gc_type_find(struct gc_heap *heap, u64 id)
 {
-	struct gc_node *entry;
+	struct gc_node *node;
 
 	mutex_lock(&heap->types.lock);
-	entry = gc_table_find(&heap->types.by_id, id);
+	node = gc_table_find(&heap->types.by_id, id);
 	mutex_unlock(&heap->types.lock);
-	return entry ? container_of(entry, struct gc_type, by_id) : NULL;
+	return node ? container_of(node, struct gc_type, by_id) : NULL;
+}
+
+bool gc_type_has_finalized(struct gc_heap *heap, u64 type_id)
+{
+	struct gc_type *type = gc_type_find(heap, type_id);
+	bool any;
+
+	mutex_lock(&heap->roots.lock);
+	any = !list_empty(&type->finalized);
+	mutex_unlock(&heap->roots.lock);
+	return any;
 }
 
 static bool is_pointer(const struct gc_shape *shape, u64 offset)
@@ -181,7 +195,6 @@ static bool is_pointer(const struct gc_shape *shape, u64 offset)
 	return !field->count || offset < field->offset + field->count * 8;
 }
 
-/* Which of the eight words from @offset in one object are pointers. */
 u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset)
 {
 	unsigned int i;
@@ -229,7 +242,7 @@ static int add_class(struct gc_heap *heap, const struct gc_shape *shape,
 	class = gc_host_alloc(&heap->host, class_size(shape, nr_pages));
 	if (!class)
 		return -ENOMEM;
-	class->entry.key = key;
+	class->node.key = key;
 	class->shape = *shape;
 	class->regions = regions;
 	class->nr_pages = nr_pages;
@@ -237,7 +250,7 @@ static int add_class(struct gc_heap *heap, const struct gc_shape *shape,
 	INIT_LIST_HEAD(&class->tight);
 	if (shape->type->nr_fields)
 		map_pointers(class);
-	gc_table_insert(&heap->host, &heap->types.classes, &class->entry);
+	gc_table_insert(&heap->host, &heap->types.classes, &class->node);
 	*result = class;
 	return 0;
 }
@@ -245,13 +258,13 @@ static int add_class(struct gc_heap *heap, const struct gc_shape *shape,
 static int find_shape(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 		      struct gc_shape *shape, struct gc_class **class)
 {
-	struct gc_node *entry = gc_table_find(&heap->types.by_id, args->type);
+	struct gc_node *node = gc_table_find(&heap->types.by_id, args->type);
 	const struct gc_type *type;
 	u64 key;
 
-	if (!entry)
+	if (!node)
 		return -EINVAL;
-	type = container_of(entry, struct gc_type, by_id);
+	type = container_of(node, struct gc_type, by_id);
 	if (!args->size || args->size % max(type->align, SHMGC_GRANULE))
 		return -EINVAL;
 	shape->type = type;
@@ -264,14 +277,13 @@ static int find_shape(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 	if (shape->size > SHMGC_SMALL_MAX || type->align > PAGE_SIZE)
 		return 0;
 	key = (u64)args->type << 32 | shape->size | shape->flex;
-	entry = gc_table_find(&heap->types.classes, key);
-	if (!entry)
+	node = gc_table_find(&heap->types.classes, key);
+	if (!node)
 		return add_class(heap, shape, key, class);
-	*class = container_of(entry, struct gc_class, entry);
+	*class = container_of(node, struct gc_class, node);
 	return 0;
 }
 
-/* What an allocation asks for. A large object has no class. */
 int gc_shape_find(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 		  struct gc_shape *shape, struct gc_class **class)
 {
@@ -301,17 +313,17 @@ int gc_types_create(struct gc_heap *heap)
 void gc_types_destroy(struct gc_heap *heap)
 {
 	struct gc_cursor classes = {}, types = {};
-	struct gc_node *entry;
+	struct gc_node *node;
 
-	while ((entry = gc_table_walk(&heap->types.classes, &classes))) {
-		struct gc_class *class = container_of(entry, struct gc_class,
-						      entry);
+	while ((node = gc_table_walk(&heap->types.classes, &classes))) {
+		struct gc_class *class = container_of(node, struct gc_class,
+						      node);
 
 		gc_host_free(&heap->host, class,
 			     class_size(&class->shape, class->nr_pages));
 	}
-	while ((entry = gc_table_walk(&heap->types.by_id, &types))) {
-		struct gc_type *type = container_of(entry, struct gc_type,
+	while ((node = gc_table_walk(&heap->types.by_id, &types))) {
+		struct gc_type *type = container_of(node, struct gc_type,
 						    by_id);
 
 		gc_host_free(&heap->host, type,

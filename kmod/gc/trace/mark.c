@@ -1,16 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Levanoni and Petrank's mark and sweep, of both generations, in one view. */
-#include "gc/trace/vcgc.h"
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/trace/mark.h"
+#include "gc/view/edge.h"
+#include "gc/view/log.h"
+#include "gc/view/snoop.h"
+#include "gc/view/sweep.h"
+#include "gc/weak/entry.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 static void add_root(struct gc_heap *heap, u64 address)
 {
 	struct gc_object object;
 
 	if (gc_find(heap, address, &object))
-		gc_set_add(&heap->leader, GC_ROOTS, object);
+		gc_set_add(&heap->work.leader, GC_ROOTS, object);
 }
 
-static void add_tied(struct gc_worker *worker, struct gc_object object)
+static void add_weak_end(struct gc_worker *worker, struct gc_object object)
 {
 	gc_set_add(worker, GC_ROOTS, object);
 }
@@ -19,7 +30,7 @@ void gc_take_roots(struct gc_heap *heap)
 {
 	gc_set_clear(heap, GC_ROOTS);
 	gc_snoop_harvest(heap, add_root);
-	gc_weak_update(heap, add_tied, NULL);
+	gc_weak_update(heap, add_weak_end, NULL);
 }
 
 static __always_inline bool mark(struct gc_worker *worker,
@@ -67,7 +78,6 @@ static void discard(struct gc_worker *worker, struct gc_record *record)
 	gc_open_record(worker, record, &span);
 }
 
-/* Makes the old generation exactly what the roots reach. */
 void gc_mark_and_sweep(struct gc_heap *heap)
 {
 	u64 since;

@@ -9,13 +9,23 @@
  * Each collection shades its roots and the values that have been stored. Those
  * are the rescan set, and keep the marker from missing what moves behind it.
  */
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
 #include "gc/trace/vcgc.h"
+#include "gc/view/edge.h"
+#include "gc/view/sweep.h"
+#include "gc/weak/entry.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 #define MARK_BYTES_PER_CHUNK (256 << 10)
 
 /* Returns false for a free slot, and for an object that is as good as swept. */
-static __always_inline bool shade(struct gc_worker *worker,
-				  struct gc_object object)
+static __always_inline bool make_grey(struct gc_worker *worker,
+				      struct gc_object object)
 {
 	struct gc_heap *heap = worker->heap;
 	u8 *colour = gc_count(object);
@@ -33,17 +43,17 @@ static __always_inline bool shade(struct gc_worker *worker,
 
 bool gc_vcgc_make_grey(struct gc_worker *worker, struct gc_object object)
 {
-	return shade(worker, object);
+	return make_grey(worker, object);
 }
 
-static void shade_root(struct gc_worker *worker, struct gc_object object)
+static void make_root_grey(struct gc_worker *worker, struct gc_object object)
 {
-	shade(worker, object);
+	make_grey(worker, object);
 }
 
 void gc_vcgc_make_roots_grey(struct gc_heap *heap)
 {
-	gc_set_visit(heap, GC_ROOTS, shade_root);
+	gc_set_visit(heap, GC_ROOTS, make_root_grey);
 }
 
 static bool is_busy(struct gc_heap *heap)
@@ -59,13 +69,13 @@ static void begin_round(struct gc_heap *heap)
 	vcgc->colours[GC_SWEEPER] = vcgc->colours[GC_MARKER];
 	vcgc->colours[GC_MARKER] = vcgc->colours[GC_MUTATOR];
 	vcgc->colours[GC_MUTATOR] = swept;
-	vcgc->owed -= !!vcgc->owed;
+	vcgc->pending -= !!vcgc->pending;
 	vcgc->sweep = 0;
 	vcgc->freed = 0;
 	vcgc->in_round = true;
-	heap->promoted = 0;
+	gc_pace_begin_trace(heap);
 	gc_vcgc_make_roots_grey(heap);
-	gc_weak_visit(heap, shade_root);
+	gc_weak_visit(heap, make_root_grey);
 }
 
 /* Garbage lasts for two rounds, so they come twice as often as other traces. */
@@ -74,9 +84,9 @@ void gc_vcgc_collect(struct gc_heap *heap, bool full)
 	struct gc_vcgc *vcgc = &heap->vcgc;
 
 	if (full)
-		vcgc->owed = 2;
+		vcgc->pending = 2;
 	if (!is_busy(heap) &&
-	    (gc_has_grown(heap, &heap->growth, 4) || vcgc->owed))
+	    (gc_has_grown(heap, &heap->vcgc.growth, 4) || vcgc->pending))
 		begin_round(heap);
 }
 
@@ -87,7 +97,7 @@ static bool marker(struct gc_worker *worker)
 
 	while (scanned < MARK_BYTES_PER_CHUNK &&
 	       gc_pop(worker, GC_GREY, &object)) {
-		gc_visit_fields(worker, object, shade);
+		gc_visit_fields(worker, object, make_grey);
 		scanned += object.span->shape.size;
 	}
 	worker->scanned += scanned;
@@ -128,16 +138,16 @@ static void mark_and_sweep(struct gc_worker *worker)
 static void end_round(struct gc_heap *heap)
 {
 	heap->vcgc.in_round = false;
-	gc_note_shrunk(heap, &heap->growth, heap->old_bytes + heap->vcgc.freed);
+	gc_note_shrunk(heap, &heap->vcgc.growth,
+		       heap->space.old_bytes + heap->vcgc.freed);
 	gc_stat_add(&heap->stats.cycle_traces, 1);
 	gc_stat_add(&heap->stats.full_sweeps, 1);
 }
 
-/* Does a slice of the round, if there is one, and says whether more is left. */
 bool gc_vcgc_resume(struct gc_heap *heap)
 {
 	struct gc_vcgc *vcgc = &heap->vcgc;
-	u64 since = gc_host_now(), before = heap->old_bytes;
+	u64 since = gc_host_now(), before = heap->space.old_bytes;
 	struct gc_job job = {
 		.work = mark_and_sweep,
 		.set = GC_GREY,
@@ -149,18 +159,18 @@ bool gc_vcgc_resume(struct gc_heap *heap)
 		gc_note_phase_begin(heap);
 		gc_run_job(heap, &job);
 		gc_sweep_old(heap);
-		vcgc->freed += before - heap->old_bytes;
+		vcgc->freed += before - heap->space.old_bytes;
 		gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);
 		gc_note_phase(heap, "slice");
 	}
 	if (!is_busy(heap) && vcgc->in_round)
 		end_round(heap);
-	if (!is_busy(heap) && vcgc->owed)
+	if (!is_busy(heap) && vcgc->pending)
 		begin_round(heap);
 	return is_busy(heap);
 }
 
-void gc_vcgc_create(struct gc_heap *heap)
+void gc_vcgc_init(struct gc_heap *heap)
 {
 	unsigned int role;
 

@@ -4,7 +4,16 @@
  * other, and the counts last for one collection. One that reaches the limit
  * sticks. Its object is promoted, as dead cycles are, and left to a trace.
  */
+#include "gc/base/state.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
 #include "gc/trace/vcgc.h"
+#include "gc/trace/young.h"
+#include "gc/view/card.h"
+#include "gc/view/edge.h"
+#include "gc/view/log.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 static __always_inline bool increment(struct gc_worker *worker,
 				      struct gc_object target)
@@ -14,7 +23,7 @@ static __always_inline bool increment(struct gc_worker *worker,
 	if (!gc_is_young(target))
 		return gc_test(target, GC_OLD);
 	gc_lock_span(worker, target.span);
-	*count += *count < worker->heap->view.count_limit;
+	*count += *count < worker->heap->young.count_limit;
 	return true;
 }
 
@@ -36,7 +45,7 @@ static void count_card(struct gc_worker *worker, struct gc_record *record)
 
 	if (!fields)
 		return;
-	gc_view_read(worker, record->entry.key, U8_MAX, now);
+	gc_view_read(worker, record->node.key, U8_MAX, now);
 	changed = fields & gc_changed_words(record, now);
 	if (READ_ONCE(span->strays))
 		gc_visit_values(worker, span, fields & ~changed, now,
@@ -58,7 +67,7 @@ static void count_span(struct gc_worker *worker, struct gc_span *span)
 
 void gc_count_young(struct gc_heap *heap, u8 limit)
 {
-	heap->view.count_limit = limit;
+	heap->young.count_limit = limit;
 	gc_run_on_log(heap, &heap->view.log, count_card);
 	gc_log_release(heap, &heap->view.log);
 	gc_run_on_young(heap, count_span);
@@ -84,7 +93,7 @@ static __always_inline bool decrement(struct gc_worker *worker,
 	if (!gc_is_young(target))
 		return true;
 	gc_lock_span(worker, target.span);
-	if (*count && *count < worker->heap->view.count_limit && !--*count)
+	if (*count && *count < worker->heap->young.count_limit && !--*count)
 		free_if_unheld(worker, target);
 	return true;
 }
@@ -100,7 +109,6 @@ static void free_unheld(struct gc_worker *worker)
 	gc_release_young(worker, free_if_unheld, release);
 }
 
-/* Frees the young that nothing holds, and then the young that only they held. */
 void gc_free_young(struct gc_heap *heap)
 {
 	gc_run_young_release(heap, free_unheld);
@@ -110,7 +118,7 @@ static __always_inline void promote(struct gc_worker *worker,
 				    struct gc_object object)
 {
 	__set_bit(object.slot, gc_bitmap(object.span, GC_OLD));
-	*gc_count(object) = worker->heap->view.colour;
+	*gc_count(object) = worker->heap->young.colour;
 }
 
 static void promote_span(struct gc_worker *worker, struct gc_span *span)
@@ -118,9 +126,8 @@ static void promote_span(struct gc_worker *worker, struct gc_span *span)
 	gc_visit_slots(worker, span, GC_NEW, promote);
 }
 
-/* The rest become old, with @colour in place of their counts. */
 void gc_promote_young(struct gc_heap *heap, u8 colour)
 {
-	heap->view.colour = colour;
+	heap->young.colour = colour;
 	gc_run_on_young(heap, promote_span);
 }

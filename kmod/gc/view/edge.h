@@ -3,8 +3,13 @@
 #ifndef SHMGC_GC_EDGE_H
 #define SHMGC_GC_EDGE_H
 
-#include "gc/work/set.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
 #include "gc/view/card.h"
+#include "gc/view/log.h"
+#include "gc/work/job.h"
 
 /* Is given any slot, and returns false if that holds no object. */
 typedef bool gc_target_fn(struct gc_worker *worker, struct gc_object target);
@@ -113,7 +118,7 @@ static inline unsigned int gc_open_record(struct gc_worker *worker,
 					  const struct gc_record *record,
 					  struct gc_span **span)
 {
-	u64 card = record->entry.key;
+	u64 card = record->node.key;
 
 	*span = gc_span_at(worker->heap, card << SHMGC_CARD_SHIFT);
 	if (!*span || !(*span)->has_pointers)

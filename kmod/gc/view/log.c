@@ -3,7 +3,18 @@
  * Draining the rings into a log for each epoch. A ring is only given room for
  * records that there is memory to keep, so a drain never fails.
  */
-#include "gc/view/card.h"
+#include "gc/base/counters.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/base/table.h"
+#include "gc/gc.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/ticket.h"
+#include "gc/space/object.h"
+#include "gc/space/pages.h"
+#include "gc/space/span.h"
+#include "gc/view/log.h"
+#include "gc/work/job.h"
 
 #define BATCH_RECORDS 50
 /* Each log may have a batch that is part full, and the room is rounded down. */
@@ -86,9 +97,9 @@ static void take_record(struct gc_heap *heap, u64 cpu, unsigned int slot)
 	record = new_record(&heap->rings, log);
 	if (!record)
 		return;
-	record->entry.key = card;
+	record->node.key = card;
 	memcpy(record->words, words, sizeof(record->words));
-	gc_table_insert(&heap->host, &log->records, &record->entry);
+	gc_table_insert(&heap->host, &log->records, &record->node);
 }
 
 static bool add_batch(struct gc_heap *heap)
@@ -105,13 +116,13 @@ static bool add_batch(struct gc_heap *heap)
 }
 
 /* Makes the spare batches enough for @records, if memory allows. */
-static void stock(struct gc_heap *heap, size_t records)
+static void add_spares(struct gc_heap *heap, size_t records)
 {
 	while (heap->rings.nr_spare < batches_for(records) && add_batch(heap))
 		;
 }
 
-static void destock(struct gc_heap *heap, size_t keep)
+static void free_spares(struct gc_heap *heap, size_t keep)
 {
 	struct gc_rings *rings = &heap->rings;
 	struct gc_batch *batch;
@@ -131,7 +142,7 @@ static void give_room(struct gc_heap *heap, u64 cpu)
 	struct gc_ring *ring = &rings->cpus[cpu];
 	size_t more = ring->tail + SHMGC_RING_RECORDS - ring->limit;
 
-	stock(heap, rings->room + more);
+	add_spares(heap, rings->room + more);
 	while (more && rings->nr_spare < batches_for(rings->room + more))
 		more /= 2;
 	rings->room += more;
@@ -154,6 +165,17 @@ static void prefetch_records(struct gc_heap *heap, u64 cpu, u64 first,
 	}
 }
 
+static void note_log_sizes(struct gc_heap *heap)
+{
+	const struct gc_log *logs = heap->rings.logs;
+	unsigned int parity;
+
+	for (parity = 0; parity < ARRAY_SIZE(heap->rings.logs); parity++)
+		gc_pace_note_log(heap, parity,
+				 logs[parity].records.count *
+					 sizeof(struct gc_record));
+}
+
 static void drain(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
@@ -170,6 +192,7 @@ static void drain(struct gc_heap *heap, u64 cpu)
 		if (!(count % 64))
 			gc_host_yield();
 	}
+	note_log_sizes(heap);
 	if (!heap->rings.recalling)
 		give_room(heap, cpu);
 }
@@ -226,7 +249,7 @@ static bool try_make_room(struct gc_heap *heap, u64 cpu)
 }
 
 /* Returns whether @cpu has a ring now. */
-static bool overdraw(struct gc_heap *heap, u64 cpu)
+static bool commit_past_limit(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
 
@@ -273,7 +296,7 @@ static bool take_from_others(struct gc_heap *heap, u64 cpu)
 
 	mutex_lock(&rings->lock);
 	repay = !rings->cpus[cpu].committed && rings->nr_committed;
-	recall = !rings->recalling && overdraw(heap, cpu) &&
+	recall = !rings->recalling && commit_past_limit(heap, cpu) &&
 		 (repay || rings->room);
 	rings->recalling |= recall;
 	mutex_unlock(&rings->lock);
@@ -343,7 +366,6 @@ static void prefetch_card(struct gc_heap *heap, u64 card)
 		prefetch(gc_counted(span, card));
 }
 
-/* For a job whose list is a closed log's batches. */
 void gc_log_work(struct gc_worker *worker, gc_record_fn *fn)
 {
 	struct list_head *link;
@@ -354,8 +376,7 @@ void gc_log_work(struct gc_worker *worker, gc_record_fn *fn)
 						      link);
 
 		for (i = 0; i < batch->count; i++)
-			prefetch_card(worker->heap,
-				      batch->records[i].entry.key);
+			prefetch_card(worker->heap, batch->records[i].node.key);
 		for (i = 0; i < batch->count; i++)
 			fn(worker, &batch->records[i]);
 		worker->ticks += batch->count * SHMGC_CARD_WORDS;
@@ -388,7 +409,7 @@ static void reinforce(struct gc_heap *heap, const struct gc_batch *batch)
 	unsigned int i;
 
 	for (i = 0; i < batch->count; i++) {
-		u64 card = batch->records[i].entry.key;
+		u64 card = batch->records[i].node.key;
 
 		if (gc_span_at(heap, card << SHMGC_CARD_SHIFT))
 			WRITE_ONCE(*gc_dirty_byte(heap, card),
@@ -407,30 +428,29 @@ void gc_log_close(struct gc_heap *heap)
 	mutex_lock(&rings->lock);
 	drain_all(heap);
 	gc_table_clear(&heap->host, &last->records);
-	list_splice_init(&last->batches, &heap->view.log.batches);
+	gc_log_move(last, &heap->view.log);
+	note_log_sizes(heap);
 	list_for_each_entry(batch, &rings->logs[heap->epoch & 1].batches, link)
 		reinforce(heap, batch);
 	mutex_unlock(&rings->lock);
 }
 
-/* Copies out what a card held when this epoch first wrote it. */
 bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words)
 {
 	struct gc_table *records = &heap->rings.logs[heap->epoch & 1].records;
-	struct gc_node *entry;
+	struct gc_node *node;
 
 	mutex_lock(&heap->rings.lock);
-	entry = gc_table_find(records, card);
-	if (!entry) {
+	node = gc_table_find(records, card);
+	if (!node) {
 		drain_all(heap);
-		entry = gc_table_find(records, card);
+		node = gc_table_find(records, card);
 	}
-	if (entry)
-		memcpy(words,
-		       container_of(entry, struct gc_record, entry)->words,
+	if (node)
+		memcpy(words, container_of(node, struct gc_record, node)->words,
 		       GC_CARD_BYTES);
 	mutex_unlock(&heap->rings.lock);
-	return entry;
+	return node;
 }
 
 /* One batch at a time, so that a writer with a full ring does not wait long. */
@@ -443,21 +463,12 @@ void gc_log_release(struct gc_heap *heap, struct gc_log *log)
 		list_move(log->batches.next, &rings->spare);
 		rings->nr_spare++;
 		/* Keep enough for rings that ran dry for lack of memory. */
-		destock(heap,
-			batches_for(rings->nr_committed * SHMGC_RING_RECORDS));
+		free_spares(heap, batches_for(rings->nr_committed *
+					      SHMGC_RING_RECORDS));
 		mutex_unlock(&rings->lock);
 	}
 }
 
-u64 gc_log_bytes(struct gc_heap *heap)
-{
-	struct gc_log *log = &heap->rings.logs[READ_ONCE(heap->epoch) & 1];
-
-	/* An estimate is enough for pacing. */
-	return data_race(log->records.count) * sizeof(struct gc_record);
-}
-
-/* How many records there have been. That is the processes' word, so only a hint. */
 u64 gc_rings_written(struct gc_heap *heap)
 {
 	u64 cpu, count = 0;
@@ -467,7 +478,6 @@ u64 gc_rings_written(struct gc_heap *heap)
 	return count;
 }
 
-/* Makes each ring seem full until its next drain. False if all did already. */
 bool gc_rings_close(struct gc_heap *heap)
 {
 	bool any = false;
@@ -511,8 +521,7 @@ void gc_rings_destroy(struct gc_heap *heap)
 		gc_table_clear(&heap->host, &rings->logs[i].records);
 		gc_log_release(heap, &rings->logs[i]);
 	}
-	gc_log_release(heap, &heap->deferred);
-	destock(heap, 0);
+	free_spares(heap, 0);
 	gc_host_free(&heap->host, rings->cpus,
 		     gc_host_cpus() * sizeof(*rings->cpus));
 }

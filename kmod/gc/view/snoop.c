@@ -3,7 +3,11 @@
  * The snoop map. While a view is being taken, the barrier sets the bit of each
  * value that it stores, and the collector the bit of every other root.
  */
-#include "gc/view/card.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/space/pages.h"
+#include "gc/view/snoop.h"
 
 #define WORD_BYTES (SHMGC_GRANULE * BITS_PER_LONG) /* of objects, in a word */
 #define SUMMARY_BYTES BIT_ULL(SHMGC_SUMMARY_SHIFT)

@@ -1,16 +1,37 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Handing dead objects' slots, and empty spans' pages, back to the allocator. */
-#include "gc/view/edge.h"
+#include "gc/base/counters.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/pace/pace.h"
+#include "gc/space/audit.h"
+#include "gc/space/pages.h"
+#include "gc/space/span.h"
+#include "gc/view/card.h"
+#include "gc/view/sweep.h"
+#include "gc/work/set.h"
+
+void gc_view_init(struct gc_heap *heap)
+{
+	INIT_LIST_HEAD(&heap->view.log.batches);
+	INIT_LIST_HEAD(&heap->view.young);
+	INIT_LIST_HEAD(&heap->view.shrunk);
+}
+
+void gc_view_take_young(struct gc_heap *heap)
+{
+	heap->view.young_objects = gc_spans_take_granted(heap,
+							 &heap->view.young);
+}
 
 static void note_shrunk(struct gc_heap *heap, struct gc_span *span)
 {
 	span->has_shrunk = true;
-	spin_lock(&heap->job_lock);
-	list_add(&span->shrunk, &heap->shrunk);
-	spin_unlock(&heap->job_lock);
+	spin_lock(&heap->work.lock);
+	list_add(&span->shrunk, &heap->view.shrunk);
+	spin_unlock(&heap->work.lock);
 }
 
-/* Frees the old objects that are @bits of one word of the span's bitmaps. */
 void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
 		  unsigned long bits)
 {
@@ -31,14 +52,10 @@ void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
 /* The totals follow the bitmaps a span at a time, not an object at a time. */
 static void recount(struct gc_heap *heap, struct gc_span *span)
 {
-	u32 nr_old = bitmap_weight(gc_bitmap(span, GC_OLD), span->nr_slots);
-	s64 more = (s64)nr_old - span->nr_old;
+	s64 growth = gc_span_recount(heap, span);
 
-	span->nr_old = nr_old;
-	heap->old_objects += more;
-	heap->old_bytes += more * span->shape.size;
-	if (more > 0)
-		heap->promoted += more * span->shape.size;
+	if (growth > 0)
+		gc_pace_note_promoted(heap, growth);
 	if (span->has_shrunk)
 		list_del(&span->shrunk);
 	span->has_shrunk = false;
@@ -91,7 +108,7 @@ static void sweep_young(struct gc_heap *heap)
 		mutex_unlock(&heap->space.lock);
 		gc_host_yield();
 	}
-	heap->allocated += heap->view.young_objects;
+	heap->view.allocated += heap->view.young_objects;
 }
 
 /* One that is granted waits until it is swept as young. */
@@ -113,7 +130,7 @@ void gc_sweep_old(struct gc_heap *heap)
 	struct gc_stats *stats = &heap->stats;
 	struct gc_span *span, *next;
 
-	list_for_each_entry_safe(span, next, &heap->shrunk, shrunk) {
+	list_for_each_entry_safe(span, next, &heap->view.shrunk, shrunk) {
 		recount(heap, span);
 		if (gc_is_checked(heap))
 			poison_old(heap, span);
@@ -123,11 +140,12 @@ void gc_sweep_old(struct gc_heap *heap)
 		mutex_unlock(&heap->space.lock);
 		gc_step(heap);
 	}
-	WRITE_ONCE(stats->live_bytes, heap->old_bytes);
+	gc_stat_set(&stats->live_bytes, heap->space.old_bytes);
 	/* A slot that was never used can be old for a while. */
-	if (heap->allocated > heap->old_objects + stats->objects_freed)
-		WRITE_ONCE(stats->objects_freed,
-			   heap->allocated - heap->old_objects);
+	if (heap->view.allocated >
+	    heap->space.old_objects + stats->objects_freed)
+		gc_stat_set(&stats->objects_freed,
+			    heap->view.allocated - heap->space.old_objects);
 }
 
 void gc_sweep(struct gc_heap *heap)

@@ -1,30 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Keeping the policy in step with the ties. Those that it knows change only at a
+ * Keeping the policy in step with the weak. Those that it knows change only at a
  * view, and a collection that is not full touches only the ones that do.
  */
+#include "gc/base/state.h"
+#include "gc/base/table.h"
+#include "gc/host.h"
 #include "gc/pace/pace.h"
+#include "gc/space/object.h"
 #include "gc/weak/entry.h"
+#include "gc/work/job.h"
 
-void gc_weak_create(struct gc_heap *heap)
+void gc_weak_init(struct gc_heap *heap)
 {
-	struct gc_weak *ties = &heap->ties;
+	struct gc_weak *weak = &heap->weak;
 
-	INIT_LIST_HEAD(&ties->fresh);
-	INIT_LIST_HEAD(&ties->rescued);
-	INIT_LIST_HEAD(&ties->popped);
-	INIT_LIST_HEAD(&ties->arriving);
-	INIT_LIST_HEAD(&ties->kept);
-	INIT_LIST_HEAD(&ties->departing);
-	INIT_LIST_HEAD(&ties->cut);
+	INIT_LIST_HEAD(&weak->fresh);
+	INIT_LIST_HEAD(&weak->rescued);
+	INIT_LIST_HEAD(&weak->popped);
+	INIT_LIST_HEAD(&weak->arriving);
+	INIT_LIST_HEAD(&weak->kept);
+	INIT_LIST_HEAD(&weak->departing);
+	INIT_LIST_HEAD(&weak->cut);
 }
 
-static void free_ties(struct gc_heap *heap, struct list_head *list)
+static void free_entries(struct gc_heap *heap, struct list_head *list)
 {
-	struct gc_weak_entry *tie, *next;
+	struct gc_weak_entry *entry, *next;
 
-	list_for_each_entry_safe(tie, next, list, link) {
-		gc_host_free(&heap->host, tie, sizeof(*tie));
+	list_for_each_entry_safe(entry, next, list, link) {
+		gc_host_free(&heap->host, entry, sizeof(*entry));
 		gc_step(heap);
 	}
 	INIT_LIST_HEAD(list);
@@ -32,72 +37,81 @@ static void free_ties(struct gc_heap *heap, struct list_head *list)
 
 void gc_weak_destroy(struct gc_heap *heap)
 {
-	free_ties(heap, &heap->ties.fresh);
-	free_ties(heap, &heap->ties.kept);
-	gc_table_clear(&heap->host, &heap->ties.table);
+	free_entries(heap, &heap->weak.fresh);
+	free_entries(heap, &heap->weak.kept);
+	gc_table_clear(&heap->host, &heap->weak.table);
 }
 
 /*
- * Between the start of snooping and the flip. So an arriving tie has no newborn
+ * Between the start of snooping and the flip. So an arriving entry has no newborn
  * end, and the ends of a later one are shaded or are held by a scanned thread.
  */
 void gc_weak_begin_view(struct gc_heap *heap, bool full)
 {
-	struct gc_weak *ties = &heap->ties;
+	struct gc_weak *weak = &heap->weak;
 
 	mutex_lock(&heap->roots.lock);
-	ties->views++;
-	list_splice_init(&ties->fresh, &ties->arriving);
-	list_splice_init(&ties->popped, &ties->departing);
-	if (full && ties->table.count)
-		ties->judgement = GC_WEAK_MARKING;
+	weak->views++;
+	list_splice_init(&weak->fresh, &weak->arriving);
+	list_splice_init(&weak->popped, &weak->departing);
+	if (full && weak->table.count)
+		weak->phase = GC_WEAK_MARKING;
 	mutex_unlock(&heap->roots.lock);
 }
 
-static bool is_arriving(struct gc_heap *heap, const struct gc_weak_entry *tie)
+static bool is_arriving(struct gc_heap *heap, const struct gc_weak_entry *entry)
 {
-	return tie->views + 1 == heap->ties.views;
+	return entry->views + 1 == heap->weak.views;
 }
 
-/* Ends a tie that is not queued. */
-void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *tie)
+void gc_weak_entry_unlist(struct gc_heap *heap, struct gc_weak_entry *entry)
+{
+	struct gc_table *table = &heap->weak.table;
+
+	lockdep_assert_held(&heap->roots.lock);
+	gc_table_remove(table, &entry->node);
+	if (!table->count)
+		gc_table_clear(&heap->host, table);
+	gc_table_shrink(&heap->host, table);
+}
+
+void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *entry)
 {
 	mutex_lock(&heap->roots.lock);
-	gc_weak_entry_unlist(heap, tie);
-	list_del_init(&tie->pending);
+	gc_weak_entry_unlist(heap, entry);
+	list_del_init(&entry->pending);
 	mutex_unlock(&heap->roots.lock);
-	list_move_tail(&tie->link, &heap->ties.cut);
+	list_move_tail(&entry->link, &heap->weak.cut);
 }
 
-/* Only a process that passed an address which it did not hold can fail this. */
-static bool is_sound(struct gc_heap *heap, const struct gc_weak_entry *tie)
+/* Only a process that passed an address which it did not temp can fail this. */
+static bool is_sound(struct gc_heap *heap, const struct gc_weak_entry *entry)
 {
 	struct gc_object object;
 
-	return gc_find(heap, gc_weak_entry_object(tie), &object) &&
-	       (!gc_weak_entry_is_reference(tie) ||
-		gc_find(heap, tie->target, &object));
+	return gc_find(heap, gc_weak_entry_object(entry), &object) &&
+	       (!gc_weak_entry_is_reference(entry) ||
+		gc_find(heap, entry->target, &object));
 }
 
-void gc_weak_end_view(struct gc_heap *heap)
+bool gc_weak_end_view(struct gc_heap *heap)
 {
-	struct gc_weak *ties = &heap->ties;
-	struct gc_weak_entry *tie, *next;
+	struct gc_weak *weak = &heap->weak;
+	struct gc_weak_entry *entry, *next;
 
-	list_for_each_entry(tie, &ties->departing, pending) {
-		list_move_tail(&tie->link, &ties->cut);
+	list_for_each_entry(entry, &weak->departing, pending) {
+		list_move_tail(&entry->link, &weak->cut);
 		gc_step(heap);
 	}
-	INIT_LIST_HEAD(&ties->departing);
-	list_for_each_entry_safe(tie, next, &ties->arriving, link) {
-		if (is_sound(heap, tie))
-			list_move_tail(&tie->link, &ties->kept);
+	INIT_LIST_HEAD(&weak->departing);
+	list_for_each_entry_safe(entry, next, &weak->arriving, link) {
+		if (is_sound(heap, entry))
+			list_move_tail(&entry->link, &weak->kept);
 		else
-			gc_weak_entry_cut(heap, tie);
+			gc_weak_entry_cut(heap, entry);
 		gc_step(heap);
 	}
-	if (ties->judgement == GC_WEAK_MARKING)
-		gc_process_references(heap);
+	return weak->phase == GC_WEAK_MARKING;
 }
 
 static void visit_end(struct gc_heap *heap, u64 address, gc_object_fn *fn)
@@ -105,59 +119,58 @@ static void visit_end(struct gc_heap *heap, u64 address, gc_object_fn *fn)
 	struct gc_object object;
 
 	if (gc_find(heap, address, &object))
-		fn(&heap->leader, object);
+		fn(&heap->work.leader, object);
 }
 
-static void visit_ends(struct gc_heap *heap, const struct gc_weak_entry *tie,
+static void visit_ends(struct gc_heap *heap, const struct gc_weak_entry *entry,
 		       gc_object_fn *fn)
 {
-	visit_end(heap, gc_weak_entry_object(tie), fn);
-	if (gc_weak_entry_is_reference(tie))
-		visit_end(heap, tie->target, fn);
+	visit_end(heap, gc_weak_entry_object(entry), fn);
+	if (gc_weak_entry_is_reference(entry))
+		visit_end(heap, entry->target, fn);
 	gc_step(heap);
 }
 
 void gc_weak_update(struct gc_heap *heap, gc_object_fn *gain,
 		    gc_object_fn *lose)
 {
-	struct gc_weak *ties = &heap->ties;
-	struct gc_weak_entry *tie;
+	struct gc_weak *weak = &heap->weak;
+	struct gc_weak_entry *entry;
 
-	list_for_each_entry_reverse(tie, &ties->kept, link) {
-		if (!is_arriving(heap, tie))
+	list_for_each_entry_reverse(entry, &weak->kept, link) {
+		if (!is_arriving(heap, entry))
 			break;
-		visit_ends(heap, tie, gain);
+		visit_ends(heap, entry, gain);
 	}
-	list_for_each_entry(tie, &ties->cut, link) {
-		if (lose && !is_arriving(heap, tie))
-			visit_ends(heap, tie, lose);
+	list_for_each_entry(entry, &weak->cut, link) {
+		if (lose && !is_arriving(heap, entry))
+			visit_ends(heap, entry, lose);
 		gc_step(heap);
 	}
-	free_ties(heap, &ties->cut);
+	free_entries(heap, &weak->cut);
 }
 
 void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn)
 {
-	struct gc_weak_entry *tie;
+	struct gc_weak_entry *entry;
 
-	list_for_each_entry(tie, &heap->ties.kept, link)
-		visit_ends(heap, tie, fn);
+	list_for_each_entry(entry, &heap->weak.kept, link)
+		visit_ends(heap, entry, fn);
 }
 
-/* A tie takes several times the memory of the weak reference that it serves. */
+/* A entry takes several times the memory of the weak reference that it serves. */
 static bool have_multiplied(struct gc_heap *heap)
 {
-	u64 room = max(heap->pacer.budget, heap->old_bytes / 2);
+	u64 room = max(heap->pacer.budget, heap->space.old_bytes / 2);
 
 	/* An estimate is enough for pacing. */
-	return data_race(heap->ties.table.count) >
-	       2 * heap->ties.judged + room / sizeof(struct gc_weak_entry);
+	return data_race(heap->weak.table.count) >
+	       2 * heap->weak.survivors + room / sizeof(struct gc_weak_entry);
 }
 
-/* Whether enough may have died behind the ties to call for a judgement. */
 bool gc_weak_needs_processing(struct gc_heap *heap)
 {
-	return (gc_has_grown(heap, &heap->ties.growth, 2) ||
+	return (gc_has_grown(heap, &heap->weak.growth, 2) ||
 		have_multiplied(heap)) &&
-	       !list_empty(&heap->ties.kept);
+	       !list_empty(&heap->weak.kept);
 }

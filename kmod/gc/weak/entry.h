@@ -1,69 +1,79 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Ties: weak references, and objects that are registered for finalization.
+ * Weak entries: one for each weak reference, and one for each object that is registered
+ * for finalization.
  *
- * To a policy, each end of a tie is one more reference from outside the heap. Only
- * a judgement, which begins a full collection, looks past them. So no policy can
- * free what a weak read or a finalization queue may yet return. See docs/design/weak.md.
+ * An entry has one or two "ends": its own object, and a weak reference's target. To a
+ * policy, each end is one more reference from outside the heap. Only reference
+ * processing, which begins a full collection, sees past them. So no policy can free
+ * what a weak read or a finalization queue may yet return. See docs/design/weak.md.
  */
-#ifndef SHMGC_GC_TIE_H
-#define SHMGC_GC_TIE_H
+#ifndef SHMGC_GC_WEAK_ENTRY_H
+#define SHMGC_GC_WEAK_ENTRY_H
 
+#include "gc/base/state.h"
+#include "gc/gc.h"
+#include "gc/space/type.h"
 #include "gc/work/job.h"
 
-/* Added to the address in a key. Objects start on a granule. */
+/* Is added to the key of a finalization. An object's address is a multiple of 16. */
 #define GC_KEY_FINAL 1
 
 struct gc_weak_entry {
-	/* The key is the weak reference, or the registered object. */
-	struct gc_node entry;
-	/* The collector's, once it has left ties.fresh. */
+	/* The key is the address of the weak reference, or of the registered object. */
+	struct gc_node node;
+	/* In weak.fresh, under roots.lock, and afterwards in the collector's lists. */
 	struct list_head link;
-	struct list_head pending; /* roots.lock: if rescued, queued or popped */
-	u64 views; /* ties.views when it was made */
+	/* roots.lock: in weak.rescued, a type's finalization queue, or weak.popped. */
+	struct list_head pending;
+	u64 views; /* weak.views when the entry was made */
 	union {
 		u64 target; /* of a weak reference */
-		struct gc_type *type; /* of the object; NULL once queued */
+		struct gc_type *
+			type; /* of a registered object; NULL once it is queued */
 	};
 };
 
-static inline bool gc_weak_entry_is_reference(const struct gc_weak_entry *tie)
+static inline bool gc_weak_entry_is_reference(const struct gc_weak_entry *entry)
 {
-	return !(tie->entry.key & GC_KEY_FINAL);
+	return !(entry->node.key & GC_KEY_FINAL);
 }
 
-/* For the collector, which alone queues them. It may have been popped since. */
-static inline bool gc_weak_entry_is_queued(const struct gc_weak_entry *tie)
+/*
+ * Says whether a registered object has been queued for finalization, even if it has
+ * been popped since. Only the collector, which does the queueing, may ask.
+ */
+static inline bool gc_weak_entry_is_queued(const struct gc_weak_entry *entry)
 {
-	return !gc_weak_entry_is_reference(tie) && !tie->type;
+	return !gc_weak_entry_is_reference(entry) && !entry->type;
 }
 
-static inline u64 gc_weak_entry_object(const struct gc_weak_entry *tie)
+static inline u64 gc_weak_entry_object(const struct gc_weak_entry *entry)
 {
-	return tie->entry.key & ~(u64)GC_KEY_FINAL;
+	return entry->node.key & ~(u64)GC_KEY_FINAL;
 }
 
-/* weak.c */
-bool gc_type_is_weak(const struct gc_type *type);
-u64 gc_weak_target(struct gc_heap *heap, u64 weak);
-bool gc_final_any(struct gc_heap *heap, u64 type_id);
-void gc_weak_entry_unlist(struct gc_heap *heap, struct gc_weak_entry *tie);
-
-/* tie.c */
-void gc_weak_create(struct gc_heap *heap);
+void gc_weak_init(struct gc_heap *heap);
 void gc_weak_destroy(struct gc_heap *heap);
+
+/* Under roots.lock, hides an entry from requests. Only the collector frees one. */
+void gc_weak_entry_unlist(struct gc_heap *heap, struct gc_weak_entry *entry);
+/* Ends an entry that is in no finalization queue. gc_weak_update() then frees it. */
+void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *entry);
+
+/* Fixes which entries the view has. With @full, reads start to rescue their targets. */
 void gc_weak_begin_view(struct gc_heap *heap, bool full);
-void gc_weak_end_view(struct gc_heap *heap);
-void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *tie);
-/* Each collection calls this once, as it takes its roots. @lose may be NULL. */
+/* Brings weak.kept up to the view. Returns true if gc_process_references() must follow. */
+bool gc_weak_end_view(struct gc_heap *heap);
+/*
+ * Calls @gain on the ends of the entries that this view has added, and @lose, unless it is
+ * NULL, on those of the entries that have ended. Each collection calls it once.
+ */
 void gc_weak_update(struct gc_heap *heap, gc_object_fn *gain,
 		    gc_object_fn *lose);
-/* A trace of the old generation starts from these too. */
+/* Calls @fn on the ends of every entry, which are roots for a trace of the old objects. */
 void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn);
+/* Says whether enough may have died behind the entries to be worth a full collection. */
 bool gc_weak_needs_processing(struct gc_heap *heap);
-
-/* judge.c */
-void gc_process_references(struct gc_heap *heap);
-bool gc_was_reached(struct gc_heap *heap, u64 address);
 
 #endif

@@ -1,15 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A judgement: one mark of the view that has just been taken, from every root but
- * the ties. It clears the weak references to what it misses, and queues the
+ * A phase: one mark of the view that has just been taken, from every root but
+ * the weak. It clears the weak references to what it misses, and queues the
  * registered objects among that.
  *
  * A full collection begins only while no trace or trial has work in hand. So the
- * grey set is free, and GC_WORK can hold the marks without disturbing theirs.
+ * grey set is free, and GC_WORK can temp the marks without disturbing theirs.
  */
-#include "gc/view/edge.h"
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
 #include "gc/pace/watch.h"
+#include "gc/space/object.h"
+#include "gc/space/type.h"
+#include "gc/view/edge.h"
+#include "gc/view/snoop.h"
 #include "gc/weak/entry.h"
+#include "gc/weak/process.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
 
 #define GC_REACHED GC_WORK
 
@@ -34,7 +43,7 @@ static void reach_address(struct gc_heap *heap, u64 address)
 	struct gc_object object;
 
 	if (gc_resolve(heap, address, &object))
-		reach(&heap->leader, object);
+		reach(&heap->work.leader, object);
 }
 
 /* Leaves it in the snoop map, for the policy. */
@@ -52,7 +61,6 @@ static void trace(struct gc_worker *worker)
 		gc_visit_fields(worker, object, reach);
 }
 
-/* For readers too, in the state GC_WEAK_CLEARING: no span or mark changes then. */
 bool gc_was_reached(struct gc_heap *heap, u64 address)
 {
 	struct gc_object object;
@@ -63,51 +71,51 @@ bool gc_was_reached(struct gc_heap *heap, u64 address)
 
 static void mark_from_queues(struct gc_heap *heap)
 {
-	struct gc_weak_entry *tie;
+	struct gc_weak_entry *entry;
 
-	list_for_each_entry(tie, &heap->ties.kept, link) {
-		if (gc_weak_entry_is_queued(tie))
-			reach_address(heap, gc_weak_entry_object(tie));
+	list_for_each_entry(entry, &heap->weak.kept, link) {
+		if (gc_weak_entry_is_queued(entry))
+			reach_address(heap, gc_weak_entry_object(entry));
 		gc_step(heap);
 	}
 	gc_run_on_set(heap, GC_GREY, trace);
 }
 
 /*
- * Moves a tie that was read to @spared, where it cannot be rescued again. If there
+ * Moves a entry that was read to @spared, where it cannot be rescued again. If there
  * is none, the marks cover all that any thread can reach, and become the verdict.
  */
 static struct gc_weak_entry *next_rescued(struct gc_heap *heap,
 					  struct list_head *spared)
 {
-	struct gc_weak *ties = &heap->ties;
-	struct gc_weak_entry *tie;
+	struct gc_weak *weak = &heap->weak;
+	struct gc_weak_entry *entry;
 
 	mutex_lock(&heap->roots.lock);
-	tie = list_first_entry_or_null(&ties->rescued, struct gc_weak_entry,
-				       pending);
-	if (tie)
-		list_move_tail(&tie->pending, spared);
+	entry = list_first_entry_or_null(&weak->rescued, struct gc_weak_entry,
+					 pending);
+	if (entry)
+		list_move_tail(&entry->pending, spared);
 	else
-		ties->judgement = GC_WEAK_CLEARING;
+		weak->phase = GC_WEAK_CLEARING;
 	mutex_unlock(&heap->roots.lock);
-	return tie;
+	return entry;
 }
 
 static void mark_from_reads(struct gc_heap *heap)
 {
-	struct gc_weak_entry *tie, *next;
+	struct gc_weak_entry *entry, *next;
 	LIST_HEAD(spared);
 
-	while ((tie = next_rescued(heap, &spared))) {
-		reach_address(heap, tie->target);
+	while ((entry = next_rescued(heap, &spared))) {
+		reach_address(heap, entry->target);
 		if (!gc_set_empty(heap, GC_GREY))
 			gc_run_on_set(heap, GC_GREY, trace);
 		gc_step(heap);
 	}
 	/* Readers leave these links alone from now on. */
-	list_for_each_entry_safe(tie, next, &spared, pending) {
-		INIT_LIST_HEAD(&tie->pending);
+	list_for_each_entry_safe(entry, next, &spared, pending) {
+		INIT_LIST_HEAD(&entry->pending);
 		gc_step(heap);
 	}
 }
@@ -115,28 +123,28 @@ static void mark_from_reads(struct gc_heap *heap)
 /* Readers already see them as cleared. */
 static void clear_weak(struct gc_heap *heap)
 {
-	struct gc_weak_entry *tie, *next;
+	struct gc_weak_entry *entry, *next;
 
-	list_for_each_entry_safe(tie, next, &heap->ties.kept, link) {
-		if (gc_weak_entry_is_reference(tie) &&
-		    !gc_was_reached(heap, tie->target))
-			gc_weak_entry_cut(heap, tie);
+	list_for_each_entry_safe(entry, next, &heap->weak.kept, link) {
+		if (gc_weak_entry_is_reference(entry) &&
+		    !gc_was_reached(heap, entry->target))
+			gc_weak_entry_cut(heap, entry);
 		gc_step(heap);
 	}
 	mutex_lock(&heap->roots.lock);
-	heap->ties.judgement = GC_WEAK_IDLE;
+	heap->weak.phase = GC_WEAK_IDLE;
 	mutex_unlock(&heap->roots.lock);
 }
 
-static void enqueue(struct gc_heap *heap, struct gc_weak_entry *tie)
+static void enqueue(struct gc_heap *heap, struct gc_weak_entry *entry)
 {
-	struct gc_type *type = tie->type;
+	struct gc_type *type = entry->type;
 	bool first;
 
 	mutex_lock(&heap->roots.lock);
 	first = list_empty(&type->finalized);
-	list_add_tail(&tie->pending, &type->finalized);
-	tie->type = NULL;
+	list_add_tail(&entry->pending, &type->finalized);
+	entry->type = NULL;
 	mutex_unlock(&heap->roots.lock);
 	if (first)
 		gc_watches_finalized(heap, type->by_id.key);
@@ -145,13 +153,13 @@ static void enqueue(struct gc_heap *heap, struct gc_weak_entry *tie)
 /* Returns false if there were none. */
 static bool enqueue_dead(struct gc_heap *heap)
 {
-	struct gc_weak_entry *tie;
+	struct gc_weak_entry *entry;
 	bool any = false;
 
-	list_for_each_entry(tie, &heap->ties.kept, link) {
-		if (!gc_weak_entry_is_reference(tie) && tie->type &&
-		    !gc_was_reached(heap, gc_weak_entry_object(tie))) {
-			enqueue(heap, tie);
+	list_for_each_entry(entry, &heap->weak.kept, link) {
+		if (!gc_weak_entry_is_reference(entry) && entry->type &&
+		    !gc_was_reached(heap, gc_weak_entry_object(entry))) {
+			enqueue(heap, entry);
 			any = true;
 		}
 		gc_step(heap);
@@ -162,19 +170,19 @@ static bool enqueue_dead(struct gc_heap *heap)
 /* These are weak references that are themselves dead. */
 static void cut_unreached(struct gc_heap *heap)
 {
-	struct gc_weak_entry *tie, *next;
+	struct gc_weak_entry *entry, *next;
 
-	list_for_each_entry_safe(tie, next, &heap->ties.kept, link) {
-		if (gc_weak_entry_is_reference(tie) &&
-		    !gc_was_reached(heap, gc_weak_entry_object(tie)))
-			gc_weak_entry_cut(heap, tie);
+	list_for_each_entry_safe(entry, next, &heap->weak.kept, link) {
+		if (gc_weak_entry_is_reference(entry) &&
+		    !gc_was_reached(heap, gc_weak_entry_object(entry)))
+			gc_weak_entry_cut(heap, entry);
 		gc_step(heap);
 	}
 }
 
 void gc_process_references(struct gc_heap *heap)
 {
-	struct gc_weak *ties = &heap->ties;
+	struct gc_weak *weak = &heap->weak;
 	u64 since = gc_host_now();
 	bool queued;
 
@@ -192,8 +200,8 @@ void gc_process_references(struct gc_heap *heap)
 	gc_set_clear(heap, GC_REACHED);
 
 	/* An estimate is enough for pacing. */
-	ties->judged = data_race(ties->table.count);
-	ties->growth.floor = heap->old_bytes;
-	ties->growth.futile = !queued && list_empty(&ties->cut);
+	weak->survivors = data_race(weak->table.count);
+	weak->growth.floor = heap->space.old_bytes;
+	weak->growth.futile = !queued && list_empty(&weak->cut);
 	gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);
 }

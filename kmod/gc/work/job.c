@@ -7,20 +7,46 @@
  * Helpers answer the calls of all heaps in order, and give way to one after a
  * stint. Each heap has its own leader, so it never depends on them.
  */
+#include "gc/base/counters.h"
+#include "gc/base/state.h"
+#include "gc/gc.h"
 #include "gc/pace/pace.h"
+#include "gc/pace/precommit.h"
+#include "gc/space/pages.h"
+#include "gc/space/span.h"
+#include "gc/work/job.h"
 #include "gc/work/set.h"
 
 /* A call costs tens of microseconds. This many ticks take a few hundred. */
-#define MIN_PATIENCE 16384ULL
-#define MAX_PATIENCE (64 * MIN_PATIENCE)
+#define MIN_BACKOFF 16384ULL
+#define MAX_BACKOFF (64 * MIN_BACKOFF)
 /* More than a young collection takes, which is about to free pages anyway. */
 #define LONG_JOB_TICKS (1 << 21)
-#define STINT_NS (4 * NSEC_PER_MSEC)
+#define TIME_SLICE_NS (4 * NSEC_PER_MSEC)
 
 /* None of these is in a heap, which may be gone once its last helper has left. */
 static DEFINE_MUTEX(workers_lock);
 static LIST_HEAD(calls);
 static DECLARE_WAIT_QUEUE_HEAD(idle_leaders);
+
+void gc_work_init(struct gc_heap *heap)
+{
+	int set;
+
+	for (set = 0; set < GC_NR_SETS; set++)
+		INIT_LIST_HEAD(&heap->work.sets[set]);
+	spin_lock_init(&heap->work.lock);
+	heap->work.leader.heap = heap;
+	heap->work.max_workers = gc_host_cpus();
+}
+
+int gc_set_max_workers(struct gc_heap *heap, unsigned int count)
+{
+	if (!count || count > gc_host_cpus())
+		return -EINVAL;
+	WRITE_ONCE(heap->work.max_workers, count);
+	return 0;
+}
 
 /* Sparse cannot follow a lock that is kept from one call to the next. */
 void gc_switch_span(struct gc_worker *worker, struct gc_span *span)
@@ -43,12 +69,12 @@ struct list_head *gc_next_entry(struct gc_worker *worker)
 	struct list_head *entry = NULL;
 
 	gc_worker_poll(worker);
-	spin_lock(&worker->heap->job_lock);
+	spin_lock(&worker->heap->work.lock);
 	if (!worker->leaving && job->next != job->list) {
 		entry = job->next;
 		WRITE_ONCE(job->next, entry->next);
 	}
-	spin_unlock(&worker->heap->job_lock);
+	spin_unlock(&worker->heap->work.lock);
 	return entry;
 }
 
@@ -57,10 +83,10 @@ static u64 next_chunk(struct gc_worker *worker)
 	struct gc_heap *heap = worker->heap;
 	u64 *walk = worker->job->walk, chunk;
 
-	spin_lock(&heap->job_lock);
+	spin_lock(&heap->work.lock);
 	chunk = *walk < gc_extent(heap) ? *walk : GC_WALKED;
 	WRITE_ONCE(*walk, chunk == GC_WALKED ? chunk : chunk + GC_CHUNK_BYTES);
-	spin_unlock(&heap->job_lock);
+	spin_unlock(&heap->work.lock);
 	return chunk;
 }
 
@@ -111,7 +137,8 @@ static void spill(struct gc_worker *worker, unsigned int count)
 
 static bool has_room(struct gc_job *job)
 {
-	return READ_ONCE(job->helpers) + 1 < READ_ONCE(job->heap->max_workers);
+	return READ_ONCE(job->helpers) + 1 <
+	       READ_ONCE(job->heap->work.max_workers);
 }
 
 static void call_for_help(struct gc_worker *worker)
@@ -139,7 +166,7 @@ static bool should_call(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
 
-	return worker->ticks - worker->last_call >= READ_ONCE(job->patience) &&
+	return worker->ticks - worker->last_call >= READ_ONCE(job->backoff) &&
 	       (READ_ONCE(job->leader_idle) || has_room(job)) &&
 	       (worker->depth > 1 || has_work(job)) &&
 	       gc_is_behind(worker->heap);
@@ -158,13 +185,13 @@ static bool should_pause(struct gc_worker *worker)
 
 static bool is_leader(const struct gc_worker *worker)
 {
-	return worker == &worker->heap->leader;
+	return worker == &worker->heap->work.leader;
 }
 
 static bool is_needed_elsewhere(struct gc_worker *worker)
 {
 	return !is_leader(worker) && !list_empty(&calls) &&
-	       gc_host_now() > worker->since + STINT_NS;
+	       gc_host_now() > worker->since + TIME_SLICE_NS;
 }
 
 void gc_worker_poll(struct gc_worker *worker)
@@ -186,7 +213,7 @@ void gc_worker_poll(struct gc_worker *worker)
 }
 
 /* Leaves what it has not done to others, and returns the ticks that it took. */
-static u64 take_turn(struct gc_worker *worker, struct gc_job *job)
+static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 {
 	/* NOLINTNEXTLINE(*NullDereference): it takes a list in the heap for NULL. */
 	worker->job = job;
@@ -204,12 +231,12 @@ static u64 take_turn(struct gc_worker *worker, struct gc_job *job)
 }
 
 /* Calls that bring little, as along a list, become rare. */
-static void adapt_patience(struct gc_job *job, u64 ticks)
+static void adapt_backoff(struct gc_job *job, u64 ticks)
 {
 	lockdep_assert_held(&workers_lock);
-	WRITE_ONCE(job->patience, ticks < MIN_PATIENCE ?
-					  min(2 * job->patience, MAX_PATIENCE) :
-					  MIN_PATIENCE);
+	WRITE_ONCE(job->backoff, ticks < MIN_BACKOFF ?
+					 min(2 * job->backoff, MAX_BACKOFF) :
+					 MIN_BACKOFF);
 }
 
 size_t gc_worker_size(void)
@@ -235,10 +262,10 @@ bool gc_help(struct gc_worker *worker)
 	worker->heap = job->heap;
 	worker->shared = true;
 	worker->since = gc_host_now();
-	ticks = take_turn(worker, job);
+	ticks = work_on(worker, job);
 
 	mutex_lock(&workers_lock);
-	adapt_patience(job, ticks);
+	adapt_backoff(job, ticks);
 	job->helper_ns += gc_host_now() - worker->since;
 	WRITE_ONCE(job->helpers, job->helpers - 1);
 	mutex_unlock(&workers_lock);
@@ -257,7 +284,7 @@ static bool wait_for_helpers(struct gc_job *job, u64 ticks)
 	bool more;
 
 	mutex_lock(&workers_lock);
-	adapt_patience(job, ticks);
+	adapt_backoff(job, ticks);
 	list_del_init(&job->call);
 	WRITE_ONCE(job->leader_idle, true);
 	while (!(more = can_go_on(job)) && job->helpers) {
@@ -273,15 +300,15 @@ static bool wait_for_helpers(struct gc_job *job, u64 ticks)
 
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job)
 {
-	struct gc_worker *leader = &heap->leader;
+	struct gc_worker *leader = &heap->work.leader;
 	u64 ticks;
 
 	job->heap = heap;
 	job->next = job->list ? job->list->next : NULL;
-	job->patience = MIN_PATIENCE;
+	job->backoff = MIN_BACKOFF;
 	INIT_LIST_HEAD(&job->call);
 	do {
-		ticks = take_turn(leader, job);
+		ticks = work_on(leader, job);
 	} while (leader->shared && wait_for_helpers(job, ticks));
 	leader->shared = false;
 	gc_stat_add(&heap->stats.helper_ns, job->helper_ns);

@@ -8,9 +8,11 @@
  * within a span costs no atomic operation, and a lone leader takes no lock at
  * all. A tick or a read of the view may drop it. No span is freed during a job.
  */
-#ifndef SHMGC_GC_CREW_H
-#define SHMGC_GC_CREW_H
+#ifndef SHMGC_GC_WORK_JOB_H
+#define SHMGC_GC_WORK_JOB_H
 
+#include "gc/base/state.h"
+#include "gc/space/object.h"
 #include "gc/space/span.h"
 
 /* No job takes from the roots, so that set can stand for none. */
@@ -43,15 +45,18 @@ struct gc_job {
 
 	/* The rest is crew.c's. */
 	struct gc_heap *heap;
-	struct list_head *next; /* heap->job_lock, like *walk */
+	struct list_head *next; /* heap->work.lock, like *walk */
 	atomic64_t scanned;
 	struct list_head call; /* workers_lock, like the next four */
-	u64 patience; /* ticks between one worker's calls */
+	u64 backoff; /* ticks between one worker's calls */
 	u64 helper_ns;
 	unsigned int helpers;
 	bool leader_idle;
 	bool paused;
 };
+
+void gc_work_init(struct gc_heap *heap);
+int gc_set_max_workers(struct gc_heap *heap, unsigned int count);
 
 /* Returns false if the job gave way before it was finished. */
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job);

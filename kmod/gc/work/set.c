@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The lists of spans behind the sets, and what is done to a whole set. */
+#include "gc/base/state.h"
+#include "gc/space/span.h"
+#include "gc/work/job.h"
 #include "gc/work/set.h"
 
 static struct gc_span *span_of(struct list_head *link, enum gc_set set)
@@ -9,16 +12,16 @@ static struct gc_span *span_of(struct list_head *link, enum gc_set set)
 
 void gc_set_link(struct gc_heap *heap, enum gc_set set, struct gc_span *span)
 {
-	spin_lock(&heap->job_lock);
-	list_add(&span->sets[set], &heap->sets[set]);
-	spin_unlock(&heap->job_lock);
+	spin_lock(&heap->work.lock);
+	list_add(&span->sets[set], &heap->work.sets[set]);
+	spin_unlock(&heap->work.lock);
 }
 
 void gc_set_unlink(struct gc_heap *heap, enum gc_set set, struct gc_span *span)
 {
-	spin_lock(&heap->job_lock);
+	spin_lock(&heap->work.lock);
 	list_del(&span->sets[set]);
-	spin_unlock(&heap->job_lock);
+	spin_unlock(&heap->work.lock);
 }
 
 /* Sends it to the back, so that the next worker picks another. */
@@ -26,12 +29,12 @@ static struct gc_span *first_span(struct gc_heap *heap, enum gc_set set)
 {
 	struct gc_span *span = NULL;
 
-	spin_lock(&heap->job_lock);
+	spin_lock(&heap->work.lock);
 	if (!gc_set_empty(heap, set)) {
-		span = span_of(heap->sets[set].next, set);
-		list_move_tail(&span->sets[set], &heap->sets[set]);
+		span = span_of(heap->work.sets[set].next, set);
+		list_move_tail(&span->sets[set], &heap->work.sets[set]);
 	}
-	spin_unlock(&heap->job_lock);
+	spin_unlock(&heap->work.lock);
 	return span;
 }
 
@@ -55,20 +58,21 @@ void gc_set_visit(struct gc_heap *heap, enum gc_set set, gc_object_fn *fn)
 {
 	struct list_head *link;
 
-	list_for_each(link, &heap->sets[set])
-		gc_visit_slots(&heap->leader, span_of(link, set), set, fn);
+	list_for_each(link, &heap->work.sets[set])
+		gc_visit_slots(&heap->work.leader, span_of(link, set), set, fn);
 }
 
 static void empty_into(struct gc_heap *heap, enum gc_set from, enum gc_set to)
 {
 	while (!gc_set_empty(heap, from)) {
-		struct gc_span *span = span_of(heap->sets[from].next, from);
+		struct gc_span *span = span_of(heap->work.sets[from].next,
+					       from);
 		u32 word = __ffs(span->set_words[from]);
 
 		if (to != from)
-			gc_set_add_word(&heap->leader, to, span, word,
+			gc_set_add_word(&heap->work.leader, to, span, word,
 					gc_bitmap(span, from)[word]);
-		gc_set_remove_word(&heap->leader, from, span, word, ~0UL);
+		gc_set_remove_word(&heap->work.leader, from, span, word, ~0UL);
 		gc_step(heap);
 	}
 }
@@ -88,7 +92,7 @@ u64 gc_set_size(struct gc_heap *heap, enum gc_set set)
 	struct list_head *link;
 	u64 size = 0;
 
-	list_for_each(link, &heap->sets[set]) {
+	list_for_each(link, &heap->work.sets[set]) {
 		struct gc_span *span = span_of(link, set);
 
 		size += bitmap_weight(gc_bitmap(span, set), span->nr_slots);

@@ -7,6 +7,9 @@
 #ifndef SHMGC_GC_SET_H
 #define SHMGC_GC_SET_H
 
+#include "gc/base/state.h"
+#include "gc/space/span.h"
+#include "gc/space/type.h"
 #include "gc/work/job.h"
 
 static_assert(GC_SPAN_BYTES / SHMGC_GRANULE <= 32 * BITS_PER_LONG,
@@ -69,7 +72,7 @@ static __always_inline void gc_set_remove(struct gc_worker *worker,
 
 static inline bool gc_set_empty(struct gc_heap *heap, enum gc_set set)
 {
-	return list_empty(&heap->sets[set]);
+	return list_empty(&heap->work.sets[set]);
 }
 
 /* Removes some member, unless the worker is leaving. May sleep first. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Recognising the signal frames of x86-64 Linux among the words of a stack. */
+#include "gc/roots/arch/x86/frame.h"
 #include "gc/roots/stack.h"
 
 #define GREG_SP 15
@@ -22,7 +23,6 @@ struct vectors_label {
 
 #define VECTORS_FIELD offsetof(struct frame_head, vectors)
 
-/* The first of the words at @address that looks like a frame's, or @count. */
 size_t gc_frame_find(const unsigned long *words, size_t count,
 		     unsigned long address)
 {
@@ -35,11 +35,6 @@ size_t gc_frame_find(const unsigned long *words, size_t count,
 	return i;
 }
 
-/*
- * @address is that of the word that gc_frame_find() found. Returns 1 if it is in
- * a frame that the kernel put at the top of an alternate stack, 0 if it only
- * looked so, or an error.
- */
 int gc_frame_read(struct gc_scan *scan, unsigned long address,
 		  struct gc_frame *frame)
 {

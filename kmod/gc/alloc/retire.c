@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Retiring the regions of an epoch that has ended. What processes left unallocated in
+ * them is freed with the dead young objects, and tells how large the class's next
+ * refills should be.
+ */
+#include "gc/alloc/retire.h"
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/space/type.h"
+#include "gc/view/sweep.h"
+
+/*
+ * Empties a region, and returns how many slots were left in it, up to @most. A process
+ * may have written anything there, so that is only a hint.
+ */
+static u64 retire_region(struct gc_heap *heap, struct shmgc_region *region,
+			 u64 most)
+{
+	u64 unused = READ_ONCE(region->run) % BIT(SHMGC_RUN_SHIFT);
+	u64 run = READ_ONCE(region->next);
+	struct gc_object first;
+
+	while (unused < most && run % BIT(SHMGC_RUN_SHIFT) &&
+	       gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first)) {
+		unused += run % BIT(SHMGC_RUN_SHIFT);
+		run = READ_ONCE(*gc_word(heap, gc_start(first)));
+		gc_step(heap);
+	}
+	WRITE_ONCE(region->run, 0);
+	WRITE_ONCE(region->next, 0);
+	return min(unused, most);
+}
+
+/* Empties a class's regions of the ended epoch's parity, on every CPU. */
+static void retire_class(struct gc_heap *heap, struct gc_class *class)
+{
+	u64 bank = ~heap->epoch & 1, *granted = &class->granted_bytes[bank];
+	u64 slots = *granted / class->shape.size, used = slots;
+
+	for (; bank < gc_host_cpus() * 2; bank += 2) {
+		u64 offset = class->regions + (bank << SHMGC_BANK_SHIFT);
+
+		used -= retire_region(
+			heap, gc_host_address(&heap->host, offset), used);
+	}
+	gc_view_note_unused(heap, slots - used);
+	WRITE_ONCE(*granted, 0);
+	WRITE_ONCE(class->used_bytes, used * class->shape.size);
+	WRITE_ONCE(class->retired_epoch, heap->epoch);
+}
+
+void gc_regions_retire(struct gc_heap *heap)
+{
+	struct gc_span *span;
+
+	list_for_each_entry(span, &heap->view.young, link) {
+		span->young = true;
+		if (span->class && span->class->retired_epoch != heap->epoch)
+			retire_class(heap, span->class);
+		gc_step(heap);
+	}
+}

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The part of struct gc_heap that alloc/ writes. */
+#ifndef SHMGC_GC_ALLOC_STATE_H
+#define SHMGC_GC_ALLOC_STATE_H
+
+#include "gc/gc.h"
+
+struct gc_throttle {
+	/* Allocations in refill_first(). No other is served while there is one. */
+	atomic_t starving;
+};
+
+#endif

@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The parts of struct gc_heap that pace/ writes. */
+#ifndef SHMGC_GC_PACE_STATE_H
+#define SHMGC_GC_PACE_STATE_H
+
+#include "gc/base/table.h"
+
+/* Starts some costly work, such as a trace, once the old generation has grown. */
+struct gc_growth {
+	u64 floor; /* the fewest old bytes since that work was last done */
+	bool futile; /* it freed little that time, so the next waits twice as long */
+};
+
+enum gc_goal {
+	GC_YOUNG, /* one collection */
+	GC_FULL, /* free all that is unreachable, and give memory back */
+	GC_VERIFY, /* one collection, then gc_verify_heap() */
+	GC_NR_GOALS
+};
+
+/*
+ * Whoever needs a collection takes a ticket for a goal, by adding 1 to issued[]. The
+ * ticket is met once met[] has reached it. No lock is needed.
+ */
+struct gc_tickets {
+	atomic64_t issued[GC_NR_GOALS];
+	u64 met[GC_NR_GOALS];
+};
+
+/* Any thread reads these without a lock. Each comment says who writes. */
+struct gc_pacer {
+	/* Constant: the least @trigger, and the unit of the pacer's other sizes. */
+	u64 budget;
+	/* The collector: a collection is due after so many bytes granted and logged. */
+	u64 trigger;
+	/* Under rings.lock: the size of each epoch's log, by the epoch's parity. */
+	u64 log_bytes[2];
+	/* Under roots.lock: how many saves are waiting for a collection. */
+	unsigned int nr_saves;
+	/* The collector: bytes promoted since the last slice of a trace. */
+	u64 promoted;
+
+	/* The collector: the ticket that the latest full collection meets as it ends. */
+	u64 full_ticket;
+	/* The collector: when that began, and how long the last one to end took. */
+	u64 full_start, full_ns;
+
+	/* Allocations that have found no space, and are waiting for a collection. */
+	atomic_t short_of_room;
+	/* Any thread: a refill has found few pages cached. See precommit.c. */
+	bool wants_pages;
+	bool filling; /* gc_fill() */
+	bool stopping; /* gc_stop() */
+
+	/* Every thread that waits for the collector, for whatever reason, waits here. */
+	wait_queue_head_t progress;
+};
+
+/* Any thread uses these without a lock. See activity.c. */
+struct gc_activity {
+	/* When the next idle collection and the next idle tick are due, or 0. */
+	atomic64_t collect_at, tick_at;
+	atomic64_t roots_dropped; /* how many, ever */
+	bool ticking; /* the next idle tick is due within GC_IDLE_TICK_NS */
+	bool disabled; /* the setting collect_when_idle is 0 */
+};
+
+struct gc_watches {
+	struct mutex lock; /* for the table, and for every struct gc_watch */
+	struct gc_table armed;
+};
+
+#endif

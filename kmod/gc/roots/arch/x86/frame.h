@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What scanning a thread needs to know about x86-64. */
+#ifndef SHMGC_GC_ROOTS_ARCH_X86_FRAME_H
+#define SHMGC_GC_ROOTS_ARCH_X86_FRAME_H
+
+#include "gc/gc.h"
+
+#define GC_SCAN_WORDS 2048 /* enough for any CPU's registers */
+#define GC_RED_ZONE \
+	128 /* bytes below the stack pointer that a function may use */
+/* So many general registers survive a call. A host lists them before the others. */
+#define GC_CALLEE_SAVED 6
+
+/* A signal frame starts this far below its vector registers, which are aligned. */
+#define GC_FRAME_BYTES 456
+#define GC_VECTORS_ALIGN 64
+
+struct gc_frame;
+
+/*
+ * Searches the @count @words that were read at @address for one that could be part of a
+ * signal frame. Returns its index, or @count.
+ */
+size_t gc_frame_find(const unsigned long *words, size_t count,
+		     unsigned long address);
+/*
+ * Reads the frame around the word at @address, which gc_frame_find() has found. Returns 1
+ * if the kernel put it at the top of an alternate stack, 0 if it only looked like such a
+ * frame, or an error.
+ */
+int gc_frame_read(struct gc_scan *scan, unsigned long address,
+		  struct gc_frame *frame);
+
+#endif

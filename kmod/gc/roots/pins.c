@@ -1,0 +1,229 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Pins: roots that belong to a process, and end with it. roots.lock covers them all. */
+#include "gc/base/limit.h"
+#include "gc/base/state.h"
+#include "gc/base/table.h"
+#include "gc/gc.h"
+#include "gc/roots/pins.h"
+#include "gc/roots/roots.h"
+#include "gc/space/object.h"
+
+/*
+ * A process that shares its pins with another must copy them even to drop one. So that
+ * this seldom fails, such a copy may take a heap to this many times its limit.
+ */
+#define UNPIN_SLACK 2
+
+/* The key is the object's address. */
+struct gc_pin {
+	struct gc_node node;
+	u64 count;
+	bool reader; /* these are counted apart, so as to leave writers theirs */
+};
+
+/* Shared by fork, which cannot fail, and copied by whoever changes it first. */
+struct gc_pins {
+	struct list_head link;
+	struct gc_table table;
+	size_t count[2]; /* as in nr_pins */
+	size_t users;
+};
+
+static void snoop_pins(struct gc_heap *heap, struct gc_pins *pins)
+{
+	struct gc_cursor cursor = {};
+	struct gc_node *node;
+
+	while ((node = gc_table_walk(&pins->table, &cursor)))
+		gc_snoop(heap, node->key);
+}
+
+void gc_pins_snoop(struct gc_heap *heap, struct gc_pins **pins)
+{
+	mutex_lock(&heap->roots.lock);
+	if (*pins)
+		snoop_pins(heap, *pins);
+	mutex_unlock(&heap->roots.lock);
+}
+
+void gc_pins_snoop_all(struct gc_heap *heap)
+{
+	struct gc_pins *pins;
+
+	lockdep_assert_held(&heap->roots.lock);
+	list_for_each_entry(pins, &heap->roots.pins, link) {
+		snoop_pins(heap, pins);
+		gc_step(heap);
+	}
+}
+
+static struct gc_pin *find_pin(struct gc_pins *pins, u64 address)
+{
+	struct gc_node *node = pins ? gc_table_find(&pins->table, address) :
+				      NULL;
+
+	return node ? container_of(node, struct gc_pin, node) : NULL;
+}
+
+/* Whether there is room for so many more, within @slack times the limit. */
+static int test_pin_limit(struct gc_heap *heap, bool reader, size_t count,
+			  unsigned int slack)
+{
+	u64 most = gc_limit(reader ? GC_MAX_READER_PINS : GC_MAX_PINS);
+
+	if (!count || heap->roots.nr_pins[reader] + count <= most * slack)
+		return 0;
+	return reader ? -EDQUOT : -ENOSPC;
+}
+
+static int new_pin(struct gc_heap *heap, struct gc_pins *pins,
+		   const struct gc_pin *model)
+{
+	struct gc_pin *pin = gc_host_alloc(&heap->host, sizeof(*pin));
+
+	if (!pin)
+		return -ENOMEM;
+	*pin = *model;
+	gc_table_insert(&heap->host, &pins->table, &pin->node);
+	pins->count[pin->reader]++;
+	heap->roots.nr_pins[pin->reader]++;
+	gc_snoop_new_root(heap, pin->node.key);
+	return 0;
+}
+
+static void free_pin(struct gc_heap *heap, struct gc_pins *pins,
+		     struct gc_pin *pin)
+{
+	pins->count[pin->reader]--;
+	heap->roots.nr_pins[pin->reader]--;
+	gc_host_free(&heap->host, pin, sizeof(*pin));
+}
+
+static int add_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address,
+		   bool reader)
+{
+	struct gc_pin *pin = find_pin(pins, address);
+	const struct gc_pin model = { { .key = address }, 1, reader };
+
+	if (!pin)
+		return test_pin_limit(heap, reader, 1, 1) ?:
+			       new_pin(heap, pins, &model);
+	pin->count++;
+	return 0;
+}
+
+static void put_pins(struct gc_heap *heap, struct gc_pins *pins)
+{
+	struct gc_cursor cursor = {};
+	struct gc_node *node;
+
+	if (!pins || --pins->users)
+		return;
+	while ((node = gc_table_walk(&pins->table, &cursor)))
+		free_pin(heap, pins, container_of(node, struct gc_pin, node));
+	gc_table_clear(&heap->host, &pins->table);
+	list_del(&pins->link);
+	gc_host_free(&heap->host, pins, sizeof(*pins));
+}
+
+/* Gives an address space pins of its own to change. */
+static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
+		    unsigned int slack)
+{
+	struct gc_pins *shared = *pins, *own;
+	struct gc_cursor cursor = {};
+	struct gc_node *node;
+	int err = 0;
+
+	if (shared && shared->users == 1)
+		return 0;
+	if (shared)
+		err = test_pin_limit(heap, false, shared->count[false], slack) ?:
+			      test_pin_limit(heap, true, shared->count[true],
+					     slack);
+	if (err)
+		return err;
+	own = gc_host_alloc(&heap->host, sizeof(*own));
+	if (!own)
+		return -ENOMEM;
+	own->users = 1;
+	list_add(&own->link, &heap->roots.pins);
+	while (shared && (node = gc_table_walk(&shared->table, &cursor))) {
+		if (new_pin(heap, own,
+			    container_of(node, struct gc_pin, node))) {
+			put_pins(heap, own);
+			return -ENOMEM;
+		}
+	}
+	put_pins(heap, shared);
+	*pins = own;
+	return 0;
+}
+
+static int pin_object(struct gc_heap *heap, struct gc_pins **pins, u64 address,
+		      bool reader)
+{
+	int err = gc_object_start(heap, address, &address);
+
+	if (err)
+		return err;
+	mutex_lock(&heap->roots.lock);
+	err = own_pins(heap, pins, 1) ?: add_pin(heap, *pins, address, reader);
+	mutex_unlock(&heap->roots.lock);
+	return err;
+}
+
+int gc_pin(struct gc_heap *heap, struct gc_pins **pins, u64 address)
+{
+	return pin_object(heap, pins, address, false);
+}
+
+int gc_pin_as_reader(struct gc_heap *heap, struct gc_pins **pins, u64 address)
+{
+	return pin_object(heap, pins, address, true);
+}
+
+static void remove_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address)
+{
+	struct gc_pin *pin = find_pin(pins, address);
+
+	if (--pin->count)
+		return;
+	gc_table_remove(&pins->table, &pin->node);
+	free_pin(heap, pins, pin);
+	gc_table_shrink(&heap->host, &pins->table);
+	gc_schedule_idle_collection(heap);
+}
+
+int gc_unpin(struct gc_heap *heap, struct gc_pins **pins, u64 address)
+{
+	int err = gc_object_start(heap, address, &address);
+
+	if (err)
+		return err;
+	mutex_lock(&heap->roots.lock);
+	err = find_pin(*pins, address) ? own_pins(heap, pins, UNPIN_SLACK) :
+					 -EINVAL;
+	if (!err)
+		remove_pin(heap, *pins, address);
+	mutex_unlock(&heap->roots.lock);
+	return err;
+}
+
+void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
+		     struct gc_pins **parent)
+{
+	mutex_lock(&heap->roots.lock);
+	*child = *parent;
+	if (*child)
+		(*child)->users++;
+	mutex_unlock(&heap->roots.lock);
+}
+
+void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins)
+{
+	mutex_lock(&heap->roots.lock);
+	put_pins(heap, *pins);
+	*pins = NULL;
+	mutex_unlock(&heap->roots.lock);
+}

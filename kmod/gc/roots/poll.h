@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Telling whether the threads' stacks have changed, without taking a view. */
+#ifndef SHMGC_GC_ROOTS_POLL_H
+#define SHMGC_GC_ROOTS_POLL_H
+
+#include "gc/base/state.h"
+
+/*
+ * Scans every thread, outside any view, and returns a digest of the pointers that they
+ * have. What the scan snoops is discarded, unless a census harvests it first.
+ */
+u64 gc_poll_stacks(struct gc_heap *heap);
+
+static inline void gc_reset_stack_digest(struct gc_heap *heap)
+{
+	heap->stacks.digest = 0;
+}
+
+/* Hashes one pointer. A digest is a sum of these, so their order does not matter. */
+static inline u64 gc_digest(u64 word)
+{
+	word *= GOLDEN_RATIO_64;
+	return (word ^ word >> 32) * GOLDEN_RATIO_64;
+}
+
+#endif

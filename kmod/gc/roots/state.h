@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The parts of struct gc_heap that roots/ writes. */
+#ifndef SHMGC_GC_ROOTS_STATE_H
+#define SHMGC_GC_ROOTS_STATE_H
+
+#include "gc/base/table.h"
+
+struct gc_roots {
+	/*
+	 * Covers every field. It also covers the weak entries and the queue of saves,
+	 * which change together with roots.
+	 */
+	struct mutex lock;
+	struct gc_table names;
+	struct list_head pins; /* of struct gc_pins */
+	struct list_head temps; /* of struct gc_temp_root */
+	size_t nr_pins[2]; /* [0] of writers, [1] of readers */
+	bool snooping; /* a view is being taken; also read without the lock */
+};
+
+/* Only the collector writes these, or a thread that scans on its behalf. */
+struct gc_stacks {
+	u64 digest; /* the sum of gc_digest() over the pointers that scans have found */
+	bool polling; /* gc_poll_stacks() is running; any thread reads it */
+};
+
+#endif

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The pages that objects live in, and the side tables that cover them. */
+#ifndef SHMGC_GC_SPACE_PAGES_H
+#define SHMGC_GC_SPACE_PAGES_H
+
+#include "gc/base/state.h"
+
+/* The side tables grow and shrink by one chunk of objects at a time. */
+#define GC_CHUNK_SHIFT 21
+#define GC_CHUNK_BYTES BIT_ULL(GC_CHUNK_SHIFT)
+#define GC_CHUNK_PAGES (GC_CHUNK_BYTES >> PAGE_SHIFT)
+
+int gc_pages_create(struct gc_heap *heap);
+/* Frees every span too. */
+void gc_pages_destroy(struct gc_heap *heap);
+
+/* Under space.lock, makes a row of free pages pending. They may not be committed. */
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start);
+/* Commits pending pages. If memory is short, it decommits and frees them all. */
+int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero);
+/* Under space.lock, makes pending pages free, and leaves them cached. */
+void gc_pages_return(struct gc_heap *heap, u64 start, size_t count);
+/* Under space.lock, takes a span out of the page table. Its pages become pending. */
+void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span);
+/* Under space.lock, enters a span whose pages are pending in the page table. */
+void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span);
+
+/* Commits the lowest chunk that has no memory, and leaves its pages cached. */
+int gc_pages_cache_chunk(struct gc_heap *heap);
+/* Decommits cached pages, highest first, until @keep_bytes of them are left. */
+void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes);
+/* Gives back the side tables of the empty chunks at the top of the heap. */
+void gc_pages_shrink(struct gc_heap *heap);
+
+/* Does a memset() at @offset in the mapping, across committed pages. It may sleep. */
+void gc_fill_bytes(struct gc_heap *heap, u64 offset, u64 size, u8 byte);
+
+/* Returns the offset that every span and all the side tables end below. */
+static inline u64 gc_extent(struct gc_heap *heap)
+{
+	/* Pairs with set_extent(): the side tables are there. */
+	return smp_load_acquire(&heap->space.extent);
+}
+
+static inline u64 gc_cached_bytes(struct gc_heap *heap)
+{
+	/* An estimate is enough for pacing. */
+	return (u64)data_race(heap->space.nr_cached) << PAGE_SHIFT;
+}
+
+#endif

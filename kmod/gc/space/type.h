@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Types, and the classes that are made of them. */
+#ifndef SHMGC_GC_SPACE_TYPE_H
+#define SHMGC_GC_SPACE_TYPE_H
+
+#include "gc/base/state.h"
+#include "gc/gc.h"
+
+#define GC_SPAN_BYTES 32768 /* of a span of small objects, or a little more */
+#define GC_CLASSES_MAX (SHMGC_CLASSES_MAX + 1) /* with the empty class */
+
+/* A registered type. All but @finalized is constant. */
+struct gc_type {
+	struct gc_node by_name, by_id; /* the key of @by_id is the type's id */
+	char name[SHMGC_NAME_MAX + 1];
+	struct list_head finalized; /* roots.lock: its finalization queue */
+	u64 size;
+	u32 align;
+	u32 nr_fields;
+	struct shmgc_field fields[]; /* where its pointers are */
+};
+
+/* What each slot of a span is for. */
+struct gc_shape {
+	const struct gc_type *type;
+	u64 size; /* of the slot */
+	bool flex; /* it has one value and a tail, and not an array of values */
+};
+
+/* A shape that is small enough to be allocated from the CPUs' regions. */
+struct gc_class {
+	struct gc_node node;
+	struct gc_shape shape;
+	u64 regions; /* the offset of its regions in the mapping */
+	u32 nr_pages; /* in each of its spans */
+	/* space.lock: its spans that are at least a quarter free, and less than that. */
+	struct list_head roomy, tight;
+	/* By the epoch's parity. space.lock covers the current epoch's. */
+	u64 granted_bytes[2];
+	/* The collector writes these as it retires the class's regions. */
+	u64 used_bytes; /* how much of that epoch's grants was allocated */
+	u64 retired_epoch; /* the epoch that had just begun */
+	u8 pointers
+		[]; /* a bit for each word of a span: set for a pointer field */
+};
+
+int gc_types_create(struct gc_heap *heap);
+void gc_types_destroy(struct gc_heap *heap);
+/* Returns the bytes of the mapping that all classes' regions can take. */
+u64 gc_regions_size(void);
+/* Returns the type with this id, or NULL. Ids count up from 0 with no gaps. */
+struct gc_type *gc_type_find(struct gc_heap *heap, u64 id);
+/* Says whether the finalization queue of a type that exists has any object in it. */
+bool gc_type_has_finalized(struct gc_heap *heap, u64 type_id);
+/* Finds the shape that an allocation asks for, and its class, or NULL if it is large. */
+int gc_shape_find(struct gc_heap *heap, const struct shmgc_alloc_args *args,
+		  struct gc_shape *shape, struct gc_class **class);
+/* Returns a bit for each of the eight words from @offset in a slot: set for a pointer. */
+u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset);
+
+/* Serves SHMGC_IOC_TYPE. Without @may_add, a name that is new is EACCES. */
+int gc_type_register(struct gc_heap *heap, const char *name,
+		     const struct shmgc_field *fields,
+		     struct shmgc_type_args *args, bool may_add);
+
+#endif

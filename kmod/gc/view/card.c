@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Cleaning a span's dirty bytes. */
+#include "gc/base/state.h"
+#include "gc/space/span.h"
+#include "gc/view/card.h"
+
+void gc_view_clean(struct gc_heap *heap, const struct gc_span *span)
+{
+	u64 card = span->start >> SHMGC_CARD_SHIFT;
+	u64 end = card + (gc_span_bytes(span) >> SHMGC_CARD_SHIFT);
+
+	for (; card < end; card += 8) {
+		gc_view_clean_card(heap, card);
+		gc_step(heap);
+	}
+}

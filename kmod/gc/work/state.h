@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The part of struct gc_heap that work/ writes. */
+#ifndef SHMGC_GC_WORK_STATE_H
+#define SHMGC_GC_WORK_STATE_H
+
+#include "gc/space/state.h"
+
+struct gc_job;
+
+/* One thread's part in a job. No other thread uses it. See job.h. */
+struct gc_worker {
+	struct gc_heap *heap;
+	struct gc_job *job; /* NULL between jobs */
+	bool shared; /* other workers may be in the job, so spans need locking */
+	bool leaving; /* it takes no more work, and returns from the work function */
+	struct gc_span *locked; /* the span whose lock it holds, or NULL */
+	struct gc_span *source; /* where it last found a member of a set */
+	u64 ticks; /* small pieces of work that it has done since it joined */
+	u64 last_call; /* @ticks when it last called for help */
+	u64 scanned; /* bytes that are yet to be added to the job's */
+	u64 since; /* when a helper joined the job */
+	enum gc_set set; /* the set whose members @stack has: see gc_push() */
+	unsigned int depth; /* of @stack */
+	struct gc_object stack[128];
+};
+
+struct gc_work {
+	unsigned int max_workers; /* a setting, used without a lock */
+	struct gc_worker leader; /* the collector's own */
+	/* Covers @sets, view.shrunk and a job's cursors, while a job is running. */
+	spinlock_t lock;
+	struct list_head sets[GC_NR_SETS]; /* the spans that have members */
+};
+
+#endif
