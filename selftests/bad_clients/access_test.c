@@ -107,6 +107,10 @@ FIXTURE_TEARDOWN_PARENT(reader)
 
 #define READER_TEST(name) READER_TEST_IF(name, true, "none")
 
+/*
+ * Guard (no race): SHMGC_IOC_FILL needs write access, like each request that
+ * changes the heap. Without that, a reader can put off a heap's collections.
+ */
 READER_TEST(reader_is_refused_each_writing_request)
 {
 	struct argument type;
@@ -385,6 +389,10 @@ static void check_reuse(size_t bytes, bool gaps)
 	CHECK(!gaps || *(unsigned char *)kept[0] == SECRET_BYTE);
 }
 
+/*
+ * Guard (no race): find_pages() has reused pages zeroed. Without that, a new
+ * object has the bytes of a dead one.
+ */
 TEST_F_TIMEOUT(gc, reused_slots_and_pages_are_zero, 120)
 {
 	static const size_t sizes[] = { 16, 48, 5000, SHMGC_SMALL_MAX, 50000 };
@@ -456,7 +464,12 @@ TEST_F_TIMEOUT(gc, new_heap_has_nothing_of_an_old_one, 120)
 		  (256 * KIB + sizeof(struct shmgc_ring)) / PAGE_BYTES);
 }
 
-/* shmem clears a preallocated page only when shmem itself first uses it. */
+/*
+ * shmem clears a preallocated page only when shmem itself first uses it.
+ *
+ * Guard (no race): shmgc_vm_fault() refuses a page that shmem has not cleared.
+ * Without that, a process can read whatever the page last had.
+ */
 TEST_F(gc, page_that_root_preallocates_is_not_handed_out)
 {
 	int fd, ends[2];

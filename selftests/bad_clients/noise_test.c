@@ -156,6 +156,13 @@ static void outlast_noisy_writer(void)
 	WAIT_UNTIL(!is_host_ours() || (!heap_count() && !host_has_memory()));
 }
 
+/*
+ * Guard (no race): retire_region() follows only so many runs. Without that, a
+ * forged chain that leads back to itself hangs the collector.
+ *
+ * Guard (no race): prefetch_card() skips a card that is in no span. Without
+ * that, a forged record crashes shmgcd.
+ */
 TEST_F_TIMEOUT(each, noisy_writer_spoils_only_its_own_heap, 500)
 {
 	outlast_noisy_writer();

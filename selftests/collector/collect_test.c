@@ -481,7 +481,12 @@ static long host_runs(void)
 	return shmgcd_pid() ? shmgcd_runs() : kthread_runs();
 }
 
-/* A heap of 1 MiB or less gets no idle ticks, even if a local points into it. */
+/*
+ * A heap of 1 MiB or less gets no idle ticks, even if a local points into it.
+ *
+ * Guard (no race): is_worth_watching() leaves out a small heap. Without that,
+ * it gets idle ticks too.
+ */
 TEST_F(gc, small_heap_wakes_nothing)
 {
 	uint64_t epochs;
@@ -504,8 +509,15 @@ TEST_F(gc, small_heap_wakes_nothing)
 }
 
 /*
- * Only names keep this heap's objects. A local would have the stacks polled for a
- * minute first, which idle_test.c waits for under SHMGC_LONG.
+ * Only names keep this heap's objects. A local would have the stacks polled for
+ * a minute first, which idle_test.c waits for under SHMGC_LONG.
+ *
+ * Guard (no race): an idle tick that finds no activity since the last full
+ * collection sets no further tick. Without that, the collector wakes every
+ * second for ever.
+ *
+ * Guard (no race): the stacks are polled only if a local pointed into the heap.
+ * Without that, every idle heap wakes for a minute.
  */
 TEST_F_TIMEOUT(gc, idle_heap_wakes_nothing, 60)
 {

@@ -274,9 +274,16 @@ static void check_slots(void)
 }
 
 /*
- * The slots are the sides of one long ring. Swapping two carries a small ring from
- * ahead of a trace to behind it. Nothing here asks for a full collection or
- * detaches, and the heap stays far from full, though the garbage would fill it.
+ * The slots are the sides of one long ring. Swapping two carries a small ring
+ * from ahead of a trace to behind it. Nothing here asks for a full collection
+ * or detaches, and the heap stays far from full, though the garbage would fill
+ * it.
+ *
+ * Guard (chance race): the snoop in SHMGC_IMPL_BARRIER. Without it, a ring that
+ * is swapped while the view is taken is freed.
+ *
+ * Guard (chance race): the test of the epoch in shmgc_impl_install(). Without
+ * it, a slot is given out twice.
  */
 TEST_F_TIMEOUT(paced, cycles_are_freed_while_the_graph_is_rewired, 180)
 {
@@ -329,6 +336,22 @@ static void swap_and_check(void)
 
 COLLECTOR_FIXTURE(sliced, works_in_slices());
 
+/*
+ * Guard (chance race): gc_cycles_survived() calls gc_cycles_referenced(), which
+ * is MSCD's fix-up set. Without it, a ring that moves from ahead of the trace
+ * to behind it is never marked, and is freed.
+ *
+ * Guard (chance race): defer() tells the detector of a deferred decrement.
+ * Without that, under recycler+mscd, the trace misses a ring whose old
+ * reference is now only in a record.
+ *
+ * Guard (chance race): the sigma test. Without it, trial deletion frees a
+ * candidate cycle that still has references from outside.
+ *
+ * Guard (chance race): count_new_value() makes an old target grey. Without
+ * that, under mcgc, a ring that is stored into an object that the marker has
+ * passed is freed.
+ */
 TEST_F_TIMEOUT(sliced, graph_is_rewired_between_the_slices_of_a_run, 180)
 {
 	pid_t children[SWAPPERS];

@@ -90,6 +90,21 @@ static void mutate_in_rounds(int rounds)
 
 COLLECTOR_FIXTURE(every, true);
 
+/*
+ * Guard (chance race): the snoop in SHMGC_IMPL_BARRIER. Without it, a vertex
+ * that moves from a stack to the heap while the view is taken is freed.
+ *
+ * Guard (chance race): the test of the epoch in shmgc_impl_install(). Without
+ * it, a thread allocates from slots that a collection has taken back.
+ *
+ * Guard (chance race): make_old() marks what it promotes during a trace.
+ * Without that, the sweep frees a live object that became old after the trace
+ * had passed its referrer.
+ *
+ * Guard (chance race): gc_mscd_start() takes the deferred decrements as roots.
+ * Without that, under recycler+mscd, the trace frees an object that still has a
+ * decrement to come.
+ */
 TEST_F_TIMEOUT(every, random_mutators_agree_with_a_shadow_graph, 180)
 {
 	steps = scaled(250000);
@@ -129,7 +144,16 @@ static bool has_been_shared(void)
 COLLECTOR_FIXTURE(large,
 		  !in_guest() || detector_is("mscd") || policy_is("mcgc"));
 
-/* Every other island dies whole, with its pointers into the rest. */
+/*
+ * Every other island dies whole, with its pointers into the rest.
+ *
+ * Guard (chance race): gc_lock_span(). Without it, two workers update one
+ * span's counts and bitmaps at once, and lose updates.
+ *
+ * Guard (chance race): gc_cycles_changed() abandons the recount of a stuck
+ * count that changes during a trace. Without that, the count is repaired to a
+ * wrong value.
+ */
 TEST_F_TIMEOUT(large, large_shadow_graph_is_shared_and_sliced, 180)
 {
 	bool sliced = !works_in_slices();
@@ -220,6 +244,14 @@ static void check_tokens(void)
 	CHECK_EQ((1 << TOKENS) - 1, found);
 }
 
+/*
+ * Guard (chance race): the snoop in SHMGC_IMPL_BARRIER. Without it, a token
+ * that moves while the view is taken is in no card and no stack that the
+ * collector reads, and is freed.
+ *
+ * Guard (chance race): gc_host_wavefront(). Without it, a barrier that found
+ * snooping off can store after snooping has begun, and its token is freed.
+ */
 TEST_F_TIMEOUT(gc, pointers_juggled_between_heap_and_registers, 120)
 {
 	pid_t first, second;
@@ -301,6 +333,10 @@ static void pop_all(void)
 	CHECK(!*top);
 }
 
+/*
+ * Guard (chance race): the test of the epoch in shmgc_impl_install(). Without
+ * it, two pushes can get the same slot, and a value is lost.
+ */
 TEST_F_TIMEOUT(gc, lock_free_stack_loses_nothing, 60)
 {
 	pid_t children[PROCESSES];
@@ -368,6 +404,16 @@ static void trade_rings(void)
 	}
 }
 
+/*
+ * Guard (chance race): the snoop in SHMGC_IMPL_BARRIER. Without it, a ring that
+ * passes between processes while the view is taken is freed.
+ *
+ * Guard (chance race): gc_host_wavefront(). Without it, a barrier can act on a
+ * step of the view that has ended, and a live ring is freed.
+ *
+ * Guard (chance race): the test of the epoch in shmgc_impl_install(). Without
+ * it, a slot is given out twice.
+ */
 TEST_F_TIMEOUT(gc, cycles_that_span_processes, 180)
 {
 	pid_t children[PROCESSES];

@@ -263,6 +263,11 @@ static void switch_after(size_t loops, const char *next, bool at_once)
 	CHECK_EQ(0, anchored_bytes());
 }
 
+/*
+ * Guard (staged race): once the candidates may miss a dead cycle, the next run
+ * is a trace of the whole heap, whichever detector is chosen. Without that,
+ * trial deletion never finds those cycles, and the case hangs.
+ */
 TEST_F_TIMEOUT(detector, switch_loses_no_cycle, 60)
 {
 	create_anchored_heap(32 * MIB);

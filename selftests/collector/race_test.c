@@ -10,6 +10,9 @@
 /*
  * Installs a refill late, as a thread would that was preempted on its way back
  * from the request.
+ *
+ * Guard (staged race): the test of the epoch in shmgc_impl_install(). Without
+ * it, the thread allocates from slots that the collection has taken back.
  */
 TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
 {
@@ -34,6 +37,10 @@ TEST_F(gc, runs_granted_before_a_collection_are_not_used_after_it)
  * Logs a card that is dirty already, as a thread would if another CPU logged
  * the card and stored to it after this one found it clean. The copy then has
  * the new value, and must not be kept.
+ *
+ * Guard (staged race): shmgc_impl_log() reads the card's dirty byte after it
+ * has copied the card. Without that, the collector takes the new value for the
+ * old one.
  */
 TEST_F(gc, loser_of_a_race_to_log_a_card_logs_nothing)
 {
@@ -109,6 +116,10 @@ static void linger_in_sequences(void)
 /*
  * There are two children on two CPUs, since the collector aborts the sequence
  * on its own CPU merely by running.
+ *
+ * Guard (staged race): gc_host_wavefront(), which aborts every restartable
+ * sequence. Without it, a barrier that found snooping off can run on into the
+ * next epoch.
  */
 TEST_F_TIMEOUT(gc, no_sequence_outlasts_a_wavefront, 60)
 {
@@ -201,12 +212,20 @@ static void reach_by_root(void)
 	*local = reveal(accused);
 }
 
+/*
+ * Guard (staged race): the delta test waits for an epoch. Without that, a cycle
+ * is freed before any view could show that it was reached again.
+ */
 TEST_F(trial, cycle_left_alone_under_test_is_freed)
 {
 	begin_trial();
 	end_trial(0);
 }
 
+/*
+ * Guard (staged race): the delta test, in gc_cycles_changed(). Without it, a
+ * cycle whose count has changed since the sigma test is freed.
+ */
 TEST_F(trial, cycle_reached_by_a_field_under_test)
 {
 	begin_trial();
@@ -219,6 +238,10 @@ TEST_F(trial, cycle_reached_by_a_field_under_test)
 	ASSERT_EQ(0, anchored_bytes());
 }
 
+/*
+ * Guard (staged race): the delta test, in gc_cycles_referenced(). Without it, a
+ * cycle that a local has reached since the sigma test is freed.
+ */
 TEST_F(trial, cycle_reached_by_a_root_under_test)
 {
 	struct node *volatile root = NULL;
@@ -237,6 +260,12 @@ TEST_F(trial, cycle_reached_by_a_root_under_test)
 /*
  * The old detector finishes the trial, and the objects that it acquits become
  * the new one's candidates.
+ *
+ * Guard (staged race): the detector changes only between runs. Without that,
+ * the new one takes over in the middle of a trial.
+ *
+ * Guard (staged race): the delta test, in gc_cycles_changed(). Without it, the
+ * ring that was reached again is freed.
  */
 TEST_F(trial, detector_switched_under_test)
 {

@@ -125,6 +125,11 @@ static struct map_op *last_successful_get(void)
 	return op;
 }
 
+/*
+ * Guard (chance race): freeze(), and the search in try_insert() of the chain
+ * that it replaces. Without them, a key is lost in a resize or gets two
+ * entries. map_race_test.c stages both races.
+ */
 TEST_F_TIMEOUT(gc, history_with_kills_and_stops_is_linearizable, 120)
 {
 	size_t cut = 0, round;
@@ -200,6 +205,11 @@ static void finish_resize(void)
 	check_numbers(map, count);
 }
 
+/*
+ * Guard (staged race): finish_chunk() fills the buckets that others have
+ * claimed. Without it, the keys in a dead claimant's buckets never reach the
+ * new table.
+ */
 TEST_F(gc, others_finish_the_resize_of_a_dead_starter)
 {
 	start(8 * MIB);

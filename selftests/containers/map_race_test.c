@@ -182,6 +182,10 @@ static void let_others_run(bool writing)
 	depth--;
 }
 
+/*
+ * Guard (staged race): try_write() changes a value by compare-and-swap. With a
+ * plain store, it can overwrite another's write or revive a removed entry.
+ */
 TEST_F_TIMEOUT(gc, calls_are_overtaken_at_any_step, 120)
 {
 	create_heap(64 * MIB);
@@ -303,16 +307,34 @@ static void check_only_the_last_is_there(void)
 	CHECK_EQ(0, dead_entries());
 }
 
+/*
+ * Guard (staged race): freeze() closes an old bucket before it is copied.
+ * Without it, a late insertion goes into the old table and is lost.
+ *
+ * Guard (staged race): try_insert() starts again if the bucket is frozen.
+ * Without that, the key is lost in the same way.
+ *
+ * Guard (staged race): shmgc_impl_map_fill() fills a bucket only once. Without
+ * that, a late filler overwrites the keys that were added since.
+ */
 TEST_F(gc, put_sleeps_through_resizes)
 {
 	duel(put_one_more, put_many_more, check_all_are_there);
 }
 
+/*
+ * Guard (staged race): try_insert() searches the very chain that it replaces.
+ * Without that, the key gets two entries.
+ */
 TEST_F(gc, two_put_one_key)
 {
 	duel(put_one_more, put_one_more, check_one_more_is_there);
 }
 
+/*
+ * Guard (staged race): map_source() returns to the new table once the previous
+ * one is gone. Without that, a late reader follows a NULL pointer.
+ */
 TEST_F(gc, get_sleeps_through_the_end_of_a_resize)
 {
 	duel(get_the_first, end_the_resize, check_one_more_is_there);
@@ -323,6 +345,10 @@ TEST_F(gc, count_sleeps_through_the_end_of_a_resize)
 	duel(count_the_first, end_the_resize, check_one_more_is_there);
 }
 
+/*
+ * Guard (staged race): shmgc_impl_map_fill() prunes a bucket after filling it.
+ * Without that, entries that were removed meanwhile stay in the chain.
+ */
 TEST_F(gc, keys_are_removed_while_they_are_moved)
 {
 	duel(put_one_more, erase_the_first, check_only_the_last_is_there);

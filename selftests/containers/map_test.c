@@ -241,6 +241,11 @@ static int evict(const void *key, size_t key_len, void *value, void *arg)
 	return !--eviction->left;
 }
 
+/*
+ * Guard (no race): is_due() samples the whole table. If it looked only at
+ * neighbours, an emptied stretch would shrink a table that is still well
+ * filled.
+ */
 TEST_F(gc, emptied_stretch_does_not_shrink_the_table)
 {
 	struct eviction half = { .map = start(4 * MIB), .left = 10000 };
@@ -424,6 +429,10 @@ static void hoard_the_rest(void)
 	publish("hoard", chain);
 }
 
+/*
+ * Guard (no race): start_backoff() holds back a resize that found no memory.
+ * Without it, every write tries again, and costs a full collection.
+ */
 TEST_F(gc, full_heap_in_mid_resize)
 {
 	struct shmgc_map *map = start(MIB);

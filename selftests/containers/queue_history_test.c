@@ -255,6 +255,10 @@ static void record_history(void)
 		CHECK(board->count < MAX_CALLS);
 }
 
+/*
+ * Guard (chance race): the compare-and-swap in the queue's take(). Without it,
+ * two pops can return one value.
+ */
 TEST_F_TIMEOUT(gc, histories_with_kills_and_stops, 120)
 {
 	int cut_short = 0;

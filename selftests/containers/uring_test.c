@@ -226,7 +226,12 @@ static void wait_for_pressure_and_stay(void)
 	WAIT_UNTIL(!*ready);
 }
 
-/* A debugger that attaches sends each thread a stop of its own. */
+/*
+ * A debugger that attaches sends each thread a stop of its own.
+ *
+ * Guard (no race): is_told_to_stop() looks at the worker's own pending signals.
+ * Without that, the worker goes on waiting, and the process never stops.
+ */
 TEST_F(request, worker_takes_its_own_stop)
 {
 	pid_t waiter;

@@ -208,6 +208,11 @@ static void finish(size_t halts)
 	check_sound();
 }
 
+/*
+ * Guard (staged race): complete_offer() wakes the waiters before it links the
+ * node. In the other order, a pusher that dies between the two leaves a waiter
+ * asleep beside a value.
+ */
 TEST_F_TIMEOUT(waiting, pusher_halted_at_each_instruction, 60)
 {
 	size_t halts = 0;
@@ -226,6 +231,11 @@ TEST_F_TIMEOUT(waiting, pusher_halted_at_each_instruction, 60)
 	finish(halts);
 }
 
+/*
+ * Guard (staged race): complete_offer() wakes every sleeper. If it woke one, in
+ * the variant in_pop, that one could die and leave the other asleep beside a
+ * value.
+ */
 TEST_F_TIMEOUT(waiting, waiter_halted_at_each_instruction, 60)
 {
 	size_t halts = 0;

@@ -472,6 +472,10 @@ static void fill_locals(void)
 	REQUIRE(fuzz_root(true, "a", client.locals[1]));
 }
 
+/*
+ * Guard (no race): drain() takes no more records than it gave the ring room
+ * for. Without that, a forged head hangs the collector.
+ */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	u64 choice;

@@ -140,6 +140,11 @@ static void __attribute__((constructor)) prepare(void)
 	possible_cpus = sysconf(_SC_NPROCESSORS_CONF);
 }
 
+/*
+ * Guard (no race): validate_order(), in the parser. Without it, a restore
+ * accepts objects in an order that lets a collection free them before they are
+ * linked.
+ */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct shmgc_snapshot_header *file = malloc(size);

@@ -131,6 +131,10 @@ static void use_type(void)
 	REQUIRE(snapshot && snapshot->summary.nr_objects == 1 + kept);
 }
 
+/*
+ * Guard (no race): valid_type() keeps each row of pointers inside its type.
+ * Without that, the collector reads fields beyond the end of an object.
+ */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const char *name;

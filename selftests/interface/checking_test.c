@@ -236,6 +236,15 @@ static void race(void)
 	}
 }
 
+/*
+ * Guard (chance race): audit_word() passes over a shadow word that is busy.
+ * Without that, a store that is under way, or whose thread was killed, is
+ * reported as a raw write.
+ *
+ * Guard (no race): a refill clears the shadow of the slots that it grants.
+ * Without that, a new object is compared with the shadow of the one that had
+ * its slot.
+ */
 TEST_F_TIMEOUT(checked, racing_and_killed_writers_are_not_reported, 120)
 {
 	pid_t racers[RACERS];
@@ -274,6 +283,10 @@ static void rewrite_all_fields(void)
 /*
  * The race needs only that the audit be delayed between its reads of some field
  * and of that field's shadow.
+ *
+ * Guard (chance race): the compare-and-swap in audit_word(), which confirms
+ * what it read. Without it, a store between the two reads is reported as a raw
+ * write.
  */
 TEST_F_TIMEOUT(gc, store_during_an_audit_is_not_reported, 120)
 {

@@ -87,6 +87,11 @@ static void create_without_a_descriptor(void)
 	}
 }
 
+/*
+ * Guard (chance race): the module gives a new heap its descriptor before it
+ * unlocks the names. Without that, another process can open a heap whose
+ * creation then fails.
+ */
 TEST_F_TIMEOUT(gc, failed_creation_is_never_seen, 120)
 {
 	pid_t creator;

@@ -294,6 +294,9 @@ static void exec_from_a_second_thread(void)
 /*
  * The thread that execs takes the leader's id, perhaps while either is being
  * scanned.
+ *
+ * Guard (chance race): in shmgcd, reap() does not consume a thread's stop.
+ * Without that, the scanner never hears of the stop, and the case hangs.
  */
 TEST_F_TIMEOUT(gc, exec_during_a_scan_delays_no_collection, 120)
 {
@@ -433,6 +436,15 @@ static void pin_and_exit_during_a_scan(void)
 	usleep(serial * 7 % 1500);
 }
 
+/*
+ * Guard (chance race): heap_flush() detaches an exiting process, and
+ * mm_is_dead() discounts the scans of every heap. Without either, a scan keeps
+ * the process attached, with its pins, after its parent has reaped it.
+ *
+ * Guard (chance race): scan_has_mm changes under the same lock as the reference
+ * that it records. Without that, mm_is_dead() can miscount, with the same
+ * result.
+ */
 TEST_F_TIMEOUT(gc, exit_during_a_scan_drops_pins_before_the_wait_ends, 120)
 {
 	start(MIB);
@@ -454,6 +466,11 @@ static void pin_and_exit_without_descriptors(void)
 	usleep(serial * 7 % 1500);
 }
 
+/*
+ * Guard (chance race): put_mm_after_scan() detaches a dead address space.
+ * Without that, the next view still has the pins of a process that has been
+ * reaped.
+ */
 TEST_F_TIMEOUT(gc, exit_without_descriptors_during_a_scan_drops_pins, 120)
 {
 	start(MIB);
@@ -472,6 +489,11 @@ static void pin_and_reopen_forever(void)
 	}
 }
 
+/*
+ * Guard (chance race): mm_is_dead() compares the address space's users with its
+ * scans. Without that, closing any descriptor during a scan detaches a live
+ * process.
+ */
 TEST_F_TIMEOUT(gc, close_of_a_second_handle_during_a_scan_keeps_pins, 120)
 {
 	pid_t child = start_pinner(pin_and_reopen_forever);

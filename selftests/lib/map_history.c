@@ -8,8 +8,7 @@
 #include "map_history.h"
 
 #define HOT_KEYS 2
-#define TIDE_CALLS \
-	12 /* calls for each key before growth turns to shrinking, or back */
+#define TIDE_CALLS 12 /* for each key, in a phase of adding or of removing */
 
 struct map_history *new_map_history(uint32_t keys, uint32_t capacity)
 {

@@ -23,8 +23,7 @@ extern const char __executable_start[], etext[];
 
 struct path {
 	uintptr_t addresses[8192]; /* each once, and none in a shared library */
-	uint8_t sizes
-		[8192]; /* set by step_into(), for instructions in a sequence */
+	uint8_t sizes[8192]; /* step_into() sets these inside sequences */
 	size_t length;
 };
 

@@ -220,6 +220,17 @@ static void watch_memory_go_back(void)
 	CHECK(!shmgc_unlink(name));
 }
 
+/*
+ * Guard (no race): draining a ring calls gc_note_activity(). Without that,
+ * "store when dormant" never wakes the collector.
+ *
+ * Guard (no race): gc_poll_stacks(). Without it, nothing notices the dropped
+ * local of "return when dormant".
+ *
+ * Guard (no race): an idle tick also collects a heap that is in light use.
+ * Without that, "store and trickle" never pauses for long enough to be
+ * collected.
+ */
 TEST_F_TIMEOUT(gc, memory_goes_back_however_data_is_dropped, 120)
 {
 	static const struct scenario scenarios[] = {
@@ -281,6 +292,11 @@ static void keep_in_a_local(void)
 	CHECK(local);
 }
 
+/*
+ * Guard (no race): the stacks are polled only for a minute after the locals
+ * last changed. Without that, a sleeping thread keeps the collector waking for
+ * ever.
+ */
 TEST_F_TIMEOUT(gc, polling_of_a_sleepers_stack_comes_to_an_end, 180)
 {
 	pid_t player;

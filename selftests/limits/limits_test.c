@@ -174,6 +174,11 @@ static void reuse_allowance(void (*create_and_leave)(void))
 		create_and_leave();
 }
 
+/*
+ * Guard (chance race): reclaim_allowance(), in shmgcd. Without it, a heap that
+ * is closed but not yet freed makes the limit refuse the next one. On a busy
+ * machine, every case that uses reuse_allowance() then fails.
+ */
 TEST_F(limits, heap_closed_during_a_scan_does_not_count)
 {
 	reuse_allowance(close_during_a_scan);
@@ -235,7 +240,13 @@ static void try_user_namespace(void)
 	_exit(!!unshare(CLONE_NEWUSER));
 }
 
-/* This does what newuidmap would for a user who has subordinate ids. */
+/*
+ * This does what newuidmap would for a user who has subordinate ids.
+ *
+ * Guard (no race): shmgc_current_user() walks up the user namespaces to find
+ * whose allowance a heap uses. Without that, each subordinate id has an
+ * allowance of its own.
+ */
 TEST_F(limits, user_namespace_gives_no_new_allowance)
 {
 	char path[48];
@@ -457,6 +468,10 @@ static void publish_and_pin_many(void)
 	CHECK(heap_stats().resident_bytes < before + 64 * KIB);
 }
 
+/*
+ * Guard (no race): gc_table_shrink(). Without it, the tables of names and pins
+ * keep their largest size.
+ */
 TEST_F_TIMEOUT(limits, tables_shrink_again, 120)
 {
 	set_limit("max_names", MANY + 1);

@@ -117,7 +117,15 @@ static void store_beside_another(void)
 	}
 }
 
-/* These processes are outside the cgroup, so only the heap is short of memory. */
+/*
+ * These processes are outside the cgroup, so only the heap is short of memory.
+ *
+ * Guard (no race): take_from_others() gives a CPU the rings' memory that others
+ * have. Without it, a store on a second CPU waits for ever.
+ *
+ * Guard (chance race): the wavefront in take_from_others(). Without it, a
+ * barrier can still log to a ring that has been taken, and its record is lost.
+ */
 TEST_F_TIMEOUT(gc, stores_go_on_from_any_cpu_at_the_cgroups_limit, 120)
 {
 	uint64_t resident;

@@ -502,17 +502,32 @@ static void at_every_instruction(enum fate fate)
 		victims, struck.length, in_sequences);
 }
 
+/*
+ * Guard (staged race): the snoop in SHMGC_IMPL_BARRIER. Without it, a value
+ * that a victim stores during a view is freed while the table points at it.
+ */
 TEST_F_TIMEOUT(gc, killed_at_every_instruction, 1800)
 {
 	at_every_instruction(KILLED);
 }
 
-/* The card may now be logged twice, or over the victim's half record. */
+/*
+ * The card may now be logged twice, or over the victim's half record.
+ *
+ * Guard (staged race): shmgc_impl_log() advances the ring's head before it sets
+ * the card's dirty byte. In the other order, a death between the two leaves a
+ * dirty card with no record.
+ */
 TEST_F_TIMEOUT(gc, killed_and_the_card_rewritten, 1800)
 {
 	at_every_instruction(KILLED_AND_OVERWRITTEN);
 }
 
+/*
+ * Guard (staged race): the test of the epoch in shmgc_impl_install(). Without
+ * it, a victim that resumes after a collection installs slots that have been
+ * given to another.
+ */
 TEST_F_TIMEOUT(gc, stopped_at_every_instruction, 1800)
 {
 	at_every_instruction(STOPPED);

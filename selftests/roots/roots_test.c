@@ -196,6 +196,11 @@ static void hold_far_up(void)
 	hold_during(spin_far_down);
 }
 
+/*
+ * Guard (no race): shmgc_confine() keeps a running thread on one CPU for its
+ * scan. Without it, the thread moves and runs on before a deep stack has been
+ * read, and the case runs out of time.
+ */
 TEST_F_TIMEOUT(gc, deep_stack, 60)
 {
 	check_holder(hold_far_up);
@@ -395,6 +400,10 @@ static void supervise_forks(void)
 		CHECK_EQ(0, status);
 }
 
+/*
+ * Guard (chance race): in shmgcd, fork_begin() makes a child need a scan if its
+ * parent does. Without that, a pointer escapes the view by passing to a child.
+ */
 TEST_F_TIMEOUT(gc, stream_of_forks, 60)
 {
 	check_busy_holder(supervise_forks, 300);

@@ -43,6 +43,10 @@ static void make_sharer(void)
 	sleep_forever();
 }
 
+/*
+ * Guard (no race): next_sharer(), in shmgcd. Without it, a task that shares the
+ * address space but is no thread is never scanned.
+ */
 TEST_F(gc, register_of_a_sharer)
 {
 	place = in_scratch_register;
@@ -220,6 +224,11 @@ static void hold_and_roam(void)
 	hold_during(roam);
 }
 
+/*
+ * Guard (chance race): shmgc_confine() is called only if the kthread is next to
+ * run on that CPU, and will keep it. Without that, in the variant top_priority,
+ * the thread runs on and sees its narrowed affinity.
+ */
 TEST_F_TIMEOUT(roaming, never_sees_its_affinity_change, 120)
 {
 	pid_t holder;

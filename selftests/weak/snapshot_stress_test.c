@@ -92,6 +92,14 @@ static void check_stamps(void)
 	CHECK((long)last >= least_round);
 }
 
+/*
+ * Guard (chance race): scan_card() reads pointer fields from the view. If it
+ * read them as they are now, the snapshot would mix several moments.
+ *
+ * Guard (chance race): gc_save_flip() lists the names in the same step as the
+ * flip of the epoch. Without that, the names are of another moment than the
+ * fields.
+ */
 TEST_F_TIMEOUT(gc, fields_and_names_are_saved_as_of_one_moment, 120)
 {
 	struct node **stamps;
@@ -205,6 +213,10 @@ static void check_containers(void)
 	CHECK(shmgc_queue_pop_wait(heap, queue, NULL) == map);
 }
 
+/*
+ * Guard (chance race): scan_card() reads pointer fields from the view. Without
+ * that, the saved map and queue disagree.
+ */
 TEST_F_TIMEOUT(gc, map_and_queue_are_saved_while_in_use, 120)
 {
 	pid_t producer, consumer;
@@ -322,6 +334,10 @@ static bool restored_is_whole(void)
 	return true;
 }
 
+/*
+ * Guard (chance race): a restore gives the heap its name last. Without that,
+ * others can open it half filled, and a killed restorer leaves it behind.
+ */
 TEST_F_TIMEOUT(gc, half_restored_heap_is_never_seen_or_left, 120)
 {
 	uint64_t duration;
@@ -393,7 +409,12 @@ static void save_names_in_small_cgroup(void)
 	CHECK_REFUSED(shmgc_save(heap, snapshot_path), ENOMEM, "cgroup");
 }
 
-/* The names are copied in one piece, before anything is written. */
+/*
+ * The names are copied in one piece, before anything is written.
+ *
+ * Guard (no race): gc_save_alloc() asks whether the saver's cgroup would be
+ * throttled. Without that, the copy of the names goes far past memory.high.
+ */
 TEST_F_TIMEOUT(gc, names_do_not_take_the_saver_past_its_high_limit, 120)
 {
 	char name[SHMGC_NAME_MAX + 1];

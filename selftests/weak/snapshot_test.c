@@ -206,6 +206,10 @@ TEST_F(gc, reader_may_save)
 	check_restored(check_sample);
 }
 
+/*
+ * Guard (no race): a restore gives the heap its name last. Without that, one
+ * that runs out of room leaves a named heap behind.
+ */
 TEST_F(gc, failed_restore_creates_nothing)
 {
 	const struct shmgc_options options = { .max_bytes = 256 * KIB };

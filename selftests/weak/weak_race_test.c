@@ -125,6 +125,17 @@ static void forget_pairs(void)
 	drain();
 }
 
+/*
+ * Guard (chance race): may_read() queues a weak entry that is read while the
+ * collector marks. Without that, the reference is cleared although a thread has
+ * its target.
+ *
+ * Guard (chance race): mark_from_reads() goes on marking from such a target.
+ * Without that, what the target reaches is cleared or finalized.
+ *
+ * Guard (chance race): may_read() tests the target's mark once clearing has
+ * begun. Without that, a read returns a target that is about to be cleared.
+ */
 TEST_F(any, read_during_reference_processing_spares_all_that_it_reaches)
 {
 	create_anchored_heap(256 * MIB);
@@ -168,7 +179,13 @@ static void pop_ring(void)
 	CHECK(is_ring(shmgc_pop_finalized(node_type), 1, 1));
 }
 
-/* The thread is gone before the scan has got past the sleepers. */
+/*
+ * The thread is gone before the scan has got past the sleepers.
+ *
+ * Guard (chance race): a new weak entry snoops its object and its target, by
+ * gc_snoop_new_root(). Without that, they are freed if their thread exits
+ * before it is scanned.
+ */
 TEST_F(gc, weak_entries_made_while_the_view_is_open)
 {
 	create_anchored_heap(256 * MIB);

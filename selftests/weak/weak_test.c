@@ -151,7 +151,12 @@ static void look_for_target(void)
 	target_is_there = ring;
 }
 
-/* A heap this large never runs out of room, which would force a collection. */
+/*
+ * A heap this large never runs out of room, which would force a collection.
+ *
+ * Guard (no race): the heap's growth schedules reference processing. Without
+ * that, weak targets live until someone asks for a full collection.
+ */
 TEST_F(any, growth_clears_without_being_asked)
 {
 	create_anchored_heap(1024 * MIB);
@@ -234,6 +239,15 @@ static void pop_one(void)
 	pop_resource();
 }
 
+/*
+ * Guard (no race): gc_process_references() marks again from the objects that it
+ * has just queued for finalization. Without that, the weak references inside
+ * them stop working.
+ *
+ * Guard (no race): the traces in mscd.c, mark.c and vcgc.c start from the weak
+ * entries too. Without that, an object is freed while it waits in the
+ * finalization queue.
+ */
 TEST_F(any, dead_cycle_arrives_once_and_intact)
 {
 	create_anchored_heap(MIB);
@@ -316,6 +330,10 @@ static void pop_all(void)
 		;
 }
 
+/*
+ * Guard (no race): arming a watch looks at the finalization queue. Without
+ * that, it misses objects that are there already, and the case hangs.
+ */
 TEST_F(gc, watch_tells_of_its_own_type)
 {
 	struct shmgc_watch *watch, *other;
