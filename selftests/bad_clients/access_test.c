@@ -92,20 +92,21 @@ FIXTURE_TEARDOWN_PARENT(reader)
 	shmgc_unlink(HEAP_NAME);
 }
 
-/* The body runs in the reader's process, which has no way to skip the case. */
-#define READER_TEST_IF(name, condition, reason) \
-	static void name(void);                 \
-	TEST_F(reader, name)                    \
-	{                                       \
-		if (!(condition))               \
-			SKIP(return, reason);   \
-		attempt = name;                 \
-		run(read_as_stranger);          \
-		check_keepsake();               \
-	}                                       \
-	static void name(void)
+static void run_as_reader(void (*function)(void))
+{
+	attempt = function;
+	run(read_as_stranger);
+	check_keepsake();
+}
 
-#define READER_TEST(name) READER_TEST_IF(name, true, "none")
+/* The body runs in the reader's process, so it cannot use SKIP(). */
+#define READER_TEST(name)            \
+	static void name(void);      \
+	TEST_F(reader, name)         \
+	{                            \
+		run_as_reader(name); \
+	}                            \
+	static void name(void)
 
 /*
  * Guard (no race): SHMGC_IOC_FILL needs write access, like each request that
@@ -171,14 +172,7 @@ READER_TEST(reader_cannot_have_the_kernel_write)
 		CHECK_EQ(EFAULT, raw_request(SHMGC_IOC_STATS, word));
 }
 
-/* A guest's kernel always has userfaultfd, so there its absence is a failure. */
-static bool has_userfaultfd(void)
-{
-	return in_guest() || can_open_userfaultfd(UFFD_USER_MODE_ONLY);
-}
-
-READER_TEST_IF(reader_cannot_supply_pages, has_userfaultfd(),
-	       "needs userfaultfd")
+static void try_to_supply_pages(void)
 {
 	static const uint64_t modes[] = { UFFDIO_REGISTER_MODE_MISSING,
 					  UFFDIO_REGISTER_MODE_MINOR,
@@ -200,6 +194,14 @@ READER_TEST_IF(reader_cannot_supply_pages, has_userfaultfd(),
 		CHECK(ioctl(fd, UFFDIO_REGISTER, &range));
 	}
 	CHECK_FAILS(ioctl(fd, UFFDIO_COPY, &copy), ENOENT);
+}
+
+TEST_F(reader, reader_cannot_supply_pages)
+{
+	/* A guest always has userfaultfd, so there its absence is a failure. */
+	if (!in_guest() && !can_open_userfaultfd(UFFD_USER_MODE_ONLY))
+		SKIP(return, "needs userfaultfd");
+	run_as_reader(try_to_supply_pages);
 }
 
 static void try_descriptor(int fd)
@@ -241,13 +243,19 @@ READER_TEST(reader_cannot_reopen_its_mapping_for_writing)
 	CHECK_FAILS(open_map_file(), EPERM);
 }
 
-/* service_test.c does the same with the descriptor that shmgcd sends. */
-READER_TEST_IF(reader_cannot_get_a_better_descriptor, !shmgcd_pid(),
-	       "needs the module")
+static void try_each_descriptor(void)
 {
 	try_descriptor(heap_of(heap)->fd);
 	try_descriptor(
 		ioctl(open("/dev/shmgc", O_RDWR), SHMGC_IOC_REOPEN, base));
+}
+
+/* service_test.c does the same with the descriptor that shmgcd sends. */
+TEST_F(reader, reader_cannot_get_a_better_descriptor)
+{
+	if (shmgcd_pid())
+		SKIP(return, "needs the module");
+	run_as_reader(try_each_descriptor);
 }
 
 static int map_error(void *at, size_t bytes, int flags, int fd, off_t offset)
