@@ -9,6 +9,7 @@ PRODUCT = ["kmod", "tools/shmgcd", "uapi", "userlib"]
 FORM = re.compile(r"Guard \((staged|chance|no) race\): ")
 # A function, a name with an underscore, or a source file.
 NAME = re.compile(r"\w+\.[ch]\b|\w+(?=\(\))|\w+_\w+")
+STRING_OR_COMMENT = re.compile(r'"(?:\\.|[^"\\\n])*"|/\*.*?\*/', re.S)
 
 
 def paragraphs(text: str) -> Iterator[str]:
@@ -18,7 +19,7 @@ def paragraphs(text: str) -> Iterator[str]:
 
 
 def code_words(text: str) -> set[str]:
-    return set(re.findall(r"\w+", re.sub(r"/\*.*?\*/", " ", text, flags=re.S)))
+    return set(re.findall(r"\w+", STRING_OR_COMMENT.sub(" ", text)))
 
 
 def faults() -> Iterator[str]:
