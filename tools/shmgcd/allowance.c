@@ -2,8 +2,10 @@
 /* Whose allowance of heaps a client uses. */
 #include <linux/nsfs.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
-#include "shmgcd.h"
+#include "allowance.h"
+#include "base/task.h"
 
 /*
  * All the ids in a user namespace count as whoever made the outermost one. Asking

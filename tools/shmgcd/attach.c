@@ -2,7 +2,12 @@
 /* Attachments: which processes map a heap, and which the view has yet to scan. */
 #include <sys/pidfd.h>
 
-#include "shmgcd.h"
+#include "attach.h"
+#include "base/task.h"
+#include "save.h"
+#include "scan/process.h"
+#include "scan/wavefront.h"
+#include "server.h"
 
 #define STAT_START_STACK 28 /* its place in /proc/PID/stat */
 
@@ -25,16 +30,16 @@ static int give_birth(struct attachment *attachment, pid_t pid)
 
 	attachment->pidfd = pidfd_open(pid, 0);
 	if (attachment->pidfd >= 0)
-		attachment->memory = open_proc(pid, "mem");
-	if (attachment->memory < 0)
+		attachment->process.memory = open_proc(pid, "mem");
+	if (attachment->process.memory < 0)
 		return errno == EMFILE || errno == ENFILE ? -errno : -EPERM;
-	attachment->first_stack_end = read_start_stack(pid);
-	if (!attachment->first_stack_end)
+	attachment->process.first_stack_end = read_start_stack(pid);
+	if (!attachment->process.first_stack_end)
 		return -EPERM;
 	err = wavefront_cover(pid) ?: server_watch(attachment->pidfd, pid);
 	if (err)
 		return err;
-	attachment->pid = pid;
+	attachment->process.pid = pid;
 	attachment->unborn = NULL;
 	return 0;
 }
@@ -48,7 +53,7 @@ static struct attachment *new_attachment(struct heap *heap)
 	attachment->refs = 1;
 	attachment->heap = heap;
 	attachment->pidfd = -1;
-	attachment->memory = -1;
+	attachment->process.memory = -1;
 	heap->refs++;
 	/* A child counts from its parent's fork, which may return before it runs. */
 	gc_note_processes(heap->gc, 1);
@@ -64,8 +69,8 @@ void attachment_put(struct attachment *attachment)
 		return;
 	gc_pins_drop(attachment->heap->gc, &attachment->pins);
 	gc_schedule_idle_collection(attachment->heap->gc);
-	if (attachment->memory >= 0)
-		close(attachment->memory);
+	if (attachment->process.memory >= 0)
+		close(attachment->process.memory);
 	attachment->heap->lingering--;
 	pthread_cond_broadcast(&attachment_ended);
 	heap_put(attachment->heap);
@@ -77,6 +82,7 @@ void detach(struct attachment *attachment)
 	if (list_empty(&attachment->link))
 		return;
 	list_del_init(&attachment->link);
+	WRITE_ONCE(attachment->process.detached, true);
 	attachment->heap->lingering++;
 	pthread_cond_broadcast(&attachment_ended);
 	gc_pins_drop(attachment->heap->gc, &attachment->pins);
@@ -86,27 +92,18 @@ void detach(struct attachment *attachment)
 	attachment_put(attachment);
 }
 
-/* A read finds the end of the file once the address space has gone. */
-static bool is_gone(const struct attachment *attachment)
+static void detach_if_gone(struct attachment *attachment)
 {
-	char byte;
-
-	return !attachment->unborn && !pread(attachment->memory, &byte, 1, 0);
-}
-
-void detach_if_gone(struct attachment *attachment)
-{
-	if (is_gone(attachment))
+	if (!attachment->unborn && has_lost_memory(&attachment->process))
 		detach(attachment);
 }
 
-/* Looks for an exit or an exec. */
 void detach_gone(pid_t pid)
 {
 	struct attachment *attachment, *next;
 
 	list_for_each_entry_safe(attachment, next, &attachments, link)
-		if (attachment->pid == pid)
+		if (attachment->process.pid == pid)
 			detach_if_gone(attachment);
 }
 
@@ -143,7 +140,8 @@ void detach_exited(pid_t pid)
 	struct attachment *attachment, *next;
 
 	list_for_each_entry_safe(attachment, next, &attachments, link)
-		if (attachment->pid == pid && has_exited(attachment->pidfd))
+		if (attachment->process.pid == pid &&
+		    has_exited(attachment->pidfd))
 			detach(attachment);
 }
 
@@ -152,8 +150,8 @@ static struct attachment *find_attachment(u64 heap, pid_t pid)
 	struct attachment *attachment;
 
 	list_for_each_entry(attachment, &attachments, link)
-		if (attachment->pid == pid && attachment->heap->id == heap &&
-		    !attachment->unborn)
+		if (attachment->process.pid == pid &&
+		    attachment->heap->id == heap && !attachment->unborn)
 			return attachment;
 	return NULL;
 }
@@ -197,13 +195,13 @@ int fork_begin(struct connection *connection)
 	connection->forking = true;
 	list_for_each_entry(parent, &attachments, link) {
 		if (parent->unborn ||
-		    parent->pid != connection->credentials.peer.pid)
+		    parent->process.pid != connection->credentials.peer.pid)
 			continue;
 		child = new_attachment(parent->heap);
 		if (!child)
 			return -ENOMEM;
 		child->unborn = connection;
-		child->stacks_offset = parent->stacks_offset;
+		child->process.stacks_offset = parent->process.stacks_offset;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
 		gc_pins_inherit(child->heap->gc, &child->pins, &parent->pins);
@@ -218,7 +216,6 @@ static int adopt(struct attachment *attachment, pid_t child)
 	return give_birth(attachment, child);
 }
 
-/* A @child of 0 says that the fork came to nothing. */
 int fork_end(struct connection *connection, pid_t child)
 {
 	struct attachment *attachment, *next;
@@ -237,7 +234,7 @@ int fork_end(struct connection *connection, pid_t child)
 }
 
 /* Waits for children that are owed a scan to be born. NULL if none is owed. */
-struct attachment *attachment_next_owed(struct heap *heap)
+static struct attachment *attachment_next_owed(struct heap *heap)
 {
 	struct attachment *attachment;
 	bool unborn;
@@ -256,4 +253,36 @@ struct attachment *attachment_next_owed(struct heap *heap)
 		}
 	} while (unborn && !pthread_cond_wait(&fork_ended, &registry.mutex));
 	return NULL;
+}
+
+/* The caller has a reference, and does not hold the registry lock. */
+static void scan_attachment(struct attachment *attachment)
+{
+	struct heap *heap = attachment->heap;
+
+	if (!scan_process(heap->scan, &attachment->process, heap->scans)) {
+		mutex_lock(&registry);
+		detach(attachment);
+		mutex_unlock(&registry);
+	}
+	census_scanned(attachment);
+}
+
+void gc_host_scan_threads(struct gc_host *host)
+{
+	struct heap *heap = heap_of(host);
+	struct attachment *attachment;
+
+	mutex_lock(&registry);
+	if (!gc_census_under_way(heap->gc))
+		shade_unread_replies(heap);
+	heap->scans++;
+	while ((attachment = attachment_next_owed(heap))) {
+		mutex_unlock(&registry);
+		scan_attachment(attachment);
+		mutex_lock(&registry);
+		attachment->scanned = heap->scans;
+		attachment_put(attachment);
+	}
+	mutex_unlock(&registry);
 }

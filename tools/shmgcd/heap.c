@@ -4,7 +4,13 @@
 #include <search.h>
 #include <sys/mman.h>
 
-#include "shmgcd.h"
+#include "allowance.h"
+#include "attach.h"
+#include "base/thread.h"
+#include "heap.h"
+#include "memory.h"
+#include "scan/process.h"
+#include "watch.h"
 
 DEFINE_MUTEX(registry);
 static LIST_HEAD(heaps);
@@ -13,7 +19,7 @@ static void *names; /* a tree of the name fields of heaps */
 
 static void destroy_heap(struct heap *heap)
 {
-	scan_destroy(heap);
+	scan_destroy(heap->scan);
 	gc_destroy(heap->gc);
 	memory_release(heap->host);
 	free(heap->gc);
@@ -144,7 +150,10 @@ static int create_heap(const struct credentials *credentials, const char *name,
 
 	err = gc_create(heap->gc, user_to_charge(&credentials->peer),
 			args->max_bytes, choice);
-	err = err ?: scan_create(heap);
+	if (!err) {
+		heap->scan = scan_create(heap->gc);
+		err = heap->scan ? 0 : -ENOMEM;
+	}
 	err = err ?: start_thread(collect, heap, "collector");
 	if (err) {
 		destroy_heap(heap);
@@ -265,7 +274,6 @@ static void reclaim_allowance(uid_t user)
 		pthread_cond_wait(&reference_dropped, &registry.mutex);
 }
 
-/* May release the registry lock for a while. */
 int heap_open(const struct credentials *credentials, const char *name,
 	      const struct gc_choice *choice,
 	      const struct shmgc_open_args *args, struct heap **heap)

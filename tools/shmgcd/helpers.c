@@ -3,7 +3,9 @@
 #include <sched.h>
 #include <semaphore.h>
 
-#include "shmgcd.h"
+#include "base/thread.h"
+#include "gc/gc.h"
+#include "helpers.h"
 
 static sem_t called;
 

@@ -10,7 +10,8 @@
 
 #include "../shmgc/output/units.h"
 #include "gc/gc.h"
-#include "shmgcd.h"
+#include "server.h"
+#include "shmgcd_abi.h"
 
 /* As env and timeout have them. */
 enum {

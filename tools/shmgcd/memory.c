@@ -5,7 +5,8 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-#include "shmgcd.h"
+#include "heap.h"
+#include "memory.h"
 
 #define HUGE_BYTES (2UL << 20)
 
@@ -189,7 +190,6 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 		  size);
 }
 
-/* Returns a descriptor for a client to map. */
 int memory_share(struct gc_host *host, bool writable)
 {
 	char path[32];

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What one client calls another, given that either may be in a PID namespace. */
 #include <linux/nsfs.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
-#include "shmgcd.h"
+#include "base/task.h"
+#include "pids.h"
 
 #define MAX_LEVELS 33 /* the kernel's limit */
 

@@ -4,58 +4,19 @@
 #include <sys/ioctl.h>
 #include <sys/pidfd.h>
 
+#include "attach.h"
+#include "base/task.h"
 #include "gc/gc.h"
-#include "shmgcd.h"
-
-/* One request, and its reply. */
-struct call {
-	struct connection *connection;
-	struct shmgcd_request header;
-	pid_t sender;
-	union {
-		union gc_request_args gc;
-		struct shmgc_open_args open;
-		struct shmgcd_stat_args stat;
-	} args;
-	const char *name; /* NULL if there is none */
-	size_t rest_size;
-
-	struct shmgcd_reply reply;
-	int fd; /* to go with the reply, or -1 */
-	struct attachment
-		*attachment; /* the caller's, for a request on a heap */
-	struct gc_request gc;
-
-	union {
-		struct shmgc_field fields[SHMGC_FIELDS_MAX];
-		char text[SHMGC_FIELDS_MAX * sizeof(struct shmgc_field)];
-	} rest;
-	char message[2 * PAGE_SIZE +
-		     SHMGC_FIELDS_MAX * sizeof(struct shmgc_field)];
-};
+#include "heap.h"
+#include "memory.h"
+#include "message.h"
+#include "request.h"
+#include "save.h"
+#include "scan/wavefront.h"
+#include "server.h"
+#include "watch.h"
 
 static_assert(sizeof(struct shmgcd_stat_args) >= GC_STAT_SIZE);
-
-/* Whether the bytes are 1 to SHMGC_NAME_MAX characters and their NUL. */
-static bool is_name(const char *text, size_t size)
-{
-	return size > 1 && size <= SHMGC_NAME_MAX + 1 &&
-	       strnlen(text, size) == size - 1;
-}
-
-/* Takes the next string off the rest, if @present. False if it is no name. */
-static bool take_name(const struct call *call, size_t *at, bool present,
-		      const char **name)
-{
-	const char *text = call->rest.text + *at;
-	size_t size = strnlen(text, call->rest_size - *at) + 1;
-
-	if (!present)
-		return true;
-	*name = text;
-	*at += size;
-	return *at <= call->rest_size && is_name(text, size);
-}
 
 static int do_open(struct call *call)
 {
@@ -203,7 +164,8 @@ int gc_host_reserve_fd(struct gc_request *request, size_t offset)
 
 int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 {
-	WRITE_ONCE(call_of(request)->attachment->stacks_offset, stacks_offset);
+	WRITE_ONCE(call_of(request)->attachment->process.stacks_offset,
+		   stacks_offset);
 	return 0;
 }
 
@@ -274,85 +236,6 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 	return gc_dispatch(attachment->heap->gc, &call->gc);
 }
 
-static size_t args_size(const struct call *call)
-{
-	return min_t(size_t, _IOC_SIZE(call->header.command),
-		     sizeof(call->args));
-}
-
-/* Takes the next part off a message. NULL if it is too short. */
-static const char *take(const char **at, const char *end, size_t size)
-{
-	if (!*at || size > (size_t)(end - *at))
-		return *at = NULL;
-	*at += size;
-	return *at - size;
-}
-
-static bool parse(struct call *call, size_t size)
-{
-	const char *at = call->message, *end = at + size, *args;
-
-	if (!take(&at, end, sizeof(call->header)))
-		return false;
-	memcpy(&call->header, call->message, sizeof(call->header));
-	args = take(&at, end, args_size(call));
-	call->name = take(&at, end, call->header.name_size);
-	if (!args || !at || (size_t)(end - at) > sizeof(call->rest))
-		return false;
-	memcpy(&call->args, args, args_size(call));
-	call->rest_size = end - at;
-	memcpy(&call->rest, at, call->rest_size);
-	if (!call->header.name_size)
-		call->name = NULL;
-	return !call->name || is_name(call->name, call->header.name_size);
-}
-
-/* There is room only for credentials, so a client cannot plant descriptors. */
-static bool receive(struct call *call)
-{
-	union {
-		struct cmsghdr header;
-		char space[CMSG_SPACE(sizeof(struct ucred))];
-	} control = {};
-	struct iovec part = { call->message, sizeof(call->message) };
-	struct msghdr message = { .msg_iov = &part,
-				  .msg_iovlen = 1,
-				  .msg_control = &control,
-				  .msg_controllen = sizeof(control) };
-	struct ucred sender = {};
-	ssize_t size;
-
-	do
-		size = recvmsg(call->connection->fd, &message, 0);
-	while (size < 0 && errno == EINTR);
-	if (control.header.cmsg_type == SCM_CREDENTIALS)
-		memcpy(&sender, CMSG_DATA(&control.header), sizeof(sender));
-	call->sender = sender.pid;
-	return size > 0 && parse(call, size);
-}
-
-/* A client that has not read its earlier replies is not waited for. */
-static bool send_reply(struct call *call)
-{
-	union {
-		struct cmsghdr header;
-		char space[CMSG_SPACE(sizeof(int))];
-	} control = { .header = { CMSG_LEN(sizeof(int)), SOL_SOCKET,
-				  SCM_RIGHTS } };
-	struct iovec parts[] = { { &call->reply, sizeof(call->reply) },
-				 { &call->args, args_size(call) } };
-	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 2 };
-
-	if (call->fd >= 0 && !call->reply.error) {
-		memcpy(CMSG_DATA(&control.header), &call->fd, sizeof(int));
-		message.msg_control = &control;
-		message.msg_controllen = sizeof(control);
-	}
-	return sendmsg(call->connection->fd, &message,
-		       MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
-}
-
 /*
  * Like a system call, a request runs where its caller has stopped. That CPU is
  * free, needs no waking, and will want what is zeroed for it in its cache.
@@ -418,12 +301,11 @@ static bool has_owner(const struct call *call)
 	       (pidfd >= 0 && !has_exited(pidfd));
 }
 
-/* The thread of a connection. Anything malformed ends it. */
 void *serve(void *connection)
 {
 	struct call call = { .connection = connection };
 
-	while (receive(&call) && has_owner(&call) && answer(&call))
+	while (receive_request(&call) && has_owner(&call) && answer(&call))
 		;
 	connection_end(connection);
 	return NULL;

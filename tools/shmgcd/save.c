@@ -2,7 +2,9 @@
 /* The file that a snapshot's body or a census goes to: a memfd, for the caller. */
 #include <sys/mman.h>
 
-#include "shmgcd.h"
+#include "memory.h"
+#include "pids.h"
+#include "save.h"
 
 struct save_request {
 	struct gc_save save;
@@ -34,7 +36,6 @@ void gc_host_save_free(struct gc_save *save)
 	free(request_of(save));
 }
 
-/* After each process's threads have been scanned, for whatever purpose. */
 void census_scanned(struct attachment *attachment)
 {
 	struct gc_heap *gc = attachment->heap->gc;
@@ -44,7 +45,7 @@ void census_scanned(struct attachment *attachment)
 	if (!save)
 		return;
 	caller = request_of(save)->caller;
-	gc_census_process(gc, pid_seen_by(caller, attachment->pid),
+	gc_census_process(gc, pid_seen_by(caller, attachment->process.pid),
 			  &attachment->pins);
 }
 
@@ -57,7 +58,7 @@ int save_to_file(const struct attachment *caller, bool is_census, int *fd)
 
 	if (!request)
 		return -ENOMEM;
-	request->caller = caller->pid;
+	request->caller = caller->process.pid;
 	save = &request->save;
 	save->is_census = is_census;
 	save->host.fd = memfd_create("shmgc-save", MFD_CLOEXEC);

@@ -9,9 +9,13 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
-#include "shmgcd.h"
-
-#define THREAD_STACK_BYTES (256 << 10)
+#include "attach.h"
+#include "base/thread.h"
+#include "helpers.h"
+#include "memory.h"
+#include "request.h"
+#include "scan/wavefront.h"
+#include "server.h"
 
 /* What an event is for, if it is not the exit of the process with that id. */
 enum {
@@ -21,23 +25,6 @@ enum {
 
 static LIST_HEAD(connections);
 static int events;
-
-int start_thread(void *(*function)(void *arg), void *arg, const char *name)
-{
-	pthread_attr_t attributes;
-	pthread_t thread;
-	int error;
-
-	pthread_attr_init(&attributes);
-	pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
-	error = pthread_create(&thread, &attributes, function, arg);
-	pthread_attr_destroy(&attributes);
-	if (error)
-		return -ENOMEM;
-	pthread_setname_np(thread, name);
-	pthread_detach(thread);
-	return 0;
-}
 
 /* Before the threads are scanned: a reply that has been read is on a stack. */
 void shade_unread_replies(struct heap *heap)
@@ -187,7 +174,6 @@ static void block_sigchld(void)
 	sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
-/* Serves until @lifeline can be read. */
 int server_run(int listener, int lifeline)
 {
 	struct epoll_event event;

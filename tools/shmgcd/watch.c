@@ -2,7 +2,10 @@
 /* A watch: a pair of sockets, and a thread that arms it until the client's closes. */
 #include <poll.h>
 
-#include "shmgcd.h"
+#include "attach.h"
+#include "base/thread.h"
+#include "shmgcd_abi.h"
+#include "watch.h"
 
 struct watch {
 	struct gc_watch gc;
@@ -61,7 +64,6 @@ static void *serve_watch(void *arg)
 	return NULL;
 }
 
-/* The client's end goes to @fd, which the caller closes even after a failure. */
 int watch_new(struct heap *heap, int *fd)
 {
 	struct watch *watch = calloc(1, sizeof(*watch));
@@ -87,7 +89,6 @@ int watch_new(struct heap *heap, int *fd)
 	return err;
 }
 
-/* Those whose threads have yet to notice. Under the registry lock. */
 unsigned int count_closed_watches(const struct heap *heap)
 {
 	unsigned int count = 0;

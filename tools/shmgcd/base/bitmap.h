@@ -3,7 +3,7 @@
 #ifndef SHMGCD_BITMAP_H
 #define SHMGCD_BITMAP_H
 
-#include "kernel.h"
+#include "base/kernel.h"
 
 #define BITS_PER_BYTE 8
 #define BITS_PER_LONG 64

@@ -14,6 +14,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/arch/x86/processor.h"
+
 #define u8 __u8
 #define u32 __u32
 #define u64 __u64
@@ -60,12 +62,6 @@
 #define max(a, b) PICK(__COUNTER__, a, >, b)
 #define min_t(type, a, b) min((type)(a), (type)(b))
 #define max_t(type, a, b) max((type)(a), (type)(b))
-
-/* The builtin can be optimized out of a function that does nothing else. */
-static inline void prefetch(const void *address)
-{
-	__asm__ volatile("prefetcht0 (%0)" : : "r"(address));
-}
 
 static inline int fls64(u64 n)
 {
@@ -183,7 +179,7 @@ static inline void spin_lock(spinlock_t *lock)
 	while (__atomic_exchange_n(lock, 1, __ATOMIC_ACQUIRE))
 		while (READ_ONCE(*lock))
 			if (++spins % 1024)
-				__builtin_ia32_pause();
+				cpu_relax();
 			else
 				sched_yield();
 }

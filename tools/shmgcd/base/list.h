@@ -3,7 +3,7 @@
 #ifndef SHMGCD_LIST_H
 #define SHMGCD_LIST_H
 
-#include "kernel.h"
+#include "base/kernel.h"
 
 struct list_head {
 	struct list_head *next, *prev;

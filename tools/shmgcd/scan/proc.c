@@ -1,56 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a scan learns of a process from /proc: threads, mappings and memory. */
-#include <fcntl.h>
-#include <poll.h>
 #include <signal.h>
 
-#include "scan.h"
-
-#define STAT_FLAGS 9 /* their place in /proc/PID/stat */
-#define PF_EXITING 0x4
-#define PF_SIGNALED 0x400
-
-bool has_exited(int pidfd)
-{
-	struct pollfd exited = { .fd = pidfd, .events = POLLIN };
-
-	return poll(&exited, 1, 0) == 1;
-}
-
-int open_proc(pid_t task, const char *file)
-{
-	char path[48];
-
-	snprintf(path, sizeof(path), "/proc/%d/%s", task, file);
-	return open(path, O_RDONLY | O_CLOEXEC);
-}
-
-/* Copies out field @n of a task's stat file, counting from 1. Empty on failure. */
-void read_stat_field(pid_t task, int n, char *field, size_t size)
-{
-	char text[1024] = "", *at = NULL, file[32];
-	int fd;
-
-	/* The process's own file adds up all of its threads. */
-	snprintf(file, sizeof(file), "task/%d/stat", task);
-	fd = open_proc(task, file);
-	if (fd >= 0 && read(fd, text, sizeof(text) - 1) > 0)
-		at = strrchr(text, ')');
-	if (fd >= 0)
-		close(fd);
-	for (; at && n > 2; n--)
-		at = strchr(at + 1, ' ');
-	strscpy(field, at ? at + 1 : "", size);
-}
-
-/* Whether it will never run its program again. False if it has gone altogether. */
-bool is_dying(pid_t thread)
-{
-	char flags[16];
-
-	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
-	return strtoul(flags, NULL, 10) & (PF_EXITING | PF_SIGNALED);
-}
+#include "base/task.h"
+#include "scan/proc.h"
 
 bool grow(struct buffer *buffer)
 {
@@ -80,14 +33,13 @@ static bool is_whole_list(const struct scan *scan, int fd)
 		entry = (void *)scan->threads.data + at;
 	return entry && lseek(fd, 0, SEEK_CUR) == count &&
 	       !getdents64(fd, &more, sizeof(more)) && thread_of(entry) &&
-	       (!tgkill(scan->process, thread_of(entry), 0) || errno != ESRCH);
+	       (!tgkill(scan->pid, thread_of(entry), 0) || errno != ESRCH);
 }
 
-/* Lists at least every thread that lives through the call, or fails. */
 int read_threads(struct scan *scan)
 {
 	struct buffer *threads = &scan->threads;
-	int fd = open_proc(scan->process, "task"), err = -EAGAIN;
+	int fd = open_proc(scan->pid, "task"), err = -EAGAIN;
 	ssize_t size;
 
 	if (fd < 0)
@@ -140,7 +92,6 @@ static void parse_mappings(struct scan *scan)
 	}
 }
 
-/* Through @thread, since the first one may have exited. */
 int read_mappings(struct scan *scan, pid_t thread)
 {
 	int fd = open_proc(thread, "maps"), err;
@@ -182,7 +133,7 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 	const struct scan *own = container_of(scan, struct scan, gc);
 	struct gc_mapping mapping;
 
-	if (pread(own->attachment->memory, to, size, from) == (ssize_t)size)
+	if (pread(own->process->memory, to, size, from) == (ssize_t)size)
 		return 0;
 	if (gc_host_mapping(scan, from, &mapping) && mapping.start <= from &&
 	    mapping.holds_data)

@@ -2,7 +2,12 @@
 /* The fourth handshake: each attached thread is stopped in turn, and read. */
 #include <signal.h>
 
-#include "scan.h"
+#include "arch/x86/registers.h"
+#include "base/task.h"
+#include "scan/proc.h"
+#include "scan/process.h"
+#include "scan/ptrace.h"
+#include "scan/sharers.h"
 
 #define SCAN_BYTES (16UL << 30)
 #define TRIES_BEFORE_SLEEPING 4
@@ -11,14 +16,14 @@
 
 static int scan_stopped(struct scan *scan, pid_t thread)
 {
-	ssize_t count = trace_registers(thread, &scan->gc);
+	ssize_t count = arch_copy_registers(thread, &scan->gc);
 
 	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
 }
 
 static int scan_once(struct scan *scan, pid_t thread)
 {
-	struct attachment *attachment = scan->attachment;
+	struct process *process = scan->process;
 	int err, signal;
 	u64 start;
 
@@ -29,12 +34,12 @@ static int scan_once(struct scan *scan, pid_t thread)
 			return err == -ENOENT ? -ESRCH : err;
 	}
 	start = gc_host_now();
-	err = trace_stop(scan->process, thread, &signal);
+	err = trace_stop(scan->pid, thread, &signal);
 	if (err)
 		return err;
 	scan->gc.budget = SCAN_BYTES;
-	scan->gc.stacks_offset = READ_ONCE(attachment->stacks_offset);
-	scan->gc.first_stack_end = attachment->first_stack_end;
+	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
+	scan->gc.first_stack_end = process->first_stack_end;
 	err = scan_stopped(scan, thread);
 	/* Only its own stack is sure to be as it was when the mappings were read. */
 	if (!err && scan->gc.elsewhere)
@@ -44,34 +49,38 @@ static int scan_once(struct scan *scan, pid_t thread)
 	return err;
 }
 
-static bool is_attached(struct attachment *attachment)
+/* A read finds the end of the file once the address space has gone. */
+bool has_lost_memory(const struct process *process)
 {
-	bool attached;
+	char byte;
 
-	mutex_lock(&registry);
-	detach_if_gone(attachment);
-	attached = !list_empty(&attachment->link);
-	mutex_unlock(&registry);
-	return attached;
+	return !pread(process->memory, &byte, 1, 0);
+}
+
+static bool is_attached(struct scan *scan)
+{
+	scan->gone = READ_ONCE(scan->process->detached) ||
+		     has_lost_memory(scan->process);
+	return !scan->gone;
 }
 
 /*
  * Waits before another try, and returns false if there is no need of one. Each try
  * stops the thread, which many heaps may be waiting for, so the naps soon grow.
  */
-static bool back_off(struct attachment *attachment, unsigned int *tries)
+static bool back_off(struct scan *scan, unsigned int *tries)
 {
 	unsigned int naps = ++*tries - TRIES_BEFORE_SLEEPING;
 
 	if (*tries > TRIES_BEFORE_SLEEPING)
 		usleep(min(MIN_NAP_US << min(naps - 1, 12U), MAX_NAP_US));
-	return is_attached(attachment);
+	return is_attached(scan);
 }
 
 /* A sharer may exec a program that cannot be traced. */
 static bool has_left(struct scan *scan, pid_t thread)
 {
-	return scan->process != scan->attachment->pid &&
+	return scan->pid != scan->process->pid &&
 	       !share_memory(scan->known_thread, thread);
 }
 
@@ -87,7 +96,7 @@ static bool scan_thread(struct scan *scan, pid_t thread)
 		if (err)
 			scan->nr_mappings = 0;
 	} while (err && err != -ESRCH && !has_left(scan, thread) &&
-		 back_off(scan->attachment, &tries));
+		 back_off(scan, &tries));
 	gc_note_scan(scan->gc.heap, 0);
 	if (!err)
 		gc_scan_accept(&scan->gc);
@@ -98,17 +107,16 @@ static bool scan_thread(struct scan *scan, pid_t thread)
  * A thread that is made after the listing got all it holds after the view. Returns
  * the oldest that was scanned, or 0.
  */
-static pid_t scan_process(struct scan *scan, pid_t process)
+static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 {
 	const struct dirent64 *entry;
 	unsigned int tries = 0;
 	pid_t oldest = 0;
 	size_t at;
 
-	scan->process = process;
+	scan->pid = pid;
 	while (read_threads(scan))
-		if (!back_off(scan->attachment, &tries) ||
-		    (kill(process, 0) && errno == ESRCH))
+		if (!back_off(scan, &tries) || (kill(pid, 0) && errno == ESRCH))
 			return 0;
 	scan->nr_mappings = 0;
 	for (at = 0; at < scan->threads.size; at += entry->d_reclen) {
@@ -122,74 +130,55 @@ static pid_t scan_process(struct scan *scan, pid_t process)
 /* Returns false if @thread, by which they are recognised, did not last. */
 static bool scan_sharers(struct scan *scan, pid_t thread)
 {
-	struct attachment *attachment = scan->attachment;
+	struct process *process = scan->process;
 	bool found = false;
 	size_t at = 0;
 	pid_t sharer;
 
 	scan->known_thread = thread;
 	for (; (sharer = next_sharer(scan, thread, &at)); found = true)
-		scan_process(scan, sharer);
+		scan_threads_of(scan, sharer);
 	if (is_dying(thread) ||
-	    (tgkill(attachment->pid, thread, 0) && errno == ESRCH))
+	    (tgkill(process->pid, thread, 0) && errno == ESRCH))
 		return false;
 	if (!found)
-		attachment->searched = scan->listed;
+		process->searched = scan->listed;
 	return true;
 }
 
-static void scan_attachment(struct scan *scan)
+bool scan_process(struct scan *scan, struct process *process, u64 round)
 {
-	struct attachment *attachment = scan->attachment;
 	unsigned int tries = 0;
 	pid_t thread;
 
-	if (!is_attached(attachment))
-		return;
+	scan->process = process;
+	scan->round = round;
+	if (!is_attached(scan))
+		return false;
 	do {
-		thread = scan_process(scan, attachment->pid);
+		thread = scan_threads_of(scan, process->pid);
 	} while (thread &&
 		 (list_processes(scan) || !scan_sharers(scan, thread)) &&
-		 back_off(attachment, &tries));
+		 back_off(scan, &tries));
+	return !scan->gone;
 }
 
-void gc_host_scan_threads(struct gc_host *host)
+struct scan *scan_create(struct gc_heap *heap)
 {
-	struct heap *heap = heap_of(host);
-	struct attachment *attachment;
+	struct scan *scan = gc_host_alloc(gc_host_of(heap), sizeof(*scan));
 
-	mutex_lock(&registry);
-	if (!gc_census_under_way(heap->gc))
-		shade_unread_replies(heap);
-	heap->scans++;
-	while ((attachment = attachment_next_owed(heap))) {
-		mutex_unlock(&registry);
-		heap->scan->attachment = attachment;
-		scan_attachment(heap->scan);
-		census_scanned(attachment);
-		mutex_lock(&registry);
-		attachment->scanned = heap->scans;
-		attachment_put(attachment);
-	}
-	mutex_unlock(&registry);
+	if (scan)
+		scan->gc.heap = heap;
+	return scan;
 }
 
-int scan_create(struct heap *heap)
+void scan_destroy(struct scan *scan)
 {
-	heap->scan = gc_host_alloc(heap->host, sizeof(*heap->scan));
-	if (!heap->scan)
-		return -ENOMEM;
-	heap->scan->gc.heap = heap->gc;
-	return 0;
-}
-
-void scan_destroy(struct heap *heap)
-{
-	if (!heap->scan)
+	if (!scan)
 		return;
-	free(heap->scan->threads.data);
-	free(heap->scan->maps.data);
-	free(heap->scan->processes.data);
-	free(heap->scan->spare.data);
-	gc_host_free(heap->host, heap->scan, sizeof(*heap->scan));
+	free(scan->threads.data);
+	free(scan->maps.data);
+	free(scan->processes.data);
+	free(scan->spare.data);
+	gc_host_free(gc_host_of(scan->gc.heap), scan, sizeof(*scan));
 }

@@ -3,21 +3,17 @@
  * Holding one thread still with ptrace, for only as long as it is read. That
  * needs no signal handler, and works on a thread that is stopped or blocks signals.
  */
-#include <elf.h>
 #include <signal.h>
 #include <sys/ptrace.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
-#include <sys/user.h>
 #include <sys/wait.h>
 
-#include "scan.h"
+#include "base/task.h"
+#include "base/thread.h"
+#include "gc/host.h"
+#include "scan/ptrace.h"
 
 #define SPIN_NS 30000
 #define NAP_NS 200000
-
-static_assert(offsetof(struct user_regs_struct, rbx) ==
-	      (GC_CALLEE_SAVED - 1) * sizeof(long));
 
 /*
  * A first thread that dies is not reported until all the others have. Until we
@@ -80,7 +76,6 @@ static int wait_for_stop(pid_t thread, int *signal)
 	return 0;
 }
 
-/* ESRCH if the thread has gone, and EPERM while somebody else is tracing it. */
 int trace_stop(pid_t process, pid_t thread, int *signal)
 {
 	int err;
@@ -109,27 +104,4 @@ void trace_resume(pid_t thread, int signal)
 	/* It was killed, then, and its death is ours to hear of first. */
 	if (ptrace(PTRACE_DETACH, thread, NULL, (long)signal))
 		leave_to_die(thread);
-}
-
-/* Puts a stopped thread's registers in the buffer, and returns how many words. */
-ssize_t trace_registers(pid_t thread, struct gc_scan *scan)
-{
-	struct user_regs_struct regs;
-	struct iovec vectors = { (char *)scan->buffer + sizeof(regs),
-				 sizeof(scan->buffer) - sizeof(regs) };
-
-	if (ptrace(PTRACE_GETREGS, thread, NULL, &regs))
-		return -ESRCH;
-	scan->sp = regs.rsp;
-	scan->below = 0;
-	scan->thread_pointer = regs.fs_base;
-	memcpy(scan->buffer, &regs, sizeof(regs));
-	if (regs.orig_rax == SYS_recvmsg && regs.r10 == SHMGCD_WAITING)
-		return GC_CALLEE_SAVED;
-
-	scan->below = GC_RED_ZONE;
-	if (ptrace(PTRACE_GETREGSET, thread, NT_X86_XSTATE, &vectors) &&
-	    ptrace(PTRACE_GETREGSET, thread, NT_PRFPREG, &vectors))
-		return errno == ESRCH ? -ESRCH : -EAGAIN;
-	return (sizeof(regs) + vectors.iov_len) / sizeof(long);
 }

@@ -7,9 +7,10 @@
 #include <linux/kcmp.h>
 #include <sys/syscall.h>
 
-#include "scan.h"
+#include "scan/proc.h"
+#include "scan/sharers.h"
 
-struct process {
+struct listed_process {
 	pid_t pid;
 	ino_t inode; /* tells it from a later process with the same pid */
 	u64 since; /* the first of heap->scans to list it */
@@ -17,10 +18,10 @@ struct process {
 
 /* Both lists are in order of pid. *@at follows along in the old one. */
 static u64 listed_since(const struct buffer *old, size_t *at,
-			const struct process *new)
+			const struct listed_process *new)
 {
 	for (; *at < old->size; *at += sizeof(*new)) {
-		const struct process *known = (void *)old->data + *at;
+		const struct listed_process *known = (void *)old->data + *at;
 
 		if (known->pid == new->pid && known->inode == new->inode)
 			return known->since;
@@ -37,8 +38,8 @@ static int read_processes(struct scan *scan, DIR *proc, struct buffer *list)
 
 	list->size = 0;
 	while (errno = 0, (entry = readdir64(proc))) {
-		struct process new = { thread_of(entry), entry->d_ino,
-				       scan->attachment->heap->scans };
+		struct listed_process new = { thread_of(entry), entry->d_ino,
+					      scan->round };
 
 		if (!new.pid)
 			continue;
@@ -51,14 +52,13 @@ static int read_processes(struct scan *scan, DIR *proc, struct buffer *list)
 	return -errno;
 }
 
-/* Once for each view. A process that is made after that needs no scan. */
 int list_processes(struct scan *scan)
 {
 	struct buffer old = scan->processes;
 	DIR *proc;
 	int err;
 
-	if (scan->listed == scan->attachment->heap->scans)
+	if (scan->listed == scan->round)
 		return 0;
 	proc = opendir("/proc");
 	if (!proc)
@@ -69,7 +69,7 @@ int list_processes(struct scan *scan)
 		return err;
 	scan->processes = scan->spare;
 	scan->spare = old;
-	scan->listed = scan->attachment->heap->scans;
+	scan->listed = scan->round;
 	return 0;
 }
 
@@ -78,16 +78,15 @@ bool share_memory(pid_t one, pid_t other)
 	return !syscall(SYS_kcmp, one, other, KCMP_VM, 0, 0);
 }
 
-/* The next from *@at that has the memory of @thread, or 0. */
 pid_t next_sharer(struct scan *scan, pid_t thread, size_t *at)
 {
 	while (*at < scan->processes.size) {
-		const struct process *other = (void *)scan->processes.data +
-					      *at;
+		const struct listed_process *other =
+			(void *)scan->processes.data + *at;
 
 		*at += sizeof(*other);
-		if (other->since > scan->attachment->searched &&
-		    other->pid != scan->attachment->pid &&
+		if (other->since > scan->process->searched &&
+		    other->pid != scan->process->pid &&
 		    share_memory(thread, other->pid))
 			return other->pid;
 	}

@@ -6,7 +6,9 @@
 #include <sched.h>
 #include <semaphore.h>
 
-#include "shmgcd.h"
+#include "base/thread.h"
+#include "gc/host.h"
+#include "scan/wavefront.h"
 
 #define SPIN_NS 50000
 
@@ -81,7 +83,7 @@ void gc_host_wavefront(struct gc_host *host)
 			continue;
 		while (!has_passed(&stations[cpu], wave) &&
 		       gc_host_now() < start + SPIN_NS)
-			__builtin_ia32_pause();
+			cpu_relax();
 		wait_event(wave_passed, has_passed(&stations[cpu], wave));
 	}
 }
@@ -116,7 +118,6 @@ static int staff(unsigned int cpu)
 	return 0;
 }
 
-/* Makes sure of a thread on each CPU that @pid may use. Needs the registry lock. */
 int wavefront_cover(pid_t pid)
 {
 	size_t size = CPU_ALLOC_SIZE(possible_cpus);

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Attachments: which processes map each heap. */
+#ifndef SHMGCD_ATTACH_H
+#define SHMGCD_ATTACH_H
+
+#include "heap.h"
+#include "scan/state.h"
+#include "server.h"
+
+/* A heap in a process. The registry lock covers it, unless a field says otherwise. */
+struct attachment {
+	struct list_head
+		link; /* in the list of attachments, until it is detached */
+	unsigned int refs; /* one for that list, each request and a scan */
+	struct heap *heap; /* constant, and referenced */
+	/* Until a forked child sends SHMGCD_BORN, the connection that it will use. */
+	struct connection *unborn;
+	struct process process; /* see scan/state.h for its locking */
+	int pidfd; /* of the process, until it is detached */
+	bool writable; /* only ever becomes true; requests read it without the lock */
+	u64 scanned; /* the last of heap->scans that has covered it */
+	struct gc_pins *pins; /* the collector locks this pointer itself */
+};
+
+/* The caller of each function below holds the registry lock. */
+
+/* Attaches a process, or adds write access to the attachment that it has. */
+int attach(struct heap *heap, pid_t pid, bool writable);
+/* Finds an attachment by its heap's id, and takes a reference. NULL if none. */
+struct attachment *attachment_get(u64 heap, pid_t pid);
+void attachment_put(struct attachment *attachment);
+/* Drops the process's pins and stops scanning it. A second call does nothing. */
+void detach(struct attachment *attachment);
+
+/*
+ * A process is gone once its address space is, by exit or by exec. These detach the
+ * attachments of gone processes: those of one pid, one heap, or one user's heaps.
+ */
+void detach_gone(pid_t pid);
+void detach_gone_from(const struct heap *heap);
+void detach_gone_from_heaps_of(uid_t user);
+/* Detaches the attachments of @pid whose pidfds show an exit. */
+void detach_exited(pid_t pid);
+/*
+ * Waits until no process that has left @heap keeps an object alive, or until @self
+ * is detached too. This releases the registry lock while it waits.
+ */
+void wait_for_the_gone(const struct heap *heap, const struct attachment *self);
+
+/* Copies the attachments of a connection's process for the child that it will fork. */
+int fork_begin(struct connection *connection);
+/* Gives those copies to @child, or detaches them if @child is 0. */
+int fork_end(struct connection *connection, pid_t child);
+
+#endif

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What a pidfd and /proc say about one process or thread. */
+#include <fcntl.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include "base/kernel.h"
+#include "base/task.h"
+
+#define STAT_FLAGS 9 /* their place in /proc/PID/stat */
+#define PF_EXITING 0x4
+#define PF_SIGNALED 0x400
+
+bool has_exited(int pidfd)
+{
+	struct pollfd exited = { .fd = pidfd, .events = POLLIN };
+
+	return poll(&exited, 1, 0) == 1;
+}
+
+int open_proc(pid_t task, const char *file)
+{
+	char path[48];
+
+	snprintf(path, sizeof(path), "/proc/%d/%s", task, file);
+	return open(path, O_RDONLY | O_CLOEXEC);
+}
+
+void read_stat_field(pid_t task, int n, char *field, size_t size)
+{
+	char text[1024] = "", *at = NULL, file[32];
+	int fd;
+
+	/* The process's own file adds up all of its threads. */
+	snprintf(file, sizeof(file), "task/%d/stat", task);
+	fd = open_proc(task, file);
+	if (fd >= 0 && read(fd, text, sizeof(text) - 1) > 0)
+		at = strrchr(text, ')');
+	if (fd >= 0)
+		close(fd);
+	for (; at && n > 2; n--)
+		at = strchr(at + 1, ' ');
+	strscpy(field, at ? at + 1 : "", size);
+}
+
+bool is_dying(pid_t thread)
+{
+	char flags[16];
+
+	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
+	return strtoul(flags, NULL, 10) & (PF_EXITING | PF_SIGNALED);
+}

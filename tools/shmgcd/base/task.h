@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a pidfd and /proc say about one process or thread. */
+#ifndef SHMGCD_BASE_TASK_H
+#define SHMGCD_BASE_TASK_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+bool has_exited(int pidfd);
+/* Opens /proc/@task/@file to read. Returns -1, with errno set, on failure. */
+int open_proc(pid_t task, const char *file);
+/*
+ * Copies out the text of a task's stat file from field @n on, counting from 1. The
+ * text is empty on failure.
+ */
+void read_stat_field(pid_t task, int n, char *field, size_t size);
+/*
+ * Whether a thread is exiting or dumping core, and so will never run its program
+ * again. It is false for a thread that has gone altogether.
+ */
+bool is_dying(pid_t thread);
+
+#endif

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A heap's memory. */
+#ifndef SHMGCD_MEMORY_H
+#define SHMGCD_MEMORY_H
+
+#include "gc/host.h"
+
+/* Tunes malloc for the collector. */
+void memory_init(void);
+/* Has malloc give memory back to the system, if the heap has shrunk a lot. */
+void memory_trim(struct gc_host *host);
+/* Returns a new descriptor of the heap's file, for a client to map. */
+int memory_share(struct gc_host *host, bool writable);
+/* Unmaps and closes whatever gc_host_reserve() has set up. */
+void memory_release(struct gc_host *host);
+
+#endif

@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Receiving and parsing a request's message, and sending its reply.
+ * uapi/shmgcd_abi.h has the format.
+ */
+#include <sys/socket.h>
+
+#include "message.h"
+
+/* Whether the bytes are 1 to SHMGC_NAME_MAX characters and their NUL. */
+static bool is_name(const char *text, size_t size)
+{
+	return size > 1 && size <= SHMGC_NAME_MAX + 1 &&
+	       strnlen(text, size) == size - 1;
+}
+
+bool take_name(const struct call *call, size_t *at, bool present,
+	       const char **name)
+{
+	const char *text = call->rest.text + *at;
+	size_t size = strnlen(text, call->rest_size - *at) + 1;
+
+	if (!present)
+		return true;
+	*name = text;
+	*at += size;
+	return *at <= call->rest_size && is_name(text, size);
+}
+
+static size_t args_size(const struct call *call)
+{
+	return min_t(size_t, _IOC_SIZE(call->header.command),
+		     sizeof(call->args));
+}
+
+/* Takes the next part off a message. NULL if it is too short. */
+static const char *take(const char **at, const char *end, size_t size)
+{
+	if (!*at || size > (size_t)(end - *at))
+		return *at = NULL;
+	*at += size;
+	return *at - size;
+}
+
+static bool parse(struct call *call, size_t size)
+{
+	const char *at = call->message, *end = at + size, *args;
+
+	if (!take(&at, end, sizeof(call->header)))
+		return false;
+	memcpy(&call->header, call->message, sizeof(call->header));
+	args = take(&at, end, args_size(call));
+	call->name = take(&at, end, call->header.name_size);
+	if (!args || !at || (size_t)(end - at) > sizeof(call->rest))
+		return false;
+	memcpy(&call->args, args, args_size(call));
+	call->rest_size = end - at;
+	memcpy(&call->rest, at, call->rest_size);
+	if (!call->header.name_size)
+		call->name = NULL;
+	return !call->name || is_name(call->name, call->header.name_size);
+}
+
+/* There is room only for credentials, so a client cannot plant descriptors. */
+bool receive_request(struct call *call)
+{
+	union {
+		struct cmsghdr header;
+		char space[CMSG_SPACE(sizeof(struct ucred))];
+	} control = {};
+	struct iovec part = { call->message, sizeof(call->message) };
+	struct msghdr message = { .msg_iov = &part,
+				  .msg_iovlen = 1,
+				  .msg_control = &control,
+				  .msg_controllen = sizeof(control) };
+	struct ucred sender = {};
+	ssize_t size;
+
+	do
+		size = recvmsg(call->connection->fd, &message, 0);
+	while (size < 0 && errno == EINTR);
+	if (control.header.cmsg_type == SCM_CREDENTIALS)
+		memcpy(&sender, CMSG_DATA(&control.header), sizeof(sender));
+	call->sender = sender.pid;
+	return size > 0 && parse(call, size);
+}
+
+/* A client that has not read its earlier replies is not waited for. */
+bool send_reply(struct call *call)
+{
+	union {
+		struct cmsghdr header;
+		char space[CMSG_SPACE(sizeof(int))];
+	} control = { .header = { CMSG_LEN(sizeof(int)), SOL_SOCKET,
+				  SCM_RIGHTS } };
+	struct iovec parts[] = { { &call->reply, sizeof(call->reply) },
+				 { &call->args, args_size(call) } };
+	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 2 };
+
+	if (call->fd >= 0 && !call->reply.error) {
+		memcpy(CMSG_DATA(&control.header), &call->fd, sizeof(int));
+		message.msg_control = &control;
+		message.msg_controllen = sizeof(control);
+	}
+	return sendmsg(call->connection->fd, &message,
+		       MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+}
