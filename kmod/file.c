@@ -28,6 +28,10 @@ static struct ioctl_request *ioctl_of(struct gc_request *request)
 	return container_of(request, struct ioctl_request, gc);
 }
 
+/*
+ * Copies a name of 1 to SHMGC_NAME_MAX bytes from the caller. Returns memory for
+ * kfree(), or an ERR_PTR.
+ */
 char *shmgc_copy_name(u64 address)
 {
 	char *name = strndup_user(u64_to_user_ptr(address), SHMGC_NAME_MAX + 1);
@@ -95,7 +99,7 @@ int gc_host_reserve_fd(struct gc_request *request, size_t offset)
 	return put_user(fd, (s32 __user *)user_args(request, offset));
 }
 
-/* The caller's mapping of @heap. It holds the mmap_lock. */
+/* Returns the calling process's mapping of @heap, or NULL. Needs its mmap_lock. */
 static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 {
 	struct vm_area_struct *vma = vma_lookup(current->mm,
@@ -106,8 +110,9 @@ static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 }
 
 /*
- * Makes a reader's mapping what mmap would have given a writer, so that mprotect
- * works. Mapping over it instead would leave a hole if memory ran out.
+ * Gives a reader's mapping the flags that mmap would have given a writer's, so that
+ * mprotect can make it writable. Mapping over it instead would leave a hole if
+ * memory ran out.
  */
 static void allow_writes(struct vm_area_struct *vma)
 {
@@ -224,7 +229,10 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 				 cmd, arg);
 }
 
-/* A process that exits gets here after leaving its memory, and before a wait ends. */
+/*
+ * A process that exits gets here after it has left its address space, and before
+ * its parent's wait returns.
+ */
 static int heap_flush(struct file *file, fl_owner_t owner)
 {
 	shmgc_detach_dead_mms(file->private_data);

@@ -68,7 +68,10 @@ static long unlink_heap(u64 address)
 	return err;
 }
 
-/* For a process that has closed its descriptors. It gains no new access. */
+/*
+ * Gives a new descriptor to a process that has closed its own. It has the rights of
+ * the mapping at @base, so the process gains no access.
+ */
 static long reopen_heap(unsigned long base)
 {
 	struct shmgc_attachment *attachment;
@@ -112,7 +115,9 @@ static const struct file_operations device_fops = {
 	.unlocked_ioctl = device_ioctl,
 };
 
-/* Like /dev/shm, it is open to all, and each heap has its own owner and mode. */
+/*
+ * Like /dev/shm, the device is open to all, and each heap has an owner and a mode.
+ */
 static struct miscdevice device = {
 	.minor = MISC_DYNAMIC_MINOR,
 	.name = "shmgc",

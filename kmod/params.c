@@ -43,7 +43,10 @@ MODULE_PARM_DESC(max_pins, "Pins of the writers of one heap");
 module_param_cb(max_reader_pins, &ops, &gc_limits[GC_MAX_READER_PINS], 0644);
 MODULE_PARM_DESC(max_reader_pins, "Pins of the readers of one heap");
 
-/* All the ids in a user namespace count as whoever made the outermost one. */
+/*
+ * Returns the user whose allowance the caller uses. Every user in a user namespace
+ * counts as the owner of the outermost one.
+ */
 u32 shmgc_current_user(void)
 {
 	const struct user_namespace *ns = current_user_ns();

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The file that a snapshot's body or a census goes to. It is shmem, charged to the
- * saver like all that either needs, so a reader cannot use up the heap's own cgroup.
+ * The file that a snapshot's body or a census goes to. It is shmem. The file and
+ * the collector's memory for writing it are charged to the saver, so a reader
+ * cannot use up the heap's own cgroup.
  */
 #include <linux/file.h>
 #include <linux/highmem.h>
@@ -17,7 +18,7 @@
 
 struct save_request {
 	struct gc_save save;
-	struct pid *caller; /* holds its namespace, even if it is killed */
+	struct pid *caller; /* keeps the saver's PID namespace alive */
 };
 
 static struct save_request *request_of(struct gc_save *save)
@@ -27,8 +28,8 @@ static struct save_request *request_of(struct gc_save *save)
 
 #ifdef CONFIG_MEMCG
 /*
- * Past memory.high, with nothing to reclaim, each charge sleeps for longer. That
- * would be the collector's sleep, and so a stall for all who use the heap.
+ * Past memory.high, with nothing to reclaim, each charge sleeps for longer. It is
+ * the collector that would sleep, which would stall every user of the heap.
  */
 bool gc_host_save_would_stall(struct gc_save *save, size_t size)
 {
@@ -59,7 +60,7 @@ int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
 
 	if (gc_host_save_would_stall(save, size))
 		return -ENOMEM;
-	/* Nobody else has the file yet. */
+	/* The size needs no lock, as nobody else has the file yet. */
 	if (offset + size > i_size_read(file_inode(file)))
 		i_size_write(file_inode(file), offset + size);
 	old = set_active_memcg(save->host.memcg);
@@ -83,7 +84,9 @@ void gc_host_save_free(struct gc_save *save)
 	kfree(request);
 }
 
-/* After each process's threads have been scanned, for whatever purpose. */
+/*
+ * Adds a process that has just been scanned to the census, if one is being taken.
+ */
 void shmgc_census_scanned(struct shmgc_attachment *attachment)
 {
 	struct gc_heap *gc = attachment->heap->gc;

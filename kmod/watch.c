@@ -12,9 +12,9 @@
 
 struct shmgc_watch {
 	struct gc_watch gc;
-	struct shmgc_heap *heap; /* a descriptor holds a reference */
+	struct shmgc_heap *heap; /* referenced, if the watch has a descriptor */
 	wait_queue_head_t wait;
-	bool ready;
+	bool ready; /* set under watches.lock, and read without it */
 };
 
 void gc_host_watch_ready(struct gc_watch *gc, bool ready)
@@ -89,7 +89,10 @@ struct file *shmgc_watch_file(struct shmgc_heap *heap)
 	return file;
 }
 
-/* Another thread may have begun the stop, or its signal may have come to this one. */
+/*
+ * Whether this task has to stop. Either another thread has begun a group stop, or a
+ * SIGSTOP is pending that may have woken only this one.
+ */
 static bool is_told_to_stop(void)
 {
 	/* Only a task itself changes its sighand. */
@@ -106,9 +109,10 @@ static bool is_told_to_stop(void)
 }
 
 /*
- * io_uring cancels a worker's request by TIF_NOTIFY_SIGNAL. A worker can stop, or
- * be frozen by a cgroup, only between requests, and nothing restarts a command. A
- * stop can wait for one that @will_end.
+ * Waits for a watch in an io_uring worker. io_uring cancels the wait by setting
+ * TIF_NOTIFY_SIGNAL. A worker can stop, or be frozen by a cgroup, only between
+ * commands, and nothing restarts a command, so either makes it fail with -EINTR. If
+ * the event is sure to come, as @will_end says, a stop waits for it instead.
  */
 static int wait_in_worker(struct shmgc_watch *watch, bool will_end)
 {
@@ -159,9 +163,9 @@ static int wait_command(struct shmgc_heap *heap, unsigned int fd,
 }
 
 /*
- * Like fsync, these block in one of io_uring's workers. A command that is left
- * with the driver instead is out of reach of IORING_OP_ASYNC_CANCEL, and on 6.1 of
- * the ring's exit too.
+ * Like fsync, the commands block in one of io_uring's workers. If they were queued
+ * in the driver instead, IORING_OP_ASYNC_CANCEL could not reach them, and on 6.1
+ * neither could the ring's exit.
  */
 int shmgc_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {

@@ -8,8 +8,9 @@
 #include "base/task.h"
 
 /*
- * All the ids in a user namespace count as whoever made the outermost one. Asking
- * for the parent of shmgcd's own fails, which ends the walk.
+ * Every user in a user namespace counts as the owner of the outermost namespace
+ * that is below shmgcd's own. NS_GET_PARENT fails for shmgcd's own, which ends the
+ * walk.
  */
 uid_t user_to_charge(const struct ucred *peer)
 {

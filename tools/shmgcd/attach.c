@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Attachments: which processes map a heap, and which the view has yet to scan. */
+/*
+ * Attachments: which processes map a heap, how a fork, an exit or an exec changes
+ * that, and the loop that scans them all for a view.
+ */
 #include <sys/pidfd.h>
 
 #include "attach.h"
@@ -9,8 +12,9 @@
 #include "scan/wavefront.h"
 #include "server.h"
 
-#define STAT_START_STACK 28 /* its place in /proc/PID/stat */
+#define STAT_START_STACK 28 /* the field's number in /proc/PID/stat */
 
+/* The registry lock covers the list, and is the mutex of both conditions. */
 static LIST_HEAD(attachments);
 static pthread_cond_t fork_ended = PTHREAD_COND_INITIALIZER;
 static pthread_cond_t attachment_ended = PTHREAD_COND_INITIALIZER;
@@ -23,8 +27,11 @@ static unsigned long read_start_stack(pid_t pid)
 	return strtoul(field, NULL, 10);
 }
 
-/* Opening its memory takes the same right as tracing it. EPERM if we lack that. */
-static int give_birth(struct attachment *attachment, pid_t pid)
+/*
+ * Binds an attachment to its process. Opening a process's memory takes the same
+ * right as tracing it, so this returns -EPERM if shmgcd could not scan it.
+ */
+static int bind_to_process(struct attachment *attachment, pid_t pid)
 {
 	int err;
 
@@ -55,14 +62,19 @@ static struct attachment *new_attachment(struct heap *heap)
 	attachment->pidfd = -1;
 	attachment->process.memory = -1;
 	heap->refs++;
-	/* A child counts from its parent's fork, which may return before it runs. */
+	/*
+	 * A child is counted at once, since fork may return before the child runs.
+	 */
 	gc_note_processes(heap->gc, 1);
-	/* Oldest first, so that a parent is scanned before it has forked much more. */
+	/* Oldest first: once a parent is scanned, its new children need no scan. */
 	list_add_tail(&attachment->link, &attachments);
 	return attachment;
 }
 
-/* A request that was under way may have added pins, so they go last. */
+/*
+ * The pins are dropped again here, as a request that was under way during detach()
+ * may have added some.
+ */
 void attachment_put(struct attachment *attachment)
 {
 	if (--attachment->refs)
@@ -71,7 +83,7 @@ void attachment_put(struct attachment *attachment)
 	gc_schedule_idle_collection(attachment->heap->gc);
 	if (attachment->process.memory >= 0)
 		close(attachment->process.memory);
-	attachment->heap->lingering--;
+	attachment->heap->nr_detached--;
 	pthread_cond_broadcast(&attachment_ended);
 	heap_put(attachment->heap);
 	free(attachment);
@@ -83,7 +95,7 @@ void detach(struct attachment *attachment)
 		return;
 	list_del_init(&attachment->link);
 	WRITE_ONCE(attachment->process.detached, true);
-	attachment->heap->lingering++;
+	attachment->heap->nr_detached++;
 	pthread_cond_broadcast(&attachment_ended);
 	gc_pins_drop(attachment->heap->gc, &attachment->pins);
 	gc_note_processes(attachment->heap->gc, -1);
@@ -107,7 +119,7 @@ void detach_gone(pid_t pid)
 			detach_if_gone(attachment);
 }
 
-/* The news of an exit may still be on its way, and an exec sends none. */
+/* The main loop may not have seen an exit yet, and is never told of an exec. */
 void detach_gone_from(const struct heap *heap)
 {
 	struct attachment *attachment, *next;
@@ -126,15 +138,15 @@ void detach_gone_from_heaps_of(uid_t user)
 			detach_if_gone(attachment);
 }
 
-/* A request can outlive its process, and hold an object for it meanwhile. */
-void wait_for_the_gone(const struct heap *heap, const struct attachment *self)
+/* A request can outlive its process, and have a temporary root meanwhile. */
+void wait_for_detached(const struct heap *heap, const struct attachment *self)
 {
 	detach_gone_from(heap);
-	while (heap->lingering && !list_empty(&self->link))
+	while (heap->nr_detached && !list_empty(&self->link))
 		pthread_cond_wait(&attachment_ended, &registry.mutex);
 }
 
-/* @pid may have exited, or be another process by now. */
+/* @pid may belong to a new process by now, so each pidfd is tested. */
 void detach_exited(pid_t pid)
 {
 	struct attachment *attachment, *next;
@@ -165,7 +177,7 @@ struct attachment *attachment_get(u64 heap, pid_t pid)
 	return attachment;
 }
 
-/* A process that attaches holds nothing yet, so the current view needs no scan. */
+/* A process that attaches has no pointers yet, so the current round skips it. */
 int attach(struct heap *heap, pid_t pid, bool writable)
 {
 	struct attachment *attachment = attachment_get(heap->id, pid);
@@ -181,13 +193,13 @@ int attach(struct heap *heap, pid_t pid, bool writable)
 		return -ENOMEM;
 	attachment->writable = writable;
 	attachment->scanned = heap->scans;
-	err = give_birth(attachment, pid);
+	err = bind_to_process(attachment, pid);
 	if (err)
 		detach(attachment);
 	return err;
 }
 
-/* The child needs a scan unless its parent has had this view's already. */
+/* The child needs a scan in the current round unless its parent has had one. */
 int fork_begin(struct connection *connection)
 {
 	struct attachment *parent, *child;
@@ -209,11 +221,11 @@ int fork_begin(struct connection *connection)
 	return 0;
 }
 
-static int adopt(struct attachment *attachment, pid_t child)
+static int bind_to_child(struct attachment *attachment, pid_t child)
 {
 	if (find_attachment(attachment->heap->id, child))
 		return -EINVAL;
-	return give_birth(attachment, child);
+	return bind_to_process(attachment, child);
 }
 
 int fork_end(struct connection *connection, pid_t child)
@@ -225,7 +237,7 @@ int fork_end(struct connection *connection, pid_t child)
 	list_for_each_entry_safe(attachment, next, &attachments, link) {
 		if (attachment->unborn != connection)
 			continue;
-		err = err ?: adopt(attachment, child);
+		err = err ?: bind_to_child(attachment, child);
 		if (err)
 			detach(attachment);
 	}
@@ -233,8 +245,11 @@ int fork_end(struct connection *connection, pid_t child)
 	return err;
 }
 
-/* Waits for children that are owed a scan to be born. NULL if none is owed. */
-static struct attachment *attachment_next_owed(struct heap *heap)
+/*
+ * Returns the next attachment that needs a scan in this round, with a reference, or
+ * NULL if none does. If only unborn children do, this waits for their forks to end.
+ */
+static struct attachment *get_next_unscanned(struct heap *heap)
 {
 	struct attachment *attachment;
 	bool unborn;
@@ -275,9 +290,9 @@ void gc_host_scan_threads(struct gc_host *host)
 
 	mutex_lock(&registry);
 	if (!gc_census_under_way(heap->gc))
-		shade_unread_replies(heap);
+		snoop_unread_replies(heap);
 	heap->scans++;
-	while ((attachment = attachment_next_owed(heap))) {
+	while ((attachment = get_next_unscanned(heap))) {
 		mutex_unlock(&registry);
 		scan_attachment(attachment);
 		mutex_lock(&registry);

@@ -45,7 +45,7 @@ void detach_exited(pid_t pid);
  * Waits until no process that has left @heap keeps an object alive, or until @self
  * is detached too. This releases the registry lock while it waits.
  */
-void wait_for_the_gone(const struct heap *heap, const struct attachment *self);
+void wait_for_detached(const struct heap *heap, const struct attachment *self);
 
 /* Copies the attachments of a connection's process for the child that it will fork. */
 int fork_begin(struct connection *connection);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What kmod/gc/host.h asks of shmgcd, but for the functions. */
+/* The types and macros that kmod/gc/host.h asks of shmgcd. */
 #ifndef SHMGCD_GC_BASE_H
 #define SHMGCD_GC_BASE_H
 
@@ -10,11 +10,15 @@
 #include "base/bitmap.h"
 #include "base/list.h"
 
-/* The memory of one heap. The collector does not look inside. */
+/*
+ * The memory of one heap or save. The collector does not look inside. The counters
+ * are atomic, and the rest is constant but for the bytes of @committed, which the
+ * collector never changes for one page from two threads at once.
+ */
 struct gc_host {
 	struct heap *heap; /* NULL if this is a save's memory */
 	int fd; /* a memfd, sealed at its size */
-	char *mapping; /* anywhere: the collector never follows an address */
+	char *mapping; /* at any address, since the collector uses offsets */
 	u64 size;
 	u8 *committed; /* a byte for each page */
 	atomic64_t resident, peak_resident;

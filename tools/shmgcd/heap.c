@@ -13,9 +13,10 @@
 #include "watch.h"
 
 DEFINE_MUTEX(registry);
+/* The registry lock covers heaps and names, and is reference_dropped's mutex. */
 static LIST_HEAD(heaps);
 static pthread_cond_t reference_dropped = PTHREAD_COND_INITIALIZER;
-static void *names; /* a tree of the name fields of heaps */
+static void *names; /* a tsearch() tree of each named heap's name field */
 
 static void destroy_heap(struct heap *heap)
 {
@@ -71,7 +72,10 @@ static bool wait_for_work(struct heap *heap)
 	return !released;
 }
 
-/* The collector may drop the last reference itself, so it frees the heap. */
+/*
+ * A heap's collector thread. It frees the heap, because it may itself drop the last
+ * reference, at the end of a scan.
+ */
 static void *collect(void *arg)
 {
 	struct heap *heap = arg;
@@ -80,7 +84,7 @@ static void *collect(void *arg)
 		gc_run(heap->gc);
 		memory_trim(heap->host);
 	}
-	/* Whoever released the heap is done with it once this lock is free. */
+	/* heap_put() uses the heap until its caller releases the registry lock. */
 	mutex_lock(&registry);
 	mutex_unlock(&registry);
 	destroy_heap(heap);
@@ -251,21 +255,26 @@ static int find_or_create(const struct credentials *credentials,
 	return 0;
 }
 
-/* One that is held only by requests, scans and watches that are about to end. */
+/*
+ * Whether @user has a heap whose only references are those of detached attachments
+ * and closed watches, and so are about to be dropped.
+ */
 static bool has_abandoned_heap(uid_t user)
 {
 	struct heap *heap;
 
 	list_for_each_entry(heap, &heaps, link)
 		if (gc_user(heap->gc) == user &&
-		    heap->refs == heap->lingering + count_closed_watches(heap))
+		    heap->refs ==
+			    heap->nr_detached + count_closed_watches(heap))
 			return true;
 	return false;
 }
 
 /*
- * A client that has closed a heap, or seen its last user exit, may make another at
- * once. Our threads can be behind it, so they catch up before a limit refuses it.
+ * A client that has closed a heap, or seen its last user exit, may create another
+ * at once, before shmgcd's threads have released the first. So this waits for them
+ * before a limit refuses the new heap.
  */
 static void reclaim_allowance(uid_t user)
 {

@@ -49,7 +49,7 @@ struct heap {
 	char name[SHMGC_NAME_MAX + 1];
 	u64 scans; /* how many rounds of scanning have begun */
 	unsigned int
-		lingering; /* attachments that are detached, but not freed */
+		nr_detached; /* attachments that are detached, but not freed */
 	struct list_head watches;
 
 	/* The heap's collector thread sleeps on @work. work.lock covers this group. */

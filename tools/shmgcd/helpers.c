@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The threads that help with long collections: one for each CPU but the leader's. */
+/*
+ * The threads that help with long collections. There is one fewer than shmgcd has
+ * CPUs, since the heap's collector works too.
+ */
 #include <sched.h>
 #include <semaphore.h>
 

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The command line: a server for one command, or a service. */
+/*
+ * The command line. shmgcd serves either one command and its children, or all who
+ * connect to a given socket.
+ */
 #include <err.h>
 #include <fcntl.h>
 #include <getopt.h>
@@ -13,7 +16,7 @@
 #include "server.h"
 #include "shmgcd_abi.h"
 
-/* As env and timeout have them. */
+/* The exit statuses that env(1) and timeout(1) use. */
 enum {
 	EXIT_OWN = 125,
 	EXIT_CANNOT_RUN = 126,
@@ -47,7 +50,7 @@ static sigset_t block_stop_signals(sigset_t *old)
 	return set;
 }
 
-/* Does not end the program, so that the caller can clean up. */
+/* Reports a failure without exiting, so that the caller can clean up. */
 static int listen_at(const char *path)
 {
 	int listener = server_listen(path);
@@ -60,9 +63,9 @@ static int listen_at(const char *path)
 	return listener;
 }
 
-static int run_server(int listener, int lifeline, const char *path)
+static int run_server(int listener, int stop_fd, const char *path)
 {
-	int error = -server_run(listener, lifeline);
+	int error = -server_run(listener, stop_fd);
 
 	unlink(path);
 	if (error)
@@ -73,20 +76,19 @@ static int run_server(int listener, int lifeline, const char *path)
 static int run_service(const char *path)
 {
 	sigset_t stop = block_stop_signals(NULL);
-	int lifeline = signalfd(-1, &stop, SFD_CLOEXEC), listener;
+	int stop_fd = signalfd(-1, &stop, SFD_CLOEXEC), listener;
 
-	if (lifeline < 0)
+	if (stop_fd < 0)
 		err(EXIT_OWN, "cannot watch for signals");
 	listener = listen_at(path);
-	return listener < 0 ? EXIT_OWN : run_server(listener, lifeline, path);
+	return listener < 0 ? EXIT_OWN : run_server(listener, stop_fd, path);
 }
 
 /*
- * The server is not the command's parent, or its waits as a tracer could take the
- * command's exit status. It ends when the descriptor in @lifeline is closed.
+ * Forks the server, which exits once *@stop_fd is closed. It must not be the
+ * command's parent, or its waits as a tracer could take the command's exit status.
  */
-static pid_t start_server(const char *directory, const char *path,
-			  int *lifeline)
+static pid_t start_server(const char *directory, const char *path, int *stop_fd)
 {
 	int listener = listen_at(path), ends[2], ready[2], status;
 	pid_t server;
@@ -103,7 +105,9 @@ static pid_t start_server(const char *directory, const char *path,
 		/* The terminal's signals are for the command. */
 		setpgid(0, 0);
 		close(ends[1]);
-		/* Clients take whoever listened last to be the server. */
+		/*
+		 * SO_PEERCRED shows clients the last process that called listen().
+		 */
 		if (listen(listener, SOMAXCONN) || write(ready[1], "", 1) != 1)
 			err(EXIT_OWN, "cannot listen at %s", path);
 		status = run_server(listener, ends[0], path);
@@ -113,7 +117,7 @@ static pid_t start_server(const char *directory, const char *path,
 	close(listener);
 	close(ends[0]);
 	close(ready[1]);
-	*lifeline = ends[1];
+	*stop_fd = ends[1];
 	return read(ready[0], &status, 1) == 1 ? server : -1;
 }
 
@@ -130,7 +134,7 @@ static void exec_command(char **command, const char *path, pid_t server)
 	    command[0]);
 }
 
-/* Passes on the signals that were sent to us alone, and not by the terminal. */
+/* Passes signals on to the command, except the terminal's, which it gets anyway. */
 static int wait_for_command(pid_t child, const sigset_t *signals)
 {
 	siginfo_t info;
@@ -147,13 +151,13 @@ static int serve_command(char **command, const char *directory,
 			 const char *path)
 {
 	sigset_t old, signals = block_stop_signals(&old);
-	int lifeline, status = EXIT_OWN, server_status;
+	int stop_fd, status = EXIT_OWN, server_status;
 	pid_t server, child;
 
 	signal(SIGCHLD, SIG_DFL);
 	sigaddset(&signals, SIGCHLD);
 	sigprocmask(SIG_BLOCK, &signals, NULL);
-	server = start_server(directory, path, &lifeline);
+	server = start_server(directory, path, &stop_fd);
 	if (server < 0)
 		return EXIT_OWN;
 	child = fork();
@@ -166,7 +170,7 @@ static int serve_command(char **command, const char *directory,
 	else
 		status = wait_for_command(child, &signals);
 
-	close(lifeline);
+	close(stop_fd);
 	if (waitpid(server, &server_status, 0) == server && !server_status)
 		return status;
 	warnx("the server ended before %s did", command[0]);

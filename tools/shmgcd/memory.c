@@ -23,13 +23,16 @@ static void account(struct gc_host *host, s64 bytes)
 	gc_note_max(&host->untrimmed, resident);
 }
 
-/* With malloc's word of overhead. */
+/* The bytes that an allocation takes, with malloc's word of overhead. */
 static s64 footprint(const void *memory)
 {
 	return malloc_usable_size((void *)memory) + sizeof(size_t);
 }
 
-/* Spans come and go at each collection. Keep their memory from doing so too. */
+/*
+ * Each collection frees the metadata of many spans, and allocates as much again.
+ * These settings keep malloc from returning that memory to the system each time.
+ */
 void memory_init(void)
 {
 	mallopt(M_ARENA_MAX, 1);
@@ -38,7 +41,7 @@ void memory_init(void)
 	mallopt(M_TRIM_THRESHOLD, 16 * HUGE_BYTES);
 }
 
-/* Once a heap has shrunk to a quarter, its metadata is not about to come back. */
+/* A heap that has shrunk to a quarter is unlikely to need its old metadata soon. */
 void memory_trim(struct gc_host *host)
 {
 	s64 resident = atomic64_read(&host->resident);
@@ -102,8 +105,8 @@ static void *map_aligned(size_t size, int fd)
 }
 
 /*
- * The seals keep a client from making us fault, and the mode keeps a reader from
- * reopening its descriptor to write.
+ * The seals keep a client from truncating the file, which would give shmgcd SIGBUS.
+ * The mode keeps a reader from reopening its descriptor to write.
  */
 int gc_host_reserve(struct gc_host *host, u64 size)
 {
@@ -126,7 +129,7 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 	return 0;
 }
 
-/* The end of the row of pages that are all committed, or all not. */
+/* Returns where the pages from @page on stop being all committed, or all not. */
 static u64 row_end(const struct gc_host *host, u64 page, u64 end)
 {
 	const u8 *other = memchr(&host->committed[page], !host->committed[page],
@@ -136,8 +139,9 @@ static u64 row_end(const struct gc_host *host, u64 page, u64 end)
 }
 
 /*
- * A page fault costs far more than filling the page, and each process takes its
- * own. Collapsing needs one page to start from, and may fail without harm.
+ * Commits a range, as huge pages where it can: a page fault costs far more than
+ * zeroing a page, and each process takes its own faults. MADV_COLLAPSE needs one
+ * page to start from, and may fail without harm.
  */
 static int populate(struct gc_host *host, u64 offset, u64 size)
 {

@@ -33,7 +33,10 @@ static size_t args_size(const struct call *call)
 		     sizeof(call->args));
 }
 
-/* Takes the next part off a message. NULL if it is too short. */
+/*
+ * Returns the next @size bytes of a message, and advances *@at. If there are too
+ * few, this and every later call return NULL.
+ */
 static const char *take(const char **at, const char *end, size_t size)
 {
 	if (!*at || size > (size_t)(end - *at))
@@ -61,7 +64,10 @@ static bool parse(struct call *call, size_t size)
 	return !call->name || is_name(call->name, call->header.name_size);
 }
 
-/* There is room only for credentials, so a client cannot plant descriptors. */
+/*
+ * The control buffer has room only for credentials, so a client cannot use up
+ * shmgcd's descriptors by sending it some.
+ */
 bool receive_request(struct call *call)
 {
 	union {
@@ -85,7 +91,7 @@ bool receive_request(struct call *call)
 	return size > 0 && parse(call, size);
 }
 
-/* A client that has not read its earlier replies is not waited for. */
+/* The send fails, and does not wait, if a client leaves its replies unread. */
 bool send_reply(struct call *call)
 {
 	union {

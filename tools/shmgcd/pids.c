@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What one client calls another, given that either may be in a PID namespace. */
+/* Translating a pid for a client that may be in a PID namespace of its own. */
 #include <linux/nsfs.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,7 +13,10 @@
 
 #define MAX_LEVELS 33 /* the kernel's limit */
 
-/* Its id in each namespace from shmgcd's down to its own. Returns how many, or -1. */
+/*
+ * Reads the id of @pid in each namespace, from shmgcd's down to its own. Returns
+ * how many there are, or -1.
+ */
 static int read_ids(pid_t pid, pid_t *ids)
 {
 	int fd = open_proc(pid, "status"), count = 0;
@@ -36,7 +39,7 @@ static int read_ids(pid_t pid, pid_t *ids)
 	return count;
 }
 
-/* The inode of the namespace that is @up levels above its own, or 0. */
+/* Returns the inode of the PID namespace @up levels above that of @pid, or 0. */
 static ino_t namespace_of(pid_t pid, int up)
 {
 	int ns = open_proc(pid, "ns/pid");

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reading a connection's requests, and answering them. */
+/*
+ * Answering a connection's requests. Those about names and forks are served here.
+ * Those on a heap go to gc_dispatch(), for which this file is the host.
+ */
 #include <sched.h>
 #include <sys/ioctl.h>
 #include <sys/pidfd.h>
@@ -43,7 +46,10 @@ static int do_open(struct call *call)
 	return err;
 }
 
-/* The index of the file that a request names, or ENOENT. */
+/*
+ * Finds the heap and the statistic that a request names. Returns the statistic's
+ * index, or -ENOENT.
+ */
 static int find_stat(const struct call *call, struct heap **heap)
 {
 	const char *file;
@@ -86,6 +92,7 @@ static int do_set(struct call *call)
 	return gc_stat_store(heap->gc, index, args->text);
 }
 
+/* A forked child takes over the connection on which its parent announced it. */
 static int do_born(struct call *call)
 {
 	if (!call->sender)
@@ -97,7 +104,10 @@ static int do_born(struct call *call)
 	return fork_end(call->connection, call->sender);
 }
 
-/* Under the registry lock. ENOTTY for a request that is about an attachment. */
+/*
+ * Serves a request that needs no attachment, and returns -ENOTTY for any other. The
+ * caller holds the registry lock.
+ */
 static int serve_registry(struct call *call)
 {
 	struct credentials *credentials = &call->connection->credentials;
@@ -197,7 +207,7 @@ void gc_host_flush_exits(struct gc_request *request)
 	struct attachment *attachment = call_of(request)->attachment;
 
 	mutex_lock(&registry);
-	wait_for_the_gone(attachment->heap, attachment);
+	wait_for_detached(attachment->heap, attachment);
 	mutex_unlock(&registry);
 }
 
@@ -237,8 +247,9 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 }
 
 /*
- * Like a system call, a request runs where its caller has stopped. That CPU is
- * free, needs no waking, and will want what is zeroed for it in its cache.
+ * Moves this thread to the CPU on which the caller sleeps, as if the request were a
+ * system call. That CPU is free and awake, and the memory that is zeroed for the
+ * caller ends up in its cache.
  */
 static void follow_caller(const struct call *call)
 {
@@ -261,7 +272,10 @@ static bool answer(struct call *call)
 	follow_caller(call);
 	mutex_lock(&registry);
 	connection->sent_address = 0;
-	/* This request may wait for a collection, which would wait for the child. */
+	/*
+	 * Any other request cancels an announced fork. It might wait for a
+	 * collection, which would be waiting for the child.
+	 */
 	if (connection->forking && call->header.command != SHMGCD_BORN)
 		fork_end(connection, 0);
 	err = serve_registry(call);
@@ -279,7 +293,7 @@ static bool answer(struct call *call)
 	if (!attachment)
 		return sent;
 
-	/* From here, shade_unread_replies() stands in for the temporary root. */
+	/* From here, snoop_unread_replies() stands in for the temporary root. */
 	mutex_lock(&registry);
 	if (call->gc.has_temp_root) {
 		connection->sent_heap = attachment->heap->id;
@@ -291,7 +305,10 @@ static bool answer(struct call *call)
 	return sent;
 }
 
-/* Once its process has exited, the id may be another's. A child takes it over. */
+/*
+ * Whether the connection's process still exists. Once it has exited, its pid may be
+ * another's, so only a child that takes the connection over may use it.
+ */
 static bool has_owner(const struct call *call)
 {
 	int pidfd = call->connection->pidfd;

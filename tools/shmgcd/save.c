@@ -24,7 +24,7 @@ int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
 	return 0;
 }
 
-/* Nothing is charged to the saver's cgroup. */
+/* shmgcd charges nothing to the saver's cgroup. */
 bool gc_host_save_would_stall(struct gc_save *save, size_t size)
 {
 	return false;

@@ -17,17 +17,22 @@
 #include "scan/wavefront.h"
 #include "server.h"
 
-/* What an event is for, if it is not the exit of the process with that id. */
+/*
+ * The data of an epoll event is one of these, or the pid of a process that exited.
+ */
 enum {
 	EVENT_LISTENER = -1,
-	EVENT_LIFELINE = -2
+	EVENT_STOP = -2
 };
 
-static LIST_HEAD(connections);
-static int events;
+static LIST_HEAD(connections); /* registry lock */
+static int events; /* the epoll descriptor */
 
-/* Before the threads are scanned: a reply that has been read is on a stack. */
-void shade_unread_replies(struct heap *heap)
+/*
+ * This must come before the threads are scanned. A reply that has left the socket
+ * by now is on a stack, where that scan finds its object.
+ */
+void snoop_unread_replies(struct heap *heap)
 {
 	struct connection *connection;
 	int unread;
@@ -52,7 +57,10 @@ static void free_connection(struct connection *connection)
 	free(connection);
 }
 
-/* The process may only have closed its descriptors, and still be attached. */
+/*
+ * A process may close its descriptors and go on using a heap, so it is detached
+ * only if it has gone.
+ */
 void connection_end(struct connection *connection)
 {
 	mutex_lock(&registry);
@@ -97,7 +105,10 @@ static void accept_connection(int listener)
 	}
 	connection->pidfd = pidfd_open(connection->credentials.peer.pid, 0);
 	mutex_lock(&registry);
-	/* The id may be that of a process that has since exited or exec'd. */
+	/*
+	 * The pid may have attachments from before an exec, or from an earlier
+	 * process.
+	 */
 	detach_gone(connection->credentials.peer.pid);
 	list_add(&connection->link, &connections);
 	mutex_unlock(&registry);
@@ -163,7 +174,10 @@ static void raise_file_limit(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-/* Before any thread starts. Collectors wait for it as tracers. */
+/*
+ * This must come before any thread starts, so that all block SIGCHLD. A collector
+ * waits for it in sigtimedwait() when it stops a thread.
+ */
 static void block_sigchld(void)
 {
 	sigset_t set;
@@ -174,7 +188,7 @@ static void block_sigchld(void)
 	sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
-int server_run(int listener, int lifeline)
+int server_run(int listener, int stop_fd)
 {
 	struct epoll_event event;
 	int err;
@@ -186,11 +200,11 @@ int server_run(int listener, int lifeline)
 	err = events < 0 ? -errno : wavefront_init();
 	err = err ?: helpers_init();
 	err = err ?: server_watch(listener, EVENT_LISTENER);
-	err = err ?: server_watch(lifeline, EVENT_LIFELINE);
+	err = err ?: server_watch(stop_fd, EVENT_STOP);
 	while (!err) {
 		if (epoll_wait(events, &event, 1, -1) != 1)
 			continue;
-		if (event.data.fd == EVENT_LIFELINE)
+		if (event.data.fd == EVENT_STOP)
 			break;
 		if (event.data.fd == EVENT_LISTENER) {
 			accept_connection(listener);

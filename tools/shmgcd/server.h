@@ -21,12 +21,12 @@ struct connection {
 
 /* Returns a socket that listens at @path. */
 int server_listen(const char *path);
-/* Serves the clients of @listener until @lifeline can be read. */
-int server_run(int listener, int lifeline);
+/* Serves the clients of @listener until @stop_fd can be read. */
+int server_run(int listener, int stop_fd);
 /* Has the main loop call detach_exited(@pid) when @fd, a pidfd, can be read. */
 int server_watch(int fd, pid_t pid);
 /* Snoops the objects in unread replies. The caller holds the registry lock. */
-void shade_unread_replies(struct heap *heap);
+void snoop_unread_replies(struct heap *heap);
 /* Closes and frees a connection. This takes the registry lock. */
 void connection_end(struct connection *connection);
 

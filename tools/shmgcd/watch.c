@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A watch: a pair of sockets, and a thread that arms it until the client's closes. */
+/*
+ * A watch is a pair of sockets. A thread arms it as the client asks, until the
+ * client closes its end.
+ */
 #include <poll.h>
 
 #include "attach.h"
@@ -9,21 +12,21 @@
 
 struct watch {
 	struct gc_watch gc;
-	struct heap *heap; /* holds a reference */
-	struct list_head link; /* in the heap, under the registry lock */
+	struct heap *heap; /* referenced */
+	struct list_head link; /* registry lock: in heap->watches */
 	int fd;
 };
 
 /* Only a client that arms without reading the answers can fill the socket. */
-static void tell(struct watch *watch, struct shmgcd_notice notice)
+static void send_notice(struct watch *watch, struct shmgcd_notice notice)
 {
 	send(watch->fd, &notice, sizeof(notice), MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 void gc_host_watch_ready(struct gc_watch *gc, bool ready)
 {
-	tell(container_of(gc, struct watch, gc),
-	     (struct shmgcd_notice){ .ready = ready });
+	send_notice(container_of(gc, struct watch, gc),
+		    (struct shmgcd_notice){ .ready = ready });
 }
 
 static void arm(struct watch *watch, const struct shmgc_arm_args *args)
@@ -37,7 +40,7 @@ static void arm(struct watch *watch, const struct shmgc_arm_args *args)
 	}
 	err = gc_watch_arm(watch->heap->gc, &watch->gc, args);
 	if (err)
-		tell(watch, (struct shmgcd_notice){ .error = -err });
+		send_notice(watch, (struct shmgcd_notice){ .error = -err });
 }
 
 static void free_watch(struct watch *watch)
@@ -51,7 +54,7 @@ static void free_watch(struct watch *watch)
 	free(watch);
 }
 
-/* Anything malformed ends it. */
+/* A watch's thread. A malformed message ends the watch. */
 static void *serve_watch(void *arg)
 {
 	struct watch *watch = arg;

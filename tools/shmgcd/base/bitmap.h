@@ -117,7 +117,10 @@ static inline void bitmap_clear(unsigned long *map, size_t n, size_t count)
 		__clear_bit(n++, map);
 }
 
-/* The collector keeps the bits past @size zero, so these take whole words. */
+/*
+ * The collector keeps the bits past @size zero, so the operations below work on
+ * whole words.
+ */
 #define bitmap_zero(map, size) \
 	memset(map, 0, BITS_TO_LONGS(size) * sizeof(long))
 #define bitmap_copy(to, from, size) \

@@ -49,7 +49,7 @@
 #define PAGE_ALIGN(n) round_up(n, PAGE_SIZE)
 #define check_sub_overflow __builtin_sub_overflow
 
-/* Each use has names of its own, so that uses can nest. */
+/* Each use of min() or max() has variables of its own, so that uses can nest. */
 #define PICK_AS(x, y, a, op, b)    \
 	({                         \
 		typeof(a) x = (a); \
@@ -88,7 +88,7 @@ static inline void strscpy(char *to, const char *from, size_t size)
 	snprintf(to, size, "%s", from);
 }
 
-/* These two allow a newline at the end. */
+/* Like the kernel's, this allows a newline at the end. */
 static inline int kstrtouint(const char *text, int base, unsigned int *result)
 {
 	char *end;
@@ -101,6 +101,9 @@ static inline int kstrtouint(const char *text, int base, unsigned int *result)
 		       0;
 }
 
+/*
+ * Returns the index of the name that @text is, less any final newline, or -EINVAL.
+ */
 static inline int match_line(const char *const *names, int count,
 			     const char *text)
 {
@@ -154,7 +157,7 @@ struct mutex {
 	pthread_mutex_t mutex;
 };
 
-/* These are held briefly, so a short spin is cheaper than a sleep. */
+/* Mutexes are held briefly, so a short spin is cheaper than a sleep. */
 #define MUTEX_INITIALIZER                             \
 	{                                             \
 		PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP \
@@ -171,7 +174,9 @@ struct mutex {
 #define __acquire(lock) ((void)(lock))
 #define __release(lock) ((void)(lock))
 
-/* Unlike the kernel's, its holder can be preempted. */
+/*
+ * Unlike in the kernel, a spinlock's holder can be preempted, so a waiter yields.
+ */
 static inline void spin_lock(spinlock_t *lock)
 {
 	unsigned int spins = 0;
@@ -208,7 +213,10 @@ static inline void wake_up_all(struct wait_queue_head *queue)
 	pthread_cond_broadcast(&queue->woken);
 }
 
-/* With its lock held. False once the time has come; a time of 0 never does. */
+/*
+ * The caller holds queue->lock. Returns false once the time @until_ns has come. A
+ * time of 0 means no limit.
+ */
 static inline bool sleep_on(struct wait_queue_head *queue, u64 until_ns)
 {
 	struct timespec until = { until_ns / NSEC_PER_SEC,

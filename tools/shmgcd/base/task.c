@@ -7,7 +7,7 @@
 #include "base/kernel.h"
 #include "base/task.h"
 
-#define STAT_FLAGS 9 /* their place in /proc/PID/stat */
+#define STAT_FLAGS 9 /* the field's number in /proc/PID/stat */
 #define PF_EXITING 0x4
 #define PF_SIGNALED 0x400
 

@@ -18,9 +18,10 @@ bool grow(struct buffer *buffer)
 }
 
 /*
- * The kernel's walk ends early if the thread that it stands on exits. Then that
- * thread is either the last one listed, or was counted but not listed. It also ends
- * early if we are stopped or frozen, and then there is more to read.
+ * Whether getdents64() has listed every thread. The kernel's walk ends early if the
+ * thread that it has reached exits. That thread is then either the last one listed,
+ * or was counted in the file's offset but not listed. The walk also ends early if
+ * shmgcd is stopped or frozen, and then there is more to read.
  */
 static bool is_whole_list(const struct scan *scan, int fd)
 {
@@ -74,7 +75,9 @@ static int read_all(int fd, struct buffer *buffer)
 	return 0;
 }
 
-/* Each line is longer than the struct that replaces it. */
+/*
+ * Parses scan->maps in place. Each line is longer than the struct that replaces it.
+ */
 static void parse_mappings(struct scan *scan)
 {
 	struct gc_mapping *mappings = (void *)scan->maps.data;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The fourth handshake: each attached thread is stopped in turn, and read. */
+/*
+ * Scanning an address space, for the fourth step of taking a view. Each thread is
+ * stopped in turn, read, and let go. That pause is its handshake.
+ */
 #include <signal.h>
 
 #include "arch/x86/registers.h"
@@ -27,7 +30,10 @@ static int scan_once(struct scan *scan, pid_t thread)
 	int err, signal;
 	u64 start;
 
-	/* Before the stop, to keep it short. Any thread listed has its stack by now. */
+	/*
+	 * The mappings are read before the stop, to keep that short. Every listed
+	 * thread has its stack by now.
+	 */
 	if (!scan->nr_mappings) {
 		err = read_mappings(scan, thread);
 		if (err)
@@ -41,7 +47,7 @@ static int scan_once(struct scan *scan, pid_t thread)
 	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
 	scan->gc.first_stack_end = process->first_stack_end;
 	err = scan_stopped(scan, thread);
-	/* Only its own stack is sure to be as it was when the mappings were read. */
+	/* The thread was on another stack, which may be newer than the mappings. */
 	if (!err && scan->gc.elsewhere)
 		err = read_mappings(scan, thread) ?: scan_stopped(scan, thread);
 	trace_resume(thread, signal);
@@ -65,8 +71,9 @@ static bool is_attached(struct scan *scan)
 }
 
 /*
- * Waits before another try, and returns false if there is no need of one. Each try
- * stops the thread, which many heaps may be waiting for, so the naps soon grow.
+ * Waits before another try, and returns false if the process needs no more. Each
+ * try stops the thread, which many heaps may be waiting for, so the waits soon
+ * grow.
  */
 static bool back_off(struct scan *scan, unsigned int *tries)
 {
@@ -77,14 +84,17 @@ static bool back_off(struct scan *scan, unsigned int *tries)
 	return is_attached(scan);
 }
 
-/* A sharer may exec a program that cannot be traced. */
+/*
+ * Whether a sharer has left the address space. It may have exec'd a program that
+ * cannot be traced, so that every try would fail.
+ */
 static bool has_left(struct scan *scan, pid_t thread)
 {
 	return scan->pid != scan->process->pid &&
 	       !share_memory(scan->known_thread, thread);
 }
 
-/* Returns false if it has gone. */
+/* Tries until the thread has been scanned. Returns false if it went away first. */
 static bool scan_thread(struct scan *scan, pid_t thread)
 {
 	unsigned int tries = 0;
@@ -104,8 +114,9 @@ static bool scan_thread(struct scan *scan, pid_t thread)
 }
 
 /*
- * A thread that is made after the listing got all it holds after the view. Returns
- * the oldest that was scanned, or 0.
+ * Scans the threads of @pid, and returns the oldest that was scanned, or 0. A
+ * thread that is made after the listing needs no scan, since it got all its
+ * pointers after the view began.
  */
 static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 {
@@ -127,7 +138,10 @@ static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 	return oldest;
 }
 
-/* Returns false if @thread, by which they are recognised, did not last. */
+/*
+ * Scans the processes that share the memory of @thread. Returns false if @thread
+ * has exited meanwhile, since the comparisons with it may then have missed some.
+ */
 static bool scan_sharers(struct scan *scan, pid_t thread)
 {
 	struct process *process = scan->process;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Holding one thread still with ptrace, for only as long as it is read. That
- * needs no signal handler, and works on a thread that is stopped or blocks signals.
+ * Stopping one thread with ptrace, for only as long as it is read. That needs no
+ * signal handler, and works on a thread that is stopped or blocks signals.
  */
 #include <signal.h>
 #include <sys/ptrace.h>
@@ -16,43 +16,45 @@
 #define NAP_NS 200000
 
 /*
- * A first thread that dies is not reported until all the others have. Until we
- * have heard of it, its parent cannot. An exec may give its id to another thread,
- * whose stop is for wait_for_stop() to hear of.
+ * Collects the death of a traced thread, of which its parent cannot learn until we
+ * have. This has a thread of its own, because a process's first thread is not
+ * reported until all the others have died. An exec may give that id to another
+ * thread, whose stop must be left for wait_for_stop().
  */
 static void *reap(void *thread)
 {
-	siginfo_t news;
+	siginfo_t info;
 
-	if (!waitid(P_PID, (long)thread, &news, WEXITED | WNOWAIT | __WALL) &&
-	    news.si_code != CLD_TRAPPED)
+	if (!waitid(P_PID, (long)thread, &info, WEXITED | WNOWAIT | __WALL) &&
+	    info.si_code != CLD_TRAPPED)
 		waitpid((long)thread, NULL, __WALL | WNOHANG);
 	return NULL;
 }
 
-static int leave_to_die(pid_t thread)
+static int reap_in_background(pid_t thread)
 {
 	start_thread(reap, (void *)(long)thread, "reaper");
 	return -ESRCH;
 }
 
 /*
- * Returns false if no tracee had news in time. Another heap's collector may have
- * taken the signal, which every thread blocks.
+ * Waits briefly for SIGCHLD, which every thread blocks, and returns whether it
+ * came. The wait has a limit because another heap's collector may take the signal.
  */
-static bool await_news(void)
+static bool wait_for_sigchld(void)
 {
 	static const struct timespec nap = { .tv_nsec = NAP_NS };
-	sigset_t news;
+	sigset_t set;
 
-	sigemptyset(&news);
-	sigaddset(&news, SIGCHLD);
-	return sigtimedwait(&news, NULL, &nap) > 0;
+	sigemptyset(&set);
+	sigaddset(&set, SIGCHLD);
+	return sigtimedwait(&set, NULL, &nap) > 0;
 }
 
 /*
- * Polls, since the wait could be for a first thread that has died. It does not
- * yield: on a busy CPU that would keep the thread stopped for a whole time slice.
+ * This polls, since a blocking wait for a first thread that has died could last as
+ * long as its process. It does not yield: on a busy CPU that would keep the thread
+ * stopped for a whole time slice.
  */
 static int wait_for_stop(pid_t thread, int *signal)
 {
@@ -62,16 +64,16 @@ static int wait_for_stop(pid_t thread, int *signal)
 
 	while (!(got = waitpid(thread, &status,
 			       __WALL | __WNOTHREAD | WNOHANG))) {
-		if (gc_host_now() < start + SPIN_NS || await_news())
+		if (gc_host_now() < start + SPIN_NS || wait_for_sigchld())
 			continue;
 		if (is_dying(thread))
-			return leave_to_die(thread);
+			return reap_in_background(thread);
 	}
 	if (got < 0)
 		return -ECHILD;
 	if (!WIFSTOPPED(status))
 		return -ESRCH;
-	/* If it stopped for a signal of its own, that has to be passed on. */
+	/* A thread that stopped for a signal must still get that signal. */
 	*signal = status >> 16 ? 0 : WSTOPSIG(status);
 	return 0;
 }
@@ -87,12 +89,16 @@ int trace_stop(pid_t process, pid_t thread, int *signal)
 		return errno == ESRCH || is_dying(thread) ? -ESRCH : -EPERM;
 	/* An interrupt would cut short a core dump that is going to a pipe. */
 	if (is_dying(thread))
-		return leave_to_die(thread);
+		return reap_in_background(thread);
 	ptrace(PTRACE_INTERRUPT, thread, NULL, NULL);
 	err = wait_for_stop(thread, signal);
 	if (err != -ECHILD)
 		return err;
-	/* Seized too late for the exec to stop it, it would run on. */
+	/*
+	 * An exec has given the thread the id of its process. If it was seized too
+	 * late for the exec to stop it, it must be stopped now so that it can be
+	 * detached.
+	 */
 	ptrace(PTRACE_INTERRUPT, process, NULL, NULL);
 	if (!wait_for_stop(process, signal))
 		trace_resume(process, *signal);
@@ -101,7 +107,10 @@ int trace_stop(pid_t process, pid_t thread, int *signal)
 
 void trace_resume(pid_t thread, int signal)
 {
-	/* It was killed, then, and its death is ours to hear of first. */
+	/*
+	 * Detaching fails if the thread was killed, and then we must collect its
+	 * death.
+	 */
 	if (ptrace(PTRACE_DETACH, thread, NULL, (long)signal))
-		leave_to_die(thread);
+		reap_in_background(thread);
 }

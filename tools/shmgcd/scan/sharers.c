@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Finding the processes that CLONE_VM has put in an attached one's memory. Nothing
- * leads to them, so all are compared with it. None can begin to share later, so
- * each pair is compared only once.
+ * Finding the sharers: the processes that CLONE_VM has put in an attached one's
+ * address space. Nothing in /proc leads to them, so kcmp() compares every process
+ * with the attached one. A process cannot begin to share later, so each pair is
+ * compared only once.
  */
 #include <linux/kcmp.h>
 #include <sys/syscall.h>
@@ -13,10 +14,13 @@
 struct listed_process {
 	pid_t pid;
 	ino_t inode; /* tells it from a later process with the same pid */
-	u64 since; /* the first of heap->scans to list it */
+	u64 since; /* the first round that listed it */
 };
 
-/* Both lists are in order of pid. *@at follows along in the old one. */
+/*
+ * Returns the first round that listed @new. The old list and the new are both in
+ * order of pid, so the search goes on from *@at.
+ */
 static u64 listed_since(const struct buffer *old, size_t *at,
 			const struct listed_process *new)
 {

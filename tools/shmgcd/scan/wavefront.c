@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A thread pinned to each CPU. Merely by running it preempts whatever ran there,
- * which aborts a restartable sequence and drains the store buffer.
+ * The wavefront, made by a thread that is bound to each CPU. Merely by running,
+ * that thread preempts whatever ran there, which aborts a restartable sequence and
+ * drains the store buffer.
  */
 #include <sched.h>
 #include <semaphore.h>
@@ -12,17 +13,18 @@
 
 #define SPIN_NS 50000
 
-struct station {
-	sem_t wanted;
-	u64 passed; /* the last wavefront seen here */
+/* The state of one CPU's thread. */
+struct cpu_state {
+	sem_t wanted; /* posted to make the thread run */
+	u64 passed; /* the last wavefront seen here; only the thread writes it */
 	unsigned int cpu;
-	bool staffed;
+	bool started; /* set once: at startup, or under the registry lock */
 };
 
 unsigned int possible_cpus;
-static struct station *stations;
-static u64 last_wave;
-static struct wait_queue_head wave_passed;
+static struct cpu_state *cpu_states;
+static u64 last_wavefront;
+static struct wait_queue_head wavefront_passed;
 
 bool pin_to(unsigned int cpu)
 {
@@ -34,57 +36,64 @@ bool pin_to(unsigned int cpu)
 	return !sched_setaffinity(0, size, set);
 }
 
-static void *visit(void *arg)
+static void *cpu_thread(void *arg)
 {
 	struct sched_param top = { sched_get_priority_max(SCHED_FIFO) };
-	struct station *station = arg;
+	struct cpu_state *state = arg;
 
-	/* Without the right to this, a visit only takes longer to come. */
+	/* Without the right to real time, a wavefront only takes longer. */
 	sched_setscheduler(0, SCHED_FIFO, &top);
 	for (;;) {
-		u64 wave;
+		u64 wavefront;
 
-		sem_wait(&station->wanted);
+		sem_wait(&state->wanted);
 		/* Pairs with gc_host_wavefront(): we see what it has stored. */
-		wave = smp_load_acquire(&last_wave);
-		/* A CPU that is offline moves us, and needs no visit. */
-		while (sched_getcpu() != (int)station->cpu &&
-		       pin_to(station->cpu))
+		wavefront = smp_load_acquire(&last_wavefront);
+		/*
+		 * This thread is moved if its CPU goes offline. It goes back if it
+		 * can, and otherwise nothing can be running there.
+		 */
+		while (sched_getcpu() != (int)state->cpu && pin_to(state->cpu))
 			;
 		/* Pairs with has_passed(). */
-		smp_store_release(&station->passed, wave);
-		wake_up_all(&wave_passed);
+		smp_store_release(&state->passed, wavefront);
+		wake_up_all(&wavefront_passed);
 	}
 	return NULL;
 }
 
-static bool has_passed(struct station *station, u64 wave)
+static bool has_passed(struct cpu_state *state, u64 wavefront)
 {
-	/* Pairs with visit(): what that CPU stored before is seen. */
-	return smp_load_acquire(&station->passed) >= wave;
+	/* Pairs with cpu_thread(): what that CPU stored before is seen. */
+	return smp_load_acquire(&state->passed) >= wavefront;
 }
 
-static bool needs_visit(unsigned int cpu, unsigned int here)
+static bool needs_wavefront(unsigned int cpu, unsigned int here)
 {
-	/* Pairs with staff(). Running on a CPU is as good as a visit. */
-	return cpu != here && smp_load_acquire(&stations[cpu].staffed);
+	/*
+	 * Pairs with start_cpu_thread(). The caller has itself preempted its own
+	 * CPU.
+	 */
+	return cpu != here && smp_load_acquire(&cpu_states[cpu].started);
 }
 
 void gc_host_wavefront(struct gc_host *host)
 {
-	u64 wave = atomic64_inc_return(&last_wave), start = gc_host_now();
+	u64 wavefront = atomic64_inc_return(&last_wavefront),
+	    start = gc_host_now();
 	unsigned int cpu, here = sched_getcpu();
 
 	for (cpu = 0; cpu < possible_cpus; cpu++)
-		if (needs_visit(cpu, here))
-			sem_post(&stations[cpu].wanted);
+		if (needs_wavefront(cpu, here))
+			sem_post(&cpu_states[cpu].wanted);
 	for (cpu = 0; cpu < possible_cpus; cpu++) {
-		if (!needs_visit(cpu, here))
+		if (!needs_wavefront(cpu, here))
 			continue;
-		while (!has_passed(&stations[cpu], wave) &&
+		while (!has_passed(&cpu_states[cpu], wavefront) &&
 		       gc_host_now() < start + SPIN_NS)
 			cpu_relax();
-		wait_event(wave_passed, has_passed(&stations[cpu], wave));
+		wait_event(wavefront_passed,
+			   has_passed(&cpu_states[cpu], wavefront));
 	}
 }
 
@@ -93,10 +102,10 @@ static void *try_cpu(void *cpu)
 	return pin_to(*(unsigned int *)cpu) ? cpu : NULL;
 }
 
-/* EXDEV if our cpuset lacks the CPU. */
-static int staff(unsigned int cpu)
+/* Returns -EXDEV if shmgcd's cpuset lacks the CPU. */
+static int start_cpu_thread(unsigned int cpu)
 {
-	struct station *station = &stations[cpu];
+	struct cpu_state *state = &cpu_states[cpu];
 	void *reached = NULL;
 	pthread_t thread;
 	int err;
@@ -106,15 +115,18 @@ static int staff(unsigned int cpu)
 	pthread_join(thread, &reached);
 	if (!reached)
 		return -EXDEV;
-	station->cpu = cpu;
-	sem_init(&station->wanted, 0, 0);
-	err = start_thread(visit, station, "wavefront");
+	state->cpu = cpu;
+	sem_init(&state->wanted, 0, 0);
+	err = start_thread(cpu_thread, state, "wavefront");
 	if (err)
 		return err;
-	/* Pairs with needs_visit(). */
-	smp_store_release(&station->staffed, true);
-	/* A wavefront that is under way may wait for it without having asked. */
-	sem_post(&station->wanted);
+	/* Pairs with needs_wavefront(). */
+	smp_store_release(&state->started, true);
+	/*
+	 * A wavefront under way may now wait for this thread without having woken
+	 * it.
+	 */
+	sem_post(&state->wanted);
 	return 0;
 }
 
@@ -128,8 +140,8 @@ int wavefront_cover(pid_t pid)
 	if (sched_getaffinity(pid, size, set))
 		return -errno;
 	for (cpu = 0; cpu < possible_cpus && !err; cpu++)
-		if (CPU_ISSET_S(cpu, size, set) && !stations[cpu].staffed)
-			err = staff(cpu);
+		if (CPU_ISSET_S(cpu, size, set) && !cpu_states[cpu].started)
+			err = start_cpu_thread(cpu);
 	return err;
 }
 
@@ -146,18 +158,21 @@ static unsigned int count_possible_cpus(void)
 	return cpu + 1;
 }
 
-/* A client may widen its affinity at any time, so staff all that can be reached. */
+/*
+ * A client may widen its affinity at any time, so every CPU that shmgcd may use
+ * gets a thread.
+ */
 int wavefront_init(void)
 {
 	unsigned int cpu;
 
 	possible_cpus = count_possible_cpus();
-	stations = calloc(possible_cpus, sizeof(*stations));
-	if (!stations)
+	cpu_states = calloc(possible_cpus, sizeof(*cpu_states));
+	if (!cpu_states)
 		return -ENOMEM;
-	init_waitqueue_head(&wave_passed);
+	init_waitqueue_head(&wavefront_passed);
 	for (cpu = 0; cpu < possible_cpus; cpu++) {
-		int err = staff(cpu);
+		int err = start_cpu_thread(cpu);
 
 		if (err && err != -EXDEV)
 			return err;

@@ -3,7 +3,9 @@
 #ifndef SHMGCD_BASE_ARCH_X86_PROCESSOR_H
 #define SHMGCD_BASE_ARCH_X86_PROCESSOR_H
 
-/* The builtin can be optimized out of a function that does nothing else. */
+/*
+ * __builtin_prefetch() can be optimized out of a function that does nothing else.
+ */
 static inline void prefetch(const void *address)
 {
 	__asm__ volatile("prefetcht0 (%0)" : : "r"(address));
