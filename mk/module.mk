@@ -12,6 +12,7 @@ MODULE_FILES := Kbuild mk/module.mk \
 build_module = MAKEFLAGS='$(filter -j% --jobserver%,$(MAKEFLAGS))' \
 	tools/build-module
 
+.PRECIOUS: $(CACHE)/%/vmlinux
 $(CACHE)/%/vmlinux:
 	@tools/vm/fetch $*
 
@@ -26,6 +27,11 @@ $(GUEST_KERNELS:%=$(BUILD)/%/shmgc.ko) $(BUILD)/debug/shmgc.ko: \
 	+$(call show,KBUILD) $(build_module) $(CACHE)/$*/build $(@D) \
 		W=1 KCFLAGS='-Werror $(FRAME_LIMIT)' \
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_ARGS)
+
+# tools/vm/run loads this into every emulated guest.
+$(BUILD)/%/vm/retranslate.ko: $(wildcard tools/vm/arch/x86/*) $(CACHE)/%/vmlinux
+	+$(call show,KBUILD) $(build_module) --retranslate $(CACHE)/$*/build $(@D) \
+		W=1 KCFLAGS=-Werror CONFIG_DEBUG_INFO_BTF_MODULES=
 
 # The stock kernels' limit. tinyconfig has half of it, and KASAN pads each frame.
 $(BUILD)/debug/shmgc.ko: private FRAME_LIMIT := -Wframe-larger-than=2048
