@@ -5,7 +5,7 @@
  * that an object is born with, and for those that stores have overwritten.
  *
  * The barrier is the coalescing one, which makes the delay safe to leave out. A
- * full collection does so. See docs/user/policies.md.
+ * full collection does so. See docs/design/policies.md.
  */
 #include "gc/base/state.h"
 #include "gc/policy/policy.h"
