@@ -10,6 +10,7 @@
  *
  * A thread that drops a local makes no request. So for a minute the collector also
  * polls the stacks of a dormant heap, and collects again if they change.
+ * docs/design/idle.md has the timings.
  */
 #include "gc/base/state.h"
 #include "gc/host.h"
