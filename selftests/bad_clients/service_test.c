@@ -297,7 +297,7 @@ TEST_F(service, id_of_a_heap_gives_no_rights)
  * While a reply is unread, its address is in the socket, where no scan of a
  * thread can find it.
  *
- * Guard (staged race): shade_unread_replies(). Without it, the object is freed
+ * Guard (staged race): snoop_unread_replies(). Without it, the object is freed
  * before the client has read its address.
  */
 TEST_F(service, unread_reply_is_a_root)

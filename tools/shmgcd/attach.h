@@ -9,8 +9,7 @@
 
 /* A heap in a process. The registry lock covers it, unless a field says otherwise. */
 struct attachment {
-	struct list_head
-		link; /* in the list of attachments, until it is detached */
+	struct list_head link; /* in the list of attachments, until detached */
 	unsigned int refs; /* one for that list, each request and a scan */
 	struct heap *heap; /* constant, and referenced */
 	/* Until a forked child sends SHMGCD_BORN, the connection that it will use. */

@@ -37,19 +37,16 @@ struct heap {
 	struct gc_heap *gc;
 	struct gc_host *host; /* inside @gc */
 	u64 id; /* random, so that no other shmgcd has it */
+	mode_t mode;
 	uid_t uid;
 	gid_t gid;
-	mode_t mode;
 
 	/* The registry lock covers this group. */
-	struct list_head
-		link; /* in the list of heaps, while it has a reference */
-	unsigned int
-		refs; /* one for its name, each attachment and each watch */
+	struct list_head link; /* in the list of heaps, until refs is 0 */
+	unsigned int refs; /* of its name, its attachments and its watches */
 	char name[SHMGC_NAME_MAX + 1];
 	u64 scans; /* how many rounds of scanning have begun */
-	unsigned int
-		nr_detached; /* attachments that are detached, but not freed */
+	unsigned int nr_detached; /* attachments detached, but not yet freed */
 	struct list_head watches;
 
 	/* The heap's collector thread sleeps on @work. work.lock covers this group. */

@@ -25,8 +25,7 @@ struct call {
 
 	struct shmgcd_reply reply;
 	int fd; /* goes with the reply, unless it is negative */
-	struct attachment
-		*attachment; /* the caller's, for a request on a heap */
+	struct attachment *attachment; /* set for a request on a heap */
 	struct gc_request gc;
 
 	/* What follows the name in the message, copied so that it is aligned. */

@@ -46,7 +46,9 @@ struct request_info {
 	__u8 fd_offset;
 };
 
-#define REQUEST_SLOT(command) (_IOC_NR(command) - _IOC_NR(SHMGC_IOC_LIMIT))
+/* The table is indexed by a request's number, which is from 0x40 to 0x7f. */
+#define REQUEST_SLOT(command) (_IOC_NR(command) - 0x40)
+#define REQUEST_SLOTS 0x40
 
 #define REQUEST(name, ...)                                                \
 	[REQUEST_SLOT(SHMGC_IOC_##name)] = { .command = SHMGC_IOC_##name, \
@@ -61,7 +63,7 @@ struct request_info {
 #define TEMP_ROOT .returns_temp_root = true
 #define FD(type) .returns_fd = true, .fd_offset = offsetof(struct type, fd)
 
-static const struct request_info request_table[] = {
+static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(LIMIT, IN(shmgc_limit_args), OUT_WORD(shmgc_limit_args, value)),
 	REQUEST(LAYOUT, OUT(shmgc_layout)),
 	REQUEST(SETUP, IN(shmgc_setup_args)),
@@ -114,13 +116,12 @@ static const struct request_info request_table[] = {
 /* Returns NULL if @command, which may be any number, is not in the table. */
 static inline const struct request_info *find_request(__u32 command)
 {
-	const size_t slots = sizeof(request_table) / sizeof(request_table[0]);
 	size_t slot = REQUEST_SLOT(command);
 
-	if (slot >= slots)
+	if (slot >= REQUEST_SLOTS)
 		return NULL;
 #ifdef __KERNEL__
-	slot = array_index_nospec(slot, slots);
+	slot = array_index_nospec(slot, REQUEST_SLOTS);
 #endif
 	return request_table[slot].command == command ? &request_table[slot] :
 							NULL;

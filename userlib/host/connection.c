@@ -28,8 +28,7 @@ enum {
 
 static struct {
 	int state; /* changed atomically */
-	struct connection
-		connection; /* belongs to whoever made the slot BUSY */
+	struct connection connection; /* for whoever made the slot BUSY */
 } pool[POOL_SIZE];
 
 /*

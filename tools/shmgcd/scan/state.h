@@ -38,11 +38,10 @@ struct scan {
 	pid_t pid; /* whose threads are being scanned: @process, or a sharer */
 	pid_t known_thread; /* a thread of @process, to compare sharers with */
 	struct buffer threads; /* the struct dirent64 of each thread of @pid */
-	struct buffer
-		maps; /* /proc/PID/maps, parsed in place to struct gc_mapping */
+	struct buffer maps; /* /proc/PID/maps, parsed to struct gc_mapping */
 	size_t nr_mappings; /* in @maps; 0 if they must be read again */
-	struct buffer processes,
-		spare; /* every process, and room for the next list */
+	struct buffer processes; /* every process in /proc */
+	struct buffer spare; /* room for the next list of processes */
 	u64 listed; /* the round in which @processes was made */
 };
 
