@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The statistics and settings, as every host shows them: see docs/ABI. */
+/*
+ * The table of statistics and settings, as every host shows them. docs/ABI describes
+ * each.
+ */
 #include "gc/attrs.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
@@ -48,9 +51,10 @@ static u64 counts_repaired(struct gc_heap *heap)
 	return atomic64_read(&heap->stats.counts_repaired);
 }
 
+/* Returns the thread whose scan has been delaying the collector, or 0. */
 static u64 blocked_by(struct gc_heap *heap)
 {
-	/* Pairs with gc_note_scan(): the time is not an earlier thread's. */
+	/* Pairs with gc_note_scan(): scan_since is not an earlier thread's. */
 	u64 thread = smp_load_acquire(&heap->stats.scan_thread);
 	u64 since = READ_ONCE(heap->stats.scan_since);
 
@@ -117,7 +121,10 @@ static int store_collect_when_idle(struct gc_heap *heap, const char *text)
 #define COMPUTED(function) { .name = #function, .compute = (function) }
 /* clang-format on */
 
-/* Each is a field, or computed, or text. */
+/*
+ * Each entry has one of: the @offset of a u64 in the heap, a function to @compute a
+ * number, or one to @show any text. A setting also has @store.
+ */
 static const struct {
 	const char *name;
 	size_t offset;
@@ -172,7 +179,6 @@ const char *gc_stat_name(unsigned int index)
 	return stats[index].name;
 }
 
-/* Writes one line of at most GC_STAT_SIZE bytes, and returns its length. */
 int gc_stat_show(struct gc_heap *heap, unsigned int index, char *text)
 {
 	u64 *field = (void *)heap + stats[index].offset;

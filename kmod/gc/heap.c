@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Laying out a heap, and taking it apart. */
+/* Creating a heap, which gives it addresses and a layout, and destroying it. */
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -24,13 +24,15 @@
 	(SHMGC_OPEN_CREATE | SHMGC_OPEN_EXCL | SHMGC_OPEN_RDONLY | \
 	 SHMGC_OPEN_CHECK)
 
+/* All heaps share one window of addresses, and each takes whole units of it. */
 #define WINDOW_UNIT BIT_ULL(30)
 #define WINDOW_UNITS (SHMGC_WINDOW_BYTES / WINDOW_UNIT)
 
 static DEFINE_MUTEX(window_lock);
-static DECLARE_BITMAP(window, WINDOW_UNITS);
+static DECLARE_BITMAP(window, WINDOW_UNITS); /* window_lock: units in use */
 static LIST_HEAD(counted_heaps); /* window_lock */
 
+/* Puts a part of the mapping at *@end, on whole pages, and returns its offset. */
 static u64 place(u64 *end, u64 size)
 {
 	u64 offset = *end;
@@ -62,6 +64,7 @@ static unsigned long window_units(const struct shmgc_layout *layout)
 	return DIV_ROUND_UP(layout->objects + layout->max_bytes, WINDOW_UNIT);
 }
 
+/* Fails if one more heap, of so many @units, would exceed @user's allowance. */
 static int test_allowance(u32 user, unsigned long units)
 {
 	struct gc_heap *heap;
@@ -127,7 +130,9 @@ static void init_state(struct gc_heap *heap)
 	gc_vcgc_init(heap);
 }
 
-/* A name is a directory in sysfs, where a leading dot marks the unnamed. */
+/*
+ * A name becomes a directory in sysfs, where a leading dot is for heaps that have none.
+ */
 int gc_validate_name(const char *name)
 {
 	return name[0] == '.' || strchr(name, '/') ? -EINVAL : 0;
@@ -143,7 +148,10 @@ int gc_validate_open(const char *name, const struct shmgc_open_args *args)
 	return name ? gc_validate_name(name) : 0;
 }
 
-/* Of a heap that exists. A writer that asks to be checked must be. */
+/*
+ * A writer that asks for SHMGC_CHECK must get it, so it cannot open a heap that has no
+ * shadow.
+ */
 int gc_validate_reopen(const struct gc_heap *heap, u32 flags)
 {
 	if ((flags & SHMGC_OPEN_CREATE) && (flags & SHMGC_OPEN_EXCL))
@@ -210,7 +218,10 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 	return err ?: gc_types_create(heap);
 }
 
-/* Its user may make another at once, however long the host takes over this. */
+/*
+ * The heap stops counting against its user here, so that the user can create another at
+ * once, however long the host takes to destroy this one.
+ */
 void gc_stop(struct gc_heap *heap)
 {
 	gc_pace_stop(heap);

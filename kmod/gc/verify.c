@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * An independent verifier of the last view: every reference is counted anew from
- * the objects themselves, and compared with what the collector has kept. Where
- * it keeps no counts, each must at least lead to an object.
+ * An independent verification of the last view. Every reference is counted anew from
+ * the objects themselves, and compared with the counts that the collector has kept.
+ * Under a policy that keeps none, each reference must at least lead to an object.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -49,7 +49,10 @@ static int end_tally(struct verifier *verifier, struct gc_span *span)
 	return 0;
 }
 
-/* Garbage that the sweeper has yet to reach may point anywhere. */
+/*
+ * Under mcgc, garbage that is not yet swept may point anywhere, so it is no object
+ * here.
+ */
 static bool is_object(struct gc_heap *heap, struct gc_object object)
 {
 	return gc_test(object, GC_OLD) &&
@@ -250,7 +253,10 @@ void gc_verify_heap(struct gc_heap *heap)
 	err = err ?: each_span(&verifier, verify_counts);
 	each_span(&verifier, end_tally);
 	err = err ?: verify_free_space(&verifier);
-	/* It is the likely cause of any other fault. */
+	/*
+	 * A program's mistake is the likely cause of any other fault, and is reported
+	 * instead.
+	 */
 	if (gc_audit_report(heap, &verifier.fault))
 		err = -EUCLEAN;
 

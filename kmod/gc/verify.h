@@ -5,7 +5,10 @@
 
 #include "gc/base/state.h"
 
-/* Verifies the last view, and keeps the result. The collector calls it between collections. */
+/*
+ * Verifies the last view, and keeps the result. The collector calls it between
+ * collections.
+ */
 void gc_verify_heap(struct gc_heap *heap);
 
 /* Serves SHMGC_IOC_VERIFY: waits for a collection and its verification. */

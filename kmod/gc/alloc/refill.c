@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Granting free slots to processes, and retiring them when the epoch ends. */
+/*
+ * A refill: granting a process all the free slots of some spans, zeroed. The first slot
+ * is the object that it asked for. The others are returned as a chain of runs, which it
+ * adds to its CPU's region and allocates from with no further request.
+ */
 #include "gc/alloc/refill.h"
 #include "gc/base/counters.h"
 #include "gc/base/mapping.h"
@@ -10,7 +14,10 @@
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
-/* A slot that is freed after this waits for the next grant. */
+/*
+ * Records in GC_NEW the slots that are free now. One that is freed later waits for the
+ * next grant.
+ */
 static void take_free_slots(struct gc_span *span)
 {
 	const unsigned long *old = gc_bitmap(span, GC_OLD);
@@ -23,7 +30,7 @@ static void take_free_slots(struct gc_span *span)
 	new[span->nr_words - 1] &= BITMAP_LAST_WORD_MASK(span->nr_slots);
 }
 
-/* Finds the next row of those slots, at or after *@end. */
+/* Finds the next row of slots in GC_NEW, at or after *@end. */
 static bool next_run(struct gc_span *span, u32 *first, u32 *end)
 {
 	const unsigned long *new = gc_bitmap(span, GC_NEW);
@@ -33,7 +40,10 @@ static bool next_run(struct gc_span *span, u32 *first, u32 *end)
 	return *first < span->nr_slots;
 }
 
-/* The first slot is the caller's object. The rest are chained for its region. */
+/*
+ * Adds @count free slots at @start to the refill. The very first becomes the caller's
+ * object. Each run is linked to the next through its first word.
+ */
 static void add_run(struct gc_heap *heap, struct gc_refill *refill, u64 start,
 		    u32 count)
 {
@@ -62,6 +72,7 @@ static void add_run(struct gc_heap *heap, struct gc_refill *refill, u64 start,
 	args->last_run = run;
 }
 
+/* Grants the first span of one of the class's lists, zeroing its free slots. */
 static int reuse_span(struct gc_heap *heap, struct gc_refill *refill,
 		      struct list_head *spans)
 {
@@ -101,6 +112,7 @@ static int find_pages(struct gc_heap *heap, struct gc_span *span)
 	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
 }
 
+/* Grants a new span. */
 static int make_span(struct gc_heap *heap, struct gc_refill *refill)
 {
 	struct gc_span *span = gc_span_new(heap, &refill->shape, refill->class);
@@ -119,7 +131,10 @@ static int make_span(struct gc_heap *heap, struct gc_refill *refill)
 	return 0;
 }
 
-/* Nearly full spans cost much for little, so they are the last resort. */
+/*
+ * Grants one more span. A nearly full one yields few slots for the cost of sweeping it,
+ * so it is used only when no new one can be made.
+ */
 static int add_span(struct gc_heap *heap, struct gc_refill *refill)
 {
 	struct gc_class *class = refill->class;
@@ -134,8 +149,9 @@ static int add_span(struct gc_heap *heap, struct gc_refill *refill)
 }
 
 /*
- * What the class used in the last epoch at once, and then a quarter at a
- * time. What is granted and not used is wasted until the next collection.
+ * Returns the bytes that a refill should grant. An epoch's first gets all that the
+ * class used in the last epoch, and later ones a quarter of that, or of what this epoch
+ * has had. What is granted and not used is wasted until the next collection.
  */
 static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 {
@@ -150,8 +166,9 @@ static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 }
 
 /*
- * New objects need no record, as none of their fields is counted. A card that
- * they share with an old object is left for the barrier to log.
+ * Sets the dirty bytes of the granted slots, so that the barrier does not log them. New
+ * objects need no record, as none of their fields is counted. A card that they share
+ * with an old object is left for the barrier to log.
  */
 static void set_dirty_bytes(struct gc_heap *heap, struct gc_span *span)
 {
@@ -170,7 +187,10 @@ static void set_dirty_bytes(struct gc_heap *heap, struct gc_span *span)
 	}
 }
 
-/* Until this, the slots belong to no epoch and no collection looks at them. */
+/*
+ * Makes the granted spans part of the current epoch. Until then they belong to none,
+ * and no collection frees or promotes their new slots.
+ */
 static void enter_epoch(struct gc_heap *heap, struct gc_refill *refill)
 {
 	struct gc_space *space = &heap->space;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* When an allocation waits, and when it gives up. */
+/*
+ * Throttling allocation that outruns the collector, and collecting before giving up
+ * with ENOMEM.
+ */
 #include "gc/alloc/refill.h"
 #include "gc/alloc/throttle.h"
 #include "gc/base/counters.h"
@@ -10,34 +13,45 @@
 #include "gc/pace/ticket.h"
 #include "gc/space/pages.h"
 
-#define MIN_LEAD (64 << 20)
-#define THROTTLE_NS (500 * NSEC_PER_USEC)
+#define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
+#define THROTTLE_NS \
+	(500 * NSEC_PER_USEC) /* the longest delay of a throttled refill */
 
-/* Nobody waits for a scan, which a thread's stack can temp up indefinitely. */
+/* A thread's stack can delay a scan without end, so no allocation waits during one. */
 static bool is_scanning(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->roots.snooping) ||
 	       READ_ONCE(heap->stacks.polling);
 }
 
+/*
+ * Says whether this epoch has granted less than @lead bytes, or must not be waited for.
+ */
 static bool is_within(struct gc_heap *heap, u64 lead)
 {
 	return READ_ONCE(heap->space.granted_bytes) < lead ||
 	       is_scanning(heap) || gc_is_filling(heap);
 }
 
-/* If not, each grant is small and a little late. */
+/*
+ * Says whether the collector is keeping up. While it is not, refills are throttled:
+ * each is delayed a little, and grants less.
+ */
 static bool is_keeping_up(struct gc_heap *heap)
 {
 	return is_within(heap, gc_pace_lead(heap)) &&
 	       (!gc_pages_low(heap) || is_scanning(heap));
 }
 
-/* Many threads can outrun even that, but not without bound. */
+/*
+ * Many threads together can outrun the collector even when throttled. So refills stop
+ * altogether once this epoch has granted as much as is live, or MIN_HARD_LEAD if that
+ * is more. They also stop for the sake of one in refill_first().
+ */
 static bool may_allocate(struct gc_heap *heap)
 {
 	return !atomic_read(&heap->throttle.starving) &&
-	       is_within(heap, max_t(u64, MIN_LEAD,
+	       is_within(heap, max_t(u64, MIN_HARD_LEAD,
 				     READ_ONCE(heap->stats.live_bytes)));
 }
 
@@ -57,7 +71,10 @@ static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 		       gc_refill(heap, refill);
 }
 
-/* Others took what a full collection freed. Let none of them do so again. */
+/*
+ * Collects and refills while all other refills wait. It is for a caller that still has
+ * no room because other threads took what the last full collection freed.
+ */
 static int refill_first(struct gc_heap *heap, struct gc_refill *refill)
 {
 	int err;
@@ -69,6 +86,7 @@ static int refill_first(struct gc_heap *heap, struct gc_refill *refill)
 	return err;
 }
 
+/* Tries again after a young collection, and then after a full one. */
 static int make_room(struct gc_heap *heap, struct gc_refill *refill)
 {
 	u64 before, since, live;
@@ -80,7 +98,10 @@ static int make_room(struct gc_heap *heap, struct gc_refill *refill)
 
 	before = READ_ONCE(heap->space.ever_granted);
 	err = gc_collect(heap, GC_FULL) ?: refill_throttled(heap, refill);
-	/* What was granted during that collection may be garbage that it kept. */
+	/*
+	 * What others were granted during that collection may be garbage that it kept.
+	 * If that could make the difference, the heap is not yet known to be full.
+	 */
 	since = READ_ONCE(heap->space.ever_granted) - before;
 	live = READ_ONCE(heap->stats.live_bytes);
 	if (err != -ENOMEM || !since ||
@@ -106,7 +127,10 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 		err = make_room(heap, &refill);
 		gc_pace_end_shortage(heap);
 	}
-	/* The side tables may have grown for nothing. */
+	/*
+	 * The side tables may have grown for nothing, and a full collection shrinks
+	 * them.
+	 */
 	if (err == -ENOMEM || err == -EINTR)
 		gc_schedule_idle_collection(heap);
 	if (waits)

@@ -7,8 +7,8 @@
 #include "gc/gc.h"
 
 /*
- * Serves SHMGC_IOC_ALLOC: a refill, after waiting for the collector if need be. On success,
- * @temp keeps the new object.
+ * Serves SHMGC_IOC_ALLOC: a refill, after waiting for the collector if need be. On
+ * success, @temp keeps the new object.
  */
 int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	     struct gc_temp_root *temp);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The limits, their defaults and their bounds. docs/user/limits.md describes each. */
 #include "gc/base/limit.h"
 #include "gc/gc.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The hash table. table.h says how it behaves. */
 #include "gc/base/table.h"
 #include "gc/gc.h"
 
@@ -13,7 +14,7 @@ static size_t index_of(u64 key, unsigned int bits)
 	return bits ? hash_64(key, bits) : 0;
 }
 
-/* The old buckets are numbered after the others. */
+/* Returns a bucket. While the table grows, the old buckets are numbered after the new. */
 static struct gc_node **bucket_at(struct gc_table *table, size_t index)
 {
 	if (index >= BIT(table->bits))
@@ -82,6 +83,7 @@ static void free_old(struct gc_host *host, struct gc_table *table)
 	table->old_bits = 0;
 }
 
+/* Moves the last of the old chains to the new buckets. */
 static void move_chain(struct gc_host *host, struct gc_table *table)
 {
 	struct gc_node *node = table->old[--table->unmoved], *next;
@@ -96,6 +98,7 @@ static void move_chain(struct gc_host *host, struct gc_table *table)
 		free_old(host, table);
 }
 
+/* Replaces the buckets with about one for each node. The chains are moved afterwards. */
 static void resize(struct gc_host *host, struct gc_table *table)
 {
 	unsigned int bits = max(fls64(table->count), MIN_BITS);
@@ -120,7 +123,7 @@ void gc_table_insert(struct gc_host *host, struct gc_table *table,
 
 	link_node(table, node);
 	table->count++;
-	/* After a failure, wait for a few more entries before trying again. */
+	/* Growing is tried only at every eighth entry, since it is slow to fail. */
 	if (table->count >= BIT(table->bits) && !(table->count % 8) &&
 	    !table->unmoved)
 		resize(host, table);

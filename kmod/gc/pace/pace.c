@@ -9,9 +9,10 @@
 #include "gc/pace/ticket.h"
 
 #define MAX_BUDGET (8 << 20)
+/* A scan counts for at most this much of the time of a full collection. */
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
-#define MAX_LOG_DISCOUNT 8
-#define SLICE_BYTES (256 << 10)
+#define MAX_LOG_DISCOUNT 8 /* see log_cost() */
+#define SLICE_BYTES (256 << 10) /* the least that a slice scans */
 #define SCAN_PER_PROMOTED_BYTE 2
 
 void gc_pace_init(struct gc_heap *heap)

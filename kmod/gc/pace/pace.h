@@ -67,7 +67,10 @@ static inline void gc_pace_end_shortage(struct gc_heap *heap)
 	atomic_dec(&heap->pacer.short_of_room);
 }
 
-/* A trace's next slice grows with what is promoted, so that it outruns the heap's growth. */
+/*
+ * A trace's next slice grows with what is promoted, so that it outruns the heap's
+ * growth.
+ */
 static inline void gc_pace_note_promoted(struct gc_heap *heap, u64 bytes)
 {
 	heap->pacer.promoted += bytes;
@@ -84,12 +87,16 @@ static inline void gc_pace_stop(struct gc_heap *heap)
 	WRITE_ONCE(heap->pacer.stopping, true);
 }
 
-/* Returns how far writers may get ahead before they are throttled, and helpers are called. */
+/*
+ * Returns how far writers may get ahead before they are throttled, and helpers are
+ * called.
+ */
 static inline u64 gc_pace_lead(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->pacer.trigger) + heap->pacer.budget;
 }
 
+/* Says whether SHMGC_IOC_FILL is keeping the first epoch from being paced. */
 static inline bool gc_is_filling(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->pacer.filling) && !READ_ONCE(heap->epoch);

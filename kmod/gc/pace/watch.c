@@ -38,7 +38,10 @@ static bool is_valid(struct gc_heap *heap, const struct shmgc_arm_args *args)
 	}
 }
 
-/* Under the lock, so that the ticket cannot be met before the watch is listed. */
+/*
+ * Returns the level that a watch waits for. watches.lock is held, so a ticket that is
+ * taken here cannot be announced before the watch is in the table.
+ */
 static u64 level_for(struct gc_heap *heap, const struct shmgc_arm_args *args)
 {
 	switch (args->event) {
@@ -51,7 +54,7 @@ static u64 level_for(struct gc_heap *heap, const struct shmgc_arm_args *args)
 	}
 }
 
-/* No event's number and no object's address is one of these. */
+/* Returns a key that equals no event's number and no object's address. */
 static u64 finalized_key(u64 type)
 {
 	return type << BITS_PER_BYTE | SHMGC_EVENT_FINALIZED;
@@ -87,6 +90,7 @@ static void make_first(struct gc_heap *heap, struct gc_watch *watch)
 	watch->is_first = true;
 }
 
+/* Only the first watch with each key goes in the table, so that no chain grows long. */
 static void enlist(struct gc_heap *heap, struct gc_watch *watch, u64 key)
 {
 	struct gc_watch *first = first_with(heap, key);
@@ -125,7 +129,11 @@ int gc_watch_arm(struct gc_heap *heap, struct gc_watch *watch,
 	enlist(heap, watch, key_for(args));
 	gc_host_watch_ready(watch, false);
 	mutex_unlock(&heap->watches.lock);
-	/* Once it is listed, since a queue is announced only as it stops being empty. */
+	/*
+	 * A queue is announced only as it stops being empty, so one that already has
+	 * objects is tested here. The watch is in the table by now, and so misses
+	 * neither.
+	 */
 	if (args->event == SHMGC_EVENT_FINALIZED &&
 	    gc_type_has_finalized(heap, args->value))
 		gc_watches_finalized(heap, args->value);
@@ -141,7 +149,8 @@ void gc_watch_disarm(struct gc_heap *heap, struct gc_watch *watch)
 	mutex_unlock(&heap->watches.lock);
 }
 
-static void tell(struct gc_heap *heap, struct gc_watch *watch, u64 level)
+static void fire_if_reached(struct gc_heap *heap, struct gc_watch *watch,
+			    u64 level)
 {
 	if (watch->level <= level) {
 		unlist(heap, watch);
@@ -150,7 +159,7 @@ static void tell(struct gc_heap *heap, struct gc_watch *watch, u64 level)
 	gc_host_yield();
 }
 
-/* Tells the watches with this key that wait for no more than @level. */
+/* Makes ready the watches with this key that wait for no more than @level. */
 static void announce(struct gc_heap *heap, u64 key, u64 level)
 {
 	struct gc_watch *first, *watch, *next;
@@ -159,8 +168,8 @@ static void announce(struct gc_heap *heap, u64 key, u64 level)
 	first = first_with(heap, key);
 	if (first) {
 		list_for_each_entry_safe(watch, next, &first->peers, peers)
-			tell(heap, watch, level);
-		tell(heap, first, level);
+			fire_if_reached(heap, watch, level);
+		fire_if_reached(heap, first, level);
 	}
 	mutex_unlock(&heap->watches.lock);
 }

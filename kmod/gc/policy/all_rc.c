@@ -12,7 +12,10 @@
 #include "gc/rc/reclaim.h"
 #include "gc/view/sweep.h"
 
-/* A detector has to hear of each suspect, so while one runs all are major. */
+/*
+ * A running detector has to be told of each suspect, so meanwhile every collection is
+ * major.
+ */
 static bool is_major(struct gc_heap *heap, bool full)
 {
 	return gc_has_grown(heap, &heap->major.growth, 2) || full ||

@@ -5,7 +5,7 @@
 #include "gc/policy/policy.h"
 #include "gc/rc/cycles.h"
 
-/* The first is the default. */
+/* generational comes first, and so is the default. */
 static const struct gc_policy *const policies[] = {
 	&gc_generational, &gc_rc,	&gc_trace, &gc_young_rc,
 	&gc_all_rc,	  &gc_recycler, &gc_mcgc,

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The Recycler of Bacon, Attanasio, Rajan, Smith and Lee: decrements are applied
- * one epoch after increments. That goes for the references of stacks, for the one
- * that an object is born with, and for those that stores have overwritten.
+ * The Recycler of Bacon, Attanasio, Rajan, Smith and Lee: decrements are applied one
+ * epoch after increments. That goes for the references of stacks, for the one that an
+ * object is born with, and for those that stores have overwritten.
  *
- * The barrier is the coalescing one, which makes the delay safe to leave out. A
- * full collection does so. See docs/design/policies.md.
+ * Our barrier coalesces a card's stores, so the delay is not needed for safety, and a
+ * full collection leaves it out. docs/user/policies.md compares it with the paper's.
  */
 #include "gc/base/state.h"
 #include "gc/policy/policy.h"

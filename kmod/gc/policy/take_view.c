@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The sliding view: what each pointer field held as the last epoch ended, and
- * the roots that make it safe to collect by. See docs/design/protocol.md.
+ * Taking a sliding view. These are the four handshakes of Levanoni and Petrank, but the
+ * first three are wavefronts, which stop no thread. docs/design/protocol.md has the
+ * argument.
  */
 #include "gc/alloc/retire.h"
 #include "gc/base/counters.h"
@@ -19,11 +20,15 @@
 #include "gc/weak/entry.h"
 #include "gc/weak/process.h"
 
+/* While snooping is on, the gate is closed, so that every store takes the slow path. */
 static void set_snooping(struct gc_heap *heap, bool on)
 {
-	/* The wavefront publishes "on", and "off" may be seen late. */
+	/* The wavefront that follows publishes "on". It is harmless to see "off" late. */
 	WRITE_ONCE(heap->control->snooping, on);
-	/* Pairs with the barrier's read: the mark is tested after the flip. */
+	/*
+	 * Pairs with the barrier's read of the gate: it tests the dirty byte after the
+	 * flip.
+	 */
 	smp_store_release(&heap->control->gate,
 			  on ? SHMGC_GATE_CLOSED : SHMGC_DIRTY(heap->epoch));
 	gc_roots_set_snooping(heap, on);
@@ -38,11 +43,6 @@ static void flip_epoch(struct gc_heap *heap)
 	wake_up_all(&heap->pacer.progress);
 }
 
-/*
- * The four handshakes. They leave the roots in the snoop map, and the ended
- * epoch's log and spans in heap->view. With @full, no root is left over from an
- * earlier view, and the ties are judged.
- */
 void gc_view_take(struct gc_heap *heap, bool full)
 {
 	u64 since;
@@ -51,24 +51,32 @@ void gc_view_take(struct gc_heap *heap, bool full)
 	if (full)
 		gc_snoop_clear(heap);
 
-	/* After this, no store goes unsnooped. */
+	/* Step 1. After its wavefront, every pointer that is stored is snooped. */
 	set_snooping(heap, true);
 	gc_weak_begin_view(heap, full);
 	gc_host_wavefront(&heap->host);
 	gc_note_phase(heap, "snoop");
 
-	/* After this, nothing is stored or allocated in the old epoch. */
+	/*
+	 * Step 2. After its wavefront, nothing is stored or allocated in the old epoch.
+	 */
 	gc_save_flip(heap, flip_epoch);
 	gc_host_wavefront(&heap->host);
 	gc_regions_retire(heap);
 	gc_note_phase(heap, "flip");
 
-	/* After this, every copy that raced with such a store is in a ring. */
+	/*
+	 * Step 3. After its wavefront, every record that raced with a store of the old
+	 * epoch is in a ring.
+	 */
 	gc_host_wavefront(&heap->host);
 	gc_log_close(heap);
 	gc_note_phase(heap, "log");
 
-	/* The view is fixed. What it misses was snooped, or is still held. */
+	/*
+	 * Step 4. The view is now fixed. A pointer that it misses was snooped, or is
+	 * still in some thread's registers or stacks.
+	 */
 	since = gc_host_now();
 	gc_host_scan_threads(&heap->host);
 	gc_pace_note_scan(heap, gc_host_now() - since);

@@ -29,7 +29,10 @@ void gc_counts_destroy(struct gc_heap *heap)
 	gc_log_release(heap, &heap->counts.deferred);
 }
 
-/* What becomes old during a cycle trace is black. */
+/*
+ * Makes slots old. During a trace they are marked too, so that it does not take them
+ * for dead.
+ */
 static __always_inline void make_old(struct gc_worker *worker,
 				     struct gc_span *span, u32 word,
 				     unsigned long bits)
@@ -39,7 +42,10 @@ static __always_inline void make_old(struct gc_worker *worker,
 		gc_bitmap(span, GC_MARKED)[word] |= bits;
 }
 
-/* Locks a slot, and says whether it holds an object that is old from now on. */
+/*
+ * Locks the slot's span, and promotes the object if it is young. Returns false if the
+ * slot has no object.
+ */
 static __always_inline bool reach(struct gc_worker *worker,
 				  struct gc_object object)
 {
@@ -93,8 +99,8 @@ void gc_count_roots(struct gc_heap *heap)
 }
 
 /*
- * Counts what a logged card holds in the view. Returns the fields whose values in
- * the record are still to be decremented. A card has one record, and so one
+ * Counts the pointers that a logged card has in the view. Returns the fields whose
+ * values in the record are still to be decremented. A card has one record, and so one
  * worker: its counted bits need no lock.
  */
 static unsigned int count_card(struct gc_worker *worker,
@@ -125,8 +131,9 @@ static void count_update(struct gc_worker *worker, struct gc_record *record)
 }
 
 /*
- * The log doubles as the remembered set. This comes before the young are counted,
- * as a record says nothing true of a field that was first counted in this view.
+ * The log is also the remembered set: it has every old field that can point at the
+ * young. It must be counted before the young are, since a record is not true of a field
+ * that was first counted in this view.
  */
 void gc_count_updates(struct gc_heap *heap)
 {
@@ -134,7 +141,10 @@ void gc_count_updates(struct gc_heap *heap)
 	gc_log_release(heap, &heap->view.log);
 }
 
-/* The reference moves from its field to the record, where no trace looks. */
+/*
+ * Tells the detector that a reference now exists only in a deferred record, which no
+ * trace follows.
+ */
 static void defer(struct gc_worker *worker, struct gc_object object)
 {
 	gc_lock_span(worker, object.span);
@@ -142,6 +152,10 @@ static void defer(struct gc_worker *worker, struct gc_object object)
 	gc_cycles_referenced(worker, object);
 }
 
+/*
+ * Counts a card's new values, and leaves in its record only the old ones to be
+ * decremented.
+ */
 static void count_increment(struct gc_worker *worker, struct gc_record *record)
 {
 	struct gc_span *span;
@@ -196,6 +210,7 @@ void gc_count_decrements(struct gc_heap *heap)
 	gc_log_release(heap, &heap->counts.deferred);
 }
 
+/* Counts the fields of a newly old object that are not counted yet. */
 static __always_inline void count_object(struct gc_worker *worker,
 					 struct gc_object object)
 {
@@ -247,6 +262,7 @@ void gc_adopt_young(struct gc_heap *heap)
 	gc_run_on_young(heap, adopt_span);
 }
 
+/* Counts the fields of a span's adopted objects, and adds them all to @set. */
 static void count_span(struct gc_worker *worker, struct gc_span *span,
 		       enum gc_set set)
 {

@@ -7,9 +7,9 @@
 #include "gc/work/job.h"
 
 /*
- * A count is one byte, and is exact below GC_STUCK. Once it has stuck, a trace counts the
- * references anew in its low bits. That recount fails if it overflows, or if the references
- * change during the trace.
+ * A count is one byte, and is exact below GC_STUCK. Once it has stuck, a trace counts
+ * the references anew in its low bits. That recount fails if it overflows, or if the
+ * references change during the trace.
  */
 #define GC_STUCK 0x80
 #define GC_RECOUNT_FAILED 0xff
@@ -25,7 +25,10 @@ void gc_counts_destroy(struct gc_heap *heap);
 void gc_count_roots(struct gc_heap *heap);
 /* Moves the counts of each logged card's targets from its record to the view. */
 void gc_count_updates(struct gc_heap *heap);
-/* Counts the fields of the promoted objects, which promotes all the young that they reach. */
+/*
+ * Counts the fields of the promoted objects, which promotes all the young that they
+ * reach.
+ */
 void gc_trace_young(struct gc_heap *heap);
 
 /* Makes every young slot an old object, dead or alive, with a count of zero. */

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What the cycle detectors share: the candidates, when to run and which of them,
- * and taking dead cycles apart.
+ * When to look for dead cycles, and with which detector.
  *
- * Every dead cycle can be reached from a candidate, unless the heap is marked
- * unlisted. Then the next run is a trace that sweeps the whole heap, whichever
- * detector is chosen. So a switch of detectors loses nothing.
+ * Every dead cycle can be reached from a candidate, unless cycles.unlisted is set. Then
+ * the next run is a trace that sweeps the whole heap, whichever detector is chosen. So
+ * a switch of detectors loses nothing.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -20,7 +19,10 @@
 #define MIN_CAP 4096
 #define OBJECTS_PER_CANDIDATE 64
 
-/* Past the cap, sweeping everything is cheaper than keeping candidates. */
+/*
+ * Drops the candidates once they are so many that MSCD would do better to sweep
+ * everything.
+ */
 static void cap_candidates(struct gc_heap *heap)
 {
 	struct gc_cycles *cycles = &heap->cycles;
@@ -38,7 +40,7 @@ static void cap_candidates(struct gc_heap *heap)
 	cycles->unlisted = true;
 }
 
-/* Starts from the last view, if there is anything to look for. */
+/* Starts a run from the last view, unless there can be no dead cycle. */
 static void start(struct gc_heap *heap)
 {
 	struct gc_cycles *cycles = &heap->cycles;
@@ -83,7 +85,10 @@ static bool run_slice(struct gc_heap *heap)
 		cycles->pending |= cycles->for_full && cycles->unlisted;
 		return false;
 	}
-	/* It needs another epoch, which only a full collection hurries. */
+	/*
+	 * The delta test is waiting for another epoch. Only a full collection schedules
+	 * one for it.
+	 */
 	if (cycles->for_full || cycles->pending)
 		gc_schedule_collection(heap, GC_YOUNG);
 	return cycles->for_full || cycles->pending;

@@ -17,8 +17,8 @@
 
 struct cut_job {
 	struct gc_job job;
-	bool marked;
-	atomic64_t cycles;
+	bool marked; /* the mark bit that a dead object has */
+	atomic64_t cycles; /* how many have been found */
 };
 
 static struct cut_job *cut_job(struct gc_worker *worker)
@@ -26,7 +26,10 @@ static struct cut_job *cut_job(struct gc_worker *worker)
 	return container_of(worker->job, struct cut_job, job);
 }
 
-/* Turning its mark over tells that it has been visited. */
+/*
+ * Adds an object to the dead, if its mark bit says that it is. The bit is flipped, so
+ * that it is added only once.
+ */
 static __always_inline bool add_if_dead(struct gc_worker *worker,
 					struct gc_object object)
 {
@@ -78,7 +81,10 @@ void gc_cycles_cut(struct gc_heap *heap, bool marked)
 	gc_stat_add(&heap->stats.cycles_freed, atomic64_read(&cut.cycles));
 }
 
-/* One that a stray value has come to point at keeps a count, and so its slot. */
+/*
+ * Frees the dead objects. One that a stray value has come to point at still has a
+ * count, and so keeps its slot.
+ */
 static void free_dead(struct gc_worker *worker)
 {
 	struct gc_object object;

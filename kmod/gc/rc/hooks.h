@@ -14,7 +14,10 @@
 #include "gc/work/job.h"
 #include "gc/work/set.h"
 
-/* Out-of-line forms of gc_make_grey() and gc_acquit(), which keep counting's loops short. */
+/*
+ * Out-of-line forms of gc_make_grey() and gc_acquit(), which keep counting's loops
+ * short.
+ */
 void gc_mscd_make_grey(struct gc_worker *worker, struct gc_object object);
 void gc_trial_acquit(struct gc_worker *worker, struct gc_object object);
 
@@ -23,8 +26,8 @@ static inline bool gc_is_tracing(const struct gc_heap *heap)
 	return heap->cycles.phase == GC_TRACING;
 }
 
-/* For the delta test. */
-static inline bool gc_is_watching(const struct gc_heap *heap)
+/* Says whether the delta test applies: an object on trial is acquitted if it changes. */
+static inline bool gc_is_delta_testing(const struct gc_heap *heap)
 {
 	return heap->cycles.phase >= GC_SIGMA_PREPARATION;
 }
@@ -39,6 +42,7 @@ static inline bool gc_is_acyclic(struct gc_object object)
 	       READ_ONCE(*gc_count(object)) < GC_STUCK;
 }
 
+/* Marks an object for MSCD or the backup trace, and queues it to be scanned. */
 static __always_inline void gc_make_grey(struct gc_worker *worker,
 					 struct gc_object object)
 {
@@ -52,6 +56,10 @@ static __always_inline void gc_make_grey(struct gc_worker *worker,
 		gc_push(worker, GC_GREY, object);
 }
 
+/*
+ * Takes an object off trial, and queues it so that all that it reaches is acquitted
+ * too.
+ */
 static __always_inline void gc_acquit(struct gc_worker *worker,
 				      struct gc_object object)
 {
@@ -63,35 +71,38 @@ static __always_inline void gc_acquit(struct gc_worker *worker,
 		gc_push(worker, GC_GREY, object);
 }
 
-/* After a reference to @object was counted, or taken out of its count. */
+/* Is called after a reference to @object was counted, or was taken out of its count. */
 static __always_inline void gc_cycles_changed(struct gc_worker *worker,
 					      struct gc_object object)
 {
 	if (unlikely(*gc_count(object) >= GC_STUCK) &&
 	    gc_is_tracing(worker->heap))
 		*gc_count(object) = GC_RECOUNT_FAILED;
-	if (unlikely(gc_is_watching(worker->heap)))
+	if (unlikely(gc_is_delta_testing(worker->heap)))
 		gc_trial_acquit(worker, object);
 }
 
-/* Something holds @object that the detector may not have seen. */
+/* Is called when @object has a reference that the detector may not have seen. */
 static inline void gc_cycles_referenced(struct gc_worker *worker,
 					struct gc_object object)
 {
 	if (gc_is_tracing(worker->heap))
 		gc_mscd_make_grey(worker, object);
-	if (gc_is_watching(worker->heap))
+	if (gc_is_delta_testing(worker->heap))
 		gc_trial_acquit(worker, object);
 }
 
-/* For a suspect that is still referred to. Returns true if it is a candidate. */
+/*
+ * Is called for a suspect that is still referenced. Returns true if it became a
+ * candidate.
+ */
 static inline bool gc_cycles_survived(struct gc_worker *worker,
 				      struct gc_object object)
 {
 	struct gc_cycles *cycles = &worker->heap->cycles;
 
 	gc_cycles_referenced(worker, object);
-	/* A root is suspected again by the next collection. */
+	/* A root need not be a candidate, as the next collection suspects it again. */
 	if (gc_is_acyclic(object) || gc_test(object, GC_ROOTS) ||
 	    READ_ONCE(cycles->unlisted))
 		return false;

@@ -24,7 +24,8 @@
 #include "gc/work/job.h"
 #include "gc/work/set.h"
 
-static void tally(struct gc_worker *worker, struct gc_object object)
+/* Counts one more reference in the low bits of a stuck count. */
+static void recount(struct gc_worker *worker, struct gc_object object)
 {
 	u8 *count = gc_count(object);
 
@@ -37,7 +38,7 @@ static __always_inline void trace_edge(struct gc_worker *worker,
 				       struct gc_object child)
 {
 	if (unlikely(child.span->nr_stuck))
-		tally(worker, child);
+		recount(worker, child);
 	gc_make_grey(worker, child);
 }
 
@@ -64,7 +65,10 @@ static void trace(struct gc_worker *worker)
 	}
 }
 
-/* The counts free an unmarked object that has no pointers. */
+/*
+ * Makes every unmarked old object a candidate, for a sweep of the whole heap. One that
+ * has no pointers is left out, since its count frees it.
+ */
 static void list_unmarked(struct gc_worker *worker, struct gc_span *span)
 {
 	u32 word;
@@ -75,7 +79,10 @@ static void list_unmarked(struct gc_worker *worker, struct gc_span *span)
 					~gc_bitmap(span, GC_MARKED)[word]);
 }
 
-/* An unspoilt tally is the references that remain, now the dead are unlinked. */
+/*
+ * Replaces each stuck count with its recount, unless that failed. The dead have had
+ * their edges cut, so the recount is the references that remain.
+ */
 static void repair_counts(struct gc_worker *worker, struct gc_span *span)
 {
 	struct gc_object object = { .span = span };

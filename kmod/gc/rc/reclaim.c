@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Freeing by the counts. Only one worker can find an object unheld: whoever pops
- * it from the suspects in that state, or takes its last reference away.
+ * Freeing by the counts. Only one worker can find an object unreferenced, and so free
+ * it: the one that pops it from the suspects in that state, or that takes its last
+ * reference away.
  */
 #include "gc/base/state.h"
 #include "gc/rc/count.h"
@@ -14,7 +15,10 @@
 #include "gc/work/job.h"
 #include "gc/work/set.h"
 
-/* Returns false for a count that was zero, which only a bad writer can cause. */
+/*
+ * Returns false if the count was zero, which only a writer that breaks the protocol can
+ * cause.
+ */
 static __always_inline bool decrement(struct gc_worker *worker,
 				      struct gc_object object)
 {
@@ -27,7 +31,7 @@ static __always_inline bool decrement(struct gc_worker *worker,
 	if (*count < GC_STUCK)
 		--*count;
 	gc_cycles_changed(worker, object);
-	/* MSCD waits to see whether it survives. */
+	/* MSCD makes the object grey later, and only if it survives. */
 	if (gc_is_tracing(heap) && heap->cycles.detector == GC_BACKUP_TRACE)
 		gc_mscd_make_grey(worker, object);
 	return true;
@@ -39,6 +43,10 @@ void gc_decrement(struct gc_worker *worker, struct gc_object object)
 		gc_set_add(worker, GC_SUSPECTS, object);
 }
 
+/*
+ * Takes away a dead object's reference to @child. If that was the last, this worker
+ * frees the child next.
+ */
 static __always_inline void drop(struct gc_worker *worker,
 				 struct gc_object child)
 {
@@ -52,7 +60,11 @@ static __always_inline void drop(struct gc_worker *worker,
 	gc_push(worker, GC_SUSPECTS, child);
 }
 
-/* A record of the same card, for a neighbour's sake, finds nothing counted. */
+/*
+ * Calls @fn on a dead object's children, and frees it. Its fields stop being counted,
+ * so if a neighbour in the same card has that card logged, they are not decremented
+ * again.
+ */
 static __always_inline void release(struct gc_worker *worker,
 				    struct gc_object object, gc_object_fn *fn)
 {
@@ -82,6 +94,7 @@ void gc_reclaim(struct gc_heap *heap)
 	gc_run_on_set(heap, GC_SUSPECTS, reclaim_suspects);
 }
 
+/* Pushes an adopted object for freeing, once, if nothing refers to it. */
 static __always_inline void claim_young(struct gc_worker *worker,
 					struct gc_object object)
 {

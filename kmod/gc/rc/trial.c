@@ -2,15 +2,16 @@
 /*
  * Trial deletion, after Bacon, Attanasio, Rajan, Smith and Lee.
  *
- * All that the candidates reach is put on trial at once, which keeps the time
- * linear. Such an object is marked, and its inner count is the references to it
- * from others on trial. One that has any other reference is acquitted, with all
- * that it reaches. Within one view, what is left is dead.
+ * All that the candidates reach is put on trial at once, which keeps the time linear.
+ * An object on trial is marked, and its inner count is the references to it from others
+ * on trial. One that has any other reference is acquitted, with all that it reaches.
+ * Within one view, what is left is dead.
  *
- * The concurrent detector lets collections in between, so that is only a guess.
- * The sigma test takes the inner counts again, among those that are left. From
- * then until an epoch has passed, the delta test acquits any whose references
- * change. See docs/design/trial-deletion.md.
+ * The concurrent detector lets collections run in between, so what is left is only
+ * likely to be dead. The sigma test takes the inner counts again, among those objects
+ * alone, and compares them with the true counts. From then until an epoch has passed,
+ * the delta test acquits any whose references change: see hooks.h.
+ * docs/design/trial-deletion.md has the argument.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -27,12 +28,16 @@
 #include "gc/work/set.h"
 
 /*
- * Over an object, where a trace makes one. With slices no larger than a trace's, a
- * run that gets no more than those would see more garbage made than it frees.
+ * A trial passes over an object about four times where a trace does once, so its slices
+ * are that much larger. With a trace's slices, a busy program would make garbage faster
+ * than a run frees it.
  */
 #define PASSES 4
 
-/* A failure is slow, as it reclaims first, so a run allows itself only one. */
+/*
+ * Allocates a span's inner counts. An allocation is slow to fail, as the kernel
+ * reclaims memory first, so after one failure a run tries no more.
+ */
 static bool make_inner_counts(struct gc_worker *worker, struct gc_span *span)
 {
 	struct gc_heap *heap = worker->heap;
@@ -49,7 +54,11 @@ static bool make_inner_counts(struct gc_worker *worker, struct gc_span *span)
 	return inner;
 }
 
-/* Without an exact count, or memory for an inner one, it takes a trace to tell. */
+/*
+ * Puts an object on trial, and says whether it is on trial now. One whose count is
+ * stuck, or that cannot be given an inner count, is left for a trace of the whole heap
+ * to decide.
+ */
 static __always_inline bool put_on_trial(struct gc_worker *worker,
 					 struct gc_object object)
 {
@@ -110,6 +119,7 @@ static void mark_grey(struct gc_worker *worker)
 	}
 }
 
+/* Acquits all that the acquitted objects reach. */
 static void scan_black(struct gc_worker *worker)
 {
 	struct gc_object object;
@@ -120,8 +130,13 @@ static void scan_black(struct gc_worker *worker)
 	}
 }
 
-static __always_inline void test_counts(struct gc_worker *worker,
-					struct gc_object object)
+/*
+ * The sigma test: acquits an object that has a reference from outside the trial, which
+ * is when its count differs from its inner count, or it is a root. The phase GC_SCAN
+ * makes the same comparison, with the first inner counts.
+ */
+static __always_inline void sigma_test(struct gc_worker *worker,
+				       struct gc_object object)
 {
 	u8 count = *gc_count(object);
 
@@ -130,21 +145,24 @@ static __always_inline void test_counts(struct gc_worker *worker,
 		gc_acquit(worker, object);
 }
 
-/* Leaves the inner counts zero, for the sigma test. */
-static void test_span(struct gc_worker *worker, struct gc_span *span)
+/*
+ * Tests a span's objects, and zeroes their inner counts for the next phase to take
+ * anew.
+ */
+static void sigma_test_span(struct gc_worker *worker, struct gc_span *span)
 {
 	if (!span->inner)
 		return;
-	gc_visit_slots(worker, span, GC_MARKED, test_counts);
+	gc_visit_slots(worker, span, GC_MARKED, sigma_test);
 	memset(span->inner, 0, span->nr_slots);
 	worker->scanned += span->nr_slots;
 }
 
-static void test_all(struct gc_worker *worker)
+static void sigma_test_all(struct gc_worker *worker)
 {
 	do {
 		scan_black(worker);
-	} while (gc_walk_chunk(worker, test_span));
+	} while (gc_walk_chunk(worker, sigma_test_span));
 }
 
 static __always_inline void count_if_on_trial(struct gc_worker *worker,
@@ -154,28 +172,33 @@ static __always_inline void count_if_on_trial(struct gc_worker *worker,
 		count_inner(worker, child);
 }
 
-static __always_inline void prepare(struct gc_worker *worker,
-				    struct gc_object object)
+/* Adds an object's references to the inner counts of its children that are on trial. */
+static __always_inline void prepare_sigma_test(struct gc_worker *worker,
+					       struct gc_object object)
 {
 	gc_visit_children(worker, object, false, count_if_on_trial);
 	worker->scanned += object.span->shape.size;
 }
 
-static void prepare_span(struct gc_worker *worker, struct gc_span *span)
+static void prepare_sigma_span(struct gc_worker *worker, struct gc_span *span)
 {
 	if (!span->inner)
 		return;
-	gc_visit_slots(worker, span, GC_MARKED, prepare);
+	gc_visit_slots(worker, span, GC_MARKED, prepare_sigma_test);
 	atomic64_add(bitmap_weight(gc_bitmap(span, GC_MARKED), span->nr_slots),
 		     &worker->heap->cycles.prepared);
 }
 
-static void prepare_all(struct gc_worker *worker)
+static void prepare_sigma_all(struct gc_worker *worker)
 {
-	while (gc_walk_chunk(worker, prepare_span))
+	while (gc_walk_chunk(worker, prepare_sigma_span))
 		;
 }
 
+/*
+ * Makes the objects that are still on trial candidates, for gc_cycles_cut() to start
+ * from.
+ */
 static void list_white(struct gc_worker *worker, struct gc_span *span)
 {
 	u32 word;
@@ -191,8 +214,9 @@ static void list_white(struct gc_worker *worker, struct gc_span *span)
 }
 
 /*
- * The acquitted need not become candidates again. One that dies loses a reference
- * or a root, or hangs from an object that does, and that makes a new candidate.
+ * Frees what is still on trial. The acquitted need not become candidates again: one
+ * that dies later loses a reference or a root, or hangs from an object that does, and
+ * that makes a new candidate.
  */
 static void collect_white(struct gc_heap *heap)
 {
@@ -213,16 +237,16 @@ static bool run_phase(struct gc_heap *heap, u64 quota)
 {
 	static const struct gc_job jobs[] = {
 		[GC_MARK_GREY] = { .work = mark_grey, .set = GC_GREY },
-		[GC_SCAN] = { .work = test_all, .set = GC_GREY },
-		[GC_SIGMA_PREPARATION] = { .work = prepare_all },
-		[GC_SIGMA_TEST] = { .work = test_all, .set = GC_GREY },
+		[GC_SCAN] = { .work = sigma_test_all, .set = GC_GREY },
+		[GC_SIGMA_PREPARATION] = { .work = prepare_sigma_all },
+		[GC_SIGMA_TEST] = { .work = sigma_test_all, .set = GC_GREY },
 		[GC_DELTA_TEST] = { .work = scan_black, .set = GC_GREY },
 	};
 	struct gc_cycles *cycles = &heap->cycles;
 	struct gc_job job = jobs[cycles->phase];
 
 	job.quota = quota;
-	if (job.work == test_all || job.work == prepare_all)
+	if (job.work == sigma_test_all || job.work == prepare_sigma_all)
 		job.walk = &cycles->walk;
 	if (!gc_run_job(heap, &job))
 		return false;
@@ -250,6 +274,7 @@ static bool resume_concurrent(struct gc_heap *heap)
 		gc_stat_set(&heap->stats.objects_on_trial,
 			    atomic64_read(&cycles->prepared));
 	}
+	/* The delta test needs a collection to have run since the sigma test. */
 	if (atomic64_read(&cycles->prepared) && cycles->epoch == heap->epoch)
 		return false;
 	if (!run_phase(heap, quota))

@@ -78,7 +78,10 @@ static void change_name(struct gc_heap *heap, struct gc_name *root, u64 address)
 	gc_table_shrink(&heap->host, &heap->roots.names);
 }
 
-/* An @address of 0 removes the name. The temp has what ends up published. */
+/*
+ * Sets a name, or with an @address of 0 removes it. With @once, a name that exists is
+ * left as it is. @temp keeps the object that ends up published.
+ */
 static int publish_name(struct gc_heap *heap, const char *name, u64 address,
 			bool once, struct gc_temp_root *temp)
 {
@@ -96,7 +99,7 @@ static int publish_name(struct gc_heap *heap, const char *name, u64 address,
 		change_name(heap, root, address);
 	else if (address)
 		err = add_name(heap, name, address);
-	/* This snoops the name's new value too. */
+	/* Adding the temporary root also snoops the name's new object. */
 	if (!err)
 		gc_temp_root_add_locked(heap, temp, address);
 	mutex_unlock(&heap->roots.lock);

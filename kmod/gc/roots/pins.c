@@ -14,18 +14,21 @@
  */
 #define UNPIN_SLACK 2
 
-/* The key is the object's address. */
+/* One object that a process has pinned, @count times. The key is the object's address. */
 struct gc_pin {
 	struct gc_node node;
 	u64 count;
-	bool reader; /* these are counted apart, so as to leave writers theirs */
+	bool reader; /* readers' pins have their own limit, so as not to use up writers' */
 };
 
-/* Shared by fork, which cannot fail, and copied by whoever changes it first. */
+/*
+ * A process's pins. Fork cannot fail, so a child shares them with its parent, and
+ * whichever changes them first makes a copy.
+ */
 struct gc_pins {
 	struct list_head link;
 	struct gc_table table;
-	size_t count[2]; /* as in nr_pins */
+	size_t count[2]; /* [0] pinned as a writer, [1] as a reader */
 	size_t users;
 };
 
@@ -65,7 +68,7 @@ static struct gc_pin *find_pin(struct gc_pins *pins, u64 address)
 	return node ? container_of(node, struct gc_pin, node) : NULL;
 }
 
-/* Whether there is room for so many more, within @slack times the limit. */
+/* Fails unless @count more pins fit within @slack times the limit. */
 static int test_pin_limit(struct gc_heap *heap, bool reader, size_t count,
 			  unsigned int slack)
 {
@@ -126,7 +129,10 @@ static void put_pins(struct gc_heap *heap, struct gc_pins *pins)
 	gc_host_free(&heap->host, pins, sizeof(*pins));
 }
 
-/* Gives an address space pins of its own to change. */
+/*
+ * Gives a process a set of pins that it shares with no other, so that it can change
+ * them.
+ */
 static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
 		    unsigned int slack)
 {

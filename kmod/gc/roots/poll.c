@@ -5,7 +5,10 @@
 #include "gc/roots/poll.h"
 #include "gc/view/snoop.h"
 
-/* A stack that cannot be read delays a poll without end, so no allocation may wait for one. */
+/*
+ * A stack that cannot be read delays a poll without end, so no allocation may wait for
+ * one.
+ */
 static void set_polling(struct gc_heap *heap, bool on)
 {
 	WRITE_ONCE(heap->stacks.polling, on);

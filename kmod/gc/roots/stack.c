@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Finding and reading all that holds a thread's locals. */
+/* Finding the stacks that a thread's locals are in, and snooping their words. */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
@@ -7,12 +7,18 @@
 #include "gc/roots/poll.h"
 #include "gc/roots/stack.h"
 
-/* For a stack that is neither the thread's own nor declared. */
+/*
+ * At most this much is scanned of a stack that is neither the thread's own nor
+ * declared.
+ */
 #define UNKNOWN_STACK_BYTES (8UL << 20)
 #define MAX_STACK_MAPPINGS 1024
 #define MAX_NESTED_STACKS 8
 
-/* Finds the mapping that @address is in, if it may hold locals. */
+/*
+ * Finds the mapping that @address is in. False if there is none that locals could be
+ * in.
+ */
 static bool data_at(struct gc_scan *scan, unsigned long address,
 		    struct gc_mapping *mapping)
 {
@@ -25,7 +31,10 @@ int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 {
 	int err = 0;
 
-	/* Charge small reads for the trouble of finding them. */
+	/*
+	 * A small read costs more time than its size suggests, so it is charged as a
+	 * larger one.
+	 */
 	if (check_sub_overflow(scan->budget, max_t(size_t, size, 256),
 			       &scan->budget))
 		return -E2BIG;
@@ -40,7 +49,7 @@ int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 	return err;
 }
 
-/* A pointer just past an object's end may be all that is left of it. */
+/* A pointer just past an object's end may be a thread's only one to that object. */
 static void snoop_word(struct gc_heap *heap, unsigned long word)
 {
 	gc_snoop(heap, word);
@@ -77,7 +86,10 @@ static void scan_buffer(struct gc_scan *scan, size_t count)
 	}
 }
 
-/* A stack in use from @sp, and where it turns out to continue. */
+/*
+ * A stack that is in use from @sp to @end. If it is a signal stack, the scan finds the
+ * @interrupted_sp of the stack that the thread was on before.
+ */
 struct stack {
 	unsigned long sp, end;
 	unsigned long interrupted_sp;
@@ -89,9 +101,10 @@ static bool is_on(const struct gc_frame *frame, unsigned long sp)
 }
 
 /*
- * The frame of the signal that moved a thread to an alternate stack tells where
- * the thread came from. With SS_AUTODISARM, nothing else says that it is on one.
- * But the frame may be stale, so only the kernel's word can shorten the scan.
+ * The frame of the signal that moved a thread to an alternate stack tells where the
+ * thread came from, and where that stack ends. With SS_AUTODISARM, nothing else says
+ * that the thread is on one. But the frame may be stale, so it can shorten the scan
+ * only if the kernel reports the same end.
  */
 static void follow_frame(struct gc_scan *scan, struct stack *stack,
 			 const struct gc_frame *frame)
@@ -104,9 +117,9 @@ static void follow_frame(struct gc_scan *scan, struct stack *stack,
 		stack->end = frame->stack_end;
 }
 
-/* The buffer has the @count words at @address. */
-static int look_for_frame(struct gc_scan *scan, struct stack *stack,
-			  unsigned long address, size_t count)
+/* Searches the buffer, which has the @count words at @address, for a signal frame. */
+static int find_frame(struct gc_scan *scan, struct stack *stack,
+		      unsigned long address, size_t count)
 {
 	struct gc_frame frame;
 	size_t i;
@@ -126,7 +139,10 @@ static int look_for_frame(struct gc_scan *scan, struct stack *stack,
 	return 0;
 }
 
-/* With an sp, this also watches for a frame, which may move the end. */
+/*
+ * Snoops the words from @at to the stack's end. If the stack has an sp, this also
+ * searches for a signal frame, which may move the end.
+ */
 static int scan_from(struct gc_scan *scan, unsigned long at,
 		     struct stack *stack)
 {
@@ -139,7 +155,7 @@ static int scan_from(struct gc_scan *scan, unsigned long at,
 
 		err = gc_scan_read(scan, scan->buffer, at, size);
 		if (!err && stack->sp)
-			err = look_for_frame(scan, stack, at, count);
+			err = find_frame(scan, stack, at, count);
 		if (!err && at < stack->end)
 			scan_buffer(scan, min(count, (stack->end - at) /
 							     sizeof(long)));
@@ -156,8 +172,9 @@ int gc_scan_range(struct gc_scan *scan, unsigned long start, unsigned long end)
 }
 
 /*
- * The first thread's stack ends where it began, and any other's at the thread
- * pointer. mlock() or madvise() may have cut it into several mappings.
+ * Returns the upper end of the stack that @sp is in. The first thread's ends where the
+ * process began, and any other's at its thread pointer. mlock() or madvise() may have
+ * cut a stack into several mappings.
  */
 static unsigned long stack_end(struct gc_scan *scan, unsigned long sp)
 {
@@ -182,7 +199,10 @@ static unsigned long stack_end(struct gc_scan *scan, unsigned long sp)
 	return min(first.end, sp + UNKNOWN_STACK_BYTES);
 }
 
-/* Nothing says how deep a thread was when it left its stack for a coroutine. */
+/*
+ * Scans all of the thread's own stack, which @inside is in. Nothing says how deep the
+ * thread was when it left that stack for a coroutine.
+ */
 static int scan_whole_stack(struct gc_scan *scan, unsigned long inside)
 {
 	unsigned long start = inside;
@@ -196,7 +216,10 @@ static int scan_whole_stack(struct gc_scan *scan, unsigned long inside)
 	return gc_scan_range(scan, start, stack_end(scan, inside));
 }
 
-/* Scans the declared ranges, or with an @sp returns 1 if it is in one of them. */
+/*
+ * Walks the list of ranges that a thread has declared. With no @sp it scans each. With
+ * one it scans nothing, and returns 1 if @sp is in any.
+ */
 static int visit_declared(struct gc_scan *scan, u64 next, unsigned long sp)
 {
 	struct shmgc_stack range;

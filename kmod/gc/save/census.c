@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A census: the last view's objects and pointers, and who holds each root.
+ * A census: the last view's objects and pointers, and which process has each root.
  *
- * No collection runs meanwhile, so this only reads the spans in order, and follows
- * no pointer. Finding what reaches what is left to the caller.
+ * No collection runs meanwhile, so this only reads the spans in order, and follows no
+ * pointer. Finding what reaches what is left to the caller.
  *
- * A view does not know whose its roots are. So each process is scanned once more,
- * alone, into the snoop map, which is idle between views. By then it may temp only
- * a newborn, or an object that was linked to the rest after the view. So newborns
- * are listed too, and a field that has changed is listed with both its values.
+ * A view does not record which process each root came from. So each process is scanned
+ * once more, alone, into the snoop map, which is unused between views. By then it may
+ * point only at a newborn object, or at one that was linked to the rest after the view.
+ * So newborn objects are listed too, and a field that has changed is listed with both
+ * its values.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -72,7 +73,7 @@ static void append(struct gc_census *census, const char *bytes, size_t size)
 	}
 }
 
-/* A list with nothing in it is left out. */
+/* Appends the record to the file, unless it has no words. */
 static void end_record(struct gc_census *census)
 {
 	struct shmgc_census_record *record = census->record;
@@ -92,7 +93,10 @@ static void begin_record(struct gc_census *census, u32 kind, u32 id,
 	census->record->address = address;
 }
 
-/* A full record is followed by another like it. */
+/*
+ * Adds a word to the record. A full record is continued in another with the same
+ * header.
+ */
 static __always_inline void put_word(struct gc_census *census, u64 word)
 {
 	struct shmgc_census_record *record = census->record;
@@ -102,7 +106,7 @@ static __always_inline void put_word(struct gc_census *census, u64 word)
 	record->words[record->nr_words++] = word;
 }
 
-/* Pads the last word with zeros. They must fit in the record. */
+/* Adds bytes, which must fit, to the record, and pads the last word with zeros. */
 static void put_bytes(struct gc_census *census, const void *bytes, size_t size)
 {
 	struct shmgc_census_record *record = census->record;
@@ -158,7 +162,7 @@ static void put_processes(struct gc_census *census)
 {
 	struct gc_heap *heap = census->heap;
 
-	/* After this, no barrier is still snooping for the view. */
+	/* After the wavefront, no barrier is still snooping for the view. */
 	gc_host_wavefront(&heap->host);
 	gc_snoop_discard(heap);
 	census->save->census = census;
@@ -233,7 +237,10 @@ static void put_edges(struct gc_census *census, struct gc_span *span,
 	}
 }
 
-/* If so, its other slots are newborn, or zero, or are about to be zeroed. */
+/*
+ * In a granted span, each slot that is not old is newborn, or zero, or about to be
+ * zeroed.
+ */
 static bool is_granted(struct gc_heap *heap, const struct gc_span *span)
 {
 	bool granted;
@@ -262,7 +269,10 @@ static void put_span(struct gc_census *census, struct gc_span *span)
 		put_edges(census, span, granted);
 }
 
-/* What the heap grows by from now on is left out, or this might never catch up. */
+/*
+ * Spans beyond the present extent are left out, or a growing heap could keep this from
+ * ending.
+ */
 static void put_spans(struct gc_census *census)
 {
 	u64 offset = 0, end = gc_extent(census->heap);
@@ -273,7 +283,7 @@ static void put_spans(struct gc_census *census)
 		put_span(census, span);
 }
 
-/* After the spans, so that none has a type that is newer than these. */
+/* The types are written after the spans, so that every span has its type listed. */
 static void put_types(struct gc_census *census)
 {
 	const struct gc_type *type;

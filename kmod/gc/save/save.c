@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Requests for a snapshot or a census. The collector serves one after each
- * collection, from that collection's view, and needs nothing of the saver meanwhile.
+ * The queue of saves. The collector serves one after each collection, from the view of
+ * that collection, and needs nothing of the saver meanwhile.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -29,6 +29,10 @@ static bool is_done(struct gc_save *save)
 	return smp_load_acquire(&save->done);
 }
 
+/*
+ * Withdraws a save whose saver has stopped waiting. If the collector has begun it, the
+ * next write fails.
+ */
 static void abandon(struct gc_heap *heap, struct gc_save *save)
 {
 	mutex_lock(&heap->roots.lock);
@@ -104,6 +108,7 @@ void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 	gc_host_yield();
 }
 
+/* Appends a name to save->names if it fits, and adds up the size that all would need. */
 static void note_name(void *arg, const char *name, u64 address)
 {
 	struct gc_save *save = arg;
@@ -137,11 +142,12 @@ static bool try_flip(struct gc_heap *heap, struct gc_save *save,
 }
 
 /*
- * A thread may publish and then store, or store and then publish. The snapshot
- * must never have the second without the first, so the names are taken and the
- * epoch is flipped in one step. Those names are all shaded, and so survive.
+ * A thread may publish and then store, or store and then publish. The snapshot must
+ * never have its later action without the earlier, so the names are copied and the
+ * epoch is flipped without dropping roots.lock. Those names are all snooped, and so
+ * their objects survive.
  *
- * Memory is found outside the lock, as the saver's cgroup may be slow to give it.
+ * Memory is allocated outside the lock, as the saver's cgroup may be slow to give it.
  */
 void gc_save_flip(struct gc_heap *heap, void (*flip)(struct gc_heap *heap))
 {

@@ -2,9 +2,9 @@
 /*
  * Cheney's copy of the last view, with the body of a snapshot as its tospace.
  *
- * The objects stay in use, so their forwarding addresses are kept beside their
- * spans. Tospace is written only once, as the scan passes. What lies between
- * the scan and the free pointer is a queue of the originals.
+ * The objects stay in use, so their forwarding addresses are kept in arrays beside
+ * their spans. Tospace is a file, and is written only once, as the scan passes. So the
+ * objects that have a place there but are not yet scanned wait in a queue.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -20,7 +20,11 @@
 
 #define BATCH_OBJECTS 254
 
-/* A large heap misses the cache at every step, so the misses are overlapped. */
+/*
+ * In a large heap every step misses the cache. So objects are prefetched this far ahead
+ * in the queue, and this many pointers wait for their forwarding addresses to be
+ * fetched.
+ */
 #define OBJECTS_AHEAD 8
 #define PENDING_MAX 32
 
@@ -30,7 +34,10 @@ struct batch {
 	struct gc_object objects[BATCH_OBJECTS];
 };
 
-/* A weak field. Whether its target is in the copy is known only at the end. */
+/*
+ * A weak reference's target, to be filled in at the end. Only then is it known whether
+ * the target is in the copy.
+ */
 struct patch {
 	struct list_head link;
 	u64 offset; /* in the file */
@@ -40,12 +47,14 @@ struct patch {
 struct copy {
 	struct gc_heap *heap;
 	struct gc_save *save;
-	struct shmgc_snapshot_summary summary; /* has the free pointer */
+	struct shmgc_snapshot_summary
+		summary; /* its object_bytes is the free pointer */
 	struct list_head queue, patches;
 	const struct gc_type *weak_type;
 	u64 *page; /* the part of the file that has yet to be written */
 	unsigned int nr_words, nr_pending;
-	u64 *pending[PENDING_MAX]; /* its pointers that are not yet forwarded */
+	u64 *pending
+		[PENDING_MAX]; /* words of @page that are not yet forwarded */
 };
 
 static_assert(sizeof(struct batch) <= 4096);
@@ -94,7 +103,10 @@ static size_t forwards_size(const struct gc_span *span)
 	return span->nr_slots * sizeof(*span->forwards);
 }
 
-/* Gives an object its place in tospace. 0 on failure. */
+/*
+ * Gives an object its place in tospace, and returns that address, or 0 if memory ran
+ * out.
+ */
 static u64 evacuate(struct copy *copy, struct gc_object object)
 {
 	struct shmgc_snapshot_summary *summary = &copy->summary;
@@ -112,8 +124,8 @@ static u64 evacuate(struct copy *copy, struct gc_object object)
 }
 
 /*
- * What a pointer becomes. Tospace has the heap's own addresses and cannot outgrow
- * them, so a value from outside the heap is never taken for a reference.
+ * Returns what a pointer becomes in the copy. Tospace has the heap's own addresses and
+ * cannot outgrow them, so a value from outside the heap is never taken for a reference.
  */
 static u64 forward(struct copy *copy, u64 value)
 {
@@ -170,7 +182,7 @@ static __always_inline void put_pointer(struct copy *copy, u64 value)
 	put_word(copy, value);
 }
 
-/* Pads the last word with zeros. */
+/* Appends bytes to the file, and pads the last word with zeros. */
 static void put_bytes(struct copy *copy, const void *bytes, size_t size)
 {
 	size_t at;
@@ -184,7 +196,10 @@ static void put_bytes(struct copy *copy, const void *bytes, size_t size)
 	}
 }
 
-/* Pointers come from the view, and other @words from the card as it is now. */
+/*
+ * Appends some @words of a card. Pointers come from the view, and other words from the
+ * card as it is now.
+ */
 static void scan_card(struct copy *copy, struct gc_span *span, u64 card,
 		      unsigned int words)
 {
@@ -206,7 +221,7 @@ static void scan_card(struct copy *copy, struct gc_span *span, u64 card,
 	}
 }
 
-/* For the weak reference that is about to be written. */
+/* Remembers the target of the weak reference that is about to be written. */
 static void add_patch(struct copy *copy, struct gc_object weak)
 {
 	struct gc_heap *heap = copy->heap;
@@ -304,7 +319,7 @@ static void put_types(struct copy *copy)
 	}
 }
 
-/* A name can be given to a slot that is being freed. That is no root. */
+/* A process can give a name to a slot that is being freed. Such a name is left out. */
 static void put_roots(struct copy *copy)
 {
 	struct gc_saved_name *saved = copy->save->names;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The collector's half of the checking mode: finding programs' mistakes in the
- * shadow, and poisoning what is freed. shmgc_abi.h describes the shadow.
+ * The collector's half of SHMGC_CHECK: finding programs' mistakes by comparing objects
+ * with their shadow, and poisoning what is freed. shmgc_abi.h describes the shadow.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -15,12 +15,16 @@
 
 struct audit {
 	struct gc_heap *heap;
-	const char *what; /* with mistake, the last that was logged */
+	const char
+		*what; /* with @mistake, the last report, not to be repeated */
 	struct shmgc_verify_args mistake;
 	unsigned int logged;
 };
 
-/* Within one element, unless the object is plain bytes or pointers. */
+/*
+ * Returns the offset to report: within one element of an array of structs, or else
+ * within the whole object.
+ */
 static u64 offset_in_type(struct gc_object object, u64 offset)
 {
 	const struct gc_shape *shape = &object.span->shape;
@@ -32,7 +36,7 @@ static u64 offset_in_type(struct gc_object object, u64 offset)
 	return offset % shape->type->size;
 }
 
-/* A type's name may hold any byte, and this goes to a terminal. */
+/* A type's name may have any byte in it, and the report goes to a terminal. */
 static void make_printable(char *text)
 {
 	for (; *text; text++)
@@ -69,7 +73,10 @@ static void report(struct audit *audit, struct gc_object object, u64 offset,
 	heap->audit.mistake_is_new = true;
 }
 
-/* A slot that was granted and never taken may still lead to the next run. */
+/*
+ * A slot that was granted and never allocated may still have the link to its region's
+ * next run in it. That is no program's write.
+ */
 static bool is_run(struct gc_heap *heap, u64 value)
 {
 	return gc_offset(heap, value >> SHMGC_RUN_SHIFT) <
@@ -104,8 +111,9 @@ static void audit_word(struct audit *audit, struct gc_object object, u64 offset,
 	if (!what || (seen & SHMGC_SHADOW_BUSY))
 		return;
 	/*
-	 * Fully ordered, and pairs with the start of a checked store. So it succeeds
-	 * only if no store overlapped the read, and the mistake is reported once.
+	 * The compare-and-swap is fully ordered, and pairs with the start of a checked
+	 * store. It succeeds only if no store overlapped the read of the value. It also
+	 * mends the shadow, so that the mistake is reported once.
 	 */
 	if (atomic64_try_cmpxchg(shadow, &seen,
 				 is_field ? shmgc_shadow_hash(value) : 0))

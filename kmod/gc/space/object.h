@@ -19,7 +19,9 @@ int gc_object_start(struct gc_heap *heap, u64 address, u64 *start);
 /* Returns a bit for each word of a card: set if the word is in an old object. */
 u8 gc_old_words(struct gc_span *span, u64 card);
 
-/* The slot that a byte of @span is in, whether or not it is allocated. */
+/*
+ * Finds the slot of @span that @offset is in, allocated or not. False if it is in none.
+ */
 static inline bool gc_slot_at(struct gc_span *span, u64 offset,
 			      struct gc_object *object)
 {
@@ -29,6 +31,7 @@ static inline bool gc_slot_at(struct gc_span *span, u64 offset,
 	return offset < span->used;
 }
 
+/* Finds the slot that @address is in, allocated or not. False if it is in none. */
 static inline bool gc_resolve(struct gc_heap *heap, u64 address,
 			      struct gc_object *object)
 {
@@ -38,7 +41,10 @@ static inline bool gc_resolve(struct gc_heap *heap, u64 address,
 	return span && gc_slot_at(span, offset, object);
 }
 
-/* Likewise, for a value read in @near, where it probably points. */
+/*
+ * Does what gc_resolve() does, but tries the span @near first. A pointer that was read
+ * in a span often points into that same span.
+ */
 static __always_inline bool gc_resolve_near(struct gc_heap *heap,
 					    struct gc_span *near, u64 address,
 					    struct gc_object *object)
@@ -47,11 +53,13 @@ static __always_inline bool gc_resolve_near(struct gc_heap *heap,
 	       gc_resolve(heap, address, object);
 }
 
+/* Returns the offset of the slot. */
 static inline u64 gc_start(struct gc_object object)
 {
 	return object.span->start + object.slot * object.span->shape.size;
 }
 
+/* Returns the slot's bit in one of its span's bitmaps. */
 static inline bool gc_test(struct gc_object object, int which)
 {
 	return test_bit(object.slot, gc_bitmap(object.span, which));
@@ -62,34 +70,41 @@ static inline bool gc_is_young(struct gc_object object)
 	return object.span->young && gc_test(object, GC_NEW);
 }
 
-/* In the last view, until its young are swept. */
+/*
+ * Says whether the slot has an object in the last view. Young objects count until
+ * swept.
+ */
 static inline bool gc_exists(struct gc_object object)
 {
 	return gc_test(object, GC_OLD) || gc_is_young(object);
 }
 
+/* Finds the object of the last view that @address is in. */
 static inline bool gc_find(struct gc_heap *heap, u64 address,
 			   struct gc_object *object)
 {
 	return gc_resolve(heap, address, object) && gc_exists(*object);
 }
 
+/* Returns the slot's byte, which is a count or a colour, as the policy has it. */
 static inline u8 *gc_count(struct gc_object object)
 {
 	return &object.span->counts[object.slot];
 }
 
+/* Says whether a counted field or a root refers to the object. */
 static inline bool gc_is_referenced(struct gc_object object)
 {
 	return *gc_count(object) || gc_test(object, GC_ROOTS);
 }
 
-/* These give a bit for each word of a card. */
+/* Returns the byte that has a bit for each word of @card: set for a counted field. */
 static inline u8 *gc_counted(const struct gc_span *span, u64 card)
 {
 	return &span->counted[card - (span->start >> SHMGC_CARD_SHIFT)];
 }
 
+/* Returns a bit for each word of @card: set for a pointer field. */
 static inline u8 gc_pointer_words(const struct gc_span *span, u64 card)
 {
 	u64 offset = (card << SHMGC_CARD_SHIFT) - span->start;
@@ -111,7 +126,10 @@ static inline struct gc_cards gc_cards_of(struct gc_object object)
 	return (struct gc_cards){ first, first + object.span->shape.size / 8 };
 }
 
-/* Steps to the next card, and returns its words that are the object's, or 0. */
+/*
+ * Steps to the object's next @card. Returns a bit for each of that card's words that is
+ * in the object, or 0 at the end.
+ */
 static __always_inline unsigned int gc_next_card(struct gc_cards *cards,
 						 u64 *card)
 {

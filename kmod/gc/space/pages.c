@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Pages for spans, lowest first, so that free space runs together and the top
- * can be given back. A page that one size has freed serves any other.
+ * The page allocator. It takes the lowest pages first, so that free space runs together
+ * and the top of the heap can be given back. A page that one size of object has freed
+ * serves any other.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -51,10 +52,13 @@ static void set_extent(struct gc_heap *heap, u64 extent)
 {
 	/* Pairs with gc_extent(). */
 	smp_store_release(&heap->space.extent, extent);
-	/* Pairs with the barrier's read, before it touches the snoop map. */
+	/*
+	 * Pairs with the barrier's read of the extent, before it touches the snoop map.
+	 */
 	smp_store_release(&heap->control->extent, extent);
 }
 
+/* Extends the side tables, and so the extent, by one chunk. */
 static int add_chunk(struct gc_heap *heap)
 {
 	const struct shmgc_layout *layout = &heap->layout;
@@ -78,6 +82,7 @@ static int add_chunk(struct gc_heap *heap)
 	return 0;
 }
 
+/* Gives back the memory of an empty chunk above the extent, and of its side tables. */
 static void drop_chunk(struct gc_heap *heap, u64 at)
 {
 	const struct shmgc_layout *layout = &heap->layout;
@@ -96,6 +101,7 @@ static void drop_chunk(struct gc_heap *heap, u64 at)
 			 min(GC_CHUNK_BYTES, layout->max_bytes - at));
 }
 
+/* Makes free pages pending. */
 static void claim(struct gc_space *space, size_t first, size_t count)
 {
 	size_t page;
@@ -107,6 +113,7 @@ static void claim(struct gc_space *space, size_t first, size_t count)
 	space->nr_pending += count;
 }
 
+/* Makes pending pages free and not cached, and lowers the hints to cover them. */
 static void unclaim(struct gc_space *space, size_t first, size_t count)
 {
 	size_t n;
@@ -210,6 +217,7 @@ int gc_pages_cache_chunk(struct gc_heap *heap)
 	return err;
 }
 
+/* Points the page table at @span, or at NULL, for each page of @pages. */
 static void set_span(struct gc_heap *heap, const struct gc_span *pages,
 		     struct gc_span *span)
 {
@@ -244,7 +252,10 @@ void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 	struct gc_space *space = &heap->space;
 	size_t first, end;
 
-	/* They hold poison, which a hole would not. */
+	/*
+	 * A checked heap's free pages have poison in them, which decommitting would
+	 * lose.
+	 */
 	if (gc_is_checked(heap))
 		return;
 	mutex_lock(&space->lock);
@@ -269,7 +280,7 @@ void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 	mutex_unlock(&space->lock);
 }
 
-/* The end of the last chunk that has a page set in @bitmap. */
+/* Returns the end of the last chunk that has a page set in @bitmap. */
 static u64 top_of(struct gc_space *space, const unsigned long *bitmap)
 {
 	size_t last = find_last_bit(bitmap, space->capacity);
@@ -292,7 +303,7 @@ void gc_pages_shrink(struct gc_heap *heap)
 	if (top == old)
 		return;
 
-	/* A barrier that read the old extent may be about to snoop up there. */
+	/* A barrier that read the old extent may be about to snoop in those chunks. */
 	gc_host_wavefront(&heap->host);
 	for (; top < old; top += GC_CHUNK_BYTES) {
 		mutex_lock(&space->lock);

@@ -10,53 +10,59 @@
 #include "gc/space/pages.h"
 #include "gc/space/type.h"
 
-/* A span's bitmaps: one for each enum gc_set, and these. */
+/* A span has a bitmap for each enum gc_set, and one for each of these. */
 enum {
-	GC_OLD = GC_NR_SETS,
-	GC_MARKED,
-	GC_NEW, /* the slots of the last grant, which writes it */
+	GC_OLD = GC_NR_SETS, /* the objects that have survived a collection */
+	GC_MARKED, /* reached by a trace, or on trial */
+	GC_NEW, /* the slots that were free when it was last granted */
 	GC_NR_BITMAPS
 };
 
 /*
- * Pages cut into equal slots. Granting a span hands out every slot that is not
- * old. Those are newborn until the epoch ends, then young until they are swept.
- * In a span that is not granted, they are free.
+ * Pages cut into equal slots. Granting a span hands out every slot that is not old.
+ * Those are newborn until the epoch ends, and then young until they are swept. In a
+ * span that is not granted, they are free.
  *
- * A field is counted if its value in the last view is in its target's count.
- * Only old objects have counted fields, and only old objects are their targets.
- * So a value that pointed at nothing when it was seen is never decremented.
+ * A field is counted if its value in the last view is in its target's count. Only old
+ * objects have counted fields, and only old objects are their targets. So a value that
+ * pointed at nothing when it was seen is never decremented.
  *
- * Only the collector frees a span once the page table has it.
+ * Once a span is in the page table, only the collector frees it. A field that names no
+ * lock is constant, or is the collector's.
  */
 struct gc_span {
-	/* Following a pointer reads these, so they are kept apart from the lock. */
-	u64 start; /* among the objects */
+	/*
+	 * Following a pointer reads this group, so it is in another cache line than
+	 * @lock.
+	 */
+	u64 start; /* its offset */
 	u64 used; /* bytes in its slots */
 	u32 inverse; /* 2^32 / size, or 0 for a large object */
-	u32 nr_words;
+	u32 nr_words; /* in each bitmap */
 	unsigned long *bitmaps; /* GC_OLD is also read to grant the span */
-	u8 *counts; /* see count.h and trace.h */
+	u8 *counts; /* a byte for each slot: see rc/count.h and trace/vcgc.h */
 	u8 *counted; /* a bit for each word, if there are pointers to count */
-	u32 nr_stuck;
+	u32 nr_stuck; /* how many counts are stuck */
 	bool has_pointers;
-	bool young;
+	bool young; /* the slots in GC_NEW are young objects */
 	bool strays; /* may have values that point into the heap, at no object */
 	bool granted; /* space.lock */
 	struct gc_class *class; /* NULL for one large object */
 	struct gc_shape shape;
 	u32 nr_pages, nr_slots;
 
-	u8 *inner; /* during a trial */
+	u8 *inner; /* inner counts, during a trial: see rc/trial.c */
 	union {
-		u8 *tally; /* during a check */
-		u64 *forwards; /* during a snapshot: see copy.c */
+		u8 *tally; /* during a verification: see verify.c */
+		u64 *forwards; /* during a snapshot: see save/snapshot.c */
 	};
-	struct list_head link; /* space.lock: in a class, or granted */
-	struct list_head shrunk;
-	struct list_head sets[GC_NR_SETS];
+	struct list_head
+		link; /* space.lock: in its class, or granted, or young */
+	struct list_head shrunk; /* work.lock: in view.shrunk, if @has_shrunk */
+	struct list_head sets[GC_NR_SETS]; /* work.lock */
 
-	spinlock_t lock; /* see crew.h */
+	spinlock_t
+		lock; /* for the bitmaps and counts, in a job: see work/job.h */
 	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	bool has_shrunk;
 	u32 nr_old; /* as of the last sweep */
@@ -77,7 +83,7 @@ void gc_spans_add_granted(struct gc_heap *heap, struct list_head *spans,
 /* Under space.lock, moves all of those to @to, and returns how many slots they gave. */
 u64 gc_spans_take_granted(struct gc_heap *heap, struct list_head *to);
 
-/* For the collector, or under space.lock. */
+/* Returns the span at @offset, or NULL. Any thread but the collector needs space.lock. */
 static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 {
 	struct gc_span **chunk;

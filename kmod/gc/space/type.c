@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Registered types, and the classes made of them. Both last as the heap does. */
+/* Registering types, and making classes of them. Neither is freed before its heap. */
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -7,7 +7,10 @@
 #include "gc/gc.h"
 #include "gc/space/type.h"
 
-/* Classes share cache lines, of which each CPU has one for each parity. */
+/*
+ * Classes come in groups whose regions share a cache line. A group has one such line
+ * for each CPU and each parity of the epoch.
+ */
 #define GROUP_CLASSES (BIT(SHMGC_BANK_SHIFT) / sizeof(struct shmgc_region))
 
 static u64 group_size(void)
@@ -20,6 +23,7 @@ u64 gc_regions_size(void)
 	return GC_CLASSES_MAX / GROUP_CLASSES * group_size();
 }
 
+/* Commits the regions of the class numbered @index, and gives their @offset. */
 static int commit_regions(struct gc_heap *heap, size_t index, u64 *offset)
 {
 	u64 group = heap->layout.regions + index / GROUP_CLASSES * group_size();
@@ -69,7 +73,7 @@ static u64 field_end(const struct shmgc_field *field)
 	return field->count ? field->offset + field->count * 8 : U64_MAX;
 }
 
-/* The first offset where only one of two layouts has a pointer, or U64_MAX. */
+/* Returns the first offset where only one of two layouts has a pointer, or U64_MAX. */
 static u64 find_clash(const struct shmgc_field *a, u32 nr_a,
 		      const struct shmgc_field *b, u32 nr_b)
 {
@@ -84,6 +88,7 @@ static u64 find_clash(const struct shmgc_field *a, u32 nr_a,
 	return nr_b ? b->offset : U64_MAX;
 }
 
+/* Compares a type with the one registered under its name, and describes that in @args. */
 static int match_type(const struct gc_type *type,
 		      const struct shmgc_field *fields,
 		      struct shmgc_type_args *args)
@@ -171,6 +176,7 @@ bool gc_type_has_finalized(struct gc_heap *heap, u64 type_id)
 	return any;
 }
 
+/* Says whether the word at @offset in a slot is a pointer field. */
 static bool is_pointer(const struct gc_shape *shape, u64 offset)
 {
 	const struct gc_type *type = shape->type;
@@ -269,7 +275,7 @@ static int find_shape(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 		return -EINVAL;
 	shape->type = type;
 	shape->size = args->size;
-	/* Where the flag makes no difference, both forms share a class. */
+	/* If the flag would not move any pointer, both forms share a class. */
 	shape->flex = (args->flags & SHMGC_ALLOC_FLEX) || !type->nr_fields ||
 		      !type->fields[type->nr_fields - 1].count;
 

@@ -70,7 +70,10 @@ static void sweep(struct gc_worker *worker, struct gc_span *span)
 	}
 }
 
-/* The view of the last epoch is of no use to a trace of this one. */
+/*
+ * A trace needs none of the ended epoch's records. It only cleans their cards' dirty
+ * bytes.
+ */
 static void discard(struct gc_worker *worker, struct gc_record *record)
 {
 	struct gc_span *span;

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Three rotating colours, after Huelsbergen and Winterbottom's VCGC as Lo,
- * Srisa-an and Chang describe it. Their epoch is a round here, and spans many of
- * ours. In a round, the marker gives what it reaches the mutator's colour, which
- * is also that of new objects. What it misses has the sweeper's in the next. No
- * live object has that colour, so the two need not wait for each other.
+ * Three rotating colours, after Huelsbergen and Winterbottom's VCGC as Lo, Srisa-an and
+ * Chang describe it. Their epoch is a "round" here, and spans many of our epochs. In a
+ * round, the marker gives what it reaches the mutator's colour, which is also that of
+ * new objects. What it misses has the sweeper's colour in the next round. No live
+ * object has that colour, so the marker and the sweeper need not wait for each other.
  *
- * Each collection shades its roots and the values that have been stored. Those
- * are the rescan set, and keep the marker from missing what moves behind it.
+ * Each collection makes grey its roots and the pointers that have been stored. Those
+ * are the rescan set, and keep the marker from missing an object whose pointer moves
+ * into one that is already scanned.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -23,7 +24,6 @@
 
 #define MARK_BYTES_PER_CHUNK (256 << 10)
 
-/* Returns false for a free slot, and for an object that is as good as swept. */
 static __always_inline bool make_grey(struct gc_worker *worker,
 				      struct gc_object object)
 {
@@ -78,7 +78,10 @@ static void begin_round(struct gc_heap *heap)
 	gc_weak_visit(heap, make_root_grey);
 }
 
-/* Garbage lasts for two rounds, so they come twice as often as other traces. */
+/*
+ * Garbage lasts for two rounds, so a round is due after half the growth that other
+ * traces wait for.
+ */
 void gc_vcgc_collect(struct gc_heap *heap, bool full)
 {
 	struct gc_vcgc *vcgc = &heap->vcgc;
@@ -124,7 +127,10 @@ static bool sweeper(struct gc_worker *worker)
 	return gc_walk_chunk(worker, sweep_span);
 }
 
-/* Each worker takes turns at both, so that neither waits when it is alone. */
+/*
+ * Each worker alternates between sweeping and marking, so that a lone one advances
+ * both.
+ */
 static void mark_and_sweep(struct gc_worker *worker)
 {
 	bool more;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Counting only the young. Their references come from logged cards and from each
- * other, and the counts last for one collection. One that reaches the limit
- * sticks. Its object is promoted, as dead cycles are, and left to a trace.
+ * Counting only the young. Their references come from logged cards and from each other,
+ * and the counts last for one collection. A count that reaches the limit sticks. Its
+ * object is promoted, as are dead cycles, and left to a trace.
  */
 #include "gc/base/state.h"
 #include "gc/space/object.h"
@@ -27,7 +27,10 @@ static __always_inline bool increment(struct gc_worker *worker,
 	return true;
 }
 
-/* Its field may be in an object that the marker has passed. */
+/*
+ * Counts a pointer that was stored in this view. Under mcgc, an old target is made
+ * grey, since the field may be in an object that the marker has already scanned.
+ */
 static __always_inline bool count_new_value(struct gc_worker *worker,
 					    struct gc_object target)
 {
@@ -36,7 +39,10 @@ static __always_inline bool count_new_value(struct gc_worker *worker,
 	return increment(worker, target);
 }
 
-/* A value that has not changed can point at the young only if it was a stray. */
+/*
+ * Counts a logged card's pointers to the young. An unchanged one can be such a pointer
+ * only if it was a stray, which pointed at a free slot that has since been allocated.
+ */
 static void count_card(struct gc_worker *worker, struct gc_record *record)
 {
 	struct gc_span *span;
@@ -73,9 +79,12 @@ void gc_count_young(struct gc_heap *heap, u8 limit)
 	gc_run_on_young(heap, count_span);
 }
 
-/* A slot that is no longer new is free once its span is swept. */
-static __always_inline void free_if_unheld(struct gc_worker *worker,
-					   struct gc_object object)
+/*
+ * Frees a young object that nothing refers to, by taking it out of GC_NEW, and queues
+ * it so that its children are decremented.
+ */
+static __always_inline void free_if_unreferenced(struct gc_worker *worker,
+						 struct gc_object object)
 {
 	gc_lock_span(worker, object.span);
 	if (gc_is_referenced(object) ||
@@ -94,7 +103,7 @@ static __always_inline bool decrement(struct gc_worker *worker,
 		return true;
 	gc_lock_span(worker, target.span);
 	if (*count && *count < worker->heap->young.count_limit && !--*count)
-		free_if_unheld(worker, target);
+		free_if_unreferenced(worker, target);
 	return true;
 }
 
@@ -104,14 +113,14 @@ static __always_inline void release(struct gc_worker *worker,
 	gc_visit_fields(worker, object, decrement);
 }
 
-static void free_unheld(struct gc_worker *worker)
+static void free_unreferenced(struct gc_worker *worker)
 {
-	gc_release_young(worker, free_if_unheld, release);
+	gc_release_young(worker, free_if_unreferenced, release);
 }
 
 void gc_free_young(struct gc_heap *heap)
 {
-	gc_run_young_release(heap, free_unheld);
+	gc_run_young_release(heap, free_unreferenced);
 }
 
 static __always_inline void promote(struct gc_worker *worker,

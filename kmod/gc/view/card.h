@@ -20,23 +20,24 @@
 void gc_view_clean(struct gc_heap *heap, const struct gc_span *span);
 
 /*
- * Clears a mark that the ended epoch left, before its value comes round again. A
- * writer may be setting this epoch's mark, which must not be lost. Each mark is
- * one bit, so one atomic operation does that, and for seven other cards too.
+ * Clears a dirty byte that the ended epoch left, before the epoch after this one uses
+ * the same value. A writer may be setting the byte to this epoch's value just now, and
+ * that must not be lost. Each of the two values is a single bit, so an atomic AND does
+ * it, and cleans the seven other cards in the same word too.
  */
 static inline void gc_view_clean_card(struct gc_heap *heap, u64 card)
 {
 	u64 stale = SHMGC_DIRTY(heap->epoch - 1) * (U64_MAX / U8_MAX);
-	atomic64_t *marks = (atomic64_t *)gc_dirty_byte(heap,
+	atomic64_t *dirty = (atomic64_t *)gc_dirty_byte(heap,
 							round_down(card, 8));
 
-	if (atomic64_read(marks) & stale)
-		atomic64_andnot(stale, marks);
+	if (atomic64_read(dirty) & stale)
+		atomic64_andnot(stale, dirty);
 }
 
 /*
- * Reads some @fields of a card of some span as the last view has them. That is
- * good until the next view is taken. May sleep.
+ * Reads into @words the @fields of a card in a span, as the last view has them. It may
+ * drop the worker's span lock and sleep.
  */
 static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
 					 unsigned int fields, u64 *words)
@@ -46,9 +47,11 @@ static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
 
 	for (; fields; fields &= fields - 1)
 		words[__ffs(fields)] = READ_ONCE(now[__ffs(fields)]);
-	/* Pairs with the barrier's order: the mark, and then the field. */
+	/*
+	 * Pairs with the barrier, which sets the dirty byte before it writes the field.
+	 */
 	smp_rmb();
-	/* Pairs with its order of the ring's head, and then the mark. */
+	/* Pairs with the barrier, which advances the ring's head before that. */
 	if (unlikely(smp_load_acquire(gc_dirty_byte(heap, card)) ==
 		     SHMGC_DIRTY(heap->epoch))) {
 		gc_unlock_span(worker);

@@ -11,10 +11,17 @@
 #include "gc/view/log.h"
 #include "gc/work/job.h"
 
-/* Is given any slot, and returns false if that holds no object. */
+/*
+ * Is called on the slot that a pointer leads to. It returns false if no object is
+ * there.
+ */
 typedef bool gc_target_fn(struct gc_worker *worker, struct gc_object target);
 
-/* Calls @fn on what some @fields point at, and returns those that it accepts. */
+/*
+ * Calls @fn on the slots that some @fields of a card's @words point at, and returns the
+ * fields that it accepts. A value that points into the heap at no object is a stray,
+ * and @span, which the card is in, is flagged as having one.
+ */
 static __always_inline unsigned int gc_visit_values(struct gc_worker *worker,
 						    struct gc_span *span,
 						    unsigned int fields,
@@ -99,7 +106,7 @@ static __always_inline void gc_visit_children(struct gc_worker *worker,
 	}
 }
 
-/* The words of a card that are not what its record has. */
+/* Returns a bit for each word of a card that differs between its record and @now. */
 static inline unsigned int gc_changed_words(const struct gc_record *record,
 					    const u64 *now)
 {
@@ -111,8 +118,8 @@ static inline unsigned int gc_changed_words(const struct gc_record *record,
 }
 
 /*
- * Cleans the mark of a record's card. Returns the card's pointer fields that are
- * in old objects, and its @span if there are any.
+ * Cleans the dirty byte of a record's card. Returns the card's pointer fields that are
+ * in old objects, and gives its @span if there are any.
  */
 static inline unsigned int gc_open_record(struct gc_worker *worker,
 					  const struct gc_record *record,

@@ -17,9 +17,12 @@
 #include "gc/work/job.h"
 
 #define BATCH_RECORDS 50
-/* Each log may have a batch that is part full, and the room is rounded down. */
+/*
+ * Spare batches beyond what the room needs: either log may have one that is part full,
+ * and batches_for() rounds down.
+ */
 #define SLACK_BATCHES 4
-/* A heap gets these, and one ring, even at its creator's limit. */
+/* A heap gets so many batches, and one ring, even past its creator's memory limit. */
 #define LEAST_BATCHES (2 * SLACK_BATCHES)
 #define RETRY_NS (100 * NSEC_PER_MSEC)
 
@@ -32,7 +35,10 @@ struct gc_batch {
 static_assert(sizeof(struct gc_batch) <= 4096);
 static_assert(!(sizeof(struct shmgc_ring) % PAGE_SIZE));
 
-/* The collector's own copy of a ring's state. */
+/*
+ * The collector's own copy of a ring's state, which no process can spoil. rings.lock
+ * covers it.
+ */
 struct gc_ring {
 	u64 tail, limit;
 	bool committed;
@@ -81,7 +87,11 @@ static u64 read_header(struct gc_heap *heap, u64 cpu, unsigned int slot)
 	return READ_ONCE(*header);
 }
 
-/* Records of a card may differ. The first is the one that counts, for good. */
+/*
+ * Copies one record from a ring to the log of its epoch. Racing writers may each log
+ * the same card, with different words. The first record to be drained is the one that
+ * is used, and it is never replaced.
+ */
 static void take_record(struct gc_heap *heap, u64 cpu, unsigned int slot)
 {
 	u64 ring = ring_offset(heap, cpu);
@@ -136,6 +146,7 @@ static void free_spares(struct gc_heap *heap, size_t keep)
 	}
 }
 
+/* Lets processes write as many more records in a ring as there are spare batches for. */
 static void give_room(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_rings *rings = &heap->rings;
@@ -148,11 +159,17 @@ static void give_room(struct gc_heap *heap, u64 cpu)
 	rings->room += more;
 	ring->limit += more;
 	ring->open = true;
-	/* Pairs with the barrier's read: the slots are no longer being read. */
+	/*
+	 * Pairs with the barrier's read of the limit: the drain has finished with these
+	 * slots.
+	 */
 	smp_store_release(&ring_state(heap, cpu)->limit, ring->limit);
 }
 
-/* Overlaps the cache misses of a drain. */
+/*
+ * Prefetches the hash chains that a drain will search, so that their cache misses
+ * overlap.
+ */
 static void prefetch_records(struct gc_heap *heap, u64 cpu, u64 first,
 			     u64 count)
 {
@@ -176,6 +193,10 @@ static void note_log_sizes(struct gc_heap *heap)
 					 sizeof(struct gc_record));
 }
 
+/*
+ * Moves a ring's records to the logs. A process writes the head, so it is not trusted
+ * beyond the limit.
+ */
 static void drain(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
@@ -188,7 +209,7 @@ static void drain(struct gc_heap *heap, u64 cpu)
 	prefetch_records(heap, cpu, ring->tail, count);
 	while (count--) {
 		take_record(heap, cpu, ring->tail++ % SHMGC_RING_RECORDS);
-		/* A writer chooses the cards, and so how long their chains are. */
+		/* A writer chooses the cards, and so can make the hash chains long. */
 		if (!(count % 64))
 			gc_host_yield();
 	}
@@ -248,7 +269,10 @@ static bool try_make_room(struct gc_heap *heap, u64 cpu)
 	return made;
 }
 
-/* Returns whether @cpu has a ring now. */
+/*
+ * Gives @cpu a ring, and the heap LEAST_BATCHES, even past the creator's memory limit.
+ * Returns whether @cpu now has a ring.
+ */
 static bool commit_past_limit(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
@@ -264,8 +288,12 @@ static bool commit_past_limit(struct gc_heap *heap, u64 cpu)
 	return ring->committed;
 }
 
-/* No writer is in any ring. With @repay, one of them is freed too. */
-static void recall_room(struct gc_heap *heap, u64 taker, bool repay)
+/*
+ * Takes back the unused room of every ring but @taker's. They are all closed, and a
+ * wavefront has passed. With @decommit_one, it also frees one ring, to make up for the
+ * one that @taker got past the limit.
+ */
+static void recall_room(struct gc_heap *heap, u64 taker, bool decommit_one)
 {
 	u64 i;
 
@@ -278,26 +306,28 @@ static void recall_room(struct gc_heap *heap, u64 taker, bool repay)
 		drain(heap, cpu);
 		heap->rings.room -= ring->limit - ring->tail;
 		ring->limit = ring->tail;
-		if (repay)
+		if (decommit_one)
 			decommit_ring(heap, cpu);
-		repay = false;
+		decommit_one = false;
 	}
 }
 
 /*
- * Memory may never come free, as dropping data takes stores. So the CPUs take turns
- * with the rings and the batches that the heap has. The lock is not held over the
- * wavefront, which can wait long for CPU hotplug.
+ * Makes room in @cpu's ring by taking it from the other rings. Waiting for memory is
+ * not enough: a program frees data by storing to fields, which needs a ring, so none
+ * may ever come free.
+ *
+ * The lock is dropped for the wavefront, which can wait long for CPU hotplug.
  */
 static bool take_from_others(struct gc_heap *heap, u64 cpu)
 {
 	struct gc_rings *rings = &heap->rings;
-	bool repay, recall, taken;
+	bool decommit_one, recall, taken;
 
 	mutex_lock(&rings->lock);
-	repay = !rings->cpus[cpu].committed && rings->nr_committed;
+	decommit_one = !rings->cpus[cpu].committed && rings->nr_committed;
 	recall = !rings->recalling && commit_past_limit(heap, cpu) &&
-		 (repay || rings->room);
+		 (decommit_one || rings->room);
 	rings->recalling |= recall;
 	mutex_unlock(&rings->lock);
 	if (!recall)
@@ -308,7 +338,7 @@ static bool take_from_others(struct gc_heap *heap, u64 cpu)
 	gc_host_wavefront(&heap->host);
 
 	mutex_lock(&rings->lock);
-	recall_room(heap, cpu, repay);
+	recall_room(heap, cpu, decommit_one);
 	rings->recalling = false;
 	drain(heap, cpu);
 	taken = has_room(&rings->cpus[cpu]);
@@ -316,7 +346,10 @@ static bool take_from_others(struct gc_heap *heap, u64 cpu)
 	return taken;
 }
 
-/* A failing allocation is slow, and holds a lock that the collector needs. */
+/*
+ * Schedules a full collection and sleeps. Retrying at once would starve the collector,
+ * since an allocation is slow to fail, and holds rings.lock meanwhile.
+ */
 static int wait_to_retry(struct gc_heap *heap)
 {
 	u64 epochs = READ_ONCE(heap->stats.epochs);
@@ -327,7 +360,10 @@ static int wait_to_retry(struct gc_heap *heap)
 	return gc_host_pause();
 }
 
-/* Out of memory. A collection frees a log, if nothing else. */
+/*
+ * Waits until @cpu's ring has room, when memory has run out. Even a collection that
+ * frees no object gives back a log's batches.
+ */
 static int await_room(struct gc_heap *heap, u64 cpu)
 {
 	u64 start = gc_host_now();
@@ -353,7 +389,10 @@ int gc_ring_overflow(struct gc_heap *heap, u64 cpu)
 	return err;
 }
 
-/* Cards are logged in no order, so each would otherwise cost cache misses in turn. */
+/*
+ * Cards are logged in no order, so without prefetching each would wait for its own
+ * cache misses.
+ */
 static void prefetch_card(struct gc_heap *heap, u64 card)
 {
 	struct gc_span *span = gc_span_at(heap, card << SHMGC_CARD_SHIFT);
@@ -400,9 +439,10 @@ void gc_run_on_log(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn)
 }
 
 /*
- * A record may be in the log while its card looks clean: its writer died before
- * the mark, or a writer of the last epoch overwrote the mark. gc_view_read()
- * must find such a record, as it may differ from the card.
+ * Sets the dirty byte of each card that this epoch has logged so far. A record may be
+ * in the log while its card looks clean: its writer died before setting the byte, or a
+ * writer of the last epoch overwrote the byte. gc_view_read() must find such a record,
+ * as it may differ from the card.
  */
 static void reinforce(struct gc_heap *heap, const struct gc_batch *batch)
 {
@@ -418,7 +458,6 @@ static void reinforce(struct gc_heap *heap, const struct gc_batch *batch)
 	gc_host_yield();
 }
 
-/* Moves the last epoch's log to the view, and reinforces this epoch's. */
 void gc_log_close(struct gc_heap *heap)
 {
 	struct gc_rings *rings = &heap->rings;
@@ -453,7 +492,10 @@ bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words)
 	return node;
 }
 
-/* One batch at a time, so that a writer with a full ring does not wait long. */
+/*
+ * The lock is taken for one batch at a time, so that a writer with a full ring does not
+ * wait long.
+ */
 void gc_log_release(struct gc_heap *heap, struct gc_log *log)
 {
 	struct gc_rings *rings = &heap->rings;
@@ -462,7 +504,7 @@ void gc_log_release(struct gc_heap *heap, struct gc_log *log)
 		mutex_lock(&rings->lock);
 		list_move(log->batches.next, &rings->spare);
 		rings->nr_spare++;
-		/* Keep enough for rings that ran dry for lack of memory. */
+		/* Keep enough spares to fill every ring, even those now short of room. */
 		free_spares(heap, batches_for(rings->nr_committed *
 					      SHMGC_RING_RECORDS));
 		mutex_unlock(&rings->lock);

@@ -28,7 +28,10 @@ bool gc_rings_close(struct gc_heap *heap);
 
 /* Drains the rings, and moves the log of the epoch that has ended to heap->view.log. */
 void gc_log_close(struct gc_heap *heap);
-/* Copies out what a card had before this epoch first wrote it. False if it has no record. */
+/*
+ * Copies out what a card had before this epoch first wrote it. False if it has no
+ * record.
+ */
 bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words);
 /* Runs a job that calls @fn on each record of a closed log. */
 void gc_run_on_log(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The snoop map. While a view is being taken, the barrier sets the bit of each
- * value that it stores, and the collector the bit of every other root.
+ * The snoop map has a bit for each granule. While a view is being taken, the barrier
+ * sets the bit of each pointer that it stores, and the collector sets those of all
+ * other roots. A summary byte for each 32 KiB of objects says where to look.
  */
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -35,7 +36,10 @@ void gc_snoop(struct gc_heap *heap, u64 address)
 	WRITE_ONCE(*summary(heap, offset), 1);
 }
 
-/* A barrier that is under way when snooping ends may leave a bit behind. */
+/*
+ * A barrier that is under way when snooping ends may leave a bit behind, which would
+ * keep its object through the next view. A full collection must not have that.
+ */
 void gc_snoop_clear(struct gc_heap *heap)
 {
 	u64 offset;
@@ -83,8 +87,8 @@ static void harvest_chunk(struct gc_heap *heap, u64 chunk,
 }
 
 /*
- * Calls @fn on each shaded address, and clears it. Every bit that matters was
- * set before its thread was scanned, so one that races with this may be lost.
+ * Every bit that matters was set before its thread was scanned, so one that a barrier
+ * sets while this runs may safely be lost.
  */
 void gc_snoop_harvest(struct gc_heap *heap,
 		      void (*fn)(struct gc_heap *heap, u64 address))
@@ -101,7 +105,6 @@ static void ignore(struct gc_heap *heap, u64 address)
 {
 }
 
-/* For what was shaded outside a view. */
 void gc_snoop_discard(struct gc_heap *heap)
 {
 	gc_snoop_harvest(heap, ignore);

@@ -49,7 +49,10 @@ void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
 	smp_store_release(old, *old & ~bits);
 }
 
-/* The totals follow the bitmaps a span at a time, not an object at a time. */
+/*
+ * Updates the totals from a span's bitmap, which is cheaper than doing so for each
+ * object.
+ */
 static void recount(struct gc_heap *heap, struct gc_span *span)
 {
 	s64 growth = gc_span_recount(heap, span);
@@ -65,7 +68,7 @@ static void remove_span(struct gc_heap *heap, struct gc_span *span)
 {
 	int set;
 
-	/* Only a bad writer can get a free slot into a set. */
+	/* Only a writer that breaks the protocol can have left a free slot in a set. */
 	for (set = 0; set < GC_NR_SETS; set++)
 		if (span->set_words[set])
 			gc_set_unlink(heap, set, span);
@@ -89,7 +92,10 @@ static void file_span(struct gc_heap *heap, struct gc_span *span)
 					      &span->class->tight);
 }
 
-/* Young objects that were not promoted are free as soon as their span is filed. */
+/*
+ * A young object that was not promoted has no bit in GC_OLD, and so is free as soon as
+ * its span is filed.
+ */
 static void sweep_young(struct gc_heap *heap)
 {
 	struct gc_span *span, *next;
@@ -97,7 +103,10 @@ static void sweep_young(struct gc_heap *heap)
 	list_for_each_entry_safe(span, next, &heap->view.young, link) {
 		span->young = false;
 		recount(heap, span);
-		/* An empty span's marks are all set when its pages are reused. */
+		/*
+		 * An empty span needs no cleaning: a refill sets all its dirty bytes
+		 * anew.
+		 */
 		if (span->nr_old && span->has_pointers)
 			gc_view_clean(heap, span);
 		if (gc_is_checked(heap))
@@ -111,7 +120,10 @@ static void sweep_young(struct gc_heap *heap)
 	heap->view.allocated += heap->view.young_objects;
 }
 
-/* One that is granted waits until it is swept as young. */
+/*
+ * Poisons a span's free slots, having taken it off its class's list so that no refill
+ * gets it meanwhile. A span that is granted is poisoned later, as a young one.
+ */
 static void poison_old(struct gc_heap *heap, struct gc_span *span)
 {
 	bool granted;
@@ -141,7 +153,10 @@ void gc_sweep_old(struct gc_heap *heap)
 		gc_step(heap);
 	}
 	gc_stat_set(&stats->live_bytes, heap->space.old_bytes);
-	/* A slot that was never used can be old for a while. */
+	/*
+	 * A slot that was never allocated can be old for a while, so this difference
+	 * can fall. The statistic must not.
+	 */
 	if (heap->view.allocated >
 	    heap->space.old_objects + stats->objects_freed)
 		gc_stat_set(&stats->objects_freed,

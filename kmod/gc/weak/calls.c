@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The requests that make and read weak. None waits for the collector but for memory. */
+/*
+ * The requests that make and read weak entries. None waits for the collector, unless
+ * memory has run out.
+ */
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
@@ -21,7 +24,10 @@ static struct gc_weak_entry *find_entry(struct gc_heap *heap, u64 key)
 	return node ? container_of(node, struct gc_weak_entry, node) : NULL;
 }
 
-/* A view that is open knows nothing of it, and may not have scanned the caller. */
+/*
+ * Adds an entry. A view that is being taken does not have it, and may scan the caller
+ * only after it has dropped both ends, so the ends are snooped.
+ */
 static void insert_entry(struct gc_heap *heap, struct gc_weak_entry *entry)
 {
 	struct gc_weak *weak = &heap->weak;
@@ -42,7 +48,7 @@ static int add_entry(struct gc_heap *heap, const struct gc_weak_entry *model)
 	bool exists;
 	int err;
 
-	/* Dead weak may have taken it all. */
+	/* The entries of dead objects may be what has used up the memory. */
 	if (!entry) {
 		err = gc_collect(heap, GC_FULL);
 		if (err)
@@ -82,7 +88,10 @@ int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args)
 	return add_entry(heap, &entry);
 }
 
-/* Says whether a reader may have the target, and if so makes a phase spare it. */
+/*
+ * Says whether a reader may have the target. If so, reference processing will not clear
+ * it.
+ */
 static bool may_read(struct gc_heap *heap, struct gc_weak_entry *entry)
 {
 	struct gc_weak *weak = &heap->weak;
@@ -134,7 +143,10 @@ int gc_final_add(struct gc_heap *heap, const struct shmgc_final_args *args)
 	return err == -EEXIST ? 0 : err;
 }
 
-/* The entry keeps the object until the next view, which finds the temp or the caller. */
+/*
+ * The entry keeps a popped object until the next view. That view finds the temporary
+ * root, or the object on the stack of the caller.
+ */
 int gc_final_pop(struct gc_heap *heap, struct shmgc_final_args *args,
 		 struct gc_temp_root *temp)
 {

@@ -9,7 +9,10 @@
 
 /* Says whether objects of this type are weak references. */
 bool gc_type_is_weak(const struct gc_type *type);
-/* Returns the target of the weak reference at @weak, or 0. Only the collector may call it. */
+/*
+ * Returns the target of the weak reference at @weak, or 0. Only the collector may call
+ * it.
+ */
 u64 gc_weak_target(struct gc_heap *heap, u64 weak);
 
 /*

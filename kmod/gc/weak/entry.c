@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Keeping the policy in step with the weak. Those that it knows change only at a
- * view, and a collection that is not full touches only the ones that do.
+ * Keeping the policy in step with the weak entries. The entries that it knows change
+ * only at a view, and a collection that is not full touches only those that were added
+ * or ended.
  */
 #include "gc/base/state.h"
 #include "gc/base/table.h"
@@ -43,8 +44,9 @@ void gc_weak_destroy(struct gc_heap *heap)
 }
 
 /*
- * Between the start of snooping and the flip. So an arriving entry has no newborn
- * end, and the ends of a later one are shaded or are held by a scanned thread.
+ * This runs between the start of snooping and the flip of the epoch. So an entry that
+ * arrives in this view has no end that is newer than the view. The ends of an entry
+ * that is added later are snooped, or are found by a thread's scan.
  */
 void gc_weak_begin_view(struct gc_heap *heap, bool full)
 {
@@ -84,7 +86,10 @@ void gc_weak_entry_cut(struct gc_heap *heap, struct gc_weak_entry *entry)
 	list_move_tail(&entry->link, &heap->weak.cut);
 }
 
-/* Only a process that passed an address which it did not temp can fail this. */
+/*
+ * Says whether the ends of an entry are objects. Only a process that passed an address
+ * which it was not keeping alive can make this false.
+ */
 static bool is_sound(struct gc_heap *heap, const struct gc_weak_entry *entry)
 {
 	struct gc_object object;
@@ -158,7 +163,10 @@ void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn)
 		visit_ends(heap, entry, fn);
 }
 
-/* A entry takes several times the memory of the weak reference that it serves. */
+/*
+ * Says whether the entries have doubled, and use much memory. The growth of the heap
+ * does not show that: an entry is several times the size of its weak reference.
+ */
 static bool have_multiplied(struct gc_heap *heap)
 {
 	u64 room = max(heap->pacer.budget, heap->space.old_bytes / 2);

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A phase: one mark of the view that has just been taken, from every root but
- * the weak. It clears the weak references to what it misses, and queues the
- * registered objects among that.
+ * Reference processing: one mark of the view that has just been taken, from every root
+ * but the weak entries. It clears the weak references to what it does not reach, and
+ * queues the registered objects that it does not reach for finalization.
  *
- * A full collection begins only while no trace or trial has work in hand. So the
- * grey set is free, and GC_WORK can temp the marks without disturbing theirs.
+ * A full collection begins only while no trace or trial is using the grey set. So that
+ * set is free, and GC_WORK can record what is reached without disturbing a trial's mark
+ * bits.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -46,7 +47,7 @@ static void reach_address(struct gc_heap *heap, u64 address)
 		reach(&heap->work.leader, object);
 }
 
-/* Leaves it in the snoop map, for the policy. */
+/* Harvesting clears a root from the snoop map, so this snoops it again for the policy. */
 static void reach_root(struct gc_heap *heap, u64 address)
 {
 	reach_address(heap, address);
@@ -69,6 +70,7 @@ bool gc_was_reached(struct gc_heap *heap, u64 address)
 	       gc_test(object, GC_REACHED);
 }
 
+/* An object in a finalization queue is a root, since a process may yet pop it. */
 static void mark_from_queues(struct gc_heap *heap)
 {
 	struct gc_weak_entry *entry;
@@ -82,8 +84,9 @@ static void mark_from_queues(struct gc_heap *heap)
 }
 
 /*
- * Moves a entry that was read to @spared, where it cannot be rescued again. If there
- * is none, the marks cover all that any thread can reach, and become the verdict.
+ * Moves an entry that was read during marking to @spared, where it cannot be rescued
+ * again. If there is none, all that any thread can reach has been marked, and clearing
+ * begins.
  */
 static struct gc_weak_entry *next_rescued(struct gc_heap *heap,
 					  struct list_head *spared)
@@ -102,6 +105,7 @@ static struct gc_weak_entry *next_rescued(struct gc_heap *heap,
 	return entry;
 }
 
+/* Marks from the targets that processes have read through weak references meanwhile. */
 static void mark_from_reads(struct gc_heap *heap)
 {
 	struct gc_weak_entry *entry, *next;
@@ -113,14 +117,14 @@ static void mark_from_reads(struct gc_heap *heap)
 			gc_run_on_set(heap, GC_GREY, trace);
 		gc_step(heap);
 	}
-	/* Readers leave these links alone from now on. */
+	/* The phase is GC_WEAK_CLEARING, in which no reader uses these links. */
 	list_for_each_entry_safe(entry, next, &spared, pending) {
 		INIT_LIST_HEAD(&entry->pending);
 		gc_step(heap);
 	}
 }
 
-/* Readers already see them as cleared. */
+/* Ends the weak references whose targets were not reached, which already read as NULL. */
 static void clear_weak(struct gc_heap *heap)
 {
 	struct gc_weak_entry *entry, *next;
@@ -150,7 +154,10 @@ static void enqueue(struct gc_heap *heap, struct gc_weak_entry *entry)
 		gc_watches_finalized(heap, type->by_id.key);
 }
 
-/* Returns false if there were none. */
+/*
+ * Queues the registered objects that were not reached. Returns false if there were
+ * none.
+ */
 static bool enqueue_dead(struct gc_heap *heap)
 {
 	struct gc_weak_entry *entry;
@@ -167,7 +174,7 @@ static bool enqueue_dead(struct gc_heap *heap)
 	return any;
 }
 
-/* These are weak references that are themselves dead. */
+/* Ends the entries of weak references that are themselves dead. */
 static void cut_unreached(struct gc_heap *heap)
 {
 	struct gc_weak_entry *entry, *next;

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Sharing a job. A worker that has work to spare posts a call, and the host wakes
- * a helper, which works until it finds nothing to take and then leaves. So only
- * the leader ever waits, and only for helpers that have come.
+ * Running a job on several CPUs. A worker that has work to spare posts a call for help,
+ * and the host wakes a helper, which works until it finds nothing to take and then
+ * leaves. So only the leader ever waits, and only for helpers that have joined.
  *
- * Helpers answer the calls of all heaps in order, and give way to one after a
- * stint. Each heap has its own leader, so it never depends on them.
+ * Helpers answer the calls of all heaps in order. One that has worked for a time slice
+ * leaves if another call is waiting. Each heap has its own leader, so no heap depends
+ * on getting a helper.
  */
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
@@ -17,14 +18,23 @@
 #include "gc/work/job.h"
 #include "gc/work/set.h"
 
-/* A call costs tens of microseconds. This many ticks take a few hundred. */
+/*
+ * A worker's back-off is the ticks that it does between two calls for help. A call
+ * costs tens of microseconds, and the least back-off takes a few hundred.
+ */
 #define MIN_BACKOFF 16384ULL
 #define MAX_BACKOFF (64 * MIN_BACKOFF)
-/* More than a young collection takes, which is about to free pages anyway. */
+/*
+ * After so many ticks, a leader also precommits pages. A young collection takes fewer,
+ * and is about to free pages anyway.
+ */
 #define LONG_JOB_TICKS (1 << 21)
 #define TIME_SLICE_NS (4 * NSEC_PER_MSEC)
 
-/* None of these is in a heap, which may be gone once its last helper has left. */
+/*
+ * The lock, the queue of calls and the wait queue are global. A helper still uses them
+ * as it leaves a job, by which time the heap may have been freed.
+ */
 static DEFINE_MUTEX(workers_lock);
 static LIST_HEAD(calls);
 static DECLARE_WAIT_QUEUE_HEAD(idle_leaders);
@@ -48,7 +58,10 @@ int gc_set_max_workers(struct gc_heap *heap, unsigned int count)
 	return 0;
 }
 
-/* Sparse cannot follow a lock that is kept from one call to the next. */
+/*
+ * The annotations are for sparse, which cannot follow a lock that is held between
+ * calls.
+ */
 void gc_switch_span(struct gc_worker *worker, struct gc_span *span)
 {
 	if (worker->locked) {
@@ -62,7 +75,6 @@ void gc_switch_span(struct gc_worker *worker, struct gc_span *span)
 	}
 }
 
-/* Hands out each entry of the job's list once. */
 struct list_head *gc_next_entry(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
@@ -90,7 +102,6 @@ static u64 next_chunk(struct gc_worker *worker)
 	return chunk;
 }
 
-/* Calls @fn on the spans that start in the walk's next chunk, if there is one. */
 bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn)
 {
 	u64 chunk = worker->leaving ? GC_WALKED : next_chunk(worker);
@@ -112,7 +123,7 @@ bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn)
 	return true;
 }
 
-/* Whether there is work that any worker could take. */
+/* Says whether the job has work that any worker could take. */
 static bool has_work(struct gc_job *job)
 {
 	return (job->set != GC_NO_SET && !gc_set_empty(job->heap, job->set)) ||
@@ -122,7 +133,11 @@ static bool has_work(struct gc_job *job)
 	       (job->walk && READ_ONCE(*job->walk) != GC_WALKED);
 }
 
-/* The bottom of a stack is nearest to the roots, and so leads to the most work. */
+/*
+ * Moves @count objects from a worker's stack to the job's set, where others can take
+ * them. They come from the bottom, which is nearest to the roots and so leads to the
+ * most work.
+ */
 static void spill(struct gc_worker *worker, unsigned int count)
 {
 	unsigned int i;
@@ -135,6 +150,7 @@ static void spill(struct gc_worker *worker, unsigned int count)
 	gc_unlock_span(worker);
 }
 
+/* Says whether max_workers allows the job another helper. */
 static bool has_room(struct gc_job *job)
 {
 	return READ_ONCE(job->helpers) + 1 <
@@ -172,6 +188,7 @@ static bool should_call(struct gc_worker *worker)
 	       gc_is_behind(worker->heap);
 }
 
+/* Says whether a job that is a slice has scanned its quota, while other work waits. */
 static bool should_pause(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
@@ -212,7 +229,10 @@ void gc_worker_poll(struct gc_worker *worker)
 		call_for_help(worker);
 }
 
-/* Leaves what it has not done to others, and returns the ticks that it took. */
+/*
+ * Works on the job until it runs out or must leave, and returns the ticks that this
+ * took. What is still on its stack goes back to the set.
+ */
 static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 {
 	/* NOLINTNEXTLINE(*NullDereference): it takes a list in the heap for NULL. */
@@ -230,7 +250,10 @@ static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 	return worker->ticks;
 }
 
-/* Calls that bring little, as along a list, become rare. */
+/*
+ * Doubles the back-off when a worker found little to do, as along a linked list, where
+ * the work cannot be divided. Otherwise resets it.
+ */
 static void adapt_backoff(struct gc_job *job, u64 ticks)
 {
 	lockdep_assert_held(&workers_lock);
@@ -339,7 +362,6 @@ void gc_run_on_spans(struct gc_heap *heap, gc_span_fn *fn)
 	gc_run_job(heap, &job);
 }
 
-/* For a @work that calls gc_release_young(). */
 void gc_run_young_release(struct gc_heap *heap, gc_work_fn *work)
 {
 	struct gc_job job = {

@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Jobs, and the workers that share them. The collector starts each job alone, as
- * its leader, and calls for helpers only if the job turns out to be long.
+ * Jobs, and the workers that run them. A job is one step of a collection that can be
+ * divided. The collector starts each alone, as its leader, and calls for helpers only
+ * if the job turns out to be long.
  *
- * In a job, a span's bitmaps, counts and counted bits are changed only under its
- * lock. A worker keeps that lock until it needs another span, so work that stays
- * within a span costs no atomic operation, and a lone leader takes no lock at
- * all. A tick or a read of the view may drop it. No span is freed during a job.
+ * In a job, a span's bitmaps, counts and counted bits are changed only under its lock.
+ * A worker keeps that lock until it needs another span, so work that stays within a
+ * span costs no atomic operation, and a lone leader takes no lock at all. gc_tick() and
+ * gc_view_read() may drop the lock. No span is freed during a job.
  */
 #ifndef SHMGC_GC_WORK_JOB_H
 #define SHMGC_GC_WORK_JOB_H
@@ -15,9 +16,9 @@
 #include "gc/space/object.h"
 #include "gc/space/span.h"
 
-/* No job takes from the roots, so that set can stand for none. */
+/* No job takes its work from GC_ROOTS, so that value can mean "no set". */
 #define GC_NO_SET GC_ROOTS
-#define GC_WALKED U64_MAX
+#define GC_WALKED U64_MAX /* the position of a walk that has covered the heap */
 
 static_assert(!GC_NO_SET, "a job need not name the sets that it leaves alone");
 
@@ -29,10 +30,13 @@ typedef void gc_object_fn(struct gc_worker *worker, struct gc_object object);
 typedef void gc_record_fn(struct gc_worker *worker, struct gc_record *record);
 
 struct gc_job {
-	/* Takes from the sources below until they are empty, or it is leaving. */
+	/*
+	 * Each worker calls this. It takes from @set, @seeds, @list and @walk,
+	 * whichever the job has, until they are empty or the worker is leaving.
+	 */
 	gc_work_fn *work;
-	enum gc_set set; /* with the workers' stacks in front of it */
-	enum gc_set seeds;
+	enum gc_set set; /* for gc_push() and gc_pop() */
+	enum gc_set seeds; /* a second set, to start from when @set is empty */
 	struct list_head *list; /* for gc_next_entry() */
 	u64 *walk; /* for gc_walk_chunk(): 0 at first, and GC_WALKED at last */
 	/* Bytes to scan before giving way to a collection, or 0 to finish. */
@@ -43,33 +47,48 @@ struct gc_job {
 		gc_record_fn *visit_record;
 	};
 
-	/* The rest is crew.c's. */
+	/* job.c sets the remaining fields. */
 	struct gc_heap *heap;
-	struct list_head *next; /* heap->work.lock, like *walk */
-	atomic64_t scanned;
-	struct list_head call; /* workers_lock, like the next four */
-	u64 backoff; /* ticks between one worker's calls */
-	u64 helper_ns;
-	unsigned int helpers;
-	bool leader_idle;
-	bool paused;
+	struct list_head *next; /* work.lock: the cursor in @list */
+	atomic64_t scanned; /* bytes, towards @quota */
+	struct list_head call; /* workers_lock: in the queue of calls */
+	u64 backoff; /* workers_lock: ticks between calls for help */
+	u64 helper_ns; /* workers_lock */
+	unsigned int helpers; /* workers_lock: how many are in the job */
+	bool leader_idle; /* workers_lock: the leader is waiting for them */
+	bool paused; /* the quota is reached, so all leave; set without a lock */
 };
 
 void gc_work_init(struct gc_heap *heap);
 int gc_set_max_workers(struct gc_heap *heap, unsigned int count);
 
-/* Returns false if the job gave way before it was finished. */
+/*
+ * Runs a job with the collector as its leader, and returns once every helper has left.
+ * It returns false if the job had a quota, and gave way before it was finished.
+ */
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job);
+/* Runs a job whose @work empties one set. */
 void gc_run_on_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work);
+/* Runs a job that calls @fn on every span. */
 void gc_run_on_spans(struct gc_heap *heap, gc_span_fn *fn);
+/* Runs a job that calls @fn on each young span. */
 void gc_run_on_young(struct gc_heap *heap, gc_span_fn *fn);
+/* Runs a job whose @work calls gc_release_young(). */
 void gc_run_young_release(struct gc_heap *heap, gc_work_fn *work);
 
+/*
+ * Hands out each entry of the job's list once. It returns NULL at the end, and to a
+ * worker that is leaving.
+ */
 struct list_head *gc_next_entry(struct gc_worker *worker);
+/* Calls @fn on the spans that start in the walk's next chunk. False if there is none. */
 bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn);
+/* Unlocks the worker's span, if it has one, and locks @span, unless that is NULL. */
 void gc_switch_span(struct gc_worker *worker, struct gc_span *span);
+/* Yields the CPU, and decides whether the worker should leave, or call for help. */
 void gc_worker_poll(struct gc_worker *worker);
 
+/* Makes @span the one that the worker has locked, unless it is alone in the job. */
 static __always_inline void gc_lock_span(struct gc_worker *worker,
 					 struct gc_span *span)
 {
@@ -82,14 +101,19 @@ static inline void gc_unlock_span(struct gc_worker *worker)
 	gc_lock_span(worker, NULL);
 }
 
-/* A worker takes one of these for each small piece of work. It may sleep. */
+/*
+ * A worker calls this for each small piece of work. It may drop the span lock and
+ * sleep.
+ */
 static __always_inline void gc_tick(struct gc_worker *worker)
 {
 	if (unlikely(!(++worker->ticks % 256)))
 		gc_worker_poll(worker);
 }
 
-/* Returns true, with the span locked, for the one worker that marks it. */
+/*
+ * Sets the mark bit. Returns true, with the span locked, to the one worker that set it.
+ */
 static __always_inline bool gc_try_mark(struct gc_worker *worker,
 					struct gc_object object)
 {

@@ -24,7 +24,10 @@ void gc_set_unlink(struct gc_heap *heap, enum gc_set set, struct gc_span *span)
 	spin_unlock(&heap->work.lock);
 }
 
-/* Sends it to the back, so that the next worker picks another. */
+/*
+ * Returns a span that has members, and moves it to the back of the set's list, so that
+ * the next worker picks another.
+ */
 static struct gc_span *first_span(struct gc_heap *heap, enum gc_set set)
 {
 	struct gc_span *span = NULL;
@@ -38,7 +41,6 @@ static struct gc_span *first_span(struct gc_heap *heap, enum gc_set set)
 	return span;
 }
 
-/* Locks a span that has members, and makes it the worker's source. */
 struct gc_span *gc_set_pick(struct gc_worker *worker, enum gc_set set)
 {
 	struct gc_span *span;
@@ -53,7 +55,6 @@ struct gc_span *gc_set_pick(struct gc_worker *worker, enum gc_set set)
 	return span;
 }
 
-/* @fn leaves this set as it is. */
 void gc_set_visit(struct gc_heap *heap, enum gc_set set, gc_object_fn *fn)
 {
 	struct list_head *link;
@@ -62,6 +63,7 @@ void gc_set_visit(struct gc_heap *heap, enum gc_set set, gc_object_fn *fn)
 		gc_visit_slots(&heap->work.leader, span_of(link, set), set, fn);
 }
 
+/* Empties a set, and adds its members to @to, unless that is the same set. */
 static void empty_into(struct gc_heap *heap, enum gc_set from, enum gc_set to)
 {
 	while (!gc_set_empty(heap, from)) {

@@ -15,11 +15,19 @@
 static_assert(GC_SPAN_BYTES / SHMGC_GRANULE <= 32 * BITS_PER_LONG,
 	      "set_words has a bit for each word of a bitmap");
 
+/* These add a span to a set's list as it gains its first member, and remove it again. */
 void gc_set_link(struct gc_heap *heap, enum gc_set set, struct gc_span *span);
 void gc_set_unlink(struct gc_heap *heap, enum gc_set set, struct gc_span *span);
+/*
+ * Locks a span that has members, and makes it the worker's source. NULL if there is
+ * none.
+ */
 struct gc_span *gc_set_pick(struct gc_worker *worker, enum gc_set set);
 
-/* For the leader, between jobs. */
+/*
+ * The collector calls the following between jobs. In a visit, @fn must not change the
+ * set.
+ */
 void gc_set_visit(struct gc_heap *heap, enum gc_set set, gc_object_fn *fn);
 void gc_set_move(struct gc_heap *heap, enum gc_set from, enum gc_set to);
 void gc_set_clear(struct gc_heap *heap, enum gc_set set);
@@ -75,7 +83,10 @@ static inline bool gc_set_empty(struct gc_heap *heap, enum gc_set set)
 	return list_empty(&heap->work.sets[set]);
 }
 
-/* Removes some member, unless the worker is leaving. May sleep first. */
+/*
+ * Removes some member of a set. Returns false if there is none, or if the worker is
+ * leaving. It may drop the span lock and sleep first.
+ */
 static __always_inline bool gc_set_pop(struct gc_worker *worker,
 				       enum gc_set set,
 				       struct gc_object *object)
@@ -99,8 +110,9 @@ static __always_inline bool gc_set_pop(struct gc_worker *worker,
 }
 
 /*
- * A stack in front of the job's set is faster, and follows pointers while their
- * targets are in the cache. These two do not always lock the span.
+ * gc_push() and gc_pop() keep the job's set on the worker's own stack while that has
+ * room. This is faster than the bitmaps, and follows pointers while their targets are
+ * in the cache. They lock the object's span only when they fall back on the set.
  */
 static __always_inline void gc_push(struct gc_worker *worker, enum gc_set set,
 				    struct gc_object object)
@@ -122,8 +134,9 @@ static __always_inline bool gc_pop(struct gc_worker *worker, enum gc_set set,
 }
 
 /*
- * The work of freeing young objects. @claim pushes each that is unheld on GC_WORK,
- * and so does @release with the children that it leaves unheld.
+ * A job's work function for freeing young objects. @claim is called on each young
+ * object, and pushes it on GC_WORK if nothing refers to it. @release is called on each
+ * object that is popped, and pushes the children that it leaves unreferenced.
  */
 static __always_inline void gc_release_young(struct gc_worker *worker,
 					     gc_object_fn *claim,
