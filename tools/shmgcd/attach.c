@@ -7,6 +7,7 @@
 
 #include "attach.h"
 #include "base/task.h"
+#include "heap.h"
 #include "save.h"
 #include "scan/process.h"
 #include "scan/wavefront.h"

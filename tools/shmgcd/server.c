@@ -11,6 +11,7 @@
 
 #include "attach.h"
 #include "base/thread.h"
+#include "heap.h"
 #include "helpers.h"
 #include "memory.h"
 #include "request.h"

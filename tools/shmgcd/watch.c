@@ -7,6 +7,7 @@
 
 #include "attach.h"
 #include "base/thread.h"
+#include "heap.h"
 #include "shmgcd_abi.h"
 #include "watch.h"
 
