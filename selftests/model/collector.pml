@@ -3,18 +3,18 @@
  * The collector, which runs one collection after another.
  *
  * It has no store buffer: a lock or a wavefront follows each of its stores
- * before any load that could pass it. Work on private state shares a d_step
- * with the access to shared memory before it.
+ * before any load that could pass it. No thread can observe its work on private
+ * state, so that work is in one d_step with the preceding access to shared memory.
  */
-#define ENDED		(1 - epoch)	/* once the epoch has been flipped */
+#define ENDED		(1 - epoch)	/* the epoch being collected, after the flip */
 #define YOUNG		granted[ENDED]
-#define STALE(card)	(mark[card] == TAG(ENDED))
-#define DOOMED(o)	(HAS(old & ~roots, o) && COUNT(o) == 0)
-#define ALL_DOOMED	(DOOMED(1) << 1 | DOOMED(2) << 2 | DOOMED(3) << 3)
+#define STALE(card)	(dirty_byte[card] == DIRTY(ENDED))
+#define UNREFERENCED(o)	(HAS(old & ~roots, o) && COUNT(o) == 0)
+#define ALL_UNREFERENCED (UNREFERENCED(1) << 1 | UNREFERENCED(2) << 2 | UNREFERENCED(3) << 3)
 #define ALIVE(t)	((thread[t].step != DEAD) << (t))
 
 byte roots;
-byte promoted;		/* and not yet scanned */
+byte promoted;		/* promoted objects whose fields are not yet counted */
 byte view;		/* the words of the card last read */
 
 /* Taking the view */
@@ -32,10 +32,10 @@ inline start_snooping()
 {
 	d_step {
 		snooping = 1;
-#ifndef WITHOUT_SHADING_OLD_ROOTS
+#ifndef WITHOUT_SNOOPING_OLD_ROOTS
 		snooped = snooped | named;
 #endif
-#ifndef WITHOUT_HOLD
+#ifndef WITHOUT_TEMP_ROOT
 		for (i : 0 .. THREADS - 1) {
 			snooped = snooped | BIT(thread[i].result)
 		}
@@ -66,7 +66,7 @@ inline retire_regions()
 inline reinforce(card)
 {
 #ifndef WITHOUT_REINFORCEMENT
-	mark[card] = (LOG(epoch, card) -> TAG(epoch) : mark[card])
+	dirty_byte[card] = (LOG(epoch, card) -> DIRTY(epoch) : dirty_byte[card])
 #else
 	skip
 #endif
@@ -117,7 +117,7 @@ inline take_view()
 	reinforce(1);
 #endif
 	scan_threads();
-	gate = TAG(epoch)
+	gate = DIRTY(epoch)
 }
 
 /* Reading the view */
@@ -137,16 +137,19 @@ inline read_words(card)
 
 inline view_read(card)
 {
-#ifndef WITHOUT_MARK_AFTER_WORDS
+#ifndef WITHOUT_DIRTY_AFTER_WORDS
 	read_words(card);
-	d_step { dirty = (mark[card] == TAG(epoch)); view = (dirty -> 0 : view) }
+	d_step { dirty = (dirty_byte[card] == DIRTY(epoch)); view = (dirty -> 0 : view) }
 #else
-	dirty = (mark[card] == TAG(epoch));
+	dirty = (dirty_byte[card] == DIRTY(epoch));
 	read_words(card)
 #endif
 }
 
-/* Ends view_read(), in the d_step of whatever uses the result. */
+/*
+ * Finishes view_read(): if the card was dirty, its record replaces its words. The
+ * caller puts this in the d_step that uses the result.
+ */
 inline prefer_record(card)
 {
 	if
@@ -155,7 +158,7 @@ inline prefer_record(card)
 		:: !LOG(epoch, card) -> drain(0); drain(1)
 		:: else
 		fi;
-		REQUIRE(mark_has_record, LOG(epoch, card) != 0);
+		REQUIRE(dirty_card_has_record, LOG(epoch, card) != 0);
 		view = RECORD_WORDS(LOG(epoch, card));
 		dirty = false
 	:: else
@@ -195,18 +198,18 @@ inline uncount_field(o, words)
 	fi
 }
 
-inline clear_mark(card)
+inline clean_card(card)
 {
 #ifdef WITHOUT_CAS_CLEARING
-	/* The mildest mistake: the same test, but not atomic with the store. */
+	/* This variant tests the byte and then clears it, in two steps. */
 	if
-	:: STALE(card) -> mark[card] = 0
+	:: STALE(card) -> dirty_byte[card] = 0
 	:: else
 	fi
 #elif defined(WITHOUT_CLEARING)
 	skip
 #else
-	mark[card] = (STALE(card) -> 0 : mark[card])
+	dirty_byte[card] = (STALE(card) -> 0 : dirty_byte[card])
 #endif
 }
 
@@ -216,10 +219,10 @@ inline process_record(card)
 	:: atomic {
 		LOG(ENDED, card) && !(old & IN_CARD(card));
 		LOG(ENDED, card) = 0;
-		clear_mark(card)
+		clean_card(card)
 	}
 	:: LOG(ENDED, card) && old & IN_CARD(card) ->
-		clear_mark(card);
+		clean_card(card);
 		view_read(card);
 		d_step {
 			prefer_record(card);
@@ -244,7 +247,7 @@ inline process_record(card)
 
 byte current;
 
-/* The bitmap is read and then cleared, so a late snoop may be lost or stay. */
+/* The snoop map is read and then cleared, so a late snoop may be lost or stay. */
 inline count_roots()
 {
 	d_step { roots = snooped | ANCHORS; promote(roots) }
@@ -277,10 +280,11 @@ inline trace_young()
 	od
 }
 
-inline clear_premark(card)
+inline clean_granted_card(card)
 {
-#ifndef WITHOUT_PREMARK_CLEARING
-	mark[card] = (premarked[ENDED] >> card & 1 && STALE(card) -> 0 : mark[card])
+#ifndef WITHOUT_GRANT_CLEARING
+	dirty_byte[card] = (granted_cards[ENDED] >> card & 1 && STALE(card) ->
+			    0 : dirty_byte[card])
 #else
 	skip
 #endif
@@ -290,24 +294,31 @@ inline clear_premark(card)
 
 inline sweep_young()
 {
-	clear_premark(0);
+	clean_granted_card(0);
 #if CARD1
-	clear_premark(1);
+	clean_granted_card(1);
 #endif
-	d_step { check_unreachable(YOUNG); YOUNG = 0; premarked[ENDED] = 0 }
+	d_step { verify_unreachable(YOUNG); YOUNG = 0; granted_cards[ENDED] = 0 }
 }
 
 inline free_old(o)
 {
-	check_unreachable(BIT(o));
+	verify_unreachable(BIT(o));
 	old = old & ~BIT(o)
 }
 
 inline reclaim()
 {
 	do
-	:: d_step { ALL_DOOMED & ~counted; n = LOWEST(ALL_DOOMED & ~counted); free_old(n) }
-	:: atomic { ALL_DOOMED && !(ALL_DOOMED & ~counted) -> current = LOWEST(ALL_DOOMED) }
+	:: d_step {
+		ALL_UNREFERENCED & ~counted;
+		n = LOWEST(ALL_UNREFERENCED & ~counted);
+		free_old(n)
+	}
+	:: atomic {
+		ALL_UNREFERENCED && !(ALL_UNREFERENCED & ~counted) ->
+		current = LOWEST(ALL_UNREFERENCED)
+	}
 		view_read(CARD_OF(current));
 		d_step {
 			prefer_record(CARD_OF(current));
@@ -316,7 +327,11 @@ inline reclaim()
 			current = 0;
 			view = 0
 		}
-	:: atomic { !ALL_DOOMED -> d_step { check_counts(); roots = 0; swap_parities() }; break }
+	:: atomic {
+		!ALL_UNREFERENCED ->
+		d_step { verify_counts(); roots = 0; swap_parities() };
+		break
+	}
 	od
 }
 
@@ -355,7 +370,7 @@ init
 	   :: atomic { !quiet -> clear_late_snoops() }
 	   :: d_step { !quiet; quiet = true; preempt(0); preempt(THREADS - 1) }
 	      clear_late_snoops()
-	   :: d_step { quiet; check_no_garbage() }
+	   :: d_step { quiet; verify_no_garbage() }
 	      break
 	   fi;
 	   collect()

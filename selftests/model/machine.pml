@@ -2,18 +2,19 @@
 /*
  * Two CPUs with x86 store buffers, and restartable sequences.
  *
- * A thread occupies a CPU only while it is in a section or has stores in the
+ * A thread occupies a CPU only while it is in a sequence or has stores in the
  * buffer. Otherwise it is free to migrate. A context switch empties the buffer,
  * so the buffer can be kept with the thread.
  */
 #define IN_KERNEL(who)	(thread[who].step == COPY_OUT || thread[who].step == RELEASE)
-#define IN_SECTION(who)	(thread[who].step != DEAD && thread[who].step != IDLE && !IN_KERNEL(who))
+#define IN_SEQUENCE(who) (thread[who].step != DEAD && thread[who].step != IDLE && \
+			  !IN_KERNEL(who))
 #if BUFFER
 #define BUFFERED(who)	thread[who].buffered
 #else
 #define BUFFERED(who)	0
 #endif
-#define ON_CPU(who)	(IN_SECTION(who) || BUFFERED(who))
+#define ON_CPU(who)	(IN_SEQUENCE(who) || BUFFERED(who))
 #define RUNS_ON(who, c)	(ON_CPU(who) && thread[who].cpu == (c))
 #ifdef PINNED
 #define MAY_USE(who, c)	((who) == (c))
@@ -22,25 +23,26 @@
 			 !RUNS_ON(0, c) && !RUNS_ON(THREADS - 1, c))
 #endif
 
-/* A store is a place and a two-bit value. */
+/* An entry of a store buffer packs a place in memory and a two-bit value. */
 #define FIELD_AT(o)	(o)
-#define MARK_AT(card)	(4 + (card))
+#define DIRTY_BYTE_AT(card)	(4 + (card))
 #define HEAD_AT(cpu)	(6 + (cpu))
-#define SNOOP_BITMAP	8
+#define SNOOP_MAP	8
 #define PLACE(store)	((store) >> 2)
 #define VALUE(store)	((store) & 3)
 
 inline reach_memory(place, datum)
 {
 	if
-	:: place < MARK_AT(0) -> SET_WORD(heap, place, datum)
-	:: place == MARK_AT(0) || place == MARK_AT(1) -> mark[place - MARK_AT(0)] = datum
+	:: place < DIRTY_BYTE_AT(0) -> SET_WORD(heap, place, datum)
+	:: place == DIRTY_BYTE_AT(0) || place == DIRTY_BYTE_AT(1) ->
+		dirty_byte[place - DIRTY_BYTE_AT(0)] = datum
 	:: place == HEAD_AT(0) || place == HEAD_AT(1) -> ring[place - HEAD_AT(0)].head++
-	:: place == SNOOP_BITMAP -> snooped = snooped | BIT(datum)
+	:: place == SNOOP_MAP -> snooped = snooped | BIT(datum)
 	fi
 }
 
-/* Dead variables are zeroed here and elsewhere, so that equal states merge. */
+/* The model zeroes each variable that it will not read again, so that states merge. */
 inline leave_cpu_if_done(who)
 {
 	thread[who].cpu = (ON_CPU(who) -> thread[who].cpu : 0)
@@ -95,10 +97,10 @@ inline load(who, place, in_memory) { loaded = in_memory }
 #endif
 
 /*
- * A commit, a give-up and an abort all end here. The thread may then try the
- * same operation again or any other, as a signal handler would.
+ * Ends a sequence, whether it has committed, given up or been aborted. The thread
+ * may then try the same operation again, or any other, as a signal handler would.
  */
-inline end_section(who)
+inline end_sequence(who)
 {
 	thread[who].step = IDLE;
 	thread[who].seen = 0;
@@ -113,11 +115,12 @@ inline preempt(who)
 {
 	fence(who);
 	if
-	:: IN_SECTION(who) -> end_section(who)
+	:: IN_SEQUENCE(who) -> end_sequence(who)
 	:: else
 	fi
 }
 
+/* A wavefront's kthread runs on CPU c, which preempts the thread there. */
 inline visit(c)
 {
 	for (i : 0 .. THREADS - 1) {

@@ -3,9 +3,9 @@
  * A thread that does anything the API allows, for ever.
  *
  * Each option of its loop makes at most one access to shared memory, or is one
- * critical section of the kernel. The position is a variable, so that a
- * wavefront can abort a section from outside. Operands are chosen at their
- * first use: a thread's locals do not change inside a barrier.
+ * critical section of the kernel. The thread's position is the variable me.step,
+ * so that a wavefront can abort its sequence from outside. Operands are chosen at
+ * their first use, which is sound since its locals do not change inside a barrier.
  */
 #define me		thread[self]
 #define other		thread[THREADS - 1 - self]
@@ -17,16 +17,16 @@
 #define ANY_VALUE(step)	step(0) :: ANY_OBJECT(step)
 #define MY_CARD		CARD_OF(me.target)
 
-inline load_mark(card)
+inline load_dirty_byte(card)
 {
-	load(self, MARK_AT(card), mark[card])
+	load(self, DIRTY_BYTE_AT(card), dirty_byte[card])
 }
 
 inline continue_if(condition, next)
 {
 	if
 	:: condition -> me.step = next
-	:: else -> end_section(self)
+	:: else -> end_sequence(self)
 	fi
 }
 
@@ -47,8 +47,9 @@ inline forget(o)
 }
 
 /*
- * The stores. A fast store that goes slow leaves no trace, so a thread may
- * begin with either. A cas is a store that is flushed at once, or an abort.
+ * The fast and the slow store. A fast store that falls back to the slow path has
+ * written nothing, so a thread may begin with either. A compare-and-swap needs no
+ * steps of its own: it acts as a store that is flushed at once, or as an abort.
  */
 
 inline fast_read_gate(c)
@@ -57,16 +58,16 @@ inline fast_read_gate(c)
 		AT(IDLE) && self < WRITERS && MAY_USE(self, c) && gate != CLOSED;
 		me.cpu = c;
 		me.seen = gate;
-		me.step = FAST_MARK
+		me.step = FAST_DIRTY
 	}
 }
 
-inline fast_read_mark(o)
+inline fast_read_dirty(o)
 {
 	d_step {
-		AT(FAST_MARK) && CAN_REACH(o);
+		AT(FAST_DIRTY) && CAN_REACH(o);
 		me.target = o;
-		load_mark(MY_CARD);
+		load_dirty_byte(MY_CARD);
 		continue_if(loaded == me.seen, FAST_COMMIT);
 		me.seen = 0
 	}
@@ -77,7 +78,7 @@ inline fast_commit(v)
 	d_step {
 		AT(FAST_COMMIT) && CAN_STORE(v);
 		store(self, FIELD_AT(me.target), v);
-		end_section(self)
+		end_sequence(self)
 	}
 }
 
@@ -86,25 +87,25 @@ inline slow_read_epoch(c)
 	d_step {
 		AT(IDLE) && self < WRITERS && MAY_USE(self, c);
 		me.cpu = c;
-		me.seen = TAG(epoch);
-		me.step = SLOW_MARK
+		me.seen = DIRTY(epoch);
+		me.step = SLOW_DIRTY
 	}
 }
 
 /* Where every object is a permanent root, there is nothing to snoop. */
 #if defined(WITHOUT_SNOOP) || SLOTS == ANCHORS
-#define AFTER_SLOW_MARK	FAST_COMMIT
+#define AFTER_SLOW_DIRTY FAST_COMMIT
 #else
-#define AFTER_SLOW_MARK	SLOW_SNOOPING
+#define AFTER_SLOW_DIRTY SLOW_SNOOPING
 #endif
 
-inline slow_read_mark(o)
+inline slow_read_dirty(o)
 {
 	d_step {
-		AT(SLOW_MARK) && CAN_REACH(o);
+		AT(SLOW_DIRTY) && CAN_REACH(o);
 		me.target = o;
-		load_mark(MY_CARD);
-		continue_if(loaded == me.seen, AFTER_SLOW_MARK);
+		load_dirty_byte(MY_CARD);
+		continue_if(loaded == me.seen, AFTER_SLOW_DIRTY);
 		me.seen = 0
 	}
 }
@@ -121,7 +122,7 @@ inline slow_snoop(v)
 		AT(SLOW_SNOOP) && CAN_STORE(v);
 		me.value = v;
 		if
-		:: v -> store(self, SNOOP_BITMAP, v)
+		:: v -> store(self, SNOOP_MAP, v)
 		:: else
 		fi;
 		me.step = SLOW_COMMIT
@@ -133,17 +134,18 @@ inline slow_commit()
 	d_step {
 		AT(SLOW_COMMIT);
 		store(self, FIELD_AT(me.target), me.value);
-		end_section(self)
+		end_sequence(self)
 	}
 }
 
 /*
- * The log section. A thread may enter it whatever the mark, as the library does
- * after an abort. The kernel process stands in for a full ring's system call.
+ * The sequence that logs a card. A thread may begin it whatever the dirty byte is,
+ * as the library does after an abort. When a ring is full, proctype kernel() stands
+ * in for the request that drains it.
  */
 
-#ifdef WITHOUT_SECOND_MARK_READ
-#define MAY_LOG(o)	(mark[CARD_OF(o)] != TAG(epoch))
+#ifdef WITHOUT_SECOND_DIRTY_READ
+#define MAY_LOG(o)	(dirty_byte[CARD_OF(o)] != DIRTY(epoch))
 #else
 #define MAY_LOG(o)	true
 #endif
@@ -154,7 +156,7 @@ inline log_read_epoch(c, o)
 		AT(IDLE) && self < WRITERS && MAY_USE(self, c) && CAN_REACH(o) &&
 		MAY_LOG(o) && ring[c].written < RING;
 		me.cpu = c;
-		me.seen = TAG(epoch);
+		me.seen = DIRTY(epoch);
 		me.target = LOWEST(IN_CARD(CARD_OF(o)));
 		me.uncopied = IN_CARD(MY_CARD);
 		me.step = LOG_COPY
@@ -172,31 +174,31 @@ inline log_copy_word()
 		load(self, FIELD_AT(n), WORD(heap, n));
 		SET_WORD(me.copy, n, loaded);
 		me.uncopied = me.uncopied & ~BIT(n);
-		me.step = (me.uncopied -> LOG_COPY : LOG_CHECK_1)
+		me.step = (me.uncopied -> LOG_COPY : LOG_TEST_1)
 	}
 }
 
-inline log_check_mark(at, next)
+inline log_test_dirty(at, next)
 {
 	d_step {
 		AT(at);
-#ifdef WITHOUT_SECOND_MARK_READ
+#ifdef WITHOUT_SECOND_DIRTY_READ
 		me.step = next
 #else
-		load_mark(MY_CARD);
+		load_dirty_byte(MY_CARD);
 		continue_if(loaded != me.seen, next)
 #endif
 	}
 }
 
-inline log_check_epoch(at, next)
+inline log_test_epoch(at, next)
 {
 	d_step {
 		AT(at);
 #ifdef WITHOUT_SECOND_EPOCH_READ
 		me.step = next
 #else
-		continue_if(TAG(epoch) == me.seen, next)
+		continue_if(DIRTY(epoch) == me.seen, next)
 #endif
 	}
 }
@@ -213,16 +215,16 @@ inline log_advance_head()
 #endif
 }
 
-inline log_set_mark()
+inline log_set_dirty()
 {
-	store(self, MARK_AT(MY_CARD), me.seen)
+	store(self, DIRTY_BYTE_AT(MY_CARD), me.seen)
 }
 
-/* Named roots, pins and holds */
+/* Named roots, pins and temporary roots */
 
-inline shade_new_root(o)
+inline snoop_new_root(o)
 {
-#ifndef WITHOUT_SHADING_NEW_ROOTS
+#ifndef WITHOUT_SNOOPING_NEW_ROOTS
 	snooped = snooped | (snooping -> BIT(o) : 0)
 #else
 	skip
@@ -232,8 +234,8 @@ inline shade_new_root(o)
 inline begin_return(o)
 {
 	me.result = o;
-#ifndef WITHOUT_HOLD
-	shade_new_root(o);
+#ifndef WITHOUT_TEMP_ROOT
+	snoop_new_root(o);
 #endif
 	me.step = COPY_OUT
 }
@@ -243,7 +245,7 @@ inline publish(o)
 	d_step {
 		AT(IDLE) && !BUFFERED(self) && HAS(me.locals, o);
 		named = named | BIT(o);
-		shade_new_root(o)
+		snoop_new_root(o)
 	}
 }
 
@@ -263,9 +265,9 @@ inline lookup(o)
  */
 
 #ifdef WITHOUT_WHOLE_CARD_RULE
-#define PREMARKS(slots, card)	((IN_CARD(card) & (slots)) != 0)
+#define GRANTS_CARD(slots, card) ((IN_CARD(card) & (slots)) != 0)
 #else
-#define PREMARKS(slots, card)	(IN_CARD(card) && !(IN_CARD(card) & ~(slots)))
+#define GRANTS_CARD(slots, card) (IN_CARD(card) && !(IN_CARD(card) & ~(slots)))
 #endif
 
 inline grant(slots)
@@ -276,9 +278,9 @@ inline grant(slots)
 	}
 	for (i : 0 .. CARDS - 1) {
 		if
-		:: PREMARKS(slots, i) ->
-			mark[i] = TAG(epoch);
-			premarked[epoch] = premarked[epoch] | 1 << i
+		:: GRANTS_CARD(slots, i) ->
+			dirty_byte[i] = DIRTY(epoch);
+			granted_cards[epoch] = granted_cards[epoch] | 1 << i
 		:: else
 		fi
 	}
@@ -305,18 +307,18 @@ inline refill_two(o)
 	}
 }
 
-#ifdef WITHOUT_INSTALL_CHECK
+#ifdef WITHOUT_INSTALL_TEST
 #define MAY_INSTALL	true
 #else
 #define MAY_INSTALL	(!me.expired)
 #endif
 
-inline install_check_epoch(c)
+inline install_test_epoch(c)
 {
 	d_step {
 		AT(IDLE) && me.spare && MAY_USE(self, c) && MAY_INSTALL;
 		me.cpu = c;
-		me.seen = TAG(epoch);
+		me.seen = DIRTY(epoch);
 		me.step = INSTALL_COMMIT
 	}
 }
@@ -328,7 +330,7 @@ inline install_commit()
 		REGION(me.cpu, PARITY(me.seen)) = me.spare;
 		me.spare = 0;
 		me.expired = false;
-		end_section(self)
+		end_sequence(self)
 	}
 }
 
@@ -337,7 +339,7 @@ inline alloc_read_epoch(c)
 	d_step {
 		AT(IDLE) && MAY_USE(self, c) && REGION(c, epoch);
 		me.cpu = c;
-		me.seen = TAG(epoch);
+		me.seen = DIRTY(epoch);
 		me.step = ALLOC_READ
 	}
 }
@@ -359,11 +361,11 @@ inline alloc_commit()
 		REQUIRE(slot_is_unused, !HAS(FREE | live, me.value));
 		REGION(me.cpu, PARITY(me.seen)) = 0;
 		me.locals = me.locals | BIT(me.value);
-		end_section(self)
+		end_sequence(self)
 	}
 }
 
-/* Birth and death. A thread in a system call finishes it before it dies. */
+/* Starting and ending threads. A thread in a request finishes it before it dies. */
 
 inline die()
 {
@@ -405,11 +407,11 @@ end:	do
 	:: ANY_OBJECT(forget)
 
 	:: ANY_CPU(fast_read_gate)
-	:: ANY_FIELD(fast_read_mark)
+	:: ANY_FIELD(fast_read_dirty)
 	:: ANY_VALUE(fast_commit)
 
 	:: ANY_CPU(slow_read_epoch)
-	:: ANY_FIELD(slow_read_mark)
+	:: ANY_FIELD(slow_read_dirty)
 	:: slow_read_snooping()
 	:: ANY_VALUE(slow_snoop)
 	:: slow_commit()
@@ -417,19 +419,19 @@ end:	do
 	:: ANY_FIELD(log_on_cpu_0)
 	:: ANY_FIELD(log_on_cpu_1)
 	:: log_copy_word()
-#ifndef WITHOUT_MARK_BEFORE_EPOCH
-	:: log_check_mark(LOG_CHECK_1, LOG_CHECK_2)
-	:: log_check_epoch(LOG_CHECK_2, LOG_WRITE_1)
+#ifndef WITHOUT_DIRTY_BEFORE_EPOCH
+	:: log_test_dirty(LOG_TEST_1, LOG_TEST_2)
+	:: log_test_epoch(LOG_TEST_2, LOG_WRITE_1)
 #else
-	:: log_check_epoch(LOG_CHECK_1, LOG_CHECK_2)
-	:: log_check_mark(LOG_CHECK_2, LOG_WRITE_1)
+	:: log_test_epoch(LOG_TEST_1, LOG_TEST_2)
+	:: log_test_dirty(LOG_TEST_2, LOG_WRITE_1)
 #endif
-#ifndef WITHOUT_HEAD_BEFORE_MARK
+#ifndef WITHOUT_HEAD_BEFORE_DIRTY
 	:: d_step { AT(LOG_WRITE_1); log_advance_head(); me.step = LOG_WRITE_2 }
-	:: d_step { AT(LOG_WRITE_2); log_set_mark(); end_section(self) }
+	:: d_step { AT(LOG_WRITE_2); log_set_dirty(); end_sequence(self) }
 #else
-	:: d_step { AT(LOG_WRITE_1); log_set_mark(); me.step = LOG_WRITE_2 }
-	:: d_step { AT(LOG_WRITE_2); log_advance_head(); end_section(self) }
+	:: d_step { AT(LOG_WRITE_1); log_set_dirty(); me.step = LOG_WRITE_2 }
+	:: d_step { AT(LOG_WRITE_2); log_advance_head(); end_sequence(self) }
 #endif
 
 #ifdef NAMES
@@ -440,7 +442,7 @@ end:	do
 #ifdef ALLOCATION
 	:: ANY_OBJECT(refill_one)
 	:: ANY_OBJECT(refill_two)
-	:: ANY_CPU(install_check_epoch)
+	:: ANY_CPU(install_test_epoch)
 	:: install_commit()
 	:: ANY_CPU(alloc_read_epoch)
 	:: alloc_read_region()
@@ -449,8 +451,8 @@ end:	do
 	:: d_step { AT(COPY_OUT); me.locals = me.locals | BIT(me.result); me.step = RELEASE }
 	:: d_step { AT(RELEASE); me.result = 0; me.step = IDLE }
 
-	/* Preemption, migration, a signal or a stop. */
-	:: d_step { !quiet && IN_SECTION(self); end_section(self) }
+	/* Preemption, migration, a signal or a stop aborts the sequence. */
+	:: d_step { !quiet && IN_SEQUENCE(self); end_sequence(self) }
 	:: die()
 #ifdef BIRTHS
 	:: create_thread()

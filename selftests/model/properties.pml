@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What must hold, judged from the true state of the threads and the heap. */
+/* The properties that a search asserts. They read the true state of the whole machine. */
 
-/* Both a field's value in memory and its values in store buffers are edges. */
+/*
+ * Sets live to the objects that some thread can reach. A field's value in memory
+ * is an edge, and so is each of its values in a store buffer.
+ */
 inline find_reachable()
 {
 	live = ANCHORS | named;
@@ -22,7 +25,7 @@ inline find_reachable()
 	skip
 }
 
-inline check_unreachable(objects)
+inline verify_unreachable(objects)
 {
 	find_reachable();
 	REQUIRE(nothing_reachable_is_freed, !(live & objects))
@@ -31,16 +34,16 @@ inline check_unreachable(objects)
 /*
  * After a collection, an old object's count is the number of old fields that
  * point to it in the view, which is read afresh. Records still in a ring are
- * looked at in place, so that the check has no effect on the search.
+ * read in place, so that verifying has no effect on the search.
  */
-hidden byte audited;
+hidden byte true_view;
 
-inline check_counts()
+inline verify_counts()
 {
-	audited = heap;
+	true_view = heap;
 	for (i : 1 .. OBJECTS) {
 		if
-		:: HAS(old & FIELDS, i) && mark[CARD_OF(i)] == TAG(epoch) ->
+		:: HAS(old & FIELDS, i) && dirty_byte[CARD_OF(i)] == DIRTY(epoch) ->
 			entry = LOG(epoch, CARD_OF(i));
 			for (j : 0 .. CPUS * RING - 1) {
 				n = ring[j / RING].slot[j % RING];
@@ -51,22 +54,22 @@ inline check_counts()
 				:: else
 				fi
 			}
-			REQUIRE(mark_has_record, entry != 0);
-			SET_WORD(audited, i, WORD(entry, i))
+			REQUIRE(dirty_card_has_record, entry != 0);
+			SET_WORD(true_view, i, WORD(entry, i))
 		:: else
 		fi
 	}
 	for (i : 1 .. OBJECTS) {
 		n = 0;
 		for (j : 1 .. OBJECTS) {
-			n = n + (HAS(old, i) && HAS(old, j) && WORD(audited, j) == i)
+			n = n + (HAS(old, i) && HAS(old, j) && WORD(true_view, j) == i)
 		}
 		REQUIRE(counts_match_view, COUNT(i) == n)
 	}
 	skip
 }
 
-inline check_no_garbage()
+inline verify_no_garbage()
 {
 	find_reachable();
 	REQUIRE(garbage_is_freed, (FREE | live) == SLOTS)

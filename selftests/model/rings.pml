@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Moving records from the rings to the logs, under the kernel's lock. */
+/* Moving records from the rings to the logs, under rings.lock. */
 
 inline drain_record(which)
 {
@@ -29,7 +29,7 @@ inline drain(which)
 	skip
 }
 
-/* Some writer's system call, at any time. */
+/* Drains a record at any time, as any writer's SHMGC_IOC_DRAIN may. */
 proctype kernel()
 {
 end:	do

@@ -10,8 +10,13 @@
  *   ANCHORS        objects that are always roots, and that every thread knows
  *   populate()     the heap at the start
  *
- * It may add ALLOCATION, NAMES and BIRTHS to what threads do. The defaults below
- * can be changed, and two more macros make a search smaller:
+ * Threads always load and store. A scenario can let them do more:
+ *
+ *   ALLOCATION     refill a region, and allocate from it
+ *   NAMES          publish, look up and unpublish objects
+ *   BIRTHS         create threads, and fork
+ *
+ * A search may set THREADS, WRITERS, BUFFER and RING. These macros make it smaller:
  *
  *   PINNED         each thread stays on a CPU of its own
  *   PROMPT_DRAIN   a record is drained as soon as it is written
@@ -68,19 +73,21 @@
 #define ANY_FIELD(step)	ANY_OBJECT(step)
 #endif
 
-#define TAG(e)		(1 + (e))
-#define PARITY(tag)	((tag) - 1)
+/* DIRTY is the ABI's SHMGC_DIRTY, PARITY its inverse, and CLOSED the closed gate. */
+#define DIRTY(e)	(1 + (e))
+#define PARITY(which)	((which) - 1)
 #define CLOSED		255
 
 /*
- * Shared with the processes. Keeping only the epoch's parity makes the state
- * space finite. That loses nothing in a section, which cannot span two flips.
+ * What the mapping has, which processes share with the collector. Keeping only
+ * the epoch's parity makes the state space finite. That loses nothing, since a
+ * restartable sequence cannot span two flips.
  */
 bit epoch;
 bit snooping;
-byte gate = TAG(0);
+byte gate = DIRTY(0);
 byte heap;
-byte mark[2];
+byte dirty_byte[2];
 byte snooped;
 byte region[2 * CPUS];
 #define REGION(cpu, e)	region[2 * (cpu) + (e)]
@@ -98,25 +105,26 @@ typedef Ring {
 }
 Ring ring[CPUS];
 
-/* Private to the kernel. */
+/* What the collector keeps privately. */
 byte logs[4];
 #define LOG(e, card)	logs[2 * (e) + (card)]
 #define PRESENT		64
 byte old;
 byte granted[2];	/* by epoch: the young and the newborn */
-byte premarked[2];	/* by epoch: a bit for each card */
-byte counted;
+byte granted_cards[2];	/* by epoch: a bit for each card that a grant made dirty */
+byte counted;		/* the objects whose field is in its target's count */
 byte counts[OBJECTS];
 #define COUNT(o)	counts[(o) - 1]
 byte named;		/* named roots and pins */
-byte unscanned;		/* a bit for each thread */
+byte unscanned;		/* a bit for each thread that needs a scan */
 #define FREE		(SLOTS & ~(old | granted[0] | granted[1]))
 
+/* The next step that a thread will take. */
 mtype = {
 	DEAD, IDLE,
-	FAST_MARK, FAST_COMMIT,
-	SLOW_MARK, SLOW_SNOOPING, SLOW_SNOOP, SLOW_COMMIT,
-	LOG_COPY, LOG_CHECK_1, LOG_CHECK_2, LOG_WRITE_1, LOG_WRITE_2,
+	FAST_DIRTY, FAST_COMMIT,
+	SLOW_DIRTY, SLOW_SNOOPING, SLOW_SNOOP, SLOW_COMMIT,
+	LOG_COPY, LOG_TEST_1, LOG_TEST_2, LOG_WRITE_1, LOG_WRITE_2,
 	ALLOC_READ, ALLOC_COMMIT, INSTALL_COMMIT,
 	COPY_OUT, RELEASE
 }
@@ -126,14 +134,14 @@ typedef Thread {
 	byte cpu;	/* meaningful only while ON_CPU() */
 	byte locals;	/* the objects in its registers and on its stack */
 
-	/* What the section in progress has read or chosen. */
-	byte seen;	/* the gate, or the epoch's tag */
+	/* What the sequence in progress has read or chosen. */
+	byte seen;	/* the gate, or DIRTY(epoch) */
 	byte target;
 	byte value;
 	byte copy;
 	byte uncopied;
 
-	byte result;	/* an object that a system call is about to return */
+	byte result;	/* the temporary root: what a request is about to return */
 	byte spare;	/* the rest of a grant, not yet installed */
 	bit expired;	/* the epoch has changed since that grant */
 #if BUFFER
@@ -143,14 +151,14 @@ typedef Thread {
 }
 Thread thread[THREADS];
 
-/* Every thread has stopped for good. */
+/* Is set once every thread has stopped for good. */
 bit quiet;
 
-/* Scratch, dead outside a d_step. */
+/* Scratch variables, whose values matter only within one d_step. */
 hidden byte i, j, k, n, loaded, entry, live;
 
 /* pan prints the failed expression, so each property is a variable. */
-hidden byte nothing_reachable_is_freed, counts_match_view, mark_has_record;
+hidden byte nothing_reachable_is_freed, counts_match_view, dirty_card_has_record;
 hidden byte slot_is_unused, garbage_is_freed;
 #define REQUIRE(property, condition) property = (condition); assert(property)
 

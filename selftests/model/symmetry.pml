@@ -1,20 +1,21 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Even and odd epochs differ only in name. Exchanging the names everywhere
- * after each collection halves the search, and is no part of the protocol.
+ * A symmetry reduction, which is no part of the protocol. Even and odd epochs
+ * behave alike, so exchanging the two parities everywhere after each collection
+ * halves the search.
  */
 #define SWAP(a, b)	n = a; a = b; b = n
-#define SWAP_TAG(tag)	tag = (tag == TAG(0) || tag == TAG(1) -> tag ^ 3 : tag)
+#define SWAP_DIRTY(which) which = (which == DIRTY(0) || which == DIRTY(1) -> which ^ 3 : which)
 
 inline swap_parities()
 {
 #ifndef BOTH_PARITIES
 	epoch = 1 - epoch;
-	SWAP_TAG(gate);
+	SWAP_DIRTY(gate);
 	SWAP(granted[0], granted[1]);
-	SWAP(premarked[0], premarked[1]);
+	SWAP(granted_cards[0], granted_cards[1]);
 	for (i : 0 .. CARDS - 1) {
-		SWAP_TAG(mark[i]);
+		SWAP_DIRTY(dirty_byte[i]);
 		SWAP(LOG(0, i), LOG(1, i))
 	}
 	for (i : 0 .. CPUS - 1) {
@@ -24,11 +25,12 @@ inline swap_parities()
 		}
 	}
 	for (i : 0 .. THREADS - 1) {
-		SWAP_TAG(thread[i].seen);
+		SWAP_DIRTY(thread[i].seen);
 #if BUFFER
 		for (j : 0 .. BUFFERED(i) - 1) {
 			entry = thread[i].buffer[j];
-			n = (PLACE(entry) == MARK_AT(0) || PLACE(entry) == MARK_AT(1));
+			n = (PLACE(entry) == DIRTY_BYTE_AT(0) ||
+			     PLACE(entry) == DIRTY_BYTE_AT(1));
 			thread[i].buffer[j] = entry ^ (n -> 3 : 0)
 		}
 #endif

@@ -1,21 +1,22 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Is the view a cut? Two threads, each on a CPU with a store buffer, make two
- * writes each, to either card or to a name. The epoch flips meanwhile. No view
- * may have a thread's second write without its first. The threads are alike, so
- * only thread 0's values are kept, and the other just logs and marks.
+ * A model that shows the view to be a cut: it never has a thread's second write
+ * without its first. Two threads, each on a CPU with a store buffer, make two
+ * writes each, to either card or to a name, while the epoch flips. The threads are
+ * alike, so only thread 0's values are kept. Thread 1 just logs cards and sets
+ * their dirty bytes.
  * See "The cut" in docs/design/protocol.md.
  */
-#define NAME		2	/* a target, like cards 0 and 1 */
-#define MARK(card)	(card)
+#define NAME		2	/* a write's target is card 0, card 1 or NAME */
+#define DIRTY_BYTE(card) (card)
 #define WORD(card)	(2 + (card))
-#define TAG(epoch)	(1 + (epoch))
+#define DIRTY(epoch)	(1 + (epoch))
 #define DEPTH		4
 
 /* A word or a name has a bit for each of thread 0's writes. */
 byte memory[4], name;
 byte record[2], saved_name;
-bool logged[2];			/* in the new epoch */
+bool logged[2];			/* the card has a record in the new epoch */
 bool snooping, names_locked, aborted[2];
 bit epoch;
 byte finished;
@@ -44,7 +45,7 @@ inline store(t, address, what) {
 	buffer[t].count++
 }
 
-inline drain_one(t) {
+inline flush_oldest(t) {
 	memory[buffer[t].at[0]] = buffer[t].value[0];
 	for (i : 1 .. DEPTH - 1) {
 		buffer[t].at[i - 1] = buffer[t].at[i];
@@ -68,15 +69,15 @@ inline advance_head() {
 	fi
 }
 
-inline set_mark() {
+inline set_dirty_byte() {
 	if
-#ifndef WITHOUT_CAS_MARK
+#ifndef WITHOUT_CAS_DIRTY
 	:: snooping ->
 		d_step {
 			fence(t);
 			if
-			:: !aborted[t] && memory[MARK(target)] == mark ->
-				memory[MARK(target)] = TAG(seen)
+			:: !aborted[t] && memory[DIRTY_BYTE(target)] == loaded ->
+				memory[DIRTY_BYTE(target)] = DIRTY(seen)
 			:: else
 			fi
 		}
@@ -84,7 +85,7 @@ inline set_mark() {
 	:: else ->
 		d_step {
 			if
-			:: !aborted[t] -> store(t, MARK(target), TAG(seen))
+			:: !aborted[t] -> store(t, DIRTY_BYTE(target), DIRTY(seen))
 			:: else
 			fi
 		}
@@ -94,17 +95,17 @@ inline set_mark() {
 inline log_card() {
 	d_step { aborted[t] = false; seen = epoch };
 	load(t, WORD(target), copy);
-	load(t, MARK(target), mark);
+	load(t, DIRTY_BYTE(target), loaded);
 	if
-	:: mark != TAG(seen) && epoch == seen ->
+	:: loaded != DIRTY(seen) && epoch == seen ->
 		atomic { advance_head() };
-		set_mark()
+		set_dirty_byte()
 	:: else
 	fi;
-	atomic { copy = 0; mark = 0 }
+	atomic { copy = 0; loaded = 0 }
 }
 
-/* A fast store is a slow one that finds snooping off and its card marked. */
+/* A fast store is a slow one that finds snooping off and its card dirty. */
 inline write_field() {
 #ifndef WITHOUT_FENCE
 	if
@@ -114,13 +115,13 @@ inline write_field() {
 #endif
 	do
 	:: atomic { aborted[t] = false; seen = epoch };
-	   load(t, MARK(target), mark);
+	   load(t, DIRTY_BYTE(target), loaded);
 	   atomic {
 		if
-		:: !aborted[t] && mark == TAG(seen) && t == 1 -> break
-		:: !aborted[t] && mark == TAG(seen) && t == 0 ->
-			load(t, WORD(target), mark);
-			store(t, WORD(target), mark | write);
+		:: !aborted[t] && loaded == DIRTY(seen) && t == 1 -> break
+		:: !aborted[t] && loaded == DIRTY(seen) && t == 0 ->
+			load(t, WORD(target), loaded);
+			store(t, WORD(target), loaded | write);
 			break
 		:: else
 		fi
@@ -131,7 +132,7 @@ inline write_field() {
 
 active [2] proctype thread()
 {
-	byte t = _pid, write = 1, target, mark, copy;
+	byte t = _pid, write = 1, target, loaded, copy;
 	bit seen;
 
 	do
@@ -149,7 +150,7 @@ active [2] proctype thread()
 			}
 		:: else -> write_field()
 		fi;
-		atomic { write = write * 2; target = 0; mark = 0; seen = 0 }
+		atomic { write = write * 2; target = 0; loaded = 0; seen = 0 }
 	:: else -> break
 	od;
 	atomic { fence(t); finished++ }
@@ -158,8 +159,8 @@ active [2] proctype thread()
 active proctype hardware()
 {
 end:	do
-	:: d_step { buffer[0].count -> drain_one(0) }
-	:: d_step { buffer[1].count -> drain_one(1) }
+	:: d_step { buffer[0].count -> flush_oldest(0) }
+	:: d_step { buffer[1].count -> flush_oldest(1) }
 	od
 }
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * One field, whose target is a permanent root. Only its count can go wrong,
- * which leaves room for two writers with store buffers.
+ * Writers race over one field, whose target is a permanent root. Only its count
+ * can go wrong, so the search is small enough for two writers with store buffers.
  */
 #define OBJECTS		2
 #define CARD0		2	/* {1} */

@@ -23,10 +23,11 @@ byte field[2 * OBJECTS];
 byte allocated;
 byte choice;
 
-/* Scratch, which is dead between steps. */
+/* Scratch variables, whose values matter only within one step. */
 hidden byte i, j, k, live;
 hidden byte nothing_reachable_is_freed, nothing_freed_is_used, garbage_is_freed;
 
+/* Sets live to the objects that the set `from` reaches, itself included. */
 inline reach(from)
 {
 	live = from;
@@ -38,7 +39,7 @@ inline reach(from)
 	skip
 }
 
-/* Blocks if the set is empty. Bit 0 stands for null. */
+/* Sets choice to any member, or blocks if there is none. Bit 0 stands for null. */
 inline choose_member(set)
 {
 	if

@@ -10,8 +10,9 @@
  * with all that the collector does except a read of that field, so it is made
  * just before such a read or at the end of the epoch.
  *
- * RELEASE_AT_ZERO repairs the race that docs/design/trial-deletion.md describes: an orange
- * object whose count reaches 0 is released, and stays buffered until it is freed.
+ * RELEASE_AT_ZERO repairs the race that docs/design/trial-deletion.md describes:
+ * an orange object whose count reaches 0 is released, and stays buffered until it
+ * is freed.
  */
 #include "graph.pml"
 
@@ -19,8 +20,8 @@
 #define STORES		1
 #endif
 /* All garbage must be gone after this many epochs in which nothing changed. */
-#ifndef PATIENCE
-#define PATIENCE	6
+#ifndef QUIET_EPOCHS
+#define QUIET_EPOCHS	6
 #endif
 
 #define RC(o)		rc[(o) - 1]
@@ -40,16 +41,22 @@ byte buffered;
 /* Increments and decrements of this epoch, and of the one or two before it. */
 byte new_incs[OBJECTS], new_decs[OBJECTS];
 byte incs[OBJECTS], late_decs[OBJECTS], decs[OBJECTS];
-byte on_stack, held, stores, quiet;
-
-/* The Roots buffer, and the CycleBuffer with a flag on each cycle's first. */
-byte roots[2 * OBJECTS], nr_roots;
-byte cycles[OBJECTS], nr_cycled, firsts;
-byte at, from, to;	/* indices into those */
 
 /*
- * The recursion. A frame calls a procedure on an object, or with a field's
- * number on the child that it reads from that field when its turn comes.
+ * The mutator. on_stack is its roots, and usable all that it may use in this epoch.
+ * stores counts its stores, and quiet the epochs since it last changed anything.
+ */
+byte on_stack, usable, stores, quiet;
+
+/* The paper's Roots and CycleBuffer. firsts has a bit for where each cycle starts. */
+byte roots[2 * OBJECTS], nr_roots;
+byte cycles[OBJECTS], nr_cycled, firsts;
+byte at, from, to;	/* indices into roots[] or cycles[] */
+
+/*
+ * Promela has no recursion, so the paper's calls are frames on a stack. A frame
+ * whose slot is SELF calls its procedure on its object. Any other calls it on the
+ * child in that slot, which is read only when the frame is run.
  */
 #define SELF		2
 #define MAX_FRAMES	(4 * OBJECTS + 2)
@@ -91,7 +98,7 @@ inline system_free(freed)
 {
 	printf("SystemFree(%d)\n", freed);
 	use(freed);
-	REQUIRE(nothing_reachable_is_freed, !HAS(held, freed));
+	REQUIRE(nothing_reachable_is_freed, !HAS(usable, freed));
 	allocated = allocated & ~BIT(freed);
 	FIELD(freed, 0) = 0;
 	FIELD(freed, 1) = 0;
@@ -110,7 +117,7 @@ inline append_root(root)
 
 inline update(place)
 {
-	choose_member((held | 1) & ~(1 << field[place]));
+	choose_member((usable | 1) & ~(1 << field[place]));
 	d_step {
 		if
 		:: choice -> new_incs[choice - 1]++
@@ -131,7 +138,7 @@ inline update(place)
 inline may_update(owner, number)
 {
 	do
-	:: stores < STORES && HAS(held, owner) && number < WIDTH(owner) ->
+	:: stores < STORES && HAS(usable, owner) && number < WIDTH(owner) ->
 		update(2 * owner + number - 2)
 	:: break
 	od
@@ -143,7 +150,7 @@ inline end_epoch()
 	for (at : 0 .. 2 * OBJECTS - 1) {
 		may_update((at / 2 + 1), (at % 2))
 	}
-	choose_subset(held);
+	choose_subset(usable);
 	d_step {
 		for (i : 0 .. OBJECTS - 1) {
 			incs[i] = new_incs[i] + HAS(choice, i + 1);
@@ -156,7 +163,7 @@ inline end_epoch()
 		printf("boundary: stack mask %d\n", choice);
 		on_stack = choice;
 		reach(on_stack);
-		held = live;
+		usable = live;
 		choice = 0;
 		at = 0
 	}
@@ -264,7 +271,7 @@ inline run_frame()
 	skip
 }
 
-/* FreeCycles, on the cycle from cycles[from] to the end of the buffer */
+/* FreeCycles, which works on the last cycle: cycles[from] to the end of the buffer */
 
 inline test_last_cycle()
 {
@@ -317,7 +324,7 @@ inline drop_last_cycle()
 	from = 0
 }
 
-/* Paint cycles[from] up to cycles[to - 1] red, and visit their children. */
+/* Paints cycles[from] up to cycles[to - 1] red, and visits their children. */
 inline redden(visitor)
 {
 	i = to;
@@ -425,7 +432,7 @@ inline free_step()
 		if
 		:: passes ->
 			for (i : from .. nr_cycled - 1) {
-				REQUIRE(nothing_reachable_is_freed, !HAS(held, cycles[i]))
+				REQUIRE(nothing_reachable_is_freed, !HAS(usable, cycles[i]))
 			}
 			to = nr_cycled;
 			redden(CyclicDecrement);
@@ -457,8 +464,8 @@ inline sigma_step()
 	if
 	:: from < nr_cycled -> find_end_of_cycle(); redden(SigmaEdge)
 	:: else ->
-		REQUIRE(garbage_is_freed, quiet < PATIENCE || allocated == held);
-		quiet = (quiet < PATIENCE -> quiet : PATIENCE);
+		REQUIRE(garbage_is_freed, quiet < QUIET_EPOCHS || allocated == usable);
+		quiet = (quiet < QUIET_EPOCHS -> quiet : QUIET_EPOCHS);
 		next_stage(Boundary)
 	fi
 }
@@ -475,9 +482,9 @@ inline step()
 }
 
 #define MAY_RACE	(nr_frames && TOP.slot != SELF && stores < STORES && \
-			 HAS(held, TOP.object))
+			 HAS(usable, TOP.object))
 
-/* Run up to the next point at which the mutator can make a difference. */
+/* Runs up to the next point at which the mutator can make a difference. */
 inline advance()
 {
 	do
@@ -510,7 +517,7 @@ inline populate()
 	}
 	allocated = ALL;
 	on_stack = ALL;
-	held = ALL;
+	usable = ALL;
 	choice = 0;
 	at = 0
 }

@@ -1,14 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * shmgc's trial deletion, as in docs/design/trial-deletion.md. The fields are the
- * counted ones, those of the last view. Threads appear only as the difference
- * between two views, which is any that they could have made.
+ * counted ones, those of the last view. Threads are not modelled: each collection
+ * makes any change to the fields that threads could have made since the last.
+ *
+ * A search may define these macros:
  *
  * DEFERRED	decrements are applied one collection late
  * SYNC		no collection comes within a run, which ends after the scan
  * STUCK=n	a count that reaches n stays there
  * ANY_MEMBERS	a run starts at the sigma preparation, with any set at all.
- *		This checks safety alone, and in far fewer states
+ *		This tests safety alone, and in far fewer states
  */
 #include "graph.pml"
 
@@ -18,7 +20,7 @@
 #define SIGMA_PREPARE	3
 #define SIGMA_TEST	4
 #define WAIT		5
-#define VERDICT		6
+#define FREEING		6
 
 #ifdef STUCK
 #define IS_STUCK(o)	(count[(o) - 1] == STUCK)
@@ -27,17 +29,17 @@
 #endif
 #define COUNT(o)	count[(o) - 1]
 #define INNER(o)	inner[(o) - 1]
-#define OWED(o)		owed[(o) - 1]
+#define NR_DEFERRED(o)	nr_deferred[(o) - 1]
 
 byte count[OBJECTS], inner[OBJECTS];
-byte owed[OBJECTS];	/* deferred decrements */
+byte nr_deferred[OBJECTS];	/* decrements that wait for the next collection */
 byte roots, suspects, candidates;
-byte phase, members;
-byte work;		/* members to visit, and the acquitted to follow */
+byte phase, members;	/* members are the objects on trial */
+byte work;		/* members to visit, and acquitted objects to follow */
 
-byte held;		/* in a collection: what threads had since the last */
+byte usable;		/* in a collection: what threads could reach since the last */
 byte cursor;		/* in a collection: the next field to count */
-byte doomed;		/* the garbage that this run must free */
+byte must_free;		/* what was garbage when this run began */
 #ifdef WITHOUT_NEW_CANDIDATES
 byte fresh;		/* new objects, suspected only if their count is 0 */
 #endif
@@ -52,16 +54,16 @@ inline acquit(objects)
 	members = members & ~(objects)
 }
 
-inline acquit_if(condition, accused)
+inline acquit_if(condition, failing)
 {
 	if
-	:: condition -> acquit(accused)
+	:: condition -> acquit(failing)
 	:: else
 	fi;
 	skip
 }
 
-inline watch(touched)
+inline delta_test(touched)
 {
 	acquit_if(phase >= SIGMA_PREPARE, touched)
 }
@@ -71,8 +73,8 @@ inline watch(touched)
 inline increment(o)
 {
 	COUNT(o) = COUNT(o) + !IS_STUCK(o);
-#ifndef WITHOUT_INCREMENT_WATCH
-	watch(BIT(o))
+#ifndef WITHOUT_DELTA_INCREMENT
+	delta_test(BIT(o))
 #endif
 }
 
@@ -85,16 +87,16 @@ inline lower(o)
 inline decrement(o)
 {
 	lower(o);
-#ifndef WITHOUT_DECREMENT_WATCH
-	watch(BIT(o))
+#ifndef WITHOUT_DELTA_DECREMENT
+	delta_test(BIT(o))
 #endif
 }
 
 inline defer_decrement(o)
 {
-	OWED(o)++;
-#ifndef WITHOUT_DEFERRAL_WATCH
-	watch(BIT(o))
+	NR_DEFERRED(o)++;
+#ifndef WITHOUT_DELTA_DEFERRAL
+	delta_test(BIT(o))
 #endif
 }
 
@@ -104,8 +106,8 @@ inline cut_edges(o)
 		if
 		:: FIELD(o, k) ->
 			lower(FIELD(o, k));
-#ifndef WITHOUT_RELEASE_WATCH
-			watch(BIT(FIELD(o, k)));
+#ifndef WITHOUT_DELTA_RELEASE
+			delta_test(BIT(FIELD(o, k)));
 #endif
 			FIELD(o, k) = 0
 		:: else
@@ -125,18 +127,18 @@ inline free_dying()
 	}
 	for (i : 1 .. OBJECTS) {
 		REQUIRE(nothing_freed_is_used,
-			!(CHILDREN(i) & dying) && !(HAS(dying, i) && OWED(i)))
+			!(CHILDREN(i) & dying) && !(HAS(dying, i) && NR_DEFERRED(i)))
 	}
 	allocated = allocated & ~dying;
 	suspects = suspects & ~dying;
 	candidates = candidates & ~dying;
 	members = members & ~dying;
 	work = work & ~dying;
-	doomed = doomed & ~dying
+	must_free = must_free & ~dying
 }
 
-/* Free the objects in `dying`, then every suspect that nothing refers to. */
-inline settle()
+/* Frees the objects in `dying`, then every suspect that nothing refers to. */
+inline reclaim()
 {
 	do
 	:: for (i : 1 .. OBJECTS) {
@@ -153,7 +155,7 @@ inline settle()
 	suspects = 0
 }
 
-/* Values that will never be read again would only multiply the states. */
+/* Zeroes the values that will never be read again, so that states merge. */
 inline forget()
 {
 	for (i : 1 .. OBJECTS) {
@@ -166,7 +168,7 @@ inline forget()
 inline skip_unwritable_fields()
 {
 	do
-	:: cursor < 2 * OBJECTS && (!HAS(held, cursor / 2 + 1) ||
+	:: cursor < 2 * OBJECTS && (!HAS(usable, cursor / 2 + 1) ||
 				    cursor % 2 >= WIDTH(cursor / 2 + 1)) ->
 		cursor++
 	:: else -> break
@@ -178,7 +180,7 @@ inline skip_unwritable_fields()
 inline open_view()
 {
 	reach(roots);
-	held = live | (ALL & ~allocated);
+	usable = live | (ALL & ~allocated);
 #ifndef WITHOUT_ROOT_SUSPECTS
 	suspects = roots;
 #endif
@@ -191,7 +193,7 @@ inline open_view()
 	roots = 0;
 	for (i : 1 .. OBJECTS) {
 		do
-		:: OWED(i) -> OWED(i)--; decrement(i)
+		:: NR_DEFERRED(i) -> NR_DEFERRED(i)--; decrement(i)
 		:: else -> break
 		od
 	}
@@ -228,8 +230,8 @@ inline count_field(target)
 inline close_view(new_roots)
 {
 	roots = new_roots;
-#ifndef WITHOUT_ROOT_WATCH
-	watch(roots);
+#ifndef WITHOUT_DELTA_ROOT
+	delta_test(roots);
 #endif
 #ifdef WITHOUT_NEW_CANDIDATES
 	for (i : 1 .. OBJECTS) {
@@ -238,9 +240,9 @@ inline close_view(new_roots)
 	fresh = 0;
 #endif
 	dying = 0;
-	settle();
-	phase = (phase == WAIT -> VERDICT : phase);
-	held = 0;
+	reclaim();
+	phase = (phase == WAIT -> FREEING : phase);
+	usable = 0;
 	cursor = 0;
 	forget();
 	renumber()
@@ -258,16 +260,19 @@ inline start()
 {
 	kept = roots;
 	for (i : 1 .. OBJECTS) {
-		kept = kept | (OWED(i) || IS_STUCK(i) -> BIT(i) : 0)
+		kept = kept | (NR_DEFERRED(i) || IS_STUCK(i) -> BIT(i) : 0)
 	}
 	reach(kept);
-	doomed = allocated & ~live;
+	must_free = allocated & ~live;
 	members = candidates;
 	candidates = 0;
 	enter(MARK_GREY)
 }
 
-/* The bound is met only when a slot is freed, reused and scanned again. */
+/*
+ * The bound on INNER keeps the search finite. It is reached only when a slot is
+ * freed, reused and scanned again.
+ */
 inline count_inner_edges(o)
 {
 	for (k : 0 .. 1) {
@@ -326,33 +331,33 @@ inline visit(o)
 	renumber()
 }
 
-inline convict()
+inline free_members()
 {
 	dying = members;
 	phase = IDLE;
 	work = 0;
-	settle();
-	REQUIRE(garbage_is_freed, !doomed)
+	reclaim();
+	REQUIRE(garbage_is_freed, !must_free)
 }
 
 #ifdef SYNC
 #define MAY_COLLECT	(phase == IDLE)
-#define AFTER_SCAN	VERDICT
+#define AFTER_SCAN	FREEING
 #else
 #define MAY_COLLECT	true
 #define AFTER_SCAN	SIGMA_PREPARE
 #endif
 
 #ifdef WITHOUT_WAIT
-#define AFTER_SIGMA	VERDICT
+#define AFTER_SIGMA	FREEING
 #else
 #define AFTER_SIGMA	WAIT
 #endif
 
 #ifdef WITHOUT_PENDING_ACQUITTALS
-#define MAY_CONVICT	true
+#define MAY_FREE	true
 #else
-#define MAY_CONVICT	(!work)
+#define MAY_FREE	(!work)
 #endif
 
 active proctype collector()
@@ -361,11 +366,11 @@ active proctype collector()
 	:: d_step { MAY_COLLECT -> open_view() }
 	   do
 	   :: atomic {
-		cursor < 2 * OBJECTS -> choose_member(held | 1);
+		cursor < 2 * OBJECTS -> choose_member(usable | 1);
 		d_step { count_field(choice) }
 	      }
 	   :: atomic {
-		cursor == 2 * OBJECTS -> choose_subset(held);
+		cursor == 2 * OBJECTS -> choose_subset(usable);
 		d_step { close_view(choice) }
 		break
 	      }
@@ -383,11 +388,11 @@ active proctype collector()
 	:: d_step {
 		phase == SCAN && !work ->
 		phase = AFTER_SCAN;
-		work = (phase == VERDICT -> 0 : members)
+		work = (phase == FREEING -> 0 : members)
 	   }
-	/* Acquittals may be left pending from here until the verdict. */
+	/* Acquittals may be left pending from here until the phase FREEING. */
 	:: d_step { phase == SIGMA_PREPARE && !(work & members) -> enter(SIGMA_TEST) }
 	:: d_step { phase == SIGMA_TEST && !(work & members) -> phase = AFTER_SIGMA }
-	:: d_step { phase == VERDICT && MAY_CONVICT -> convict() }
+	:: d_step { phase == FREEING && MAY_FREE -> free_members() }
 	od
 }

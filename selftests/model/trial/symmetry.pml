@@ -8,11 +8,11 @@
 
 #define KEY(o)		(HAS(members, o) << 14 | HAS(work, o) << 13 | \
 			 HAS(roots, o) << 12 | HAS(candidates, o) << 11 | \
-			 HAS(doomed, o) << 10 | HAS(allocated, o) << 9 | \
+			 HAS(must_free, o) << 10 | HAS(allocated, o) << 9 | \
 			 HAS(CHILDREN(o), o) << 8 | (FIELD(o, 0) != 0) << 7 | \
-			 INNER(o) << 5 | OWED(o) << 3 | COUNT(o))
+			 INNER(o) << 5 | NR_DEFERRED(o) << 3 | COUNT(o))
 
-/* These exchange objects i and i + 1. */
+/* SWAP_BITS() and exchange() exchange the objects i and i + 1. */
 #define SWAP(a, b)	k = a; a = b; b = k
 #define SWAP_BITS(set)	set = set ^ ((set >> i ^ set >> (i + 1)) & 1) * (3 << i)
 
@@ -20,7 +20,7 @@ inline exchange()
 {
 	SWAP(COUNT(i), COUNT(i + 1));
 	SWAP(INNER(i), INNER(i + 1));
-	SWAP(OWED(i), OWED(i + 1));
+	SWAP(NR_DEFERRED(i), NR_DEFERRED(i + 1));
 	SWAP(FIELD(i, 0), FIELD(i + 1, 0));
 	SWAP(FIELD(i, 1), FIELD(i + 1, 1));
 	for (k : 0 .. 2 * OBJECTS - 1) {
@@ -31,10 +31,10 @@ inline exchange()
 	SWAP_BITS(candidates);
 	SWAP_BITS(members);
 	SWAP_BITS(work);
-	SWAP_BITS(doomed)
+	SWAP_BITS(must_free)
 }
 
-/* Only between collections. */
+/* Sorts the objects by KEY. It may be called only between collections. */
 inline renumber()
 {
 #ifndef UNSORTED
