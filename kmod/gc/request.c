@@ -53,6 +53,13 @@ static int validate(const struct gc_request *request)
 	}
 }
 
+static int get_name(struct gc_request *request, const struct request_info *info)
+{
+	if (!_IOC_SIZE(request->command))
+		return gc_host_get_name(request, request->value);
+	return gc_host_get_name(request, request_name(info, request->args));
+}
+
 /* The order of these steps decides which error a caller sees, and so is ABI. */
 static int prepare(struct gc_request *request, const struct request_info *info)
 {
@@ -63,9 +70,7 @@ static int prepare(struct gc_request *request, const struct request_info *info)
 	if (!err)
 		err = validate(request);
 	if (!err && info->has_name)
-		err = gc_host_get_name(request,
-				       request_name(info, request->args,
-						    request->value));
+		err = get_name(request, info);
 	if (!err && info->returns_fd)
 		err = gc_host_reserve_fd(request, info->fd_offset);
 	return err;

@@ -127,12 +127,10 @@ static inline const struct request_info *find_request(__u32 command)
 							NULL;
 }
 
-/* The caller's address of the name of a request that has one. */
+/* Returns the address of the name that a request's struct points to. */
 static inline __u64 request_name(const struct request_info *info,
-				 const void *args, __u64 value)
+				 const void *args)
 {
-	if (!_IOC_SIZE(info->command))
-		return value;
 	return *(const __u64 *)((const char *)args + info->name_offset);
 }
 

@@ -165,15 +165,18 @@ static void describe(struct call *call, unsigned long request, void *arg)
 	const struct shmgc_type_args *type = arg;
 
 	call->request.command = request;
-	if (_IOC_SIZE(request))
-		call->args = arg;
-	else if (!info || !info->has_name)
-		call->request.value = (uintptr_t)arg;
+	if (!_IOC_SIZE(request)) {
+		if (info && info->has_name)
+			call->name = arg;
+		else
+			call->request.value = (uintptr_t)arg;
+		return;
+	}
+	call->args = arg;
 	if (!info)
 		return;
 	if (info->has_name)
-		call->name = (const char *)(uintptr_t)request_name(
-			info, arg, (uintptr_t)arg);
+		call->name = (const char *)(uintptr_t)request_name(info, arg);
 	if (info->has_fields) {
 		call->rest[0].iov_base = (void *)(uintptr_t)type->fields;
 		call->rest[0].iov_len = type->nr_fields *
