@@ -5,6 +5,7 @@
 #include "base/handle.h"
 #include "base/request.h"
 #include "heap/type.h"
+#include "arch/x86/sequence.h"
 #include "collectors.h"
 
 /*
@@ -71,33 +72,6 @@ TEST_F(gc, loser_of_a_race_to_log_a_card_logs_nothing)
 	check_sound();
 }
 
-/*
- * Stays in a sequence that has found snooping off, as a barrier does for a few
- * instructions. Returns true if the epoch ends before the sequence is aborted.
- */
-static bool outlasts_epoch(void)
-{
-	/* clang-format off */
-	__asm__ goto(
-		SHMGC_IMPL_BEGIN("jmp 2f")
-		"cmpb $0, %[snooping]\n"
-		"jne 2f\n"
-		"movq %[epoch], %%rax\n"
-		"5: cmpq %%rax, %[epoch]\n"
-		"je 5b\n"
-		"jmp %l[outlasted]\n"
-		SHMGC_IMPL_COMMITTED
-		:
-		: [rseq] "r"(heap->rseq), [epoch] "m"(heap->control->epoch),
-		  [snooping] "m"(heap->control->snooping)
-		: "rax", "cc", "memory"
-		: outlasted);
-	/* clang-format on */
-	return false;
-outlasted:
-	return true;
-}
-
 struct board {
 	atomic_int running;
 };
@@ -110,7 +84,7 @@ static void linger_in_sequences(void)
 	move_to_cpu(serial % cpu_count());
 	board->running++;
 	for (;;)
-		CHECK(!outlasts_epoch());
+		CHECK(!outlasts_epoch(heap));
 }
 
 /*

@@ -10,6 +10,7 @@
 
 #include <shmgc.h>
 
+#include "arch/x86/wipe.h"
 #include "process.h"
 
 #define HEAP_NAME "test"
@@ -107,9 +108,6 @@ static inline void *reveal(uintptr_t hidden)
 {
 	return (void *)~hidden;
 }
-
-/* Clears what finished calls have left on the stack and in scratch registers. */
-void wipe_stack(void);
 
 /*
  * A child's exit, a changed name or an idle second soon brings a full

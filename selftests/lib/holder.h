@@ -11,6 +11,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 
+#include "arch/x86/places.h"
 #include "heap.h"
 
 #ifndef SS_AUTODISARM
@@ -38,22 +39,12 @@ extern struct holder_board *board;
 extern long treasure_offset;
 /* Makes the case the tracer of its holder. */
 extern bool trace_holder;
+/* The arguments of the system call in board->call. */
+extern long call_arguments[4];
 
 /*
- * The places. Each keeps the pointer where its name says, and waits until
- * released.
- */
-void in_saved_register(void);
-void in_scratch_register(void);
-void in_vector_register(void);
-void in_upper_half_of_ymm(void);
-void in_red_zone(void);
-void on_stack(void);
-void on_the_move(void);
-
-/*
- * A place waits by spinning, unless one of these has chosen a system call to
- * repeat.
+ * A place (see places.h) waits by spinning, unless one of these has chosen a
+ * system call to repeat.
  */
 void wait_by_sleeping(void);
 void wait_by_signalling(int number);

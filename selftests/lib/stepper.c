@@ -4,16 +4,14 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/ptrace.h>
-#include <sys/user.h>
 #include <sys/wait.h>
 
+#include "arch/x86/tracee.h"
 #include "queues.h"
 #include "stepper.h"
 
 #define MAX_STEPS 200000
 #define MAX_ABORTS 2
-#define INT3 0xcc
-#define RIP offsetof(struct user, regs.rip)
 
 /*
  * Resumes @child until it stops. Returns true for a trap, and false for
@@ -41,10 +39,10 @@ bool continue_to(pid_t child, uintptr_t address, void (*on_sleep)(void))
 	bool trapped;
 
 	CHECK(!address ||
-	      !ptrace(PTRACE_POKETEXT, child, address, (text & ~0xffL) | INT3));
+	      !ptrace(PTRACE_POKETEXT, child, address, with_breakpoint(text)));
 	trapped = resume(child, PTRACE_CONT, on_sleep);
 	CHECK(!address || !ptrace(PTRACE_POKETEXT, child, address, text));
-	CHECK(!trapped || !ptrace(PTRACE_POKEUSER, child, RIP, address));
+	CHECK(!trapped || !set_program_counter(child, address));
 	return trapped;
 }
 
@@ -86,7 +84,7 @@ static uintptr_t end_of_stuck_sequence(uintptr_t address, int *aborts)
  */
 static void run_sequence(pid_t child, uintptr_t entry, uintptr_t end)
 {
-	CHECK(!ptrace(PTRACE_POKEUSER, child, RIP, entry));
+	CHECK(!set_program_counter(child, entry));
 	CHECK(continue_to(child, end, NULL));
 }
 
@@ -100,7 +98,7 @@ void step_through(pid_t child, struct path *path, void (*on_sleep)(void))
 	for (int steps = 0;; steps++) {
 		CHECK(steps < MAX_STEPS);
 		before = at;
-		at = ptrace(PTRACE_PEEKUSER, child, RIP, NULL);
+		at = program_counter(child);
 		if (is_in_program(at))
 			add(path, at, 0);
 		end = end_of_stuck_sequence(at, aborts);
@@ -122,20 +120,6 @@ const struct rseq_cs *sequence_at(uintptr_t address)
 	return NULL;
 }
 
-/* A step shows the size of any instruction in a sequence but a jump. */
-static size_t instruction_size(uintptr_t address, uintptr_t next)
-{
-	const uint8_t *code = (const uint8_t *)address;
-
-	if (code[0] == 0xeb || code[0] >> 4 == 7)
-		return 2;
-	if (code[0] == 0xe9)
-		return 5;
-	if (code[0] == 0x0f && code[1] >> 4 == 8)
-		return 6;
-	return next - address;
-}
-
 /* A sanitizer's runtime would make up most of the path. */
 static bool is_worth_listing(uintptr_t address __attribute__((unused)))
 {
@@ -150,7 +134,7 @@ void step_into(pid_t child, struct path *path, uintptr_t end)
 {
 	/* The child is a fork of this thread, so its area has the same address. */
 	struct rseq *area = __builtin_thread_pointer() + __rseq_offset;
-	uintptr_t at = ptrace(PTRACE_PEEKUSER, child, RIP, NULL), next;
+	uintptr_t at = program_counter(child), next;
 
 	path->length = 0;
 	for (int steps = 0; at != end; steps++, at = next) {
@@ -160,7 +144,7 @@ void step_into(pid_t child, struct path *path, uintptr_t end)
 		CHECK(!in_sequence ||
 		      !ptrace(PTRACE_POKEDATA, child, &area->rseq_cs, 0));
 		CHECK(resume(child, PTRACE_SINGLESTEP, NULL));
-		next = ptrace(PTRACE_PEEKUSER, child, RIP, NULL);
+		next = program_counter(child);
 		if (is_worth_listing(at))
 			add(path, at,
 			    in_sequence ? instruction_size(at, next) : 0);

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Lists the instructions that a traced child runs, and stops it before any one of
- * them. It plants int3, which lets a sequence run undisturbed up to there. The
- * kernel aborts it only when the child resumes.
+ * them. It plants a breakpoint, which lets a sequence run undisturbed up to there.
+ * The kernel aborts it only when the child resumes.
  *
  * The child is from spawn_traced(), and calls await_debugger() before and after
  * the code in question. @on_sleep is called whenever the child sleeps on the way.

@@ -2,7 +2,8 @@
 /*
  * A victim is killed, and another stopped, before each instruction of allocation,
  * store and compare-and-swap, on each of their paths. Stepping finds the
- * instructions, and then an int3 reaches each with the sequences undisturbed.
+ * instructions, and then a breakpoint reaches each with the sequences
+ * undisturbed.
  */
 #include <sched.h>
 #include <signal.h>

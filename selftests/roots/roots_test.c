@@ -14,6 +14,7 @@
 #include <sys/syscall.h>
 #include <ucontext.h>
 
+#include "arch/x86/context.h"
 #include "fixture.h"
 #include "holder.h"
 
@@ -64,7 +65,7 @@ FIXTURE_TEARDOWN_PARENT(thread)
 /* While this runs, only the signal frame has the interrupted registers. */
 static void handle_signal(int number)
 {
-	__asm__ __volatile__("xorl %%r9d, %%r9d" : : : "r9");
+	clear_scratch_register();
 	board->events++;
 	board->in_handler = true;
 	while (number == SIGUSR2 && !board->released)
@@ -165,9 +166,9 @@ TEST_F(thread, moving_pointer)
 
 TEST_F(gc, upper_half_of_ymm)
 {
-	if (!__builtin_cpu_supports("avx"))
-		SKIP(return, "no AVX");
-	check_holder(in_upper_half_of_ymm);
+	if (!has_wide_vectors())
+		SKIP(return, "no " WIDE_VECTORS);
+	check_holder(in_wide_vector_register);
 }
 
 TEST_F(gc, interior_pointer)
@@ -261,13 +262,13 @@ static void spin_under_lookalikes(void)
 	ucontext_t frames[256] = {};
 
 	for (size_t i = 0; i < ARRAY_SIZE(frames); i++) {
-		char *end = i % 2 ? (char *)(1UL << 47) :
+		char *end = i % 2 ? (char *)USER_ADDRESS_END :
 				    (char *)&frames[i + 1];
 
 		frames[i].uc_stack = (stack_t){ &place, 0,
 						end - (char *)&place };
-		frames[i].uc_mcontext.gregs[REG_RSP] = PAGE;
-		frames[i].uc_mcontext.fpregs = (void *)&frames[i] + i / 2 * 8;
+		imitate_signal_frame(&frames[i], PAGE,
+				     (void *)&frames[i] + i / 2 * 8);
 	}
 	__asm__ __volatile__("" : : "r"(frames) : "memory");
 	spin();
@@ -336,7 +337,7 @@ TEST_F(gc, local_of_coroutines_caller)
 static void hold_in_context(void)
 {
 	CHECK(!shmgc_add_stack(&coroutine, sizeof(coroutine)));
-	put_treasure((uintptr_t *)&coroutine.uc_mcontext.gregs[REG_RBX]);
+	put_treasure(saved_register_in(&coroutine));
 	spin();
 }
 

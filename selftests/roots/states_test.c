@@ -12,8 +12,8 @@
 #include <sys/ptrace.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
 
+#include "arch/x86/tracee.h"
 #include "debugger.h"
 #include "fixture.h"
 #include "holder.h"
@@ -193,12 +193,7 @@ TEST_F(held, stream_of_failing_execs)
 	check_stream(exec_again_and_again, 100, -ENOEXEC);
 }
 
-/*
- * Where a child of clone goes, on a stack of its own. It drops its copies, and
- * ends as soon as the trap is open.
- */
-void be_child(void);
-
+/* A child of clone runs this on a stack of its own, until the trap is open. */
 static void __attribute__((used, no_sanitize_address)) child_main(void)
 {
 	static const struct timespec moment = { .tv_nsec = 1000000 };
@@ -209,14 +204,7 @@ static void __attribute__((used, no_sanitize_address)) child_main(void)
 	syscall(SYS_exit, 0);
 }
 
-/* clang-format off */
-__asm__(".pushsection .text\n"
-	"be_child:\n"
-	"xorl %r9d, %r9d\n"
-	"pxor %xmm7, %xmm7\n"
-	"call child_main\n"
-	".popsection\n");
-/* clang-format on */
+DEFINE_CHILD_ENTRY(be_child, child_main);
 
 static void wait_by_cloning(long flags)
 {
@@ -287,19 +275,10 @@ TEST_F(held, stream_of_raw_forks)
 	check_stream(make_processes, 30, 0);
 }
 
-/*
- * Saves the trap page and unmaps it. The copy uses rep movsb, which leaves no
- * data in a register.
- */
+/* Saves the trap page and unmaps it, and leaves none of its data in a register. */
 static void remove_trap_page(int number __attribute__((unused)))
 {
-	void *from = trap_page, *to = saved_page;
-	size_t bytes = PAGE;
-
-	__asm__ __volatile__("rep movsb"
-			     : "+S"(from), "+D"(to), "+c"(bytes)
-			     :
-			     : "memory");
+	copy_in_memory(saved_page, trap_page, PAGE);
 	CHECK(!madvise(trap_page, PAGE, MADV_DONTNEED));
 }
 
@@ -329,7 +308,7 @@ TEST_F(held, sigreturn_that_waits_for_its_frame)
 
 static void ignore(int number __attribute__((unused)))
 {
-	__asm__ __volatile__("xorl %%r9d, %%r9d" : : : "r9");
+	clear_scratch_register();
 }
 
 static void take_signals_on_altstack(void)
@@ -360,12 +339,6 @@ static void advance(pid_t holder, int request, long signal, int stop)
 		collect();
 	CHECK(!ptrace(request, holder, NULL, signal));
 	CHECK_EQ(stop, next_stop(holder));
-}
-
-static long current_call(pid_t holder)
-{
-	return ptrace(PTRACE_PEEKUSER, holder,
-		      offsetof(struct user, regs.orig_rax), NULL);
 }
 
 /*
