@@ -7,6 +7,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "arch/x86/processor.h"
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -51,7 +53,7 @@ extern uint64_t *meter_next;
 
 static inline void meter_step(void)
 {
-	*meter_next++ = __builtin_ia32_rdtsc();
+	*meter_next++ = read_time_stamp();
 }
 
 void meter_init(size_t max_steps);

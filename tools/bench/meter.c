@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <time.h>
 
+#include "arch/x86/processor.h"
 #include "bench.h"
 
 /* Percentiles are reported at this many points for each factor of ten. */
@@ -72,7 +73,7 @@ void meter_steady(void)
 
 void meter_stop(void)
 {
-	stop_stamp = __builtin_ia32_rdtsc();
+	stop_stamp = read_time_stamp();
 	stop_ns = now_ns();
 	stop_cpu_ns = thread_cpu_ns();
 }

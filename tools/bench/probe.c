@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Measurements of shmgc that have no counterpart in the peers. */
-#include <cpuid.h>
 #include <err.h>
 #include <glob.h>
 #include <pthread.h>
@@ -9,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "arch/x86/processor.h"
 #include "workloads/tree.h"
 
 #define FIELDS 512
@@ -105,15 +105,6 @@ static struct node *build_live(size_t bytes)
 	meter_start();
 	register_node();
 	return build_large(bytes / SMALL_BYTES);
-}
-
-/* QEMU's translator signs itself "TCGTCGTCGTCG". */
-static bool is_emulated(void)
-{
-	unsigned int leaves, signature[3];
-
-	__cpuid(0x40000000, leaves, signature[0], signature[1], signature[2]);
-	return !memcmp(signature, "TCG", 3);
 }
 
 /* The trees workload, counted from when the live tree is old and traced. */

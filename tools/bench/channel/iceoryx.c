@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "arch/x86/processor.h"
 #include "channel.h"
 
 static size_t message_size;
@@ -87,7 +88,7 @@ const uint64_t *channel_receive(void)
 		if (wait_set)
 			iox_ws_wait(wait_set, &notification, 1, &missed);
 		else
-			__builtin_ia32_pause();
+			cpu_relax();
 	}
 	return chunk;
 }

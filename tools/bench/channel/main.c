@@ -18,6 +18,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "arch/x86/processor.h"
 #include "channel.h"
 
 #define GAP_NS 100000
@@ -153,7 +154,7 @@ static void send_each(void)
 			start = now_ns();
 		channel_send(message);
 		while (shared->received <= n)
-			__builtin_ia32_pause();
+			cpu_relax();
 		times[n] = shared->received_at - start;
 	}
 	report_times(times + count / 10, count - count / 10);

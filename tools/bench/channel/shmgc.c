@@ -2,6 +2,7 @@
 /* The channel as a shmgc queue, which passes a pointer to each message. */
 #include <shmgc.h>
 
+#include "arch/x86/processor.h"
 #include "channel.h"
 
 static struct shmgc_heap *heap;
@@ -45,7 +46,7 @@ const uint64_t *channel_receive(void)
 	if (receiver_sleeps)
 		return checked(shmgc_queue_pop_wait(heap, queue, NULL));
 	while (!(message = shmgc_queue_pop(heap, queue)))
-		__builtin_ia32_pause();
+		cpu_relax();
 	return message;
 }
 
