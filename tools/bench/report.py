@@ -128,14 +128,14 @@ def workload_section(bench: Bench, name: str,
     yield stalls_table(by_peer)
     if ours := by_peer.get("shmgc"):
         yield (f"shmgc's collector took {spread(ours, 'collector_ns')} in "
-               f"{median(ours, 'epochs'):,.0f} epochs.\n")
+               f"{median(ours, 'epochs'):,.0f} collections.\n")
 
 
 def store_section(samples: list[Sample]) -> Iterator[str]:
     yield "## Stores\n"
     yield table(["Independent stores to 4 KiB", "Each"],
                 [["Plain", spread(samples, "plain_ns")],
-                 ["Already logged", spread(samples, "logged_ns")]])
+                 ["`shmgc_store`, repeated", spread(samples, "logged_ns")]])
 
 
 def scaling_table(head: str, by_case: dict[str, list[Sample]]) -> str:
@@ -147,8 +147,8 @@ def scaling_table(head: str, by_case: dict[str, list[Sample]]) -> str:
                 ratio(median(samples, key), median(base, key))]
 
     return table(
-        [head, "Held up per handshake", "Ratio", "Handshakes per epoch",
-         "Young collection", "Ratio", "Allocated per epoch"],
+        [head, "Pause of one thread", "Ratio", "Pauses in each",
+         "One collection", "Ratio", "Allocated between"],
         [[case, *cells(samples, "handshake_mean_ns"),
           digits(median(samples, "epoch_handshakes")),
           *cells(samples, "young_mean_ns"),
@@ -247,12 +247,12 @@ def own_targets(results: Results) -> Iterator[Row]:
     if results.store:
         extra = (median(results.store, "logged_ns")
                  - median(results.store, "plain_ns"))
-        yield ["Logged store, more than plain", duration(extra),
+        yield ["Repeated store, more than plain", duration(extra),
                *goal(extra, "", 1), *goal(extra, "", 0.3)]
     if results.scaling:
         small, large = results.scaling.values()
-        for title, key in (("young collection", "young_mean_ns"),
-                           ("handshake", "handshake_mean_ns")):
+        for title, key in (("one collection", "young_mean_ns"),
+                           ("a thread's pause", "handshake_mean_ns")):
             if not median(small, key):
                 continue
             growth = median(large, key) / median(small, key)
