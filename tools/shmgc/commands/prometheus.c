@@ -92,8 +92,9 @@ void print_prometheus(const struct survey *survey)
 	for (statistic = statistics; statistic->name; statistic++)
 		if (statistic->metric != NO_METRIC)
 			print_metric(survey, statistic);
-	describe("shmgc_stall_seconds", "histogram",
-		 "Handshakes, and waits for the collector or for memory");
+	describe(
+		"shmgc_stall_seconds", "histogram",
+		"Pauses of threads, and their waits for the collector or for memory");
 	for (i = 0; i < survey->count; i++)
 		print_stalls(&survey->heaps[i]);
 }
