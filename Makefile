@@ -4,7 +4,8 @@
 #   make install  install all but the module in PREFIX; make uninstall undoes it
 #   make deb      build Debian packages; make test-packages tries them in a guest
 #   make demo     run the demonstration in a guest
-#   make test     run every test; TESTS=, HOSTS= and KERNELS= pick some
+#   make test     run every test, each on a few hosts; TESTS= and HOSTS= pick some
+#   make test-all      run every test on every host and kernel that it suits
 #   make test-loaded   run the test programs on this machine's loaded module
 #   make torture  run the tests on a debug kernel, and then the long ones
 #   make soak     use heaps in a guest for 30 minutes, or SHMGC_SOAK_SECONDS
@@ -19,13 +20,15 @@
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:
-.PHONY: all demo test test-loaded torture soak abi-baseline lint format clean FORCE
+.PHONY: all demo test test-all test-loaded torture soak abi-baseline lint format \
+	clean FORCE
 
 BUILD := build
 CACHE := $(shell tools/vm/fetch --where)
 GUEST_KERNELS := 6.1 6.12
 KERNELS := $(GUEST_KERNELS)
 HOSTS := module shmgcd sanitized
+GUEST_MODULES = $(KERNELS:%=$(BUILD)/%/shmgc.ko) $(KERNELS:%=$(BUILD)/%/vm/retranslate.ko)
 
 # $(call show,VERB) starts a recipe line, which V=1 prints in full.
 show = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
@@ -48,12 +51,18 @@ demo:
 	@$(MAKE) $(NESTED) examples $(BUILD)/6.1/shmgc.ko
 	tools/vm/run -- $(BUILD)/examples/demo
 
-test:
+# Once the user has picked tests or hosts, "make test" leaves nothing else out.
+ifeq ($(TESTS)$(origin HOSTS),file)
+test: QUICK := --quick
+endif
+
+test test-all:
 	@tools/install-deps test
 	@$(MAKE) $(NESTED) WERROR=1 all selftests bench-programs \
-		$(if $(filter module,$(HOSTS)),$(KERNELS:%=$(BUILD)/%/shmgc.ko)) \
-		$(filter sanitized,$(HOSTS))
-	@HOSTS='$(HOSTS)' KERNELS='$(KERNELS)' selftests/run $(TESTS)
+		$(if $(filter module,$(HOSTS)),$(GUEST_MODULES)) \
+		$(filter sanitized,$(HOSTS)) \
+		$(if $(QUICK),SANITIZED_TESTS="$$(selftests/run --list-sanitized)")
+	@HOSTS='$(HOSTS)' KERNELS='$(KERNELS)' selftests/run $(QUICK) $(TESTS)
 
 # Only TAP goes to standard output.
 test-loaded:

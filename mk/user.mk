@@ -50,9 +50,11 @@ selftests: $(C_TESTS) $(CXX_TESTS) examples
 
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 
+# SANITIZED_TESTS names the test programs to build, by default all.
 .PHONY: sanitized
 sanitized:
-	@$(MAKE) BUILD=$(BUILD)/sanitized daemon selftests FAILING_HOST=1 \
+	@$(MAKE) BUILD=$(BUILD)/sanitized FAILING_HOST=1 daemon \
+		$(or $(SANITIZED_TESTS:%=$(BUILD)/sanitized/selftests/%_test),selftests) \
 		CFLAGS=$(call quote,$(CFLAGS) $(SANITIZERS)) \
 		CXXFLAGS=$(call quote,$(CXXFLAGS) $(SANITIZERS)) \
 		LDFLAGS=$(call quote,$(LDFLAGS) $(SANITIZERS))

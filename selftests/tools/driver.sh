@@ -1,8 +1,9 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# selftests/run must never count a broken program as a success.
-# shellcheck disable=SC2317 # "check" calls the functions.
+# selftests/run must never count a broken program as a success, or leave a test out.
+# "check" calls the functions, and the stand-ins expand the quoted commands:
+# shellcheck disable=SC2317,SC2016
 set -u
 cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
@@ -35,6 +36,30 @@ run_side_by_side() {
 	JOBS=2 capture timeout 120 selftests/run "$scratch"/{side,main}
 }
 
+# Make a tree with a copy of the runner, stand-ins for the hosts, and these programs:
+# two that the runner does not know, and three of its portable ones.
+make_tree() {
+	local name
+
+	mkdir -p "$scratch"/tree/{selftests/folder,tools/vm,build/{,sanitized/}selftests}
+	cp selftests/run "$scratch/tree/selftests/"
+	write_program tree/tools/vm/run '1..1\nok 1\n'
+	write_program tree/build/shmgcd '' 'shift; exec "$@"'
+	write_program tree/build/sanitized/shmgcd '1..1\nok 1\n'
+	for name in one two map sysfs idle; do
+		touch "$scratch/tree/selftests/folder/${name}_test.c"
+		write_program "tree/build/selftests/${name}_test" '1..1\nok 1\n'
+	done
+	write_program tree/build/selftests/sysfs_test '1..1\nok 1 # SKIP needs a guest\n'
+	write_program tree/build/selftests/idle_test '1..1\nok 1 # SKIP set SHMGC_LONG=1\n'
+}
+
+# makes_runs RUNS ARGUMENT...: the runner in that tree makes just these runs.
+makes_runs() {
+	JOBS=1 HOSTS='' KERNELS='old new' capture "$scratch/tree/selftests/run" "${@:2}"
+	[[ $(sed -n 's/^# --- \(.*\) took .*/\1/p' "$scratch/stdout" | paste -sd ,) == "$1" ]]
+}
+
 check "passes" counts 2 0 '1..2\nok 1\nok 2 b\n'
 check "a plan at the end, with no newline" counts 1 0 'ok 1\n1..1'
 check "a skip is not a pass" counts 1 0 '1..2\nok 1\nok 2 b # SKIP why\n'
@@ -57,6 +82,18 @@ check "two run at once, and the failures of each count" ends_with 3 2
 check "their output is kept apart" \
 	test "$(awk '/^(not )?ok/ { print $NF }' "$scratch/stdout" | uniq | wc -l)" = 2
 check "both are timed" test "$(grep -c '^# slowest: ' "$scratch/stdout")" = 2
+
+make_tree
+check "a program runs on every host and kernel" \
+	makes_runs 'one on old,one on new,one under shmgcd,one under sanitized shmgcd' one
+check "with --quick, programs take the kernels in turn" \
+	makes_runs 'one under shmgcd,one on old,two under shmgcd,two on new' --quick one two
+check "with --quick, a portable program boots only for a case that it skipped" \
+	makes_runs 'map under shmgcd,idle under shmgcd,sysfs under shmgcd,sysfs on old' \
+	--quick map idle sysfs
+
+HOSTS=module capture selftests/run --quick api
+check "--quick with a choice of hosts is refused" test "$status" = 2
 
 capture selftests/run --torture header
 check "a run of nothing is refused" test "$status" = 2
