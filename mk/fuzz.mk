@@ -6,14 +6,14 @@ FUZZ_CC ?= clang-14
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZERS := $(addprefix $(FUZZ_BUILD)/,records types snapshot)
 FUZZ_FLAGS = -std=gnu11 -O1 -gline-tables-only $(USER_FLAGS) $(SANITIZERS) \
-	-Iselftests/fuzz -Iuserlib -Itools/shmgcd -Ikmod -Iuapi \
+	-Iselftests/fuzz -Iselftests/lib/mock -Iuserlib -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter \
 	-Wno-missing-field-initializers -Wno-unused-value \
 	-fsanitize=fuzzer-no-link
 
 fuzz_objects = $(patsubst %.c,$(FUZZ_BUILD)/obj/%.o,$(1))
 
-FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/fuzz/host.c \
+FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/lib/mock/host.c \
 	selftests/fuzz/input.c $(filter-out tools/% kmod/gc/request.c \
 		%/stack.c %/frame.c, $(DAEMON_SOURCES)))
 FUZZ_LIBRARY_OBJECTS := $(call fuzz_objects,$(filter-out \
