@@ -1,21 +1,24 @@
 # SPDX-License-Identifier: MIT
 #
-# The libFuzzer targets: the collector and the library, on a host of their own.
+# The libFuzzer targets: the collector and the library, on the mock host.
 
 FUZZ_CC ?= clang-14
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZERS := $(addprefix $(FUZZ_BUILD)/,records types snapshot)
 FUZZ_FLAGS = -std=gnu11 -O1 -gline-tables-only $(USER_FLAGS) $(SANITIZERS) \
-	-Iselftests/fuzz -Iselftests/lib/mock -Iuserlib -Itools/shmgcd -Ikmod -Iuapi \
+	-Iselftests/lib/mock -Iuserlib -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter \
 	-Wno-missing-field-initializers -Wno-unused-value \
 	-fsanitize=fuzzer-no-link
 
 fuzz_objects = $(patsubst %.c,$(FUZZ_BUILD)/obj/%.o,$(1))
 
-FUZZ_HOST_OBJECTS := $(call fuzz_objects,selftests/lib/mock/host.c \
-	selftests/fuzz/input.c $(filter-out tools/% kmod/gc/request.c \
-		%/stack.c %/frame.c, $(DAEMON_SOURCES)))
+# The mock host has no processes, so it needs neither the dispatcher nor the scanner.
+MOCK_OBJECTS := $(call fuzz_objects,$(call sources,selftests/lib/mock) \
+	$(filter-out tools/% kmod/gc/request.c %/stack.c %/frame.c, \
+		$(DAEMON_SOURCES)))
+FUZZ_HOST_OBJECTS := $(MOCK_OBJECTS) \
+	$(call fuzz_objects,selftests/fuzz/input.c selftests/fuzz/save.c)
 FUZZ_LIBRARY_OBJECTS := $(call fuzz_objects,$(filter-out \
 	userlib/host/module.c userlib/containers/% userlib/heap/watch.c \
 	userlib/exported.c, $(LIBRARY_SOURCES)))

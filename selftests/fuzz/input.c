@@ -1,14 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reading a fuzzer's input, and failing on it. */
+/* Reading a fuzzer's input. */
 #include "fuzz.h"
 
 static const uint8_t *next, *end;
-
-void fuzz_fail(const char *file, int line, const char *what)
-{
-	fprintf(stderr, "%s:%d: failed: %s\n", file, line, what);
-	abort();
-}
 
 void input_begin(const uint8_t *data, size_t size)
 {

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The input is a program for one client, parts of which run in mid-collection. If
- * it keeps to the protocol, the heap must stay sound and lose nothing. Otherwise it
- * also forges ring records and the rest, and the collector must only come through.
+ * the client keeps to the protocol, the heap must stay sound and lose nothing. Other
+ * clients also forge ring records and all else that a process can write. The collector
+ * must then neither crash, hang nor leak, but the heap may be damaged.
  */
 #include "fuzz.h"
 #include "gc/base/mapping.h"
@@ -27,85 +28,31 @@ enum {
 	NR_TYPES
 };
 
-/* What a step works on. A step that waits goes on holding both objects. */
+/*
+ * The operands of one step of the program. While a step waits for the collector, scan()
+ * keeps @first and @second alive.
+ */
 struct step {
-	u64 *local;
+	u64 *local; /* gets the result */
 	u64 first, second;
 };
 
 static struct client {
 	u64 locals[NR_LOCALS];
-	struct step steps[2]; /* the second is for those in mid-collection */
+	struct step steps[2]; /* [1] is for steps in mid-collection */
 	struct gc_pins *pins;
-	unsigned int taken, pause;
-	bool noisy;
+	unsigned int taken; /* steps so far */
+	unsigned int pause; /* calls of interrupt() until the next step */
+	bool forges;
 } client;
 
-static struct shmgc_control *control(void)
-{
-	return fuzz_address(0);
-}
-
-static struct shmgc_ring_state *ring_state(u64 cpu)
-{
-	return fuzz_address(gc->layout.ring_states +
-			    cpu * sizeof(struct shmgc_ring_state));
-}
-
-static u8 *mark_of(u64 card)
-{
-	return fuzz_address(SHMGC_MARKS_OFFSET + card);
-}
-
-static u64 card_of(u64 address)
-{
-	return gc_offset(gc, address) >> SHMGC_CARD_SHIFT;
-}
-
-static void put_record(u64 cpu, u64 card, u64 epoch, const u64 *words)
-{
-	u64 ring = gc->layout.rings + cpu * sizeof(struct shmgc_ring);
-	u64 slot = ring_state(cpu)->head++ % SHMGC_RING_RECORDS;
-	u64 *header = fuzz_address(ring + slot * 8);
-
-	*header = card << 1 | (epoch & 1);
-	memmove(fuzz_address(ring + offsetof(struct shmgc_ring, words) +
-			     slot * GC_CARD_BYTES),
-		words, GC_CARD_BYTES);
-}
-
-static void snoop(u64 value)
-{
-	u64 offset = gc_offset(gc, value), granule = offset / SHMGC_GRANULE;
-	u8 *bits = fuzz_address(gc->layout.snoops + granule / 8);
-	u8 *summary = fuzz_address(gc->layout.summary +
-				   (offset >> SHMGC_SUMMARY_SHIFT));
-
-	if (offset >= control()->extent)
-		return;
-	*bits |= 1 << granule % 8;
-	*summary = 1;
-}
-
-/* The barrier. Nothing can interrupt it but while it waits for room. */
+/* Stores through the barrier, on a CPU that the field's card picks. */
 static void write_field(u64 field, u64 value)
 {
-	u64 card = card_of(field), cpu = card % gc_host_cpus();
-
-	while (ring_state(cpu)->head == ring_state(cpu)->limit ||
-	       !ring_state(cpu)->limit)
-		if (gc_ring_overflow(gc, cpu))
-			return;
-	if (*mark_of(card) != SHMGC_DIRTY(control()->epoch))
-		put_record(cpu, card, control()->epoch,
-			   fuzz_word(round_down(field, GC_CARD_BYTES)));
-	*mark_of(card) = SHMGC_DIRTY(control()->epoch);
-	if (control()->snooping)
-		snoop(value);
-	*fuzz_word(field) = value;
+	client_store(client_card_of(field) % mock_cpus, field, value);
 }
 
-/* The address of one of an object's words if that is a pointer, or else 0. */
+/* Returns the address of an object's @word if that is a pointer field, or else 0. */
 static u64 field_of(u64 address, u64 word)
 {
 	struct gc_object object;
@@ -119,12 +66,12 @@ static u64 field_of(u64 address, u64 word)
 	return gc_address(gc, gc_start(object) + offset);
 }
 
-/* A step that finds nothing leaves its local alone, so that few are empty. */
-static void keep(struct step *step, u64 address)
+/* An @address of 0 leaves the local as it is, so that few locals are empty. */
+static void set_local(struct step *step, u64 address)
 {
 	u64 start;
 
-	REQUIRE(client.noisy || !address ||
+	REQUIRE(client.forges || !address ||
 		!gc_object_start(gc, address, &start));
 	*step->local = address ?: *step->local;
 }
@@ -139,7 +86,7 @@ static struct shmgc_alloc_args take_shape(void)
 		{ .type = SHMGC_TYPE_REFS, .size = SHMGC_SMALL_MAX + 16 },
 		{ .type = SHMGC_TYPE_BYTES, .size = 4096 },
 		{ .type = TYPE_WEAK, .size = sizeof(struct shmgc_weak) },
-		/* It takes a whole slice of a trace. */
+		/* Scanning this one takes a whole slice of a trace. */
 		{ .type = TYPE_NODE,
 		  .flags = SHMGC_ALLOC_FLEX,
 		  .size = 272 << 10 },
@@ -148,22 +95,22 @@ static struct shmgc_alloc_args take_shape(void)
 	return shapes[take(1) % ARRAY_SIZE(shapes)];
 }
 
-/* Makes a ring of objects, of which the first also points at the second operand. */
+/* Allocates a cycle of objects. The one that is returned also points at step->second. */
 static void allocate(struct step *step)
 {
 	struct shmgc_alloc_args args = take_shape();
-	u64 more = take(1) % 8, object = fuzz_alloc(&args), last = object;
+	u64 more = take(1) % 8, object = client_alloc(&args), last = object;
 	u64 slot = args.first_run >> SHMGC_RUN_SHIFT;
 
-	keep(step, object);
+	set_local(step, object);
 	if (!object)
 		return;
-	REQUIRE(client.noisy || !*fuzz_word(object + args.size - 8));
-	if (!field_of(object, 0) || hooks.bad_allocations)
+	REQUIRE(client.forges || !*client_word(object + args.size - 8));
+	if (!field_of(object, 0) || mock.bad_allocations)
 		return;
 	more = min_t(u64, more, args.first_run % BIT(SHMGC_RUN_SHIFT));
 	for (; more--; last = slot, slot += args.size) {
-		*fuzz_word(slot) = 0;
+		*client_word(slot) = 0;
 		write_field(slot, object);
 		write_field(last, slot);
 	}
@@ -178,7 +125,7 @@ static void store(struct step *step)
 		write_field(field, step->second);
 }
 
-/* Enough references to make a count stick. */
+/* Stores up to 255 references to one object, which is enough to make its count stick. */
 static void store_many(struct step *step)
 {
 	for (u64 word = take(1); word; word--)
@@ -190,7 +137,7 @@ static void load(struct step *step)
 {
 	u64 field = field_of(step->second, take(1));
 
-	keep(step, field ? *fuzz_word(field) : 0);
+	set_local(step, field ? *client_word(field) : 0);
 }
 
 static void drop(struct step *step)
@@ -203,7 +150,7 @@ static void use_name(struct step *step)
 	u64 choice = take(1);
 	char name[] = { 'a' + choice / 2 % 4, 0 };
 
-	keep(step, fuzz_root(choice % 2, name, step->second));
+	set_local(step, client_root(choice % 2, name, step->second));
 }
 
 static void pin(struct step *step)
@@ -219,32 +166,32 @@ static void use_weak(struct step *step)
 	struct shmgc_alloc_args shape = { .type = TYPE_WEAK,
 					  .size = sizeof(struct shmgc_weak) };
 	struct shmgc_weak_args args = { .object = step->second };
-	struct gc_temp_root hold;
+	struct gc_temp_root temp;
 
 	if (take(1) % 2) {
-		step->first = fuzz_alloc(&shape);
-		keep(step, step->first);
+		step->first = client_alloc(&shape);
+		set_local(step, step->first);
 	}
 	args.weak = step->first;
-	if (!gc_weak_set(gc, &args) || gc_weak_get(gc, &args, &hold))
+	if (!gc_weak_set(gc, &args) || gc_weak_get(gc, &args, &temp))
 		return;
-	gc_temp_root_remove(gc, &hold);
-	keep(step, args.object);
+	gc_temp_root_remove(gc, &temp);
+	set_local(step, args.object);
 }
 
 static void use_finalization(struct step *step)
 {
 	struct shmgc_final_args args = { .object = step->first,
 					 .type = take(1) % NR_TYPES };
-	struct gc_temp_root hold;
+	struct gc_temp_root temp;
 
-	if (!gc_final_add(gc, &args) || gc_final_pop(gc, &args, &hold))
+	if (!gc_final_add(gc, &args) || gc_final_pop(gc, &args, &temp))
 		return;
-	gc_temp_root_remove(gc, &hold);
-	keep(step, args.object);
+	gc_temp_root_remove(gc, &temp);
+	set_local(step, args.object);
 }
 
-static void request(struct step *step)
+static void schedule_collection(struct step *step)
 {
 	gc_schedule_collection(gc, take(1) % GC_NR_GOALS);
 }
@@ -256,7 +203,7 @@ static void collect(struct step *step)
 
 static void verify(struct step *step)
 {
-	REQUIRE(fuzz_verify() != -EUCLEAN || client.noisy);
+	REQUIRE(client_verify() != -EUCLEAN || client.forges);
 }
 
 static void save(struct step *step)
@@ -272,26 +219,29 @@ static void switch_detector(struct step *step)
 	gc_detector_choose(gc, gc_detector_name(take(1) % GC_NR_DETECTORS));
 }
 
-static void run_short(struct step *step)
+static void fail_allocations(struct step *step)
 {
-	hooks.good_allocations = take(1);
-	hooks.bad_allocations = take(1) % 32;
+	mock.good_allocations = take(1);
+	mock.bad_allocations = take(1) % 32;
 }
 
-/* The next steps come this far into what the collector does next. */
+/* Puts off the next steps until the collector has yielded so many times. */
 static void pause_client(struct step *step)
 {
 	client.pause = 1 + take(1);
-	fuzz_run();
+	mock_run();
 }
 
 static void go_quiet(struct step *step)
 {
-	for (u64 seconds = take(1) % 8; seconds; seconds--)
-		fuzz_sleep(NSEC_PER_SEC);
+	for (u64 seconds = take(1) % 8; seconds; seconds--) {
+		mock.now += NSEC_PER_SEC;
+		gc_host_wake(&gc->host);
+		mock_run();
+	}
 }
 
-/* Mostly something that the collector will take for a pointer. */
+/* Returns a word to forge. Most point into the heap, or just outside it. */
 static u64 take_value(void)
 {
 	u64 choice = take(1), local = client.locals[choice / 8 % NR_LOCALS];
@@ -314,22 +264,22 @@ static u64 take_value(void)
 
 static void forge_record(struct step *step)
 {
-	u64 choice = take(1), card = card_of(take_value());
+	u64 choice = take(1), card = client_card_of(take_value());
 	u64 words[SHMGC_CARD_WORDS], changed = take(1);
 
-	memcpy(words, fuzz_word(gc_address(gc, card << SHMGC_CARD_SHIFT)),
+	memcpy(words, client_word(gc_address(gc, card << SHMGC_CARD_SHIFT)),
 	       sizeof(words));
 	for (; changed; changed &= changed - 1)
 		words[__ffs(changed)] = take_value();
 	if (choice & 4)
 		gc_ring_overflow(gc, choice % 2);
-	put_record(choice % 2, card, choice / 2, words);
+	client_put_record(choice % 2, card, choice / 2, words);
 }
 
 static void forge_head(struct step *step)
 {
 	u64 choice = take(1);
-	struct shmgc_ring_state *state = ring_state(choice % 2);
+	struct shmgc_ring_state *state = client_ring_state(choice % 2);
 
 	state->head = choice & 2 ? take(8) : state->limit + (int8_t)take(1);
 	if (choice & 4)
@@ -340,22 +290,22 @@ static void forge_field(struct step *step)
 {
 	u64 field = take_value();
 
-	*fuzz_word(field) = take_value();
+	*client_word(field) = take_value();
 }
 
-static void forge_mark(struct step *step)
+static void forge_dirty_byte(struct step *step)
 {
-	u64 card = card_of(take_value());
+	u64 card = client_card_of(take_value());
 
-	*mark_of(card) = take(1);
+	*client_dirty_byte(card) = take(1);
 }
 
 static void forge_snoop(struct step *step)
 {
-	snoop(take_value());
+	client_snoop(take_value());
 }
 
-/* A chain of runs in a region of the object's class. It may lead back to itself. */
+/* Forges a chain of runs, which may be a loop, in a region of step->first's class. */
 static void forge_run(struct step *step)
 {
 	u64 choice = take(1), run = step->second << SHMGC_RUN_SHIFT | take(1);
@@ -364,50 +314,64 @@ static void forge_run(struct step *step)
 
 	if (!gc_resolve(gc, step->first, &object) || !object.span->class)
 		return;
-	region = fuzz_address(object.span->class->regions +
-			      (choice % 4 << SHMGC_BANK_SHIFT));
+	region = client_byte(object.span->class->regions +
+			     (choice % 4 << SHMGC_BANK_SHIFT));
 	region->run = choice & 4 ? take(8) : 0;
 	region->next = run;
-	*fuzz_word(step->second) = choice & 8 ?
-					   run :
-					   take_value() << SHMGC_RUN_SHIFT | 1;
+	*client_word(step->second) =
+		choice & 8 ? run : take_value() << SHMGC_RUN_SHIFT | 1;
 }
 
 static void forge_control(struct step *step)
 {
-	u64 *word = fuzz_address(take(1) % 3 * 8);
+	u64 *word = client_byte(take(1) % 3 * 8);
 
 	*word = take(8);
 }
 
 static void forge_shadow(struct step *step)
 {
-	u64 *word = fuzz_word(take_value() - gc->layout.objects +
-			      gc->layout.shadow);
+	u64 *word = client_word(take_value() - gc->layout.objects +
+				gc->layout.shadow);
 
 	*word = take(8);
 }
 
 static void forge_local(struct step *step)
 {
-	keep(step, take_value());
+	set_local(step, take_value());
 }
 
-static void (*const lawful[])(struct step *step) = {
-	allocate,  allocate,	 store,	   store_many, load,
-	drop,	   use_name,	 pin,	   use_weak,   use_finalization,
-	request,   collect,	 verify,   save,       switch_detector,
-	run_short, pause_client, go_quiet,
+static void (*const valid_steps[])(struct step *step) = {
+	allocate,
+	allocate,
+	store,
+	store_many,
+	load,
+	drop,
+	use_name,
+	pin,
+	use_weak,
+	use_finalization,
+	schedule_collection,
+	collect,
+	verify,
+	save,
+	switch_detector,
+	fail_allocations,
+	pause_client,
+	go_quiet,
 };
 
-static void (*const forged[])(struct step *step) = {
-	forge_record, forge_head,    forge_field, forge_mark,	forge_snoop,
+static void (*const forged_steps[])(struct step *step) = {
+	forge_record, forge_head,    forge_field, forge_dirty_byte, forge_snoop,
 	forge_run,    forge_control, forge_local, forge_shadow,
 };
 
 static bool take_step(struct step *step)
 {
-	size_t kinds = ARRAY_SIZE(lawful) + client.noisy * ARRAY_SIZE(forged);
+	size_t kinds = ARRAY_SIZE(valid_steps) +
+		       client.forges * ARRAY_SIZE(forged_steps);
 	u64 kind = take(1) % kinds, operands = take(1);
 
 	if (!input_is_left() || client.taken++ >= MAX_STEPS)
@@ -415,10 +379,10 @@ static bool take_step(struct step *step)
 	step->local = &client.locals[operands % NR_LOCALS];
 	step->first = *step->local;
 	step->second = client.locals[operands / NR_LOCALS % NR_LOCALS];
-	if (kind < ARRAY_SIZE(lawful))
-		lawful[kind](step);
+	if (kind < ARRAY_SIZE(valid_steps))
+		valid_steps[kind](step);
 	else
-		forged[kind - ARRAY_SIZE(lawful)](step);
+		forged_steps[kind - ARRAY_SIZE(valid_steps)](step);
 	*step = (struct step){};
 	return true;
 }
@@ -457,19 +421,19 @@ static void register_types(void)
 	REQUIRE(node.type == TYPE_NODE && weak.type == TYPE_WEAK);
 }
 
-/* Without this, most short inputs would have nothing to work on. */
+/* Gives each local an object, or most short inputs would have nothing to work on. */
 static void fill_locals(void)
 {
 	struct shmgc_alloc_args args = { .type = TYPE_NODE, .size = 480 };
 	u64 slot;
 
-	client.locals[0] = fuzz_alloc(&args);
+	client.locals[0] = client_alloc(&args);
 	slot = args.first_run >> SHMGC_RUN_SHIFT;
 	for (size_t i = 1; i < NR_LOCALS; i++, slot += args.size) {
 		client.locals[i] = slot;
 		write_field(slot, client.locals[i - 1]);
 	}
-	REQUIRE(fuzz_root(true, "a", client.locals[1]));
+	REQUIRE(client_root(true, "a", client.locals[1]));
 }
 
 /*
@@ -482,20 +446,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	input_begin(data, size);
 	choice = take(1) % 16;
-	client = (struct client){ .noisy = choice % 4 };
-	/* The client keeps no shadow, so there each of its stores is a mistake. */
-	fuzz_create(3 * MIB, take_policy(),
-		    choice == 1 ? FUZZ_CHECKED : FUZZ_PLAIN);
+	client = (struct client){ .forges = choice % 4 };
+	/* The client updates no shadow, so in a checked heap each store is a mistake. */
+	mock_create(3 * MIB, take_policy(),
+		    choice == 1 ? MOCK_CHECKED : MOCK_PLAIN);
 	register_types();
 	fill_locals();
-	hooks.scan = scan;
-	hooks.interrupt = interrupt;
+	mock.scan = scan;
+	mock.interrupt = interrupt;
 	while (take_step(&client.steps[0]))
 		;
-	hooks = (struct fuzz_hooks){ .scan = scan };
+	mock.interrupt = NULL;
+	mock.bad_allocations = 0;
 	REQUIRE(!gc_collect(gc, GC_FULL));
-	REQUIRE(!fuzz_verify() || client.noisy);
+	REQUIRE(!client_verify() || client.forges);
 	gc_pins_drop(gc, &client.pins);
-	fuzz_destroy();
+	mock_destroy();
 	return 0;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The input is a snapshot file. It is parsed as it is, and again with the header
- * that its body needs. If it passes, the library restores it, with this file in
+ * that its body needs. If it parses, the library restores it, with the mock host in
  * place of the module. That must give a sound heap with all the objects.
  */
 #include <sys/mman.h>
@@ -10,6 +10,15 @@
 #include "fuzz.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
+#include "gc/alloc/throttle.h"
+#include "gc/attrs.h"
+#include "gc/pace/pace.h"
+#include "gc/pace/ticket.h"
+#include "gc/roots/names.h"
+#include "gc/roots/temp.h"
+#include "gc/space/type.h"
+#include "gc/view/log.h"
+#include "gc/weak/calls.h"
 #include "host/module.h"
 #include "snapshot/checksum.h"
 #include "snapshot/parse.h"
@@ -21,7 +30,7 @@ static struct snapshot parsed;
 
 static int open_heap(struct heap *heap, struct shmgc_open_args *args)
 {
-	fuzz_create(args->max_bytes, take_policy(), FUZZ_SHARED);
+	mock_create(args->max_bytes, take_policy(), MOCK_SHARED);
 	heap->fd = gc->host.fd;
 	heap->layout = gc->layout;
 	return 0;
@@ -34,7 +43,7 @@ static int set_up(struct heap *heap, struct shmgc_setup_args *args, bool shared)
 
 static void close_heap(struct heap *heap, bool last)
 {
-	fuzz_destroy();
+	mock_destroy();
 }
 
 /* A restore keeps all that it has allocated reachable, so no thread is scanned. */
@@ -42,7 +51,7 @@ static int serve(unsigned long request, void *arg)
 {
 	struct shmgc_type_args *type = arg;
 	struct shmgc_root_args *root = arg;
-	struct gc_temp_root hold;
+	struct gc_temp_root temp;
 	int err;
 
 	switch (request) {
@@ -57,14 +66,14 @@ static int serve(unsigned long request, void *arg)
 		gc_get_stats(gc, arg);
 		return 0;
 	case SHMGC_IOC_ALLOC:
-		err = gc_alloc(gc, arg, &hold);
+		err = gc_alloc(gc, arg, &temp);
 		break;
 	default:
 		REQUIRE(request == SHMGC_IOC_PUBLISH);
-		err = gc_root(gc, true, (char *)root->name, root, &hold);
+		err = gc_root(gc, true, (char *)root->name, root, &temp);
 	}
 	if (!err)
-		gc_temp_root_remove(gc, &hold);
+		gc_temp_root_remove(gc, &temp);
 	return err;
 }
 
@@ -86,7 +95,9 @@ const struct host shmgc_impl_module = {
 	.drain = drain,
 };
 
-static void sign(struct shmgc_snapshot_header *header, size_t body_bytes)
+/* Writes the header that suits the body that follows it. */
+static void write_header(struct shmgc_snapshot_header *header,
+			 size_t body_bytes)
 {
 	*header = (struct shmgc_snapshot_header){
 		.byte_order = SHMGC_SNAPSHOT_BYTE_ORDER,
@@ -114,14 +125,14 @@ static void restore(const void *file, size_t size)
 	close(fd);
 	if (!heap)
 		return;
-	REQUIRE(!gc_collect(gc, GC_FULL) && !fuzz_verify());
+	REQUIRE(!gc_collect(gc, GC_FULL) && !client_verify());
 	again = fuzz_save();
 	REQUIRE(again &&
 		again->summary.nr_objects == parsed.summary.nr_objects);
 	REQUIRE(!shmgc_close(heap));
 }
 
-static bool passes(const void *file, size_t size)
+static bool parses(const void *file, size_t size)
 {
 	int error;
 
@@ -137,7 +148,7 @@ static void __attribute__((constructor)) prepare(void)
 	unsetenv(SHMGCD_SOCKET_VARIABLE);
 	unsetenv("SHMGC_CHECK");
 	/* The library uses the ring and the regions of the CPU that it is on. */
-	possible_cpus = sysconf(_SC_NPROCESSORS_CONF);
+	mock_cpus = sysconf(_SC_NPROCESSORS_CONF);
 }
 
 /*
@@ -149,12 +160,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct shmgc_snapshot_header *file = malloc(size);
 
-	passes(memcpy(file, data, size), size);
+	parses(memcpy(file, data, size), size);
 	if (size >= HEADER_BYTES) {
-		sign(file, size - HEADER_BYTES);
+		write_header(file, size - HEADER_BYTES);
 		/* A file names no policy, so its checksum picks one. */
 		input_begin((const uint8_t *)&file->body_checksum, 1);
-		if (passes(file, size))
+		if (parses(file, size))
 			restore(file, size);
 	}
 	free(file);

@@ -4,6 +4,8 @@
  * accept just what the ABI allows, and then follow just the words that it names.
  */
 #include "fuzz.h"
+#include "gc/pace/ticket.h"
+#include "gc/space/type.h"
 
 #define MAX_FIELDS 8
 #define MAX_BYTES MIB
@@ -13,7 +15,7 @@
 static struct shmgc_field fields[MAX_FIELDS];
 static struct shmgc_type_args type;
 
-/* Mostly a small multiple of @unit, and otherwise near a power of two, or any. */
+/* Returns a small multiple of @unit, or less often a number near 2^n, or any. */
 static u64 take_number(u64 unit)
 {
 	u64 choice = take(1), power;
@@ -42,7 +44,7 @@ static void take_type(void)
 	}
 }
 
-/* This and the next restate the ABI, in numbers that cannot overflow. */
+/* Restates the ABI's rules for a type, in arithmetic that cannot overflow. */
 static bool is_allowed(void)
 {
 	__int128 end = -1;
@@ -61,6 +63,7 @@ static bool is_allowed(void)
 	return end <= type.size;
 }
 
+/* Restates which words of an object the ABI makes pointer fields. */
 static bool is_pointer(u64 offset, bool flex)
 {
 	if (type.nr_fields && fields[type.nr_fields - 1].count && !flex)
@@ -86,22 +89,22 @@ static int register_type(const char *name, bool may_add)
 	return err;
 }
 
-/* Gives some words an object each. Returns how many of those must survive. */
-static u64 probe(const struct shmgc_alloc_args *holder)
+/* Points some of @parent's words at new objects. Returns how many must survive. */
+static u64 probe(const struct shmgc_alloc_args *parent)
 {
 	u64 kept = 0;
 
 	for (int i = 0; i < NR_PROBES && input_is_left(); i++) {
 		struct shmgc_alloc_args args = { .type = SHMGC_TYPE_BYTES,
 						 .size = TARGET_BYTES };
-		u64 offset = take(2) * 8 % holder->size;
-		u64 *word = fuzz_word(holder->object + offset);
+		u64 offset = take(2) * 8 % parent->size;
+		u64 *word = client_word(parent->object + offset);
 
 		if (*word)
 			continue;
-		*word = fuzz_alloc(&args);
+		*word = client_alloc(&args);
 		REQUIRE(*word);
-		kept += is_pointer(offset, holder->flags);
+		kept += is_pointer(offset, parent->flags);
 	}
 	return kept;
 }
@@ -116,16 +119,16 @@ static void use_type(void)
 	args.size = take_number(unit);
 	if (!args.size || args.size % unit ||
 	    args.size > gc->layout.max_bytes) {
-		REQUIRE(!fuzz_alloc(&args));
+		REQUIRE(!client_alloc(&args));
 		return;
 	}
 	if (args.size > MAX_BYTES)
 		return;
-	REQUIRE(fuzz_alloc(&args) && !(args.object % unit));
-	REQUIRE(fuzz_root(true, "holder", args.object));
+	REQUIRE(client_alloc(&args) && !(args.object % unit));
+	REQUIRE(client_root(true, "parent", args.object));
 	/* The object is new until the first collection, and so needs no barrier. */
 	kept = probe(&args);
-	REQUIRE(!gc->epoch && !gc_collect(gc, GC_FULL) && !fuzz_verify());
+	REQUIRE(!gc->epoch && !gc_collect(gc, GC_FULL) && !client_verify());
 	REQUIRE(gc->stats.live_bytes == args.size + kept * TARGET_BYTES);
 	snapshot = fuzz_save();
 	REQUIRE(snapshot && snapshot->summary.nr_objects == 1 + kept);
@@ -140,7 +143,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	const char *name;
 
 	input_begin(data, size);
-	fuzz_create(4 * MIB, take_policy(), FUZZ_PLAIN);
+	mock_create(4 * MIB, take_policy(), MOCK_PLAIN);
 	name = take(1) % 4 ? "type" : SHMGC_WEAK_TYPE;
 	take_type();
 	if (is_allowed()) {
@@ -151,6 +154,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	} else {
 		REQUIRE(register_type(name, true) == -EINVAL);
 	}
-	fuzz_destroy();
+	mock_destroy();
 	return 0;
 }

@@ -1,27 +1,25 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * What kmod/gc/host.h asks of the fuzzers' host, but for the functions. It has one
- * thread and its own clock, so an input always does the same. Whoever waits runs the
- * collector.
- */
-#ifndef FUZZ_GC_BASE_H
-#define FUZZ_GC_BASE_H
+/* The types and macros that kmod/gc/host.h asks of the mock host: see mock.h. */
+#ifndef MOCK_GC_BASE_H
+#define MOCK_GC_BASE_H
 
 #include "base/bitmap.h"
 #include "base/list.h"
 
+/* Aborts the program unless @condition is true. */
 #define REQUIRE(condition) \
-	((condition) ? (void)0 : fuzz_fail(__FILE__, __LINE__, #condition))
+	((condition) ? (void)0 : mock_fail(__FILE__, __LINE__, #condition))
 
-void fuzz_fail(const char *file, int line, const char *what)
+void mock_fail(const char *file, int line, const char *what)
 	__attribute__((noreturn));
 
+/* The memory of one heap or save. */
 struct gc_host {
-	char **pages; /* NULL where none is committed */
+	char **pages; /* each page of the mapping, or NULL if it is not committed */
 	u64 size, resident;
-	char *mapping; /* of @fd, if the library is to map the heap too */
+	char *mapping; /* all of @fd, in a MOCK_SHARED heap */
 	int fd;
-	char *file; /* a snapshot's body, of @size bytes */
+	char *file; /* the @size bytes that a save has written */
 };
 
 static inline void *gc_host_address(struct gc_host *host, u64 offset)
@@ -30,12 +28,16 @@ static inline void *gc_host_address(struct gc_host *host, u64 offset)
 	return host->pages[offset >> PAGE_SHIFT] + offset % PAGE_SIZE;
 }
 
-extern unsigned int possible_cpus;
+/* The pretended machine. A program may change these while it has no heap. */
+extern unsigned int mock_cpus;
+extern bool mock_huge_pages;
 
-void fuzz_lock(struct mutex *lock);
-void fuzz_unlock(struct mutex *lock);
-bool fuzz_is_locked(struct mutex *lock);
-int fuzz_wait(void);
+void mock_lock(struct mutex *lock);
+void mock_unlock(struct mutex *lock);
+bool mock_is_locked(struct mutex *lock);
+int mock_wait(void);
+void mock_wait_briefly(u64 ns);
+void gc_host_exceed_limit(struct gc_host *host, bool on);
 u64 gc_host_now(void);
 int gc_host_pause(void);
 void gc_host_yield(void);
@@ -44,9 +46,9 @@ void gc_host_yield(void);
 #undef mutex_unlock
 #undef lockdep_assert_held
 #undef WARN_ON_ONCE
-#define mutex_lock fuzz_lock
-#define mutex_unlock fuzz_unlock
-#define lockdep_assert_held(lock) REQUIRE(fuzz_is_locked(lock))
+#define mutex_lock mock_lock
+#define mutex_unlock mock_unlock
+#define lockdep_assert_held(lock) REQUIRE(mock_is_locked(lock))
 #define WARN_ON_ONCE(condition) (REQUIRE(!(condition)), false)
 
 #define gc_host_wait(queue, condition)          \
@@ -54,18 +56,17 @@ void gc_host_yield(void);
 		int failed = 0;                 \
 		(void)&(queue);                 \
 		while (!failed && !(condition)) \
-			failed = fuzz_wait();   \
+			failed = mock_wait();   \
 		failed;                         \
 	})
 
-#define GC_HOST_HUGE_PAGES false
+#define GC_HOST_HUGE_PAGES mock_huge_pages
 #define gc_host_wait_idly gc_host_wait
 #define gc_host_wait_briefly(queue, condition, ns) \
-	((void)&(queue), (void)(condition), (void)(ns))
+	((void)&(queue), mock_wait_briefly((condition) ? 0 : (ns)))
 #define gc_host_log(text) REQUIRE(*(text))
 #define gc_host_event(...) ((void)0)
-#define gc_host_exceed_limit(...) ((void)0)
-#define gc_host_cpus() possible_cpus
+#define gc_host_cpus() mock_cpus
 #define gc_host_random() 1ULL
 #define gc_host_ram() (4ULL << 20)
 

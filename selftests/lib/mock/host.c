@@ -1,25 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The collector's host in a fuzzer. As in the module, only committed pages can be
- * reached, and each only up to its end.
+ * The mock host: see mock.h. As in the module, the collector can reach only committed
+ * pages, and each only up to its end.
  */
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "fuzz.h"
-#include "gc/base/mapping.h"
-#include "gc/base/state.h"
+#include "mock.h"
 
 struct gc_heap *gc;
-struct fuzz_hooks hooks;
-unsigned int possible_cpus = 2;
+struct mock mock;
+unsigned int mock_cpus = 2;
+bool mock_huge_pages;
 
 static struct mutex *locks[4];
 static size_t nr_locks;
-static bool is_shared, woken, collecting, interrupted;
-static u64 now;
+static bool is_shared, collecting, interrupted, exceeding_limit;
 
-bool fuzz_is_locked(struct mutex *lock)
+void mock_fail(const char *file, int line, const char *what)
+{
+	fprintf(stderr, "# %s:%d: failed: %s\n", file, line, what);
+	abort();
+}
+
+bool mock_is_locked(struct mutex *lock)
 {
 	for (size_t i = 0; i < nr_locks; i++)
 		if (locks[i] == lock)
@@ -27,47 +31,49 @@ bool fuzz_is_locked(struct mutex *lock)
 	return false;
 }
 
-void fuzz_lock(struct mutex *lock)
+void mock_lock(struct mutex *lock)
 {
-	REQUIRE(!fuzz_is_locked(lock) && nr_locks < ARRAY_SIZE(locks));
+	REQUIRE(!mock_is_locked(lock) && nr_locks < ARRAY_SIZE(locks));
 	locks[nr_locks++] = lock;
 }
 
-void fuzz_unlock(struct mutex *lock)
+void mock_unlock(struct mutex *lock)
 {
 	REQUIRE(nr_locks && locks[--nr_locks] == lock);
 }
 
 u64 gc_host_now(void)
 {
-	return ++now;
+	return ++mock.now;
 }
 
 void gc_host_yield(void)
 {
-	if (!hooks.interrupt || !collecting || interrupted || nr_locks)
+	if (!mock.interrupt || !collecting || interrupted || nr_locks)
 		return;
 	interrupted = true;
-	hooks.interrupt();
+	mock.interrupt();
 	interrupted = false;
 }
 
 void gc_host_wavefront(struct gc_host *host)
 {
+	mock.wavefronts++;
 	gc_host_yield();
 }
 
 void gc_host_scan_threads(struct gc_host *host)
 {
+	mock.scans++;
 	gc_host_yield();
-	if (hooks.scan)
-		hooks.scan();
+	if (mock.scan)
+		mock.scan();
 	gc_host_yield();
 }
 
 void gc_host_wake(struct gc_host *host)
 {
-	woken = true;
+	mock.woken = true;
 }
 
 void gc_host_wake_helper(void)
@@ -76,54 +82,81 @@ void gc_host_wake_helper(void)
 
 void gc_host_wake_later(struct gc_host *host, u64 delay_ns)
 {
+	mock.timer = min(mock.timer ?: U64_MAX, mock.now + delay_ns);
 }
 
 void gc_host_watch_ready(struct gc_watch *watch, bool ready)
 {
 }
 
-void fuzz_run(void)
+void mock_run(void)
 {
-	if (collecting || !woken)
+	if (collecting || !mock.woken)
 		return;
-	woken = false;
+	mock.woken = false;
+	mock.runs++;
 	collecting = true;
 	gc_run(gc);
 	collecting = false;
 }
 
-void fuzz_sleep(u64 ns)
+void mock_sleep(u64 ns)
 {
-	now += ns;
-	woken = true;
-	fuzz_run();
+	u64 end = mock.now + ns;
+
+	REQUIRE(!collecting);
+	while (mock.woken || (mock.timer && mock.timer <= end)) {
+		if (!mock.woken) {
+			mock.now = max(mock.now, mock.timer);
+			mock.timer = 0;
+			mock.woken = true;
+		}
+		mock_run();
+	}
+	mock.now = max(mock.now, end);
 }
 
-/* A request that has interrupted the collector cannot wait for it, and is killed. */
-int fuzz_wait(void)
+/*
+ * Waiting runs the collector. A request that has interrupted the collector cannot wait
+ * for it, and fails as if its process were being killed.
+ */
+int mock_wait(void)
 {
 	REQUIRE(!nr_locks);
 	if (collecting)
 		return -EINTR;
-	REQUIRE(woken);
-	fuzz_run();
+	REQUIRE(mock.woken);
+	mock_run();
 	return 0;
 }
 
 int gc_host_pause(void)
 {
-	return fuzz_wait();
+	return mock_wait();
+}
+
+void mock_wait_briefly(u64 ns)
+{
+	mock.brief_wait_ns += ns;
+}
+
+void gc_host_exceed_limit(struct gc_host *host, bool on)
+{
+	REQUIRE(on != exceeding_limit);
+	exceeding_limit = on;
 }
 
 static bool has_memory(void)
 {
-	if (hooks.good_allocations) {
-		hooks.good_allocations--;
+	if (mock.at_limit && !exceeding_limit)
+		return false;
+	if (mock.good_allocations) {
+		mock.good_allocations--;
 		return true;
 	}
-	if (!hooks.bad_allocations)
+	if (!mock.bad_allocations)
 		return true;
-	hooks.bad_allocations--;
+	mock.bad_allocations--;
 	return false;
 }
 
@@ -198,30 +231,23 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 			gc_host_free(host, *page, PAGE_SIZE);
 }
 
-void *fuzz_address(u64 offset)
+bool mock_is_committed(u64 offset)
 {
-	static u64 scratch[PAGE_SIZE / 8];
-
-	if (offset < gc->host.size && gc->host.pages[offset >> PAGE_SHIFT])
-		return gc_host_address(&gc->host, offset);
-	memset(scratch, 0, GC_CARD_BYTES);
-	return scratch;
+	return offset < gc->host.size && gc->host.pages[offset >> PAGE_SHIFT];
 }
 
-void fuzz_create(u64 max_bytes, const char *policy, enum fuzz_kind kind)
+void mock_create(u64 max_bytes, const char *policy, enum mock_kind kind)
 {
 	struct gc_choice choice = { .policy = policy,
-				    .checked = kind == FUZZ_CHECKED };
+				    .checked = kind == MOCK_CHECKED };
 
-	hooks = (struct fuzz_hooks){};
-	is_shared = kind == FUZZ_SHARED;
-	woken = false;
-	now = 0;
+	mock = (struct mock){};
+	is_shared = kind == MOCK_SHARED;
 	gc = calloc(1, sizeof(*gc));
 	REQUIRE(!gc_create(gc, 0, max_bytes, &choice));
 }
 
-void fuzz_destroy(void)
+void mock_destroy(void)
 {
 	struct gc_host *host = &gc->host;
 
@@ -231,7 +257,7 @@ void fuzz_destroy(void)
 		REQUIRE(!munmap(host->mapping, host->size) && !close(host->fd));
 	else
 		gc_host_decommit(host, 0, host->size);
-	REQUIRE(!host->resident && !nr_locks);
+	REQUIRE(!host->resident && !nr_locks && !exceeding_limit);
 	free(host->pages);
 	free(gc);
 	gc = NULL;
@@ -264,31 +290,4 @@ void gc_host_save_free(struct gc_save *save)
 	REQUIRE(!save->host.resident);
 	free(save->host.file);
 	free(save);
-}
-
-void fuzz_census(void)
-{
-	struct gc_save *save = calloc(1, sizeof(*save));
-
-	save->is_census = true;
-	REQUIRE(gc_save(gc, save) || save->size == save->host.size);
-	gc_save_put(gc, save);
-}
-
-const struct snapshot *fuzz_save(void)
-{
-	static struct snapshot snapshot;
-	static char *body;
-	struct gc_save *save = calloc(1, sizeof(*save));
-	int err = gc_save(gc, save);
-
-	if (!err) {
-		free(body);
-		body = save->host.file;
-		save->host.file = NULL;
-		REQUIRE(!shmgc_impl_parse_body(&snapshot, body,
-					       save->host.size));
-	}
-	gc_save_put(gc, save);
-	return err ? NULL : &snapshot;
 }
