@@ -44,7 +44,8 @@ NESTED = $(if $(V),,-s) $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 all: module library daemon command examples
 
-include mk/module.mk mk/user.mk mk/command.mk mk/bench.mk mk/fuzz.mk mk/install.mk
+include mk/module.mk mk/user.mk mk/command.mk mk/bench.mk mk/fuzz.mk mk/unit.mk \
+	mk/install.mk
 
 demo:
 	@tools/install-deps run
@@ -58,7 +59,7 @@ endif
 
 test test-all:
 	@tools/install-deps test
-	@$(MAKE) $(NESTED) WERROR=1 all selftests bench-programs \
+	@$(MAKE) $(NESTED) WERROR=1 all selftests unit-tests bench-programs \
 		$(if $(filter module,$(HOSTS)),$(GUEST_MODULES)) \
 		$(filter sanitized,$(HOSTS)) \
 		$(if $(QUICK),SANITIZED_TESTS="$$(selftests/run --list-sanitized)")
