@@ -20,6 +20,7 @@
 #include "gc/rc/count.h"
 #include "gc/rc/dead.h"
 #include "gc/rc/hooks.h"
+#include "gc/rc/sigma.h"
 #include "gc/rc/trial.h"
 #include "gc/space/object.h"
 #include "gc/space/span.h"
@@ -92,21 +93,11 @@ void gc_trial_start(struct gc_heap *heap)
 	gc_run_on_set(heap, GC_CANDIDATES, put_candidates_on_trial);
 }
 
-static __always_inline void count_inner(struct gc_worker *worker,
-					struct gc_object object)
-{
-	u8 *inner;
-
-	gc_lock_span(worker, object.span);
-	inner = &object.span->inner[object.slot];
-	*inner += *inner < U8_MAX;
-}
-
 static __always_inline void mark_child_grey(struct gc_worker *worker,
 					    struct gc_object child)
 {
 	if (put_on_trial(worker, child))
-		count_inner(worker, child);
+		gc_count_inner(worker, child);
 }
 
 static void mark_grey(struct gc_worker *worker)
@@ -117,82 +108,6 @@ static void mark_grey(struct gc_worker *worker)
 		gc_visit_children(worker, object, false, mark_child_grey);
 		worker->scanned += object.span->shape.size;
 	}
-}
-
-/* Acquits all that the acquitted objects reach. */
-static void scan_black(struct gc_worker *worker)
-{
-	struct gc_object object;
-
-	while (gc_pop(worker, GC_GREY, &object)) {
-		gc_visit_children(worker, object, false, gc_acquit);
-		worker->scanned += object.span->shape.size;
-	}
-}
-
-/*
- * The sigma test: acquits an object that has a reference from outside the trial, which
- * is when its count differs from its inner count, or it is a root. The phase GC_SCAN
- * makes the same comparison, with the first inner counts.
- */
-static __always_inline void sigma_test(struct gc_worker *worker,
-				       struct gc_object object)
-{
-	u8 count = *gc_count(object);
-
-	if (count != object.span->inner[object.slot] || count >= GC_STUCK ||
-	    gc_test(object, GC_ROOTS))
-		gc_acquit(worker, object);
-}
-
-/*
- * Tests a span's objects, and zeroes their inner counts for the next phase to take
- * anew.
- */
-static void sigma_test_span(struct gc_worker *worker, struct gc_span *span)
-{
-	if (!span->inner)
-		return;
-	gc_visit_slots(worker, span, GC_MARKED, sigma_test);
-	memset(span->inner, 0, span->nr_slots);
-	worker->scanned += span->nr_slots;
-}
-
-static void sigma_test_all(struct gc_worker *worker)
-{
-	do {
-		scan_black(worker);
-	} while (gc_walk_chunk(worker, sigma_test_span));
-}
-
-static __always_inline void count_if_on_trial(struct gc_worker *worker,
-					      struct gc_object child)
-{
-	if (gc_test(child, GC_MARKED))
-		count_inner(worker, child);
-}
-
-/* Adds an object's references to the inner counts of its children that are on trial. */
-static __always_inline void prepare_sigma_test(struct gc_worker *worker,
-					       struct gc_object object)
-{
-	gc_visit_children(worker, object, false, count_if_on_trial);
-	worker->scanned += object.span->shape.size;
-}
-
-static void prepare_sigma_span(struct gc_worker *worker, struct gc_span *span)
-{
-	if (!span->inner)
-		return;
-	gc_visit_slots(worker, span, GC_MARKED, prepare_sigma_test);
-	atomic64_add(bitmap_weight(gc_bitmap(span, GC_MARKED), span->nr_slots),
-		     &worker->heap->cycles.prepared);
-}
-
-static void prepare_sigma_all(struct gc_worker *worker)
-{
-	while (gc_walk_chunk(worker, prepare_sigma_span))
-		;
 }
 
 /*
@@ -237,16 +152,16 @@ static bool run_phase(struct gc_heap *heap, u64 quota)
 {
 	static const struct gc_job jobs[] = {
 		[GC_MARK_GREY] = { .work = mark_grey, .set = GC_GREY },
-		[GC_SCAN] = { .work = sigma_test_all, .set = GC_GREY },
-		[GC_SIGMA_PREPARATION] = { .work = prepare_sigma_all },
-		[GC_SIGMA_TEST] = { .work = sigma_test_all, .set = GC_GREY },
-		[GC_DELTA_TEST] = { .work = scan_black, .set = GC_GREY },
+		[GC_SCAN] = { .work = gc_sigma_test, .set = GC_GREY },
+		[GC_SIGMA_PREPARATION] = { .work = gc_sigma_prepare },
+		[GC_SIGMA_TEST] = { .work = gc_sigma_test, .set = GC_GREY },
+		[GC_DELTA_TEST] = { .work = gc_scan_black, .set = GC_GREY },
 	};
 	struct gc_cycles *cycles = &heap->cycles;
 	struct gc_job job = jobs[cycles->phase];
 
 	job.quota = quota;
-	if (job.work == sigma_test_all || job.work == prepare_sigma_all)
+	if (job.work == gc_sigma_test || job.work == gc_sigma_prepare)
 		job.walk = &cycles->walk;
 	if (!gc_run_job(heap, &job))
 		return false;
