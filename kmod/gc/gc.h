@@ -61,8 +61,9 @@ size_t gc_worker_size(void);
 bool gc_help(struct gc_worker *worker);
 
 /*
- * Schedules a full collection after a short delay. It is for when roots have gone,
- * since there may be no further allocation to start one.
+ * Schedules a full collection, in 100 ms or 20 times what the last one took, whichever
+ * is more. It is for when roots have gone, since there may be no further allocation to
+ * start one.
  */
 void gc_schedule_idle_collection(struct gc_heap *heap);
 
@@ -96,7 +97,7 @@ struct gc_request {
 	/* The host sets these before gc_dispatch(). */
 	u32 command;
 	bool writable; /* the caller has write access to the heap */
-	u64 value; /* the argument of a request that has no struct */
+	u64 value; /* a plain argument; in the module, also a struct's address */
 	union gc_request_args *args;
 
 	/* The host sets each of these when gc_dispatch() asks for it. */
@@ -152,7 +153,10 @@ void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins);
  * and sets only @host and @is_census. The other fields are the collector's.
  */
 struct gc_save {
-	/* Has the file, and charges the saver for gc_host_alloc(). */
+	/*
+	 * The host keeps the file here, and charges what is allocated through it to the
+	 * saver.
+	 */
 	struct gc_host host;
 	bool is_census;
 

@@ -120,6 +120,7 @@ static void init_state(struct gc_heap *heap)
 {
 	heap->seed = gc_host_random();
 	INIT_LIST_HEAD(&heap->link);
+	gc_pace_init(heap);
 	gc_watches_init(heap);
 	gc_work_init(heap);
 	gc_view_init(heap);
@@ -131,7 +132,8 @@ static void init_state(struct gc_heap *heap)
 }
 
 /*
- * A name becomes a directory in sysfs, where a leading dot is for heaps that have none.
+ * A name becomes a directory in sysfs, where a leading dot is reserved for anonymous
+ * heaps.
  */
 int gc_validate_name(const char *name)
 {
@@ -199,7 +201,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 		max_bytes = min(gc_host_ram(), most);
 	lay_out(layout, max_t(u64, PAGE_ALIGN(max_bytes), GC_MIN_BYTES),
 		choice->checked);
-	gc_pace_init(heap);
+	gc_pace_set_budget(heap);
 
 	err = take_address(heap);
 	err = err   ?:

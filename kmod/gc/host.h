@@ -99,13 +99,13 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 
 /* The collector's threads. */
 
-/* Has gc_run() called soon, by one thread at a time. */
+/* Arranges for gc_run() to be called soon, by one thread at a time. */
 void gc_host_wake(struct gc_host *host);
 
-/* Has gc_host_wake() called after a delay, unless an earlier call is to come. */
+/* Arranges for gc_host_wake() to be called after a delay, unless one is due sooner. */
 void gc_host_wake_later(struct gc_host *host, u64 delay_ns);
 
-/* Has an idle helper on another CPU, if any, call gc_help() until it is false. */
+/* Wakes an idle helper on another CPU, if any, to call gc_help() until that is false. */
 void gc_host_wake_helper(void);
 
 /* Saves and watches. */
@@ -124,7 +124,7 @@ void gc_host_save_free(struct gc_save *save);
 void gc_host_watch_ready(struct gc_watch *gc, bool ready);
 
 /*
- * What gc_dispatch() needs of a host. Each returns 0 or a negative errno. The host
+ * What gc_dispatch() needs of a host. An int result is 0 or a negative errno. The host
  * frees the name and the fields, and gives the caller its descriptor, after
  * gc_dispatch() has returned.
  */

@@ -7,7 +7,9 @@
 
 /* Acts on a deadline that has passed. @busy says that a trace is under way. */
 void gc_idle_run(struct gc_heap *heap, bool busy);
-/* The main loop calls these before and after the first view of any full collection. */
+/*
+ * The main loop calls these around the collection that begins work on a GC_FULL ticket.
+ */
 void gc_idle_begin_full(struct gc_heap *heap);
 void gc_idle_end_full(struct gc_heap *heap);
 

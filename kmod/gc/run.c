@@ -51,7 +51,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 	u64 full = gc_last_ticket(heap, GC_FULL);
 	u64 verify = gc_last_ticket(heap, GC_VERIFY);
 	bool begin_full = !busy && full > heap->pacer.full_ticket;
-	/* This clock stands still for the time that is charged to cycle_ns. */
+	/* cycle_ns is subtracted, so that young_ns leaves out cycle detection. */
 	u64 start = gc_host_now() - heap->stats.cycle_ns;
 
 	if (!gc_save_begin(heap) && !begin_full &&

@@ -18,7 +18,7 @@ struct gc_idle {
 	u64 rate_limit_ns[2];
 	/* The stacks' digest in the last full collection, and at the last poll. */
 	u64 digest_at_full, digest_at_poll;
-	/* The end of that collection, or the last poll since whose digest differed. */
+	/* When that collection ended or, if later, when a poll last differed from it. */
 	u64 changed_at;
 };
 

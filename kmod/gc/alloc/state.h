@@ -6,7 +6,7 @@
 #include "gc/gc.h"
 
 struct gc_throttle {
-	/* Allocations in refill_first(). No other is served while there is one. */
+	/* How many allocations are in refill_first(). All other refills wait for them. */
 	atomic_t starving;
 };
 

@@ -17,7 +17,7 @@
 #define THROTTLE_NS \
 	(500 * NSEC_PER_USEC) /* the longest delay of a throttled refill */
 
-/* A thread's stack can delay a scan without end, so no allocation waits during one. */
+/* A thread's stack can delay a scan without end, so no refill is throttled during one. */
 static bool is_scanning(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->roots.snooping) ||

@@ -19,7 +19,7 @@ static inline bool gc_is_checked(const struct gc_heap *heap)
 	return heap->layout.shadow;
 }
 
-/* Returns the offset of @address, which is max_bytes or more if it is in no object. */
+/* Returns the offset of @address. It is max_bytes or more outside the objects' area. */
 static inline u64 gc_offset(const struct gc_heap *heap, u64 address)
 {
 	return address - heap->layout.base - heap->layout.objects;

@@ -40,22 +40,23 @@ struct gc_stats {
 	u64 cycle_traces;
 	u64 full_sweeps;
 	u64 objects_on_trial, objects_acquitted;
-	u64 ring_overflows; /* any thread, under rings.lock */
+	u64 ring_overflows; /* by any thread, under rings.lock */
 	u64 collector_ns, young_ns, cycle_ns, helper_ns;
-	u64 handshakes, handshake_ns, max_pause_ns;
+	u64 handshakes, handshake_ns, max_pause_ns; /* by gc_note_pause() */
 	u64 scan_thread,
 		scan_since; /* the thread being scanned or 0, and since when */
 	u64 epoch_since,
 		phase_since; /* when this collection and its phase began */
-	u64 processes, inode; /* the host */
-	atomic64_t counts_repaired; /* any worker */
+	u64 processes, inode; /* by the host */
+	atomic64_t counts_repaired; /* by any worker */
 	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS],
-		stall_ns; /* any thread */
+		stall_ns; /* by any thread */
 };
 
 struct gc_heap {
+	struct gc_host host; /* only the host looks inside */
+
 	/* gc_create() sets these, and they are constant afterwards. */
-	struct gc_host host;
 	u32 user; /* whose allowance the heap counts against */
 	const struct gc_policy *policy;
 	struct shmgc_layout layout;
@@ -94,12 +95,15 @@ struct gc_heap {
 	struct gc_vcgc vcgc;
 	/* policy/ */
 	struct gc_major major;
-	/* The top folder. */
+	/* idle.c, verify.c and heap.c */
 	struct gc_idle idle;
 	struct gc_verdict verdict;
 	struct list_head
 		link; /* heap.c's window_lock: among all users' heaps */
-	/* base/ again. These change often, so they are far from @layout and @epoch. */
+	/*
+	 * base/ has these here, since they change often and @layout and @epoch are read
+	 * often.
+	 */
 	unsigned int steps; /* the collector's, for gc_step() */
 	struct gc_stats stats;
 };

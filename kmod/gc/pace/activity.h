@@ -21,7 +21,10 @@ void gc_set_collect_when_idle(struct gc_heap *heap, bool on);
 
 /* Says whether an idle collection is due by @now, and if so unschedules it. */
 bool gc_take_idle_collection(struct gc_heap *heap, u64 now);
-/* Does the same for the idle tick, which is dropped if the heap is too small for one. */
+/*
+ * Says whether an idle tick is due by @now, and if so unschedules it. It says no for a
+ * heap that is small, is being filled, or has collect_when_idle off.
+ */
 bool gc_take_idle_tick(struct gc_heap *heap, u64 now);
 /* The host keeps only its earliest timer, so gc_run() ends by setting them again. */
 void gc_rearm_deadlines(struct gc_heap *heap);

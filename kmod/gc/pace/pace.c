@@ -17,11 +17,15 @@
 
 void gc_pace_init(struct gc_heap *heap)
 {
+	init_waitqueue_head(&heap->pacer.progress);
+}
+
+void gc_pace_set_budget(struct gc_heap *heap)
+{
 	struct gc_pacer *pacer = &heap->pacer;
 
 	pacer->budget = min_t(u64, heap->layout.max_bytes / 8, MAX_BUDGET);
 	pacer->trigger = pacer->budget;
-	init_waitqueue_head(&pacer->progress);
 }
 
 /*
@@ -58,7 +62,7 @@ void gc_pace(struct gc_heap *heap)
 }
 
 /*
- * Returns how much an old generation of @old bytes may grow: by a @share of itself, or
+ * Returns how much an old generation of @old bytes may grow: by 1/@share of itself, or
  * by a budget if that is more, but by no more than half of the room that is left.
  */
 static u64 headroom(struct gc_heap *heap, u64 old, unsigned int share)

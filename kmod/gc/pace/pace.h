@@ -5,8 +5,9 @@
 
 #include "gc/base/state.h"
 
-/* The heap must have been laid out. */
 void gc_pace_init(struct gc_heap *heap);
+/* Sizes the budget and the first trigger, once the heap has been laid out. */
+void gc_pace_set_budget(struct gc_heap *heap);
 
 /* Wakes the collector if a collection is due. It follows each refill and drain. */
 void gc_pace(struct gc_heap *heap);

@@ -10,7 +10,10 @@
 #include "gc/pace/precommit.h"
 #include "gc/space/pages.h"
 
-/* A chunk is pending while it is committed, and could be just what an allocation lacks. */
+/*
+ * No allocation can use a chunk while it is being committed, so none is precommitted
+ * while an allocation is short of room.
+ */
 static bool may_precommit(struct gc_heap *heap)
 {
 	return GC_HOST_HUGE_PAGES && !atomic_read(&heap->pacer.short_of_room);

@@ -27,27 +27,27 @@ struct gc_tickets {
 	u64 met[GC_NR_GOALS];
 };
 
-/* Any thread reads these without a lock. Each comment says who writes. */
+/* Any thread reads these without a lock. Each comment says who writes the field. */
 struct gc_pacer {
 	/* Constant: the least @trigger, and the unit of the pacer's other sizes. */
 	u64 budget;
-	/* The collector: a collection is due after so many bytes granted and logged. */
+	/* By the collector: a collection is due after so many bytes granted and logged. */
 	u64 trigger;
-	/* Under rings.lock: the size of each epoch's log, by the epoch's parity. */
+	/* Written under rings.lock: the size of each epoch's log, by the epoch's parity. */
 	u64 log_bytes[2];
-	/* Under roots.lock: how many saves are waiting for a collection. */
+	/* Written under roots.lock: how many saves are waiting for a collection. */
 	unsigned int nr_saves;
-	/* The collector: bytes promoted since the last slice of a trace. */
+	/* By the collector: bytes promoted since the last slice of a trace. */
 	u64 promoted;
 
-	/* The collector: the ticket that the latest full collection meets as it ends. */
+	/* By the collector: the ticket that the latest full collection meets as it ends. */
 	u64 full_ticket;
-	/* The collector: when that began, and how long the last one to end took. */
+	/* By the collector: when that began, and how long the last one to end took. */
 	u64 full_start, full_ns;
 
 	/* Allocations that have found no space, and are waiting for a collection. */
 	atomic_t short_of_room;
-	/* Any thread: a refill has found few pages cached. See precommit.c. */
+	/* By any thread: a refill has found few pages cached. See precommit.c. */
 	bool wants_pages;
 	bool filling; /* gc_fill() */
 	bool stopping; /* gc_stop() */

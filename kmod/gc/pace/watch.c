@@ -131,8 +131,8 @@ int gc_watch_arm(struct gc_heap *heap, struct gc_watch *watch,
 	mutex_unlock(&heap->watches.lock);
 	/*
 	 * A queue is announced only as it stops being empty, so one that already has
-	 * objects is tested here. The watch is in the table by now, and so misses
-	 * neither.
+	 * objects is tested here. The watch is armed by now, so an object that is
+	 * queued after this test is announced to it.
 	 */
 	if (args->event == SHMGC_EVENT_FINALIZED &&
 	    gc_type_has_finalized(heap, args->value))

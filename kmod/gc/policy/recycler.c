@@ -5,7 +5,7 @@
  * object is born with, and for those that stores have overwritten.
  *
  * Our barrier coalesces a card's stores, so the delay is not needed for safety, and a
- * full collection leaves it out. docs/user/policies.md compares it with the paper's.
+ * full collection leaves it out. docs/design/policies.md compares it with the paper's.
  */
 #include "gc/base/state.h"
 #include "gc/policy/policy.h"

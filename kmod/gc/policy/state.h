@@ -11,7 +11,7 @@ struct gc_heap;
 /* One way to collect. A heap keeps the policy that it was created with. */
 struct gc_policy {
 	const char *name;
-	/* Each slot has a byte. These say what an old object's is for, if anything. */
+	/* Whether an old object's byte in its span is a count, a colour, or unused. */
 	bool counts, colours;
 	enum gc_detector detector; /* the default, for a policy that counts */
 	/*

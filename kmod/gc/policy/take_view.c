@@ -26,8 +26,8 @@ static void set_snooping(struct gc_heap *heap, bool on)
 	/* The wavefront that follows publishes "on". It is harmless to see "off" late. */
 	WRITE_ONCE(heap->control->snooping, on);
 	/*
-	 * Pairs with the barrier's read of the gate: it tests the dirty byte after the
-	 * flip.
+	 * Pairs with the barrier's read of the gate. A barrier that sees it open again
+	 * sees the dirty bytes as the flip and the reinforcing have left them.
 	 */
 	smp_store_release(&heap->control->gate,
 			  on ? SHMGC_GATE_CLOSED : SHMGC_DIRTY(heap->epoch));

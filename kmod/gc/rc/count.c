@@ -222,7 +222,7 @@ static __always_inline void count_object(struct gc_worker *worker,
 	while ((fields = gc_next_card(&cards, &card))) {
 		u8 *counted = gc_counted(span, card);
 
-		gc_tick(worker);
+		gc_worker_step(worker);
 		fields &= gc_pointer_words(span, card) & ~READ_ONCE(*counted);
 		if (!fields)
 			continue;

@@ -23,7 +23,10 @@ void gc_counts_destroy(struct gc_heap *heap);
  * suspects, since they may have been all that kept an object.
  */
 void gc_count_roots(struct gc_heap *heap);
-/* Moves the counts of each logged card's targets from its record to the view. */
+/*
+ * For each changed field of a logged card, increments the new target and decrements the
+ * old.
+ */
 void gc_count_updates(struct gc_heap *heap);
 /*
  * Counts the fields of the promoted objects, which promotes all the young that they

@@ -10,7 +10,10 @@
  * can be reached from the candidates through objects whose mark bit equals @marked.
  */
 void gc_cycles_cut(struct gc_heap *heap, bool marked);
-/* Frees them, and what only they referred to. Stuck counts are repaired in between. */
+/*
+ * Frees them, and what only they referred to. MSCD repairs stuck counts between
+ * gc_cycles_cut() and this call.
+ */
 void gc_cycles_free(struct gc_heap *heap);
 
 #endif

@@ -71,7 +71,7 @@ static __always_inline void release(struct gc_worker *worker,
 	if (object.span->has_pointers)
 		gc_visit_children(worker, object, true, fn);
 	else
-		gc_tick(worker);
+		gc_worker_step(worker);
 	gc_object_free(worker, object);
 }
 

@@ -6,8 +6,8 @@
 #include "gc/view/snoop.h"
 
 /*
- * A stack that cannot be read delays a poll without end, so no allocation may wait for
- * one.
+ * A stack that cannot be read delays a poll without end, so throttled refills are let
+ * go.
  */
 static void set_polling(struct gc_heap *heap, bool on)
 {

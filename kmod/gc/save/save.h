@@ -28,9 +28,12 @@ void gc_saves_init(struct gc_heap *heap);
 
 /* Takes the oldest save off the queue, if there is one. A collection must then follow. */
 bool gc_save_begin(struct gc_heap *heap);
-/* Calls @flip to end the epoch, and copies the names at that instant for any such save. */
+/*
+ * Calls @flip to end the epoch. If a save is being served, copies the names at that
+ * instant.
+ */
 void gc_save_flip(struct gc_heap *heap, void (*flip)(struct gc_heap *heap));
-/* Tells the saver that its file is written. */
+/* Tells the saver that its save is over. save->err has the result. */
 void gc_save_end(struct gc_heap *heap);
 
 /* Allocates on the saver's account. A failure returns NULL, and sets save->err. */

@@ -71,8 +71,7 @@ static inline bool gc_is_young(struct gc_object object)
 }
 
 /*
- * Says whether the slot has an object in the last view. Young objects count until
- * swept.
+ * Says whether the slot has an object in the last view. A young one exists until swept.
  */
 static inline bool gc_exists(struct gc_object object)
 {

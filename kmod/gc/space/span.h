@@ -32,8 +32,8 @@ enum {
  */
 struct gc_span {
 	/*
-	 * Following a pointer reads this group, so it is in another cache line than
-	 * @lock.
+	 * Following a pointer reads the fields from here to @shape, so @lock is far
+	 * from them.
 	 */
 	u64 start; /* its offset */
 	u64 used; /* bytes in its slots */

@@ -36,7 +36,11 @@ struct gc_types {
  * in a span yet), or free. A free page is "cached" if it may still be committed.
  */
 struct gc_space {
-	/* Covers each field that does not say otherwise, and changing the epoch. */
+	/*
+	 * Covers each field that does not say otherwise, and changing the epoch. Pacing
+	 * reads @nr_used, @nr_cached, @exhausted, @granted_bytes and @ever_granted
+	 * without it.
+	 */
 	struct mutex lock;
 	/* The span of each page, by chunk. The collector reads it without the lock. */
 	struct gc_span ***spans;

@@ -33,12 +33,15 @@ struct gc_class {
 	struct gc_shape shape;
 	u64 regions; /* the offset of its regions in the mapping */
 	u32 nr_pages; /* in each of its spans */
-	/* space.lock: its spans that are at least a quarter free, and less than that. */
+	/*
+	 * space.lock: @roomy has the spans that are at least a quarter free, and @tight
+	 * the others that have a free slot.
+	 */
 	struct list_head roomy, tight;
 	/* By the epoch's parity. space.lock covers the current epoch's. */
 	u64 granted_bytes[2];
 	/* The collector writes these as it retires the class's regions. */
-	u64 used_bytes; /* how much of that epoch's grants was allocated */
+	u64 used_bytes; /* how much of the ended epoch's grants was allocated */
 	u64 retired_epoch; /* the epoch that had just begun */
 	u8 pointers
 		[]; /* a bit for each word of a span: set for a pointer field */

@@ -51,7 +51,10 @@ static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
 	 * Pairs with the barrier, which sets the dirty byte before it writes the field.
 	 */
 	smp_rmb();
-	/* Pairs with the barrier, which advances the ring's head before that. */
+	/*
+	 * Pairs with the barrier, which advances the ring's head before it sets the
+	 * dirty byte.
+	 */
 	if (unlikely(smp_load_acquire(gc_dirty_byte(heap, card)) ==
 		     SHMGC_DIRTY(heap->epoch))) {
 		gc_unlock_span(worker);

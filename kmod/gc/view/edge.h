@@ -56,7 +56,7 @@ static __always_inline void gc_visit_fields(struct gc_worker *worker,
 	unsigned int fields;
 
 	while ((fields = gc_next_card(&cards, &card))) {
-		gc_tick(worker);
+		gc_worker_step(worker);
 		fields &= gc_pointer_words(object.span, card);
 		if (!fields)
 			continue;
@@ -92,7 +92,7 @@ static __always_inline void gc_visit_children(struct gc_worker *worker,
 	while ((fields = gc_next_card(&cards, &card))) {
 		u8 *counted = gc_counted(object.span, card);
 
-		gc_tick(worker);
+		gc_worker_step(worker);
 		/* Only the bits of neighbours can be changing. */
 		fields &= READ_ONCE(*counted);
 		if (!fields)

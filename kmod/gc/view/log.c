@@ -418,7 +418,7 @@ void gc_log_work(struct gc_worker *worker, gc_record_fn *fn)
 			prefetch_card(worker->heap, batch->records[i].node.key);
 		for (i = 0; i < batch->count; i++)
 			fn(worker, &batch->records[i]);
-		worker->ticks += batch->count * SHMGC_CARD_WORDS;
+		worker->steps += batch->count * SHMGC_CARD_WORDS;
 	}
 }
 

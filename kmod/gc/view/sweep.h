@@ -7,10 +7,7 @@
 #include "gc/space/span.h"
 
 void gc_view_init(struct gc_heap *heap);
-/*
- * Under space.lock, as the epoch ends, makes the spans that it granted the view's
- * young.
- */
+/* Under space.lock, moves the ended epoch's granted spans to view.young. */
 void gc_view_take_young(struct gc_heap *heap);
 
 /* Frees the old objects that are @bits of one @word of the span's bitmaps. */

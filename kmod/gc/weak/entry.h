@@ -5,8 +5,9 @@
  *
  * An entry has one or two "ends": its own object, and a weak reference's target. To a
  * policy, each end is one more reference from outside the heap. Only reference
- * processing, which begins a full collection, sees past them. So no policy can free
- * what a weak read or a finalization queue may yet return. See docs/design/weak.md.
+ * processing, which begins a full collection, ignores those references. So no policy
+ * can free what a weak read or a finalization queue may yet return. See
+ * docs/design/weak.md.
  */
 #ifndef SHMGC_GC_WEAK_ENTRY_H
 #define SHMGC_GC_WEAK_ENTRY_H
@@ -73,7 +74,7 @@ void gc_weak_update(struct gc_heap *heap, gc_object_fn *gain,
 		    gc_object_fn *lose);
 /* Calls @fn on the ends of every entry, which are roots for a trace of the old objects. */
 void gc_weak_visit(struct gc_heap *heap, gc_object_fn *fn);
-/* Says whether enough may have died behind the entries to be worth a full collection. */
+/* Says whether the entries alone may be keeping enough garbage for a full collection. */
 bool gc_weak_needs_processing(struct gc_heap *heap);
 
 #endif

@@ -19,16 +19,16 @@
 #include "gc/work/set.h"
 
 /*
- * A worker's back-off is the ticks that it does between two calls for help. A call
+ * A worker's back-off is the steps that it does between two calls for help. A call
  * costs tens of microseconds, and the least back-off takes a few hundred.
  */
 #define MIN_BACKOFF 16384ULL
 #define MAX_BACKOFF (64 * MIN_BACKOFF)
 /*
- * After so many ticks, a leader also precommits pages. A young collection takes fewer,
+ * After so many steps, a leader also precommits pages. A young collection takes fewer,
  * and is about to free pages anyway.
  */
-#define LONG_JOB_TICKS (1 << 21)
+#define LONG_JOB_STEPS (1 << 21)
 #define TIME_SLICE_NS (4 * NSEC_PER_MSEC)
 
 /*
@@ -114,7 +114,7 @@ bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn)
 
 		if (span && span->start >= chunk) {
 			fn(worker, span);
-			worker->ticks += span->nr_words;
+			worker->steps += span->nr_words;
 		}
 		offset = span ? span->start + gc_span_bytes(span) :
 				offset + PAGE_SIZE;
@@ -163,7 +163,7 @@ static void call_for_help(struct gc_worker *worker)
 	bool idle, wanted;
 
 	worker->shared = true;
-	worker->last_call = worker->ticks;
+	worker->last_call = worker->steps;
 	spill(worker, worker->depth / 2);
 
 	mutex_lock(&workers_lock);
@@ -182,7 +182,7 @@ static bool should_call(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
 
-	return worker->ticks - worker->last_call >= READ_ONCE(job->backoff) &&
+	return worker->steps - worker->last_call >= READ_ONCE(job->backoff) &&
 	       (READ_ONCE(job->leader_idle) || has_room(job)) &&
 	       (worker->depth > 1 || has_work(job)) &&
 	       gc_is_behind(worker->heap);
@@ -219,7 +219,7 @@ void gc_worker_poll(struct gc_worker *worker)
 	gc_host_yield();
 	if (!job)
 		return;
-	if (is_leader(worker) && worker->ticks >= LONG_JOB_TICKS)
+	if (is_leader(worker) && worker->steps >= LONG_JOB_STEPS)
 		gc_precommit_in_job(worker->heap);
 	if (should_pause(worker))
 		WRITE_ONCE(job->paused, true);
@@ -230,7 +230,7 @@ void gc_worker_poll(struct gc_worker *worker)
 }
 
 /*
- * Works on the job until it runs out or must leave, and returns the ticks that this
+ * Works on the job until it runs out or must leave, and returns the steps that this
  * took. What is still on its stack goes back to the set.
  */
 static u64 work_on(struct gc_worker *worker, struct gc_job *job)
@@ -238,7 +238,7 @@ static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 	/* NOLINTNEXTLINE(*NullDereference): it takes a list in the heap for NULL. */
 	worker->job = job;
 	worker->set = job->set;
-	worker->ticks = 0;
+	worker->steps = 0;
 	worker->last_call = 0;
 	worker->scanned = 0;
 	job->work(worker);
@@ -247,17 +247,17 @@ static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 	worker->set = GC_NO_SET;
 	worker->source = NULL;
 	worker->leaving = false;
-	return worker->ticks;
+	return worker->steps;
 }
 
 /*
  * Doubles the back-off when a worker found little to do, as along a linked list, where
  * the work cannot be divided. Otherwise resets it.
  */
-static void adapt_backoff(struct gc_job *job, u64 ticks)
+static void adapt_backoff(struct gc_job *job, u64 steps)
 {
 	lockdep_assert_held(&workers_lock);
-	WRITE_ONCE(job->backoff, ticks < MIN_BACKOFF ?
+	WRITE_ONCE(job->backoff, steps < MIN_BACKOFF ?
 					 min(2 * job->backoff, MAX_BACKOFF) :
 					 MIN_BACKOFF);
 }
@@ -270,7 +270,7 @@ size_t gc_worker_size(void)
 bool gc_help(struct gc_worker *worker)
 {
 	struct gc_job *job;
-	u64 ticks;
+	u64 steps;
 
 	mutex_lock(&workers_lock);
 	job = list_first_entry_or_null(&calls, struct gc_job, call);
@@ -285,10 +285,10 @@ bool gc_help(struct gc_worker *worker)
 	worker->heap = job->heap;
 	worker->shared = true;
 	worker->since = gc_host_now();
-	ticks = work_on(worker, job);
+	steps = work_on(worker, job);
 
 	mutex_lock(&workers_lock);
-	adapt_backoff(job, ticks);
+	adapt_backoff(job, steps);
 	job->helper_ns += gc_host_now() - worker->since;
 	WRITE_ONCE(job->helpers, job->helpers - 1);
 	mutex_unlock(&workers_lock);
@@ -302,12 +302,12 @@ static bool can_go_on(struct gc_job *job)
 }
 
 /* Returns true when there is work again, and false once the job is over. */
-static bool wait_for_helpers(struct gc_job *job, u64 ticks)
+static bool wait_for_helpers(struct gc_job *job, u64 steps)
 {
 	bool more;
 
 	mutex_lock(&workers_lock);
-	adapt_backoff(job, ticks);
+	adapt_backoff(job, steps);
 	list_del_init(&job->call);
 	WRITE_ONCE(job->leader_idle, true);
 	while (!(more = can_go_on(job)) && job->helpers) {
@@ -324,15 +324,15 @@ static bool wait_for_helpers(struct gc_job *job, u64 ticks)
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job)
 {
 	struct gc_worker *leader = &heap->work.leader;
-	u64 ticks;
+	u64 steps;
 
 	job->heap = heap;
 	job->next = job->list ? job->list->next : NULL;
 	job->backoff = MIN_BACKOFF;
 	INIT_LIST_HEAD(&job->call);
 	do {
-		ticks = work_on(leader, job);
-	} while (leader->shared && wait_for_helpers(job, ticks));
+		steps = work_on(leader, job);
+	} while (leader->shared && wait_for_helpers(job, steps));
 	leader->shared = false;
 	gc_stat_add(&heap->stats.helper_ns, job->helper_ns);
 	gc_stat_add(&heap->stats.collector_ns, job->helper_ns);

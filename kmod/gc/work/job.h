@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Jobs, and the workers that run them. A job is one step of a collection that can be
+ * Jobs, and the workers that run them. A job is one part of a collection that can be
  * divided. The collector starts each alone, as its leader, and calls for helpers only
  * if the job turns out to be long.
  *
- * In a job, a span's bitmaps, counts and counted bits are changed only under its lock.
- * A worker keeps that lock until it needs another span, so work that stays within a
- * span costs no atomic operation, and a lone leader takes no lock at all. gc_tick() and
+ * In a job, a span's bitmaps, counts and counted bits are changed only under its lock,
+ * unless the job gives that span or card to one worker alone. A worker keeps the lock
+ * until it needs another span, so work that stays within a span costs no atomic
+ * operation, and a lone leader takes no lock at all. gc_worker_step() and
  * gc_view_read() may drop the lock. No span is freed during a job.
  */
 #ifndef SHMGC_GC_WORK_JOB_H
@@ -52,7 +53,7 @@ struct gc_job {
 	struct list_head *next; /* work.lock: the cursor in @list */
 	atomic64_t scanned; /* bytes, towards @quota */
 	struct list_head call; /* workers_lock: in the queue of calls */
-	u64 backoff; /* workers_lock: ticks between calls for help */
+	u64 backoff; /* workers_lock: steps between calls for help */
 	u64 helper_ns; /* workers_lock */
 	unsigned int helpers; /* workers_lock: how many are in the job */
 	bool leader_idle; /* workers_lock: the leader is waiting for them */
@@ -105,9 +106,9 @@ static inline void gc_unlock_span(struct gc_worker *worker)
  * A worker calls this for each small piece of work. It may drop the span lock and
  * sleep.
  */
-static __always_inline void gc_tick(struct gc_worker *worker)
+static __always_inline void gc_worker_step(struct gc_worker *worker)
 {
-	if (unlikely(!(++worker->ticks % 256)))
+	if (unlikely(!(++worker->steps % 256)))
 		gc_worker_poll(worker);
 }
 
@@ -144,7 +145,7 @@ static __always_inline void gc_visit_slots(struct gc_worker *worker,
 		bits = READ_ONCE(gc_bitmap(span, which)[word]);
 		for (; bits; bits &= bits - 1) {
 			object.slot = word * BITS_PER_LONG + __ffs(bits);
-			gc_tick(worker);
+			gc_worker_step(worker);
 			fn(worker, object);
 		}
 	}

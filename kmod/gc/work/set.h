@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The collector's work lists. A set is a bitmap in each span and a list of the
- * spans that have members, so it needs no memory and never overflows. Those
- * functions that take a worker leave the object's span locked.
+ * The collector's work lists. A set is a bitmap in each span and a list of the spans
+ * that have members, so it needs no memory and never overflows. gc_set_add(),
+ * gc_set_remove() and gc_set_pop() leave the object's span locked.
  */
 #ifndef SHMGC_GC_SET_H
 #define SHMGC_GC_SET_H
@@ -25,8 +25,8 @@ void gc_set_unlink(struct gc_heap *heap, enum gc_set set, struct gc_span *span);
 struct gc_span *gc_set_pick(struct gc_worker *worker, enum gc_set set);
 
 /*
- * The collector calls the following between jobs. In a visit, @fn must not change the
- * set.
+ * The collector visits, moves, clears and counts whole sets between jobs. In a visit,
+ * @fn must not change the set.
  */
 void gc_set_visit(struct gc_heap *heap, enum gc_set set, gc_object_fn *fn);
 void gc_set_move(struct gc_heap *heap, enum gc_set from, enum gc_set to);
@@ -94,7 +94,7 @@ static __always_inline bool gc_set_pop(struct gc_worker *worker,
 	struct gc_span *span = worker->source;
 	unsigned int word;
 
-	gc_tick(worker);
+	gc_worker_step(worker);
 	if (worker->leaving)
 		return false;
 	gc_lock_span(worker, span);

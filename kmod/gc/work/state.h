@@ -15,8 +15,8 @@ struct gc_worker {
 	bool leaving; /* it takes no more work, and returns from the work function */
 	struct gc_span *locked; /* the span whose lock it holds, or NULL */
 	struct gc_span *source; /* where it last found a member of a set */
-	u64 ticks; /* small pieces of work that it has done since it joined */
-	u64 last_call; /* @ticks when it last called for help */
+	u64 steps; /* small pieces of work that it has done since it joined */
+	u64 last_call; /* @steps when it last called for help */
 	u64 scanned; /* bytes that are yet to be added to the job's */
 	u64 since; /* when a helper joined the job */
 	enum gc_set set; /* the set whose members @stack has: see gc_push() */
