@@ -270,6 +270,8 @@ int gc_verify(struct gc_heap *heap, struct shmgc_verify_args *args)
 {
 	int err = gc_collect(heap, GC_VERIFY);
 
+	/* The caller gets @args back even after a failure. */
+	memset(args, 0, sizeof(*args));
 	if (err)
 		return err;
 	mutex_lock(&heap->space.lock);
