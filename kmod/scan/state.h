@@ -73,7 +73,7 @@ static inline bool shmgc_is_on_cpu(struct task_struct *task)
 
 /*
  * Whether @task is running, or has run since shmgc_switches() gave @switches.
- * If not, all that the caller has read of it meanwhile belongs to one instant.
+ * While it has not run, all that the caller reads of it belongs to one instant.
  */
 static inline bool shmgc_has_run(struct task_struct *task,
 				 unsigned long switches)

@@ -155,7 +155,7 @@ TEST_F(types, a_class_for_each_small_shape)
 	EXPECT_NE(class, class_of(twin, 96, 0));
 	EXPECT_NE(class, class_of(node, 112, 0));
 	EXPECT_NE(class, class_of(node, 96, SHMGC_ALLOC_FLEX));
-	/* In these two types, the flag moves no pointer. */
+	/* Where the flag moves no pointer, it makes no new class. */
 	EXPECT_EQ(class_of(SHMGC_TYPE_BYTES, 96, 0),
 		  class_of(SHMGC_TYPE_BYTES, 96, SHMGC_ALLOC_FLEX));
 	EXPECT_EQ(class_of(SHMGC_TYPE_REFS, 96, 0),

@@ -32,10 +32,10 @@ void gc_host_wake(struct gc_host *host)
 {
 	struct heap *heap = heap_of(host);
 
-	mutex_lock(&heap->work.lock);
+	mutex_lock(&heap->wakeup.lock);
 	heap->woken = true;
-	mutex_unlock(&heap->work.lock);
-	pthread_cond_signal(&heap->work.woken);
+	mutex_unlock(&heap->wakeup.lock);
+	pthread_cond_signal(&heap->wakeup.woken);
 }
 
 void gc_host_wake_later(struct gc_host *host, u64 delay_ns)
@@ -43,12 +43,12 @@ void gc_host_wake_later(struct gc_host *host, u64 delay_ns)
 	u64 time = gc_host_now() + delay_ns;
 	struct heap *heap = heap_of(host);
 
-	mutex_lock(&heap->work.lock);
+	mutex_lock(&heap->wakeup.lock);
 	if (!heap->wake_at || time < heap->wake_at) {
 		heap->wake_at = time;
-		pthread_cond_signal(&heap->work.woken);
+		pthread_cond_signal(&heap->wakeup.woken);
 	}
-	mutex_unlock(&heap->work.lock);
+	mutex_unlock(&heap->wakeup.lock);
 }
 
 static bool is_time(const struct heap *heap)
@@ -61,14 +61,14 @@ static bool wait_for_work(struct heap *heap)
 {
 	bool released;
 
-	mutex_lock(&heap->work.lock);
+	mutex_lock(&heap->wakeup.lock);
 	while (!heap->woken && !heap->released && !is_time(heap))
-		sleep_on(&heap->work, heap->wake_at);
+		sleep_on(&heap->wakeup, heap->wake_at);
 	if (is_time(heap))
 		heap->wake_at = 0;
 	heap->woken = false;
 	released = heap->released;
-	mutex_unlock(&heap->work.lock);
+	mutex_unlock(&heap->wakeup.lock);
 	return !released;
 }
 
@@ -98,10 +98,10 @@ void heap_put(struct heap *heap)
 		return;
 	list_del(&heap->link);
 	gc_stop(heap->gc);
-	mutex_lock(&heap->work.lock);
+	mutex_lock(&heap->wakeup.lock);
 	heap->released = true;
-	mutex_unlock(&heap->work.lock);
-	pthread_cond_signal(&heap->work.woken);
+	mutex_unlock(&heap->wakeup.lock);
+	pthread_cond_signal(&heap->wakeup.woken);
 }
 
 static int compare(const void *name, const void *other)
@@ -150,7 +150,7 @@ static int create_heap(const struct credentials *credentials, const char *name,
 	heap->gid = credentials->peer.gid;
 	heap->mode = args->mode ?: SHMGC_DEFAULT_MODE;
 	INIT_LIST_HEAD(&heap->watches);
-	init_waitqueue_head(&heap->work);
+	init_waitqueue_head(&heap->wakeup);
 
 	err = gc_create(heap->gc, user_to_charge(&credentials->peer),
 			args->max_bytes, choice);

@@ -11,10 +11,11 @@
  *
  * 1. The registry lock. It covers the heaps' names and references, and the lists of
  *    heaps, attachments, connections and watches. It is never held while waiting
- *    for a collection or for a client.
+ *    for a collection or for a client's message. It is held while /proc/PID/mem is
+ *    read, which takes that client's mmap_lock.
  * 2. The collector's locks, in their own order. gc_host_scan_threads() takes the
  *    registry lock, and is called with none of them.
- * 3. The mutex inside a wait queue, such as heap->work.lock. No other mutex is
+ * 3. The mutex inside a wait queue, such as heap->wakeup.lock. No other mutex is
  *    taken while one of these is held.
  */
 #ifndef SHMGCD_HEAP_H
@@ -49,8 +50,8 @@ struct heap {
 	unsigned int nr_detached; /* attachments detached, but not yet freed */
 	struct list_head watches;
 
-	/* The heap's collector thread sleeps on @work. work.lock covers this group. */
-	struct wait_queue_head work;
+	/* The heap's collector thread sleeps here. Its lock covers this group. */
+	struct wait_queue_head wakeup;
 	bool woken; /* gc_run() is due now */
 	bool released; /* the last reference has gone */
 	u64 wake_at; /* when gc_run() is next due, or 0 */

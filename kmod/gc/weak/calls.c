@@ -88,10 +88,7 @@ int gc_weak_set(struct gc_heap *heap, const struct shmgc_weak_args *args)
 	return add_entry(heap, &entry);
 }
 
-/*
- * Says whether a reader may have the target. If so, reference processing will not clear
- * it.
- */
+/* Says whether a reader may have the target, which reference processing then spares. */
 static bool may_read(struct gc_heap *heap, struct gc_weak_entry *entry)
 {
 	struct gc_weak *weak = &heap->weak;

@@ -7,7 +7,8 @@ from pathlib import Path
 import pages
 
 SOURCES = ["Makefile", "kmod", "man", "mk", "selftests", "tools", "uapi", "userlib"]
-INDEXES = [Path(f"docs/{name}.md") for name in ("dev/code", "user/failures", "dev/suite")]
+INDEXES = [Path(f"docs/{name}.md") for name in ("dev/code", "user/failures", "dev/suite",
+                                                "dev/kernel-internals", "design/locks")]
 
 
 def anchors(page):
