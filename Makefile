@@ -4,8 +4,8 @@
 #   make install  install all but the module in PREFIX; make uninstall undoes it
 #   make deb      build Debian packages; make test-packages tries them in a guest
 #   make demo     run the demonstration in a guest
-#   make test     run every test, each on a few hosts; TESTS= and HOSTS= pick some
-#   make test-all      run every test on every host and kernel that it suits
+#   make test     run every test, but each program on only some of the hosts
+#   make test-all      run each on all hosts; TESTS=, HOSTS= and KERNELS= pick some
 #   make test-loaded   run the test programs on this machine's loaded module
 #   make torture  run the tests on a debug kernel, and then the long ones
 #   make soak     use heaps in a guest for 30 minutes, or SHMGC_SOAK_SECONDS

@@ -12,7 +12,7 @@ compile_headers() {
 	gcc -D_GNU_SOURCE -Ibuild/include "$@" -x c build/include/shmgc_uring.h
 }
 
-# Every function but the private inline ones, and each macro that looks like one.
+# Print the headers' functions, but for the private inline ones, and their lower-case macros.
 in_headers() {
 	compile_headers -fsyntax-only -aux-info "$scratch/functions" || return
 	{
@@ -22,7 +22,7 @@ in_headers() {
 	} | sort -u
 }
 
-# These two give NAME@@VERSION.
+# in_map and in_library print each symbol as NAME@@VERSION.
 in_map() {
 	awk '/\{$/ { version = $1 }
 	     sub(/;$/, "") && /^\t[a-z]/ { print $1 "@@" version }' \
@@ -38,7 +38,7 @@ same() {
 	((status == 0))
 }
 
-# Each prints its process id, and then runs as that process.
+# take_turns PROGRAM...: print a process id for each, and then run it as that process.
 take_turns() {
 	local program
 

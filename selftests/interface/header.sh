@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# What <shmgc.h> lets a program compile, and what it refuses.
+# Test what <shmgc.h> lets a program compile, and what it refuses.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
@@ -42,8 +42,8 @@ accepts() {
 	((status == 0))
 }
 
-# The first statement shows that the second fails for its one difference. With
-# warnings off, since a warning is not a refusal.
+# refuses LANGUAGE GOOD BAD: GOOD must compile, which shows that BAD fails only for what
+# differs. BAD is compiled with warnings off, since a warning is not a refusal.
 refuses() {
 	accepts "$1" "$2" || return
 	compile "$1" "$3" -w
@@ -106,7 +106,8 @@ links() {
 	((status == 0))
 }
 
-# The linker keeps one copy of each function, and must drop the other's tables.
+# When two files define one inline function, the linker keeps one copy, and must drop
+# the tables that describe the other.
 cat >"$scratch/inline.h" <<'EOF'
 #include <shmgc.h>
 

@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# selftests/run-loaded prints TAP, and leaves its machine alone. A guest stands in.
+# selftests/run-loaded prints TAP, and leaves its machine alone. A guest stands in for
+# that machine.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
@@ -15,14 +16,15 @@ if [[ ${1-} != --inside ]]; then
 fi
 . selftests/lib/tap.sh
 
-# The directories are made anew by loading the module, and by a CPU's return.
+# Print the state that a test could disturb. Reloading the module, or taking a CPU
+# offline, gives its directory in sysfs a new inode.
 machine() {
 	stat -c %i /sys/module/shmgc /sys/devices/system/cpu/cpu1/topology
 	cat /sys/fs/cgroup/cgroup.subtree_control /sys/power/pm_test
 	ls -A /sys/fs/cgroup /sys/kernel/shmgc
 }
 
-# prints STATUS PATTERN ARGUMENT...: the pattern is for all but the comments.
+# prints STATUS PATTERN ARGUMENT...: the pattern must match the output without its comments.
 prints() {
 	capture selftests/run-loaded "${@:3}"
 	# shellcheck disable=SC2053

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# The benchmark at a tiny scale: its results and its report, but never its times.
+# Run the benchmark at a tiny scale, and test its results and its report, but not its times.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
@@ -11,7 +11,7 @@ bench() {
 	capture tools/bench/run --host shmgcd --scale 0.01 --output "$scratch" "$@"
 }
 
-# rows SECTION PATTERN COUNT: that many table rows of a section start so.
+# rows SECTION PATTERN COUNT: that many table rows of the section start with the pattern.
 rows() {
 	(($(sed -n "/^## $1\$/,/^## /p" "$scratch/stdout" |
 		grep -cE "^\| $2") == $3))

@@ -1,12 +1,12 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# What shmgc reads and prints, which is the same under any host: usage, sizes, names,
-# failed output and completion. command_test.c has what needs a program in the heap.
+# Test what shmgc reads and prints, which is the same under any host: usage, sizes, names,
+# failed output and completion. command_test.c has the cases that need a client.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
-# It removes every heap, so it has a server of its own.
+# This test removes every heap, so it runs under a shmgcd of its own.
 [[ ${1-} == --served ]] || exec build/shmgcd -- selftests/tools/command_line.sh --served
 . selftests/lib/tap.sh
 . tools/shmgc/completion.bash
@@ -36,13 +36,14 @@ is_size() {
 	gives 0 "*\"max_bytes\":$2}" '' create sized --json --size "$1" && shmgc rm sized
 }
 
-# The same parser, where the result is not rounded to a heap's chunks.
+# is_exactly TEXT BYTES: shmgcd shares shmgc's parser of sizes, and does not round the
+# result to a heap's chunks.
 is_exactly() {
 	capture shmgcd --max_user_bytes "$1" --help
 	grep -q -- "--max_user_bytes *$2 " "$scratch/stdout"
 }
 
-# is_in_manual COMMAND: with each of its options.
+# is_in_manual COMMAND: the manual has the command, and each of its options.
 is_in_manual() {
 	local option page
 
@@ -68,7 +69,7 @@ compopt() {
 	COMPREPLY+=("compopt $*")
 }
 
-# Each name that is offered, once the shell has read it, removes its heap.
+# Completion must quote each name so that, read by the shell, it removes the right heap.
 completed_names_work() {
 	local COMP_LINE='shmgc rm -- ' COMP_POINT=12 COMPREPLY
 

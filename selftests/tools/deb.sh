@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# What "make deb" builds. "make test-packages" installs it, in a guest.
+# Test the packages that "make deb" builds. "make test-packages" installs them in a guest.
 # shellcheck disable=SC2317 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# "make install" from a clone, by an ordinary user who has only a compiler.
+# Test "make install" from a clone, by an ordinary user who has only a compiler.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
@@ -12,7 +12,7 @@ readonly home=$scratch/home
 readonly clone=$home/clone prefix="$home/my prefix" stage=$home/stage
 readonly staging=("DESTDIR=$stage" PREFIX=/usr LIBDIR=/usr/lib64)
 
-# No setting of the caller's, or of the make that runs the tests, gets through.
+# Run a command as an ordinary user, without the settings of the caller or of its make.
 as_user() {
 	local become=()
 
@@ -26,7 +26,7 @@ succeeds() {
 	((status == 0))
 }
 
-# The repository holds the files as they are now, committed or not.
+# Make a repository to clone, with the files as they are now, committed or not.
 make_origin() {
 	local git=(git "--git-dir=$home/origin.git" --work-tree=.)
 

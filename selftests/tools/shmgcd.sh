@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# shmgcd's command line. service_test.c has what needs a client.
+# Test shmgcd's command line. service_test.c has the cases that need a client.
 # shellcheck disable=SC2317,SC2016 # "check" calls the functions.
 set -u
 cd "$(dirname "$0")/../.." || exit
