@@ -18,7 +18,7 @@ objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
 LIBRARY_SOURCES := $(call sources,userlib)
 DAEMON_SOURCES := $(call sources,tools/shmgcd kmod/gc)
 EXAMPLE_SOURCES := $(wildcard tools/examples/*.c)
-TEST_LIB_SOURCES := $(filter-out selftests/lib/hooks/%, \
+TEST_LIB_SOURCES := $(filter-out selftests/lib/hooks/% selftests/lib/mock/%, \
 	$(call sources,selftests/lib))
 C_TEST_SOURCES := $(filter-out selftests/unit/%,$(wildcard selftests/*/*_test.c))
 CXX_TEST_SOURCES := $(wildcard selftests/*/*_test.cpp)
