@@ -396,6 +396,7 @@ static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
 	if (attachment)
 		kref_get(&attachment->ref);
 	raw_spin_unlock(&attach_lock);
+	/* NOLINTNEXTLINE(*Malloc): an attachment leaves the list before it is freed. */
 	return attachment;
 }
 
