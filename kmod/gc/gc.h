@@ -191,8 +191,8 @@ struct gc_node {
  * host allocates it, zeroed. The fields are the collector's, under watches.lock.
  */
 struct gc_watch {
-	struct gc_node
-		node; /* the key says which event; 0 if it is not armed */
+	/* The key says which event; 0 if it is not armed. */
+	struct gc_node node;
 	struct list_head peers; /* a ring of the watches that have that key */
 	bool is_first; /* only one of that ring is in the table */
 	u64 level; /* the ticket or the live bytes that it waits for */

@@ -13,8 +13,8 @@
 static u64 array; /* published, and large enough for the heap to get ticks */
 static u64 local; /* the only word in any thread's stack */
 static u64 collection_ns, scan_ns; /* what each is made to take */
-static u64
-	began[128]; /* when each collection did, by the epoch that it ended */
+/* When each collection did, by the epoch that it ended. */
+static u64 began[128];
 static u64 last_epoch;
 
 static void time_collections(void)

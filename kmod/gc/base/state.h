@@ -43,14 +43,14 @@ struct gc_stats {
 	u64 ring_overflows; /* by any thread, under rings.lock */
 	u64 collector_ns, young_ns, cycle_ns, helper_ns;
 	u64 handshakes, handshake_ns, max_pause_ns; /* by gc_note_pause() */
-	u64 scan_thread,
-		scan_since; /* the thread being scanned or 0, and since when */
-	u64 epoch_since,
-		phase_since; /* when this collection and its phase began */
+	/* The thread being scanned or 0, and since when. */
+	u64 scan_thread, scan_since;
+	/* When this collection and its phase began. */
+	u64 epoch_since, phase_since;
 	u64 processes, inode; /* by the host */
 	atomic64_t counts_repaired; /* by any worker */
-	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS],
-		stall_ns; /* by any thread */
+	/* By any thread. */
+	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS], stall_ns;
 };
 
 struct gc_heap {
@@ -98,8 +98,8 @@ struct gc_heap {
 	/* idle.c, verify.c and heap.c */
 	struct gc_idle idle;
 	struct gc_verdict verdict;
-	struct list_head
-		link; /* heap.c's window_lock: among all users' heaps */
+	/* heap.c's window_lock: among all users' heaps. */
+	struct list_head link;
 	/*
 	 * base/ has these here, since they change often and @layout and @epoch are read
 	 * often.

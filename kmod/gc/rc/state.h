@@ -34,8 +34,8 @@ enum gc_phase {
 /* But for @chosen, only the collector and the workers of its jobs use these. */
 struct gc_cycles {
 	enum gc_detector chosen; /* a setting, used without a lock */
-	enum gc_detector
-		detector; /* in use; takes @chosen's value between runs */
+	/* In use; takes @chosen's value between runs. */
+	enum gc_detector detector;
 	enum gc_phase phase;
 	bool pending; /* a full collection needs another run to be started */
 	bool for_full; /* a full collection is waiting for the current run */

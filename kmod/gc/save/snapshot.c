@@ -47,14 +47,14 @@ struct patch {
 struct copy {
 	struct gc_heap *heap;
 	struct gc_save *save;
-	struct shmgc_snapshot_summary
-		summary; /* its object_bytes is the free pointer */
+	/* Its object_bytes is the free pointer. */
+	struct shmgc_snapshot_summary summary;
 	struct list_head queue, patches;
 	const struct gc_type *weak_type;
 	u64 *page; /* the part of the file that has yet to be written */
 	unsigned int nr_words, nr_pending;
-	u64 *pending
-		[PENDING_MAX]; /* words of @page that are not yet forwarded */
+	/* Words of @page that are not yet forwarded. */
+	u64 *pending[PENDING_MAX];
 };
 
 static_assert(sizeof(struct batch) <= 4096);

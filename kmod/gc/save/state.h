@@ -6,10 +6,10 @@
 #include "gc/gc.h"
 
 struct gc_saves {
-	struct list_head
-		queue; /* roots.lock: waiting for a collection, oldest first */
-	struct gc_save *
-		serving; /* the collector's: the one that this collection serves */
+	/* roots.lock: waiting for a collection, oldest first. */
+	struct list_head queue;
+	/* The collector's: the one that this collection serves. */
+	struct gc_save *serving;
 };
 
 #endif

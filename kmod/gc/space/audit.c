@@ -15,8 +15,8 @@
 
 struct audit {
 	struct gc_heap *heap;
-	const char
-		*what; /* with @mistake, the last report, not to be repeated */
+	/* With @mistake, the last report, not to be repeated. */
+	const char *what;
 	struct shmgc_verify_args mistake;
 	unsigned int logged;
 };

@@ -56,13 +56,13 @@ struct gc_span {
 		u8 *tally; /* during a verification: see verify.c */
 		u64 *forwards; /* during a snapshot: see save/snapshot.c */
 	};
-	struct list_head
-		link; /* space.lock: in its class, or granted, or young */
+	/* space.lock: in its class, or granted, or young. */
+	struct list_head link;
 	struct list_head shrunk; /* work.lock: in view.shrunk, if @has_shrunk */
 	struct list_head sets[GC_NR_SETS]; /* work.lock */
 
-	spinlock_t
-		lock; /* for the bitmaps and counts, in a job: see work/job.h */
+	/* For the bitmaps and counts, in a job: see work/job.h. */
+	spinlock_t lock;
 	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	bool has_shrunk;
 	u32 nr_old; /* as of the last sweep */

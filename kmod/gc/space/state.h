@@ -44,18 +44,18 @@ struct gc_space {
 	struct mutex lock;
 	/* The span of each page, by chunk. The collector reads it without the lock. */
 	struct gc_span ***spans;
-	unsigned long
-		*used; /* a bit for each page that is in a span or pending */
+	/* A bit for each page that is in a span or pending. */
+	unsigned long *used;
 	unsigned long *cached; /* a bit for each page that is cached */
 	size_t capacity; /* of @used and of @cached, in bits */
 	size_t nr_used, nr_pending, nr_cached;
-	size_t hint
-		[GC_HINTS]; /* no row of n + 1 free pages starts below hint[n] */
+	/* No row of n + 1 free pages starts below hint[n]. */
+	size_t hint[GC_HINTS];
 	u64 extent; /* bytes that the side tables cover; read with gc_extent() */
 	bool exhausted; /* gc_pages_cache_chunk() failed, and nothing was trimmed since */
 
-	struct list_head
-		granted; /* the spans that were granted in this epoch */
+	/* The spans that were granted in this epoch. */
+	struct list_head granted;
 	u64 granted_bytes, granted_slots; /* what was free in those spans */
 	u64 ever_granted; /* the sum of @granted_bytes over all epochs */
 

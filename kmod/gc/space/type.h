@@ -43,8 +43,8 @@ struct gc_class {
 	/* The collector writes these as it retires the class's regions. */
 	u64 used_bytes; /* how much of the ended epoch's grants was allocated */
 	u64 retired_epoch; /* the epoch that had just begun */
-	u8 pointers
-		[]; /* a bit for each word of a span: set for a pointer field */
+	/* A bit for each word of a span: set for a pointer field. */
+	u8 pointers[];
 };
 
 int gc_types_create(struct gc_heap *heap);

@@ -14,8 +14,8 @@ struct gc_young {
 struct gc_vcgc {
 	u8 colours[3]; /* by enum gc_role */
 	bool in_round;
-	unsigned int
-		pending; /* rounds that a full collection has yet to begin */
+	/* Rounds that a full collection has yet to begin. */
+	unsigned int pending;
 	u64 sweep; /* how far through the heap the sweeper has got */
 	u64 freed; /* bytes that it has freed in this round */
 	struct gc_growth growth; /* for starting the next round */

@@ -29,8 +29,8 @@ struct gc_view {
 	struct list_head young; /* the spans that were granted in that epoch */
 	u64 young_objects; /* how many objects were allocated in them */
 	u64 allocated; /* the sum of @young_objects over all epochs */
-	struct list_head
-		shrunk; /* work.lock: spans that have lost old objects */
+	/* work.lock: spans that have lost old objects. */
+	struct list_head shrunk;
 };
 
 #endif

@@ -30,8 +30,8 @@ struct gc_weak_entry {
 	u64 views; /* weak.views when the entry was made */
 	union {
 		u64 target; /* of a weak reference */
-		struct gc_type *
-			type; /* of a registered object; NULL once it is queued */
+		/* Of a registered object; NULL once it is queued. */
+		struct gc_type *type;
 	};
 };
 

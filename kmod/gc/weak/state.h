@@ -18,18 +18,18 @@ struct gc_weak {
 	/* roots.lock covers these. */
 	struct gc_table table; /* the entries that a request can find */
 	struct list_head fresh; /* added since the last view began */
-	struct list_head
-		popped; /* taken from a finalization queue since then */
-	struct list_head
-		rescued; /* read while marking, and not yet marked from */
+	/* Taken from a finalization queue since then. */
+	struct list_head popped;
+	/* Read while marking, and not yet marked from. */
+	struct list_head rescued;
 
 	/* The collector writes these under roots.lock, and reads them without it. */
 	u64 views; /* how many have begun */
 	enum gc_weak_phase phase;
 
 	/* Only the collector uses these. */
-	struct list_head
-		kept; /* the entries as of the last view, oldest first */
+	/* The entries as of the last view, oldest first. */
+	struct list_head kept;
 	struct list_head arriving; /* what was @fresh as this view began */
 	struct list_head departing; /* what was @popped as this view began */
 	struct list_head cut; /* ended, and waiting for gc_weak_update() */
