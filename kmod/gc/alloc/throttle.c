@@ -14,8 +14,8 @@
 #include "gc/space/pages.h"
 
 #define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
-#define THROTTLE_NS \
-	(500 * NSEC_PER_USEC) /* the longest delay of a throttled refill */
+/* The longest delay of a throttled refill. */
+#define THROTTLE_NS (500 * NSEC_PER_USEC)
 
 /* A thread's stack can delay a scan without end, so no refill is throttled during one. */
 static bool is_scanning(struct gc_heap *heap)

@@ -95,7 +95,7 @@ struct gc_heap {
 	struct gc_vcgc vcgc;
 	/* policy/ */
 	struct gc_major major;
-	/* idle.c, verify.c and heap.c */
+	/* idle.c and verify.c */
 	struct gc_idle idle;
 	struct gc_verdict verdict;
 	/* heap.c's window_lock: among all users' heaps. */

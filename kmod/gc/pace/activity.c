@@ -11,8 +11,8 @@
 #include "gc/pace/pace.h"
 #include "gc/space/pages.h"
 
-#define SMALL_BYTES \
-	(1 << 20) /* a heap this small has too little to give back */
+/* A heap this small has too little to give back. */
+#define SMALL_BYTES (1 << 20)
 #define MIN_DELAY_NS (100 * NSEC_PER_MSEC) /* of an idle collection */
 
 /* Sets a deadline to @delay from now, unless it is already set to an earlier time. */

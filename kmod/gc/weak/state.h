@@ -18,18 +18,15 @@ struct gc_weak {
 	/* roots.lock covers these. */
 	struct gc_table table; /* the entries that a request can find */
 	struct list_head fresh; /* added since the last view began */
-	/* Taken from a finalization queue since then. */
-	struct list_head popped;
-	/* Read while marking, and not yet marked from. */
-	struct list_head rescued;
+	struct list_head popped; /* by gc_final_pop(), since then */
+	struct list_head rescued; /* read, and not yet marked from */
 
 	/* The collector writes these under roots.lock, and reads them without it. */
 	u64 views; /* how many have begun */
 	enum gc_weak_phase phase;
 
 	/* Only the collector uses these. */
-	/* The entries as of the last view, oldest first. */
-	struct list_head kept;
+	struct list_head kept; /* those of the last view, oldest first */
 	struct list_head arriving; /* what was @fresh as this view began */
 	struct list_head departing; /* what was @popped as this view began */
 	struct list_head cut; /* ended, and waiting for gc_weak_update() */

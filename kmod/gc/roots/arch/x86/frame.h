@@ -6,8 +6,8 @@
 #include "gc/gc.h"
 
 #define GC_SCAN_WORDS 2048 /* enough for any CPU's registers */
-#define GC_RED_ZONE \
-	128 /* bytes below the stack pointer that a function may use */
+/* Bytes below the stack pointer that a function may use. */
+#define GC_RED_ZONE 128
 /* So many general registers survive a call. A host lists them before the others. */
 #define GC_CALLEE_SAVED 6
 
