@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A module for emulated guests, which makes QEMU drop a stale translation of
- * kernel code. Without it, any guest that flips a static key can die of
+ * kernel code. Without it, any guest that flips a static key can hang or die of
  * "Oops: int3", whether or not shmgc is loaded.
  *
  * When a CPU stores to code, QEMU first discards its translations of those
@@ -22,6 +22,7 @@
  * shmgc's own races need CPUs that run at the same time.
  */
 #include <linux/atomic.h>
+#include <linux/ftrace.h>
 #include <linux/kdebug.h>
 #include <linux/module.h>
 #include <linux/notifier.h>
@@ -43,6 +44,10 @@ static unsigned int stale;
 module_param(stale, uint, 0444);
 MODULE_PARM_DESC(stale, "About how many stale translations have been dropped");
 
+static bool before_kprobes;
+module_param(before_kprobes, bool, 0444);
+MODULE_PARM_DESC(before_kprobes, "Kprobes claim each int3 that is gone");
+
 /*
  * Stores to @code without changing it, and atomically, so as to undo no other
  * CPU's patch. Interrupts are off. write_cr0() would refuse to clear WP.
@@ -59,6 +64,12 @@ static void touch_code(u8 *code)
 		     : "cc", "memory");
 }
 
+static void note_stale(void)
+{
+	atomic_set(&traps_in_memory, 0);
+	WRITE_ONCE(stale, READ_ONCE(stale) + 1);
+}
+
 static int on_trap(struct notifier_block *block, unsigned long event,
 		   void *data)
 {
@@ -70,8 +81,7 @@ static int on_trap(struct notifier_block *block, unsigned long event,
 
 	code = (u8 *)instruction_pointer(regs) - INT3_INSN_SIZE;
 	if (READ_ONCE(*code) != INT3_INSN_OPCODE) {
-		atomic_set(&traps_in_memory, 0);
-		WRITE_ONCE(stale, READ_ONCE(stale) + 1);
+		note_stale();
 	} else if (atomic_inc_return(&traps_in_memory) > MAX_TRAPS_IN_MEMORY) {
 		return NOTIFY_DONE;
 	}
@@ -86,10 +96,50 @@ static struct notifier_block notifier = {
 	.priority = INT_MIN,
 };
 
+#ifdef CONFIG_DYNAMIC_FTRACE_WITH_REGS
+/*
+ * On Linux 6.1, kprobe_int3_handler() takes an int3 that is no longer in memory
+ * for a probe that was just removed, and resumes at it. No notifier is called,
+ * and the CPU traps there for ever. This runs on entry to that function.
+ */
+static void on_kprobe_trap(unsigned long ip, unsigned long parent_ip,
+			   struct ftrace_ops *ops, struct ftrace_regs *call)
+{
+	struct pt_regs *regs =
+		(void *)regs_get_kernel_argument(ftrace_get_regs(call), 0);
+	u8 *code = (u8 *)instruction_pointer(regs) - INT3_INSN_SIZE;
+
+	if (user_mode(regs) || READ_ONCE(*code) == INT3_INSN_OPCODE)
+		return;
+
+	note_stale();
+	touch_code(code);
+}
+
+static int hook_kprobes(void)
+{
+	static struct ftrace_ops ops = {
+		.func = on_kprobe_trap,
+		.flags = FTRACE_OPS_FL_SAVE_REGS,
+	};
+	char name[] = "kprobe_int3_handler";
+
+	return ftrace_set_filter(&ops, name, strlen(name), 0) ?:
+		       register_ftrace_function(&ops);
+}
+#else
+static int hook_kprobes(void)
+{
+	return -EOPNOTSUPP;
+}
+#endif
+
 /* The guest needs the notifier until it ends, so there is no exit function. */
 static int __init retranslate_init(void)
 {
-	return register_die_notifier(&notifier);
+	int err = before_kprobes ? hook_kprobes() : 0;
+
+	return err ?: register_die_notifier(&notifier);
 }
 module_init(retranslate_init);
 
