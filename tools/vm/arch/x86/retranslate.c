@@ -80,11 +80,10 @@ static int on_trap(struct notifier_block *block, unsigned long event,
 		return NOTIFY_DONE;
 
 	code = (u8 *)instruction_pointer(regs) - INT3_INSN_SIZE;
-	if (READ_ONCE(*code) != INT3_INSN_OPCODE) {
+	if (READ_ONCE(*code) != INT3_INSN_OPCODE)
 		note_stale();
-	} else if (atomic_inc_return(&traps_in_memory) > MAX_TRAPS_IN_MEMORY) {
+	else if (atomic_inc_return(&traps_in_memory) > MAX_TRAPS_IN_MEMORY)
 		return NOTIFY_DONE;
-	}
 
 	touch_code(code);
 	instruction_pointer_set(regs, (unsigned long)code);
