@@ -4,10 +4,12 @@
  * mock host's collector falls behind by itself, as it runs only once it is waited for.
  * The budget of a heap of 64 MiB or more is 8 MiB.
  */
+#include "gc/alloc/refill.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/precommit.h"
 #include "gc/pace/ticket.h"
 #include "gc/roots/poll.h"
+#include "gc/roots/temp.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
 #include "unit.h"
@@ -156,6 +158,37 @@ TEST_F(throttle, rival_waits_for_an_allocation_that_it_starved)
 	EXPECT_NE(0, new_bytes(4 * MIB));
 	EXPECT_EQ(2, rival_got);
 	EXPECT_NE(0, rival_waited);
+	EXPECT_EQ(0, gc->throttle.starving);
+}
+
+#define STARVING_RIVALS 5
+
+/* A rival that is starving too does not wait for its turn. */
+static void starving_rival_takes_what_was_freed(void)
+{
+	struct shmgc_alloc_args args = { .type = SHMGC_TYPE_BYTES,
+					 .size = 32 * KIB };
+	struct gc_temp_root temp;
+	struct gc_refill refill = { .args = &args, .temp = &temp };
+
+	if (gc->space.nr_used || rival_got == STARVING_RIVALS)
+		return;
+	REQUIRE(!gc_refill(gc, &refill));
+	gc_temp_root_remove(gc, &temp);
+	rival_got++;
+}
+
+/*
+ * Guard (staged race): the loop in refill_first(). Without it, when more threads are
+ * starving than one collection frees spans for, the rest fail in an empty heap.
+ */
+TEST_F(throttle, starving_rivals_do_not_make_the_heap_seem_full)
+{
+	replace_heap(4 * MIB, MOCK_PLAIN);
+	ASSERT_NE(0, new_bytes(32 * KIB));
+	mock.interrupt = starving_rival_takes_what_was_freed;
+	EXPECT_NE(0, new_bytes(4 * MIB));
+	EXPECT_EQ(STARVING_RIVALS, rival_got);
 	EXPECT_EQ(0, gc->throttle.starving);
 }
 

@@ -72,15 +72,37 @@ static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 }
 
 /*
+ * Says whether a refill that failed after a full collection may still succeed after
+ * another. Other threads may have been granted what that collection freed, or garbage
+ * that it had to keep. @before is space.ever_granted from before the collection.
+ */
+static bool was_overtaken(struct gc_heap *heap, const struct gc_refill *refill,
+			  u64 before)
+{
+	u64 since = READ_ONCE(heap->space.ever_granted) - before;
+	u64 live = READ_ONCE(heap->stats.live_bytes);
+
+	return since &&
+	       live + refill->args->size <= heap->layout.max_bytes + since;
+}
+
+/*
  * Collects and refills while all other refills wait. It is for a caller that still has
  * no room because other threads took what the last full collection freed.
+ *
+ * Several threads may be here at once, and can overtake each other. Each that does
+ * leaves, and cannot return until all have, so the loop ends.
  */
 static int refill_first(struct gc_heap *heap, struct gc_refill *refill)
 {
+	u64 before;
 	int err;
 
 	atomic_inc(&heap->throttle.starving);
-	err = gc_collect(heap, GC_FULL) ?: gc_refill(heap, refill);
+	do {
+		before = READ_ONCE(heap->space.ever_granted);
+		err = gc_collect(heap, GC_FULL) ?: gc_refill(heap, refill);
+	} while (err == -ENOMEM && was_overtaken(heap, refill, before));
 	atomic_dec(&heap->throttle.starving);
 	wake_up_all(&heap->pacer.progress);
 	return err;
@@ -89,7 +111,7 @@ static int refill_first(struct gc_heap *heap, struct gc_refill *refill)
 /* Tries again after a young collection, and then after a full one. */
 static int make_room(struct gc_heap *heap, struct gc_refill *refill)
 {
-	u64 before, since, live;
+	u64 before;
 	int err;
 
 	err = gc_collect(heap, GC_YOUNG) ?: refill_throttled(heap, refill);
@@ -98,14 +120,7 @@ static int make_room(struct gc_heap *heap, struct gc_refill *refill)
 
 	before = READ_ONCE(heap->space.ever_granted);
 	err = gc_collect(heap, GC_FULL) ?: refill_throttled(heap, refill);
-	/*
-	 * What others were granted during that collection may be garbage that it kept.
-	 * If that could make the difference, the heap is not yet known to be full.
-	 */
-	since = READ_ONCE(heap->space.ever_granted) - before;
-	live = READ_ONCE(heap->stats.live_bytes);
-	if (err != -ENOMEM || !since ||
-	    live + refill->args->size > heap->layout.max_bytes + since)
+	if (err != -ENOMEM || !was_overtaken(heap, refill, before))
 		return err;
 	return refill_first(heap, refill);
 }
