@@ -57,6 +57,11 @@ void *shmgc_load(const void *field)
 	return __atomic_load_n((void *const *)field, __ATOMIC_ACQUIRE);
 }
 
+void shmgc_keep_alive(const void *object)
+{
+	inline_keep_alive(object);
+}
+
 int shmgc_prep_queue(struct io_uring_sqe *sqe, struct shmgc_watch *watch,
 		     struct shmgc_queue *queue)
 {

@@ -7,6 +7,7 @@
 #define SHMGC_EXPORTED_H
 
 #define shmgc_get_stats inline_get_stats
+#define shmgc_keep_alive inline_keep_alive
 #define shmgc_new inline_new
 #define shmgc_open inline_open
 #define shmgc_prep_collect inline_prep_collect
@@ -22,6 +23,7 @@
 
 #undef shmgc_cas
 #undef shmgc_get_stats
+#undef shmgc_keep_alive
 #undef shmgc_load
 #undef shmgc_new
 #undef shmgc_open
@@ -44,6 +46,7 @@ void shmgc_store(struct shmgc_heap *heap, void *field, const void *value);
 bool shmgc_cas(struct shmgc_heap *heap, void *field, const void *expected,
 	       const void *value);
 void *shmgc_load(const void *field);
+void shmgc_keep_alive(const void *object);
 
 int shmgc_prep_queue(struct io_uring_sqe *sqe, struct shmgc_watch *watch,
 		     struct shmgc_queue *queue);

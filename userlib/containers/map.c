@@ -3,7 +3,6 @@
 #include <sys/random.h>
 #include <time.h>
 
-#include "base/arch/keep_alive.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/validate.h"
@@ -290,10 +289,26 @@ int shmgc_map_remove(struct shmgc_heap *heap, struct shmgc_map *map,
 		ENOENT, "the map has no such key; there is nothing to remove");
 }
 
+/*
+ * A visitor may switch stacks and save the registers where no scan looks, as one
+ * in Go does, and may keep its arguments in no C local. So every object that is
+ * needed during or after a visit is in a stack slot: here, in visit_bucket() and
+ * in shmgc_map_for_each().
+ */
+static int visit_entry(struct map_entry *entry, void *rest,
+		       shmgc_map_visitor *visit, void *arg)
+{
+	void *SHMGC_LOCAL value = shmgc_load(&entry->value);
+	void *SHMGC_LOCAL kept_entry = entry;
+	void *SHMGC_LOCAL kept_rest = rest;
+
+	return value ? visit(entry->key, entry->key_len, value, arg) : 0;
+}
+
 static int visit_bucket(struct map_table *table, size_t index,
 			shmgc_map_visitor *visit, void *arg)
 {
-	struct map_table *source = map_source(table, index);
+	struct map_table *SHMGC_LOCAL source = map_source(table, index);
 	struct map_range range = map_overlap(source, table, index);
 	int stop = 0;
 
@@ -301,19 +316,9 @@ static int visit_bucket(struct map_table *table, size_t index,
 		void *chain = map_chain(shmgc_load(&source->buckets[i]));
 		struct map_entry *entry;
 
-		while (!stop && (entry = map_next(&chain))) {
-			void *value = shmgc_load(&entry->value);
-
-			if (value && map_index(table, entry->hash) == index)
-				stop = visit(entry->key, entry->key_len, value,
-					     arg);
-			/*
-			 * A visitor in another language has no C locals to keep
-			 * the key and the value alive.
-			 */
-			keep_alive(entry);
-			keep_alive(value);
-		}
+		while (!stop && (entry = map_next(&chain)))
+			if (map_index(table, entry->hash) == index)
+				stop = visit_entry(entry, chain, visit, arg);
 	}
 	return stop;
 }
@@ -338,7 +343,9 @@ static uint32_t random_hash(const struct shmgc_map *map)
 int shmgc_map_for_each(struct shmgc_heap *heap, struct shmgc_map *map,
 		       shmgc_map_visitor *visit, void *arg)
 {
-	struct map_table *table;
+	struct map_table *SHMGC_LOCAL table;
+	void *SHMGC_LOCAL kept_map = map;
+	void *SHMGC_LOCAL kept_arg = arg;
 	size_t index, mask;
 	int stop = 0;
 

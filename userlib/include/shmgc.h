@@ -144,6 +144,24 @@ int shmgc_pin(struct shmgc_heap *heap, void *object);
 int shmgc_unpin(struct shmgc_heap *heap, void *object);
 
 /*
+ * A local keeps its object only until the compiled code last uses the pointer.
+ * This is such a use, which the compiler cannot remove. It makes no call.
+ */
+static inline __attribute__((__always_inline__)) void shmgc_keep_alive(
+	const void *object)
+{
+	shmgc_impl_use(object);
+}
+
+/*
+ * "struct node *SHMGC_LOCAL node" declares a local that is in a stack slot to the
+ * end of its scope. So it keeps its object even across a call that saves the
+ * registers elsewhere, such as a callback into another language.
+ */
+#define SHMGC_LOCAL \
+	volatile __attribute__((__cleanup__(shmgc_impl_use), __unused__))
+
+/*
  * This call is for languages that do not keep references in C locals, and so
  * could lose an object before they pin it. It calls @function, which returns a
  * pointer, with up to 6 integers or pointers, and pins the result if it is in

@@ -9,6 +9,8 @@ import pages
 CALLS = [page for page in pages.MANUAL if page.suffix == ".3"]
 STRUCT = re.compile(r"struct (\w+) \{(.*?)\};", re.S)
 PROTOTYPE = re.compile(r"(typedef )?([\w\s*]*?)(\w+)\((.*?)\);", re.S)
+# Macros that go in the declaration of a variable.
+QUALIFIERS = ["SHMGC_LOCAL"]
 
 # What the macros' synopses call their arguments.
 PRELUDE = """
@@ -26,7 +28,7 @@ def public_calls():
     headers = re.sub("typedef.*", "", without_comments(headers))
     exported = Path("userlib/libshmgc.map").read_text()
     names = re.findall(r"\b(shmgc_\w+)\(", headers, re.I)
-    names += re.findall(r"(shmgc_\w+);", exported)
+    names += re.findall(r"(shmgc_\w+);", exported) + QUALIFIERS
     return {name for name in names if "_impl_" not in name.lower()}
 
 
@@ -71,6 +73,11 @@ def synopsis_faults(page):
     lines, declared = [*re.findall("#include.*", text), PRELUDE], []
     for name, body in STRUCT.findall(text):
         lines += struct_checks(name, body)
+    for name in QUALIFIERS:
+        if match := re.search(rf".*\b{name}\b.*;", text):
+            lines.append(f"void use_{name}(void) {{ {match[0]} }}")
+            declared.append(name)
+            text = text.replace(match[0], "")
     for match in PROTOTYPE.finditer(re.sub("#include.*", "", STRUCT.sub("", text))):
         typedef, result, name, parameters = match.groups()
         if "TYPE" in parameters:

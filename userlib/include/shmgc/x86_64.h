@@ -345,6 +345,16 @@ static inline void shmgc_impl_prefetch_beyond(const void *address)
 	__asm__ __volatile__("prefetchw 512(%0)" : : "r"(address));
 }
 
+/*
+ * Uses @pointer in a way that the compiler can neither remove nor move an access
+ * to memory past. It is no instruction.
+ */
+static inline __attribute__((__always_inline__)) void
+shmgc_impl_use(const volatile void *pointer)
+{
+	__asm__ __volatile__("" : : "r"(pointer) : "memory");
+}
+
 /* Pauses the CPU briefly, in a loop that spins. */
 static inline void shmgc_impl_relax(void)
 {
