@@ -21,6 +21,32 @@
 /* clang-format off */
 
 /*
+ * The kernel reads a sequence's descriptor for as long as struct rseq points to it,
+ * and kills the thread if dlclose() has unmapped it. So code that may be in a shared
+ * object clears the pointer, however it leaves the sequence. If a signal comes first,
+ * the kernel clears it before the handler runs.
+ */
+static inline __attribute__((__always_inline__)) void
+shmgc_impl_leave(const ptrdiff_t *rseq)
+{
+#if defined(__PIC__) && !defined(__PIE__)
+	__asm__ __volatile__("movq $0, %%fs:8(%0)" : : "r"(*rseq));
+#else
+	(void)rseq;
+#endif
+}
+
+/*
+ * A function with a sequence starts with SHMGC_IMPL_SEQUENCE, which has each return
+ * from it call shmgc_impl_leave(). The sequence's inputs start with SHMGC_IMPL_INPUTS.
+ * It does not compile without both.
+ */
+#define SHMGC_IMPL_SEQUENCE(rseq)				\
+	const ptrdiff_t shmgc_impl_rseq				\
+		__attribute__((__cleanup__(shmgc_impl_leave))) = (rseq)
+#define SHMGC_IMPL_INPUTS [rseq] "r"(shmgc_impl_rseq), [cs_version] "i"(0)
+
+/*
  * A sequence runs from BEGIN to COMMITTED, and its last instruction commits it.
  * An abort runs @on_abort, at label 4. "?" keeps these sections in the group of
  * the C++ function that they are inlined into.
@@ -28,7 +54,7 @@
 #define SHMGC_IMPL_BEGIN(on_abort)				\
 	".pushsection __rseq_cs, \"aw?\"\n"			\
 	".balign 32\n"						\
-	"3: .long 0, 0\n"					\
+	"3: .long %c[cs_version], 0\n"				\
 	".quad 1f, 2f - 1f, 4f\n"				\
 	".popsection\n"						\
 	".pushsection __rseq_cs_ptr_array, \"aw?\"\n"		\
@@ -43,16 +69,7 @@
 	"movq %%rax, %%fs:8(%[rseq])\n"				\
 	"1:\n"
 
-/*
- * In a shared object, the commit is followed by clearing the sequence's
- * descriptor from struct rseq. After a dlclose(), the kernel would kill a
- * thread that still pointed to it.
- */
-#if defined(__PIC__) && !defined(__PIE__)
-#define SHMGC_IMPL_COMMITTED "2: movq $0, %%fs:8(%[rseq])\n"
-#else
 #define SHMGC_IMPL_COMMITTED "2:\n"
-#endif
 
 /* Leaves in %rax this CPU's region for this epoch. */
 #define SHMGC_IMPL_FIND_REGION			\
@@ -67,6 +84,7 @@ static inline void *shmgc_impl_take(ptrdiff_t rseq,
 				    const struct shmgc_control *control,
 				    char *regions, uint64_t step)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
 	uint64_t run;
 	void *object;
 
@@ -83,7 +101,7 @@ static inline void *shmgc_impl_take(ptrdiff_t rseq,
 		"movq %[run], (%%rax)\n"
 		SHMGC_IMPL_COMMITTED
 		: [object] "=&r"(object), [run] "=&r"(run)
-		: [rseq] "r"(rseq), [epoch] "m"(control->epoch),
+		: SHMGC_IMPL_INPUTS, [epoch] "m"(control->epoch),
 		  [regions] "r"(regions), [step] "rm"(step)
 		: "rax", "cc", "memory");
 	return object;
@@ -98,6 +116,8 @@ static inline bool shmgc_impl_store_dirty(ptrdiff_t rseq,
 					  const uint8_t *mark, void *field,
 					  const void *value)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 	__asm__ goto(
 		SHMGC_IMPL_BEGIN("jmp %l[slow]")
 		"movzbl %[gate], %%eax\n"
@@ -106,7 +126,7 @@ static inline bool shmgc_impl_store_dirty(ptrdiff_t rseq,
 		"movq %[value], (%[field])\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: [rseq] "r"(rseq), [gate] "m"(control->gate),
+		: SHMGC_IMPL_INPUTS, [gate] "m"(control->gate),
 		  [mark] "m"(*mark), [field] "r"(field), [value] "re"(value)
 		: "rax", "cc", "memory"
 		: slow);
@@ -120,6 +140,8 @@ static inline bool shmgc_impl_next_run(ptrdiff_t rseq,
 				       const struct shmgc_control *control,
 				       char *regions)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 	__asm__ goto(
 		SHMGC_IMPL_BEGIN("jmp 2f")
 		SHMGC_IMPL_FIND_REGION
@@ -136,7 +158,7 @@ static inline bool shmgc_impl_next_run(ptrdiff_t rseq,
 		"movq %%rcx, (%%rax)\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: [rseq] "r"(rseq), [epoch] "m"(control->epoch),
+		: SHMGC_IMPL_INPUTS, [epoch] "m"(control->epoch),
 		  [regions] "r"(regions)
 		: "rax", "rcx", "rdx", "rsi", "cc", "memory"
 		: empty);
@@ -151,6 +173,8 @@ static inline void shmgc_impl_install(ptrdiff_t rseq,
 				      char *regions,
 				      const struct shmgc_alloc_args *grant)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 again:
 	__asm__ goto(
 		SHMGC_IMPL_BEGIN("jmp %l[again]")
@@ -164,7 +188,7 @@ again:
 		"movq %[first], 8(%%rax)\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: [rseq] "r"(rseq), [epoch] "m"(control->epoch),
+		: SHMGC_IMPL_INPUTS, [epoch] "m"(control->epoch),
 		  [regions] "r"(regions), [granted] "r"(grant->epoch),
 		  [first] "r"(grant->first_run), [last] "r"(grant->last_run)
 		: "rax", "rcx", "rdx", "cc", "memory"
@@ -182,6 +206,8 @@ static inline bool shmgc_impl_log(ptrdiff_t rseq,
 				  struct shmgc_ring *ring, uint64_t card,
 				  const void *words, uint8_t *mark)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 	__asm__ goto(
 		SHMGC_IMPL_BEGIN("jmp 2f")
 		"cmpl %[cpu], %%fs:(%[rseq])\n"
@@ -229,7 +255,7 @@ static inline bool shmgc_impl_log(ptrdiff_t rseq,
 		"5: movb %%al, (%[mark])\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: [rseq] "r"(rseq), [epoch] "m"(control->epoch), [cpu] "r"(cpu),
+		: SHMGC_IMPL_INPUTS, [epoch] "m"(control->epoch), [cpu] "r"(cpu),
 		  [state] "r"(state), [ring] "r"(ring), [card] "r"(card),
 		  [words] "r"(words), [mark] "r"(mark),
 		  [snooping] "m"(control->snooping),
@@ -276,7 +302,7 @@ struct shmgc_impl_write {
 	"6:\n"
 
 #define SHMGC_IMPL_BARRIER_INPUTS					\
-	[rseq] "r"(rseq), [control] "r"(control), [mark] "r"(w->mark),	\
+	SHMGC_IMPL_INPUTS, [control] "r"(control), [mark] "r"(w->mark),	\
 	[field] "r"(w->field), [value] "r"(w->value),			\
 	[offset] "r"(w->offset), [snoop] "r"(w->snoop),			\
 	[summary] "r"(w->summary), [bit] "q"(w->snoop_bit),		\
@@ -289,6 +315,8 @@ static inline bool shmgc_impl_try_store(ptrdiff_t rseq,
 					const struct shmgc_control *control,
 					const struct shmgc_impl_write *w)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 	__asm__ goto(
 		SHMGC_IMPL_BARRIER
 		"movq %[value], (%[field])\n"
@@ -311,6 +339,8 @@ static inline bool shmgc_impl_try_cas(ptrdiff_t rseq,
 				      const struct shmgc_impl_write *w,
 				      const void *expected, bool *swapped)
 {
+	SHMGC_IMPL_SEQUENCE(rseq);
+
 	__asm__ goto(
 		SHMGC_IMPL_BARRIER
 		"movq %[expected], %%rax\n"

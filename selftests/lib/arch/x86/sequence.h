@@ -12,6 +12,8 @@
  */
 static inline bool outlasts_epoch(const struct shmgc_heap *heap)
 {
+	SHMGC_IMPL_SEQUENCE(heap->rseq);
+
 	/* clang-format off */
 	__asm__ goto(
 		SHMGC_IMPL_BEGIN("jmp 2f")
@@ -23,7 +25,7 @@ static inline bool outlasts_epoch(const struct shmgc_heap *heap)
 		"jmp %l[outlasted]\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: [rseq] "r"(heap->rseq), [epoch] "m"(heap->control->epoch),
+		: SHMGC_IMPL_INPUTS, [epoch] "m"(heap->control->epoch),
 		  [snooping] "m"(heap->control->snooping)
 		: "rax", "cc", "memory"
 		: outlasted);
