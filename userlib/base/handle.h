@@ -3,7 +3,10 @@
 #ifndef SHMGC_BASE_HANDLE_H
 #define SHMGC_BASE_HANDLE_H
 
+#include <assert.h>
 #include <shmgc.h>
+
+#include "base/mapping.h"
 
 #define TYPE_BUCKETS 256
 #define NR_MAP_TYPES 4
@@ -14,6 +17,9 @@ struct type;
 /*
  * What one call of shmgc_open() returns. Handles of the same heap share its mapping.
  * A field is constant once the handle is open, unless its comment says otherwise.
+ *
+ * A program may pass a handle to a copy of the library from another release, so the
+ * layout is ABI. New members go at the end, and are used only if handle_has() them.
  */
 struct heap {
 	struct shmgc_heap fast; /* the part that the inline calls read */
@@ -25,6 +31,8 @@ struct heap {
 	 * library's lock if the program has closed it.
 	 */
 	int fd;
+	/* The size of this struct in the copy that opened it; 0 in the first release. */
+	uint32_t size;
 	uint64_t id; /* shmgcd's number for the heap; 0 under the module */
 	/* shmgcd's process id, or 0 if unknown. A fork may clear it in the child. */
 	pid_t server;
@@ -37,7 +45,19 @@ struct heap {
 	const struct shmgc_type *map_types[NR_MAP_TYPES];
 	/* The registered types, hashed by name. Lock-free, and only added to. */
 	struct type *types[TYPE_BUCKETS];
+	/* The first release's handles end here. */
+	struct mapping *mapping; /* read it with mapping_of() */
 };
+
+static_assert(offsetof(struct heap, mapping) == 2256, "struct heap is ABI");
+
+#define handle_has(heap, member) ((heap)->size > offsetof(struct heap, member))
+
+/* Returns NULL if the first release of the library opened the handle. */
+static inline struct mapping *mapping_of(const struct heap *heap)
+{
+	return handle_has(heap, mapping) ? heap->mapping : NULL;
+}
 
 static inline struct heap *heap_of(struct shmgc_heap *heap)
 {

@@ -17,18 +17,37 @@
 #include "heap/type.h"
 
 /*
- * Whether an open handle already maps this heap. A heap keeps its address for
- * as long as it is mapped, so the address identifies it among its host's heaps.
+ * Returns the mapping that an open handle has of this heap, or NULL. A heap keeps
+ * its address for as long as it is mapped, so the address identifies it among its
+ * host's heaps.
  */
-static bool is_mapped(const struct heap *heap)
+static struct mapping *find_mapping(const struct heap *heap)
 {
 	const struct heap *other;
 
 	for (other = shmgc_impl_handles; other; other = other->next)
 		if (other->layout.base == heap->layout.base &&
 		    other->id == heap->id)
-			return true;
-	return false;
+			return other->mapping;
+	return NULL;
+}
+
+static int get_mapping(struct heap *heap)
+{
+	heap->mapping = find_mapping(heap) ?: calloc(1, sizeof(*heap->mapping));
+	if (!heap->mapping)
+		return shmgc_impl_fail_request(ENOMEM, "open the heap");
+	heap->mapping->handles++;
+	return 0;
+}
+
+static void put_mapping(struct mapping *mapping)
+{
+	if (!mapping || --mapping->handles)
+		return;
+	if (mapping->private_snoops)
+		munmap(mapping->private_snoops, mapping->private_snoops_bytes);
+	free(mapping);
 }
 
 static int validate_process(int flags, unsigned int version)
@@ -143,6 +162,7 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 	bool shared;
 	int error;
 
+	heap->size = sizeof(*heap);
 	heap->writable = !(flags & SHMGC_RDONLY);
 	if (shmgc_impl_host_open(heap, name, flags, options))
 		return -1;
@@ -153,10 +173,12 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 		.control = (struct shmgc_control *)address_of(heap, 0),
 		.rseq = __rseq_offset,
 	};
-	shared = is_mapped(heap);
-	if (shmgc_impl_types_init(heap) || attach_handle(heap, shared)) {
+	shared = find_mapping(heap);
+	if (get_mapping(heap) || shmgc_impl_types_init(heap) ||
+	    attach_handle(heap, shared)) {
 		error = errno;
 		heap->host->close(heap, !shared);
+		put_mapping(heap->mapping);
 		/* Remove the heap just created, or a retry would fail with EEXIST. */
 		if (name && (flags & SHMGC_CREATE) && (flags & SHMGC_EXCL))
 			heap->host->unlink(name);
@@ -218,11 +240,12 @@ static int close_handle(struct heap *heap)
 	shmgc_impl_lock();
 	listed = unlist(heap);
 	if (listed) {
-		bool last = !is_mapped(heap);
+		bool last = heap->mapping->handles == 1;
 
 		if (last)
 			munmap(address_of(heap, 0), mapping_size(heap));
 		heap->host->close(heap, last);
+		put_mapping(heap->mapping);
 	}
 	shmgc_impl_unlock();
 	if (!listed)

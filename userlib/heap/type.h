@@ -11,6 +11,9 @@
 /*
  * A type as one handle knows it. Once it is in the handle's table, only fast.regions
  * and regions change, and they are accessed atomically.
+ *
+ * Like its handle, it may be passed to a copy of the library from another release, so
+ * no member may move. A new one goes in the padding, which older copies leave zero.
  */
 struct type {
 	struct shmgc_type fast; /* the part that shmgc_new() reads */
@@ -30,6 +33,8 @@ struct type {
 	size_t nr_fields;
 	struct shmgc_field fields[]; /* as the caller gave them */
 };
+
+static_assert(offsetof(struct type, fields) == 680, "struct type is ABI");
 
 /* Drops the const, which programs see because only the cached regions change. */
 static inline struct type *type_of(const struct shmgc_type *type)

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* The record of a heap's mapping, which all of a process's handles of it share. */
+#ifndef SHMGC_BASE_MAPPING_H
+#define SHMGC_BASE_MAPPING_H
+
+#include <assert.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/*
+ * It lives from the process's first open of the heap until its last close. Copies
+ * of the library from different releases share it, so its layout is ABI: a new
+ * member takes its room from @reserved, and its zero must mean "not in use".
+ */
+struct mapping {
+	uint32_t handles; /* how many are open; under the library's lock */
+	/*
+	 * A copy of the library that shares no records made the mapping, and will
+	 * unmap it. Constant.
+	 */
+	bool borrowed;
+	/*
+	 * A reader's private snoop map, or NULL. It is set once, with a release that
+	 * follows the write of @private_snoops_bytes and pairs with each user's
+	 * acquire. The last close unmaps it, after the host has stopped reading it.
+	 */
+	void *private_snoops;
+	size_t private_snoops_bytes;
+	uint64_t reserved[13];
+};
+
+static_assert(sizeof(struct mapping) == 128, "struct mapping is ABI");
+
+#endif
