@@ -4,8 +4,8 @@
  * has yet to scan. An attachment goes through these states:
  *
  * - Forking: fork has copied the VMA, but the new task does not exist yet. The
- *   attachment has pins but no pid, and is on neither of the heap's lists. One
- *   that mmap makes skips this state.
+ *   attachment has pins but no pid, and cannot be scanned yet. One that mmap
+ *   makes skips this state.
  * - Attached: its threads are scanned, and its pins are roots.
  * - Detached: its pins are dropped, and it is off the heap's lists.
  *
@@ -14,6 +14,7 @@
  * wait() has returned. So an attachment is also detached as soon as nothing but
  * scans refers to its mm.
  */
+#include <linux/delay.h>
 #include <linux/file.h>
 #include <linux/hashtable.h>
 #include <linux/pagemap.h>
@@ -27,6 +28,9 @@
 #include "heap.h"
 #include "save.h"
 #include "scan/process.h"
+
+#define MIN_FORK_NAP_US 50UL
+#define MAX_FORK_NAP_US 50000UL
 
 /*
  * Protects by_mm, by_process, nr_forking, every heap's lists of attachments,
@@ -63,6 +67,7 @@ static struct shmgc_attachment *new_attachment(struct file *file,
 	if (!attachment)
 		return NULL;
 	kref_init(&attachment->ref);
+	INIT_LIST_HEAD(&attachment->link);
 	attachment->heap = file->private_data;
 	attachment->file = file;
 	attachment->process.mm = mm;
@@ -104,8 +109,8 @@ static void add_to_heap(struct shmgc_attachment *attachment,
 	hash_add(by_process, &attachment->by_process,
 		 (unsigned long)attachment->process.pid);
 	attachment->scanned_round = needs_scan ? 0 : heap->scan_round;
-	list_add_tail(&attachment->link,
-		      needs_scan ? &heap->unscanned : &heap->scanned);
+	list_move_tail(&attachment->link,
+		       needs_scan ? &heap->unscanned : &heap->scanned);
 	gc_note_processes(heap->gc, 1);
 }
 
@@ -118,7 +123,7 @@ static void detach(struct shmgc_attachment *attachment)
 {
 	struct gc_heap *gc = attachment->heap->gc;
 
-	gc_pins_drop(gc, &attachment->pins);
+	gc_own_roots_drop(gc, &attachment->roots);
 	raw_spin_lock(&attach_lock);
 	if (hash_hashed(&attachment->by_process)) {
 		hash_del(&attachment->by_process);
@@ -140,8 +145,10 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 	last = !attachment->process.mappings;
 	if (last)
 		hash_del(&attachment->by_mm);
-	if (last && !attachment->process.pid)
+	if (last && !attachment->process.pid) {
 		WRITE_ONCE(nr_forking, nr_forking - 1);
+		list_del_init(&attachment->link);
+	}
 	raw_spin_unlock(&attach_lock);
 	if (!last)
 		return;
@@ -181,6 +188,20 @@ static bool mm_is_dead(struct mm_struct *mm)
 		scans += attachment->process.mm == mm &&
 			 attachment->scan_has_mm;
 	return atomic_read(&mm->mm_users) == scans;
+}
+
+/*
+ * Whether a process that is being scanned has unmapped the heap, exited or exec'd.
+ * In the last two cases, the scan's own reference keeps the heap mapped.
+ */
+bool shmgc_process_has_left(struct shmgc_process *process)
+{
+	bool left;
+
+	raw_spin_lock(&attach_lock);
+	left = !process->mappings || mm_is_dead(process->mm);
+	raw_spin_unlock(&attach_lock);
+	return left;
 }
 
 /*
@@ -238,24 +259,30 @@ void shmgc_detach_dead_mms(struct shmgc_heap *heap)
  * Fork has copied the VMA. This hook cannot fail, and runs under the parent's
  * mmap_lock, which keeps its pins from changing.
  *
- * The child cannot be scanned until on_fork(), and need not be. Until then the
- * forking thread is in the kernel with the very locals that the child will
- * have, so a scan of the parent covers both.
+ * The child cannot be scanned until on_fork(). Until then the forking thread is
+ * in the kernel with the very locals that the child will have, so a scan of the
+ * parent covers both. But the parent's other threads may change its declared
+ * roots. So if there are any, a round waits for the child.
  */
 static void heap_vm_open(struct vm_area_struct *vma)
 {
 	struct shmgc_attachment *parent = vma->vm_private_data, *child;
+	bool has_ranges;
 
 	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
 	get_file(child->file);
 	child->process.stacks_offset = parent->process.stacks_offset;
-	gc_pins_inherit(child->heap->gc, &child->pins, &parent->pins);
+	child->forker = task_pid_nr(current);
+	has_ranges = gc_own_roots_inherit(child->heap->gc, &child->roots,
+					  &parent->roots);
 	vma->vm_private_data = child;
 
 	raw_spin_lock(&attach_lock);
 	child->scanned_round = parent->scanned_round;
 	hash_add(by_mm, &child->by_mm, (unsigned long)child->process.mm);
 	WRITE_ONCE(nr_forking, nr_forking + 1);
+	if (has_ranges)
+		list_add_tail(&child->link, &child->heap->forking);
 	raw_spin_unlock(&attach_lock);
 }
 
@@ -385,8 +412,24 @@ static void begin_round(struct shmgc_heap *heap)
 	raw_spin_unlock(&attach_lock);
 }
 
-/* The caller scans the result, and then passes it to put_scanned(). */
-static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
+/* Returns a thread whose unfinished fork this round must wait for, or 0. */
+static pid_t find_awaited_fork(struct shmgc_heap *heap)
+{
+	struct shmgc_attachment *attachment;
+
+	lockdep_assert_held(&attach_lock);
+	list_for_each_entry(attachment, &heap->forking, link)
+		if (attachment->scanned_round != heap->scan_round)
+			return attachment->forker;
+	return 0;
+}
+
+/*
+ * Returns the next attachment to scan, which the caller then passes to
+ * put_scanned(). If there is none, *@forker is set by find_awaited_fork().
+ */
+static struct shmgc_attachment *get_unscanned(struct shmgc_heap *heap,
+					      pid_t *forker)
 {
 	struct shmgc_attachment *attachment;
 
@@ -395,9 +438,32 @@ static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
 					      struct shmgc_attachment, link);
 	if (attachment)
 		kref_get(&attachment->ref);
+	*forker = attachment ? 0 : find_awaited_fork(heap);
 	raw_spin_unlock(&attach_lock);
 	/* NOLINTNEXTLINE(*Malloc): an attachment leaves the list before it is freed. */
 	return attachment;
+}
+
+/*
+ * Returns NULL once the round is over. This polls for the end of a fork, since
+ * on_fork() runs with preemption off, where PREEMPT_RT allows no wait queue.
+ */
+static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
+{
+	unsigned long nap_us = MIN_FORK_NAP_US;
+	struct shmgc_attachment *attachment;
+	pid_t forker, awaited = 0;
+
+	for (;;) {
+		attachment = get_unscanned(heap, &forker);
+		if (forker != awaited)
+			gc_note_scan(heap->gc, forker);
+		if (!forker)
+			return attachment;
+		awaited = forker;
+		usleep_range_state(nap_us, 2 * nap_us, TASK_IDLE);
+		nap_us = min(2 * nap_us, MAX_FORK_NAP_US);
+	}
 }
 
 static void put_scanned(struct shmgc_attachment *attachment)
@@ -421,10 +487,11 @@ void gc_host_scan_threads(struct gc_host *host)
 	while ((attachment = get_next_unscanned(heap))) {
 		if (get_mm_for_scan(attachment)) {
 			shmgc_scan_process(heap->scan, &attachment->process,
+					   &attachment->roots,
 					   heap->scan_round);
+			shmgc_census_scanned(attachment);
 			put_mm_after_scan(attachment);
 		}
-		shmgc_census_scanned(attachment);
 		put_scanned(attachment);
 		cond_resched();
 	}

@@ -16,14 +16,18 @@ struct shmgc_attachment {
 	struct shmgc_heap *heap;
 	/* Keeps the heap and the module alive, until the last VMA is closed. */
 	struct file *file;
-	struct gc_pins *pins; /* the collector locks this itself */
+	struct gc_own_roots roots; /* the collector locks this itself */
 	struct shmgc_process process;
 
 	/* attach_lock protects all the fields below. */
 	struct hlist_node by_mm; /* hashed until the last VMA is closed */
 	struct hlist_node by_process; /* hashed while it is attached */
-	/* In heap->unscanned or heap->scanned, while it is attached. */
+	/*
+	 * In heap->unscanned or heap->scanned, while it is attached. Before that,
+	 * it is in heap->forking if it has declared roots, and else in no list.
+	 */
 	struct list_head link;
+	pid_t forker; /* the thread whose fork made it, or 0 */
 	u64 scanned_round; /* the last heap->scan_round that has covered it */
 	bool scan_has_mm; /* its scan has a reference in mm_users */
 };
@@ -32,6 +36,7 @@ int shmgc_attach_init(void);
 void shmgc_attach_exit(void);
 int shmgc_attach(struct file *file, struct vm_area_struct *vma);
 struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma);
+bool shmgc_process_has_left(struct shmgc_process *process);
 void shmgc_detach_dead_mms(struct shmgc_heap *heap);
 
 #endif

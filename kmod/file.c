@@ -145,8 +145,8 @@ int gc_host_link(struct gc_request *request)
 	return shmgc_heap_link(ioctl_of(request)->heap, request->name);
 }
 
-/* The mmap_lock keeps fork out, so a child's pins agree with its memory. */
-int gc_host_lock_pins(struct gc_request *request, bool to_unpin)
+/* The mmap_lock keeps fork out, so a child's roots agree with its memory. */
+int gc_host_lock_own_roots(struct gc_request *request, bool to_remove)
 {
 	struct shmgc_attachment *attachment;
 
@@ -158,13 +158,13 @@ int gc_host_lock_pins(struct gc_request *request, bool to_unpin)
 		return -ENXIO;
 	}
 	/* Fully ordered, and pairs with scan_thread(). */
-	if (to_unpin)
+	if (to_remove)
 		atomic64_inc_return(&attachment->process.unpins);
-	request->pins = &attachment->pins;
+	request->own = &attachment->roots;
 	return 0;
 }
 
-void gc_host_unlock_pins(struct gc_request *request)
+void gc_host_unlock_own_roots(struct gc_request *request)
 {
 	mmap_read_unlock(current->mm);
 }

@@ -143,6 +143,7 @@ static struct shmgc_heap *create_heap(const char *name,
 	timer_setup(&heap->timer, on_timer, 0);
 	INIT_LIST_HEAD(&heap->unscanned);
 	INIT_LIST_HEAD(&heap->scanned);
+	INIT_LIST_HEAD(&heap->forking);
 	shmgc_memory_init(heap->host);
 
 	err = gc_create(heap->gc, shmgc_current_user(), args->max_bytes,

@@ -38,11 +38,12 @@ struct shmgc_heap {
 
 	/*
 	 * A round is one call of gc_host_scan_threads(). attach_lock protects
-	 * @unscanned, @scanned and @scan_round. Only the collector writes
-	 * @scan_round, so it may read that without the lock.
+	 * @unscanned, @scanned, @forking and @scan_round. Only the collector
+	 * writes @scan_round, so it may read that without the lock.
 	 */
 	struct list_head unscanned; /* attachments that this round must scan */
 	struct list_head scanned; /* all other attachments */
+	struct list_head forking; /* children-to-be that have declared roots */
 	u64 scan_round; /* how many rounds have begun */
 	struct shmgc_scan *scan; /* only the collector uses it */
 };

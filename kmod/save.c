@@ -96,8 +96,9 @@ void shmgc_census_scanned(struct shmgc_attachment *attachment)
 	if (!save)
 		return;
 	ns = ns_of_pid(request_of(save)->caller);
-	gc_census_process(gc, pid_nr_ns(attachment->process.pid, ns),
-			  &attachment->pins);
+	gc_census_process(gc, &attachment->heap->scan->gc,
+			  pid_nr_ns(attachment->process.pid, ns),
+			  &attachment->roots);
 }
 
 /* Returns a new file with a snapshot's body or a census in it, or an ERR_PTR. */

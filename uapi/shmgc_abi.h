@@ -168,6 +168,52 @@ struct shmgc_stacks {
 	__u64 home; /* an address on the thread's own stack, or 0 */
 };
 
+/* The most that one process may declare as roots of one heap. */
+#define SHMGC_ROOT_RANGES_MAX 65536
+#define SHMGC_ROOT_BYTES_MAX (1U << 30)
+
+/*
+ * A process without write access cannot set bits in the snoop map. So if it
+ * declares roots, it has a private snoop map, which the collector reads and
+ * never clears. The low half of each word is the snoop bits of 32 granules. The
+ * high half is a stamp: the low 32 bits of the epoch that they were set in. The
+ * words are followed by a summary, which has a 32-bit stamp for each block of
+ * words. Only the bits and the blocks of the current epoch count.
+ *
+ * A store to a declared root takes these steps, in order:
+ *
+ *   read the epoch; read snooping; set the snoop bit; set its summary; then, in
+ *   one sequence, read the epoch again and write the root if that is the same
+ *
+ * A stamp is changed by a compare-and-swap, to an epoch that was read after the
+ * stamp was. Every read is an acquire and every write a release.
+ * docs/design/declared-roots.md says what each pairs with.
+ */
+#define SHMGC_PRIVATE_BITS 32
+#define SHMGC_PRIVATE_BLOCK_WORDS 512
+/* The bytes of objects that one word covers, and one block. */
+#define SHMGC_PRIVATE_WORD_COVERS (1ULL * SHMGC_PRIVATE_BITS * SHMGC_GRANULE)
+#define SHMGC_PRIVATE_BLOCK_COVERS \
+	(SHMGC_PRIVATE_BLOCK_WORDS * SHMGC_PRIVATE_WORD_COVERS)
+
+static inline __u64 shmgc_private_blocks(__u64 max_bytes)
+{
+	return (max_bytes - 1) / SHMGC_PRIVATE_BLOCK_COVERS + 1;
+}
+
+/* Returns the offset of the summary in a private snoop map. */
+static inline __u64 shmgc_private_summary(__u64 max_bytes)
+{
+	return shmgc_private_blocks(max_bytes) * SHMGC_PRIVATE_BLOCK_WORDS *
+	       sizeof(__u64);
+}
+
+static inline __u64 shmgc_private_map_size(__u64 max_bytes)
+{
+	return shmgc_private_summary(max_bytes) +
+	       (shmgc_private_blocks(max_bytes) + 1) / 2 * sizeof(__u64);
+}
+
 /*
  * Requests. Strings are pointers to NUL-terminated bytes. Unknown flags and
  * nonzero reserved fields are refused. No request returns EINTR to a process
@@ -246,6 +292,17 @@ struct shmgc_root_args {
 	__u64 object; /* out: what is now published */
 	__u32 flags;
 	__u32 reserved;
+};
+
+/*
+ * A range of the caller's private memory, whose words are to be roots. @start and
+ * @bytes are multiples of 8. A range that overlaps another is EEXIST.
+ */
+struct shmgc_range_args {
+	__u64 start;
+	__u64 bytes;
+	__u64 snoop_map; /* the process's private one, or 0 to leave that as it is */
+	__u64 reserved;
 };
 
 /*
@@ -342,6 +399,9 @@ struct shmgc_arm_args {
  *   ALLOC       ENOSPC: SHMGC_CLASSES_MAX
  *   PUBLISH     ENOSPC: max_names
  *   PIN, UNPIN  ENOSPC: max_pins; EDQUOT: max_reader_pins
+ *
+ * ADD_ROOTS and REMOVE_ROOTS fail as PIN and UNPIN do, since a range counts as a
+ * pin. ADD_ROOTS is E2BIG beyond SHMGC_ROOT_RANGES_MAX or SHMGC_ROOT_BYTES_MAX.
  */
 struct shmgc_limit_args {
 	char name[32];
@@ -404,6 +464,10 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_FINAL_ADD _IOW(SHMGC_IOC_MAGIC, 0x62, struct shmgc_final_args)
 #define SHMGC_IOC_FINAL_POP \
 	_IOWR(SHMGC_IOC_MAGIC, 0x63, struct shmgc_final_args)
+
+/* Declared roots. Both requests work without write access. */
+#define SHMGC_IOC_ADD_ROOTS _IOW(SHMGC_IOC_MAGIC, 0x64, struct shmgc_range_args)
+#define SHMGC_IOC_REMOVE_ROOTS _IO(SHMGC_IOC_MAGIC, 0x65) /* start of a range */
 
 /* Watches, for event loops. */
 #define SHMGC_IOC_WATCH _IOR(SHMGC_IOC_MAGIC, 0x68, struct shmgc_watch_args)

@@ -69,4 +69,10 @@ struct shmgc_census_span {
 #define SHMGC_CENSUS_EDGES 7
 #define SHMGC_CENSUS_TARGET_BITS 40
 
+/*
+ * The words are addresses that the process @id has in the range of declared roots
+ * that starts at @address. Otherwise it is like SHMGC_CENSUS_PINS.
+ */
+#define SHMGC_CENSUS_DECLARED 8
+
 #endif

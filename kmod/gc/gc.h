@@ -14,6 +14,7 @@
 struct gc_census;
 struct gc_heap;
 struct gc_pins;
+struct gc_ranges;
 struct gc_saved_name;
 struct gc_worker;
 
@@ -67,6 +68,24 @@ bool gc_help(struct gc_worker *worker);
  */
 void gc_schedule_idle_collection(struct gc_heap *heap);
 
+/* The roots that belong to one process, and end with it: roots/roots.c. */
+
+/* The host keeps one, zeroed at first, for each process. roots.lock covers it. */
+struct gc_own_roots {
+	struct gc_pins *pins;
+	struct gc_ranges *ranges; /* of declared roots */
+	u64 snoop_map; /* the address of the process's private one, or 0 */
+};
+
+/*
+ * Gives a forked child its parent's roots. It cannot fail, and allocates nothing. It
+ * returns true if they include declared ranges. The child's copies of those are in
+ * memory that no scan of the parent reads, so no view may end before the child's scan.
+ */
+bool gc_own_roots_inherit(struct gc_heap *heap, struct gc_own_roots *child,
+			  const struct gc_own_roots *parent);
+void gc_own_roots_drop(struct gc_heap *heap, struct gc_own_roots *own);
+
 /* The requests of processes: request.c. */
 
 /* Keeps an object alive on its way from the collector to a thread's stack. */
@@ -83,6 +102,7 @@ union gc_request_args {
 	struct shmgc_type_args type;
 	struct shmgc_alloc_args alloc;
 	struct shmgc_root_args root;
+	struct shmgc_range_args range;
 	struct shmgc_weak_args weak;
 	struct shmgc_final_args final;
 	struct shmgc_verify_args verify;
@@ -103,7 +123,7 @@ struct gc_request {
 	/* The host sets each of these when gc_dispatch() asks for it. */
 	const char *name;
 	const struct shmgc_field *fields;
-	struct gc_pins **pins;
+	struct gc_own_roots *own;
 
 	/* gc_dispatch() sets these if the result is an object. */
 	bool has_temp_root;
@@ -123,17 +143,16 @@ int gc_dispatch(struct gc_heap *heap, struct gc_request *request);
  */
 void gc_request_end(struct gc_heap *heap, struct gc_request *request);
 
-/* Pins: roots/pins.c. The host keeps one pointer, NULL at first, for each process. */
-
-/* Gives a forked child its parent's pins. It cannot fail, and allocates nothing. */
-void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
-		     struct gc_pins **parent);
-void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins);
-
 /* For gc_host_scan_threads(). roots/stack.h has the scanner itself. */
 
 /* Makes the object at @address a root of the view being taken. Never sleeps. */
 void gc_snoop(struct gc_heap *heap, u64 address);
+/*
+ * For each process, the host calls gc_scan_declared() before it lists the threads, and
+ * gc_scan_private_snoops() after it has scanned them. Only then is the process scanned.
+ */
+void gc_scan_declared(struct gc_scan *scan, struct gc_own_roots *own);
+void gc_scan_private_snoops(struct gc_scan *scan, struct gc_own_roots *own);
 /* Records that the scan of @thread begins, or with 0 that no scan is under way. */
 void gc_note_scan(struct gc_heap *heap, u64 thread);
 /* Records that the handshake with that thread paused it for @ns. */
@@ -141,10 +160,11 @@ void gc_note_pause(struct gc_heap *heap, u64 ns);
 /*
  * Returns the save that this scan takes a census for, or NULL. During a census the
  * host snoops nothing but the threads' locals, and calls gc_census_process() as soon
- * as it has scanned each process.
+ * as it has scanned each process, while @scan can still read its memory.
  */
 struct gc_save *gc_census_under_way(const struct gc_heap *heap);
-void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins);
+void gc_census_process(struct gc_heap *heap, struct gc_scan *scan, u32 pid,
+		       struct gc_own_roots *own);
 
 /* Saves: save/save.c. */
 

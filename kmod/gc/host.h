@@ -76,7 +76,8 @@ void gc_host_wavefront(struct gc_host *host);
 
 /*
  * Calls gc_snoop() on every pointer that each attached thread has in its registers
- * and stacks, as of some instant during the call.
+ * and stacks, as of some instant during the call. Around each process's threads it
+ * calls gc_scan_declared() and gc_scan_private_snoops().
  */
 void gc_host_scan_threads(struct gc_host *host);
 
@@ -96,6 +97,14 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
  */
 int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size);
+
+/*
+ * Reads from the scanned process as gc_host_read() does, but across pages, and while its
+ * threads run. @tries is how often this read has failed: after a failure the host first
+ * sleeps, and names the process with gc_note_scan(). ESRCH means that it has gone.
+ */
+int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
+			 size_t size, unsigned int tries);
 
 /* The collector's threads. */
 
@@ -144,9 +153,9 @@ int gc_host_reserve_fd(struct gc_request *request, size_t offset);
 int gc_host_setup(struct gc_request *request, s64 stacks_offset);
 /* Gives the heap the name in request->name. */
 int gc_host_link(struct gc_request *request);
-/* Sets request->pins to the caller's, which no fork copies until the unlock. */
-int gc_host_lock_pins(struct gc_request *request, bool to_unpin);
-void gc_host_unlock_pins(struct gc_request *request);
+/* Sets request->own to the caller's roots, which no fork copies until the unlock. */
+int gc_host_lock_own_roots(struct gc_request *request, bool to_remove);
+void gc_host_unlock_own_roots(struct gc_request *request);
 /* Returns once the processes that have left the heap keep nothing alive in it. */
 void gc_host_flush_exits(struct gc_request *request);
 /* Makes the file to return, and has gc_save() write a snapshot or a census to it. */

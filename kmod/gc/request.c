@@ -13,6 +13,7 @@
 #include "gc/pace/watch.h"
 #include "gc/roots/names.h"
 #include "gc/roots/pins.h"
+#include "gc/roots/ranges.h"
 #include "gc/roots/temp.h"
 #include "gc/save/census.h"
 #include "gc/space/type.h"
@@ -88,20 +89,34 @@ static int register_type(struct gc_heap *heap, struct gc_request *request)
 				request->writable);
 }
 
-static int change_pin(struct gc_heap *heap, struct gc_request *request)
+static int change_locked_roots(struct gc_heap *heap, struct gc_request *request)
 {
-	bool unpin = request->command == SHMGC_IOC_UNPIN;
-	int err = gc_host_lock_pins(request, unpin);
+	struct gc_own_roots *own = request->own;
+
+	switch (request->command) {
+	case SHMGC_IOC_PIN:
+		if (request->writable)
+			return gc_pin(heap, &own->pins, request->value);
+		return gc_pin_as_reader(heap, &own->pins, request->value);
+	case SHMGC_IOC_UNPIN:
+		return gc_unpin(heap, &own->pins, request->value);
+	case SHMGC_IOC_ADD_ROOTS:
+		return gc_range_add(heap, own, &request->args->range,
+				    !request->writable);
+	default:
+		return gc_range_remove(heap, own, request->value);
+	}
+}
+
+static int change_own_roots(struct gc_heap *heap, struct gc_request *request,
+			    bool to_remove)
+{
+	int err = gc_host_lock_own_roots(request, to_remove);
 
 	if (err)
 		return err;
-	if (unpin)
-		err = gc_unpin(heap, request->pins, request->value);
-	else if (request->writable)
-		err = gc_pin(heap, request->pins, request->value);
-	else
-		err = gc_pin_as_reader(heap, request->pins, request->value);
-	gc_host_unlock_pins(request);
+	err = change_locked_roots(heap, request);
+	gc_host_unlock_own_roots(request);
 	return err;
 }
 
@@ -133,8 +148,11 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 	case SHMGC_IOC_LOOKUP:
 		return gc_root(heap, false, request->name, &args->root, root);
 	case SHMGC_IOC_PIN:
+	case SHMGC_IOC_ADD_ROOTS:
+		return change_own_roots(heap, request, false);
 	case SHMGC_IOC_UNPIN:
-		return change_pin(heap, request);
+	case SHMGC_IOC_REMOVE_ROOTS:
+		return change_own_roots(heap, request, true);
 	case SHMGC_IOC_WEAK_SET:
 		return gc_weak_set(heap, &args->weak);
 	case SHMGC_IOC_WEAK_GET:

@@ -96,8 +96,8 @@ static void scan_thread(struct shmgc_scan *scan, struct task_struct *task)
 	struct shmgc_process *process = scan->process;
 	pid_t pid = task_pid_nr(task);
 	/*
-	 * Pairs with the increment in gc_host_lock_pins(). If an unpin is
-	 * counted here, the scan sees what was written to the stack before it.
+	 * Pairs with the increment in gc_host_lock_own_roots(). If an unpin
+	 * is counted here, the scan sees what was written to the stack before it.
 	 */
 	s64 unpins = atomic64_read_acquire(&process->unpins);
 
@@ -220,26 +220,30 @@ static void scan_sharers(struct shmgc_scan *scan, u64 now)
 }
 
 /*
- * Snoops the locals of every task that uses @process's address space. The
- * caller has exactly one reference in its mm_users. @round must be new for each
- * call on the same process.
+ * Snoops the declared roots in @own, and the locals of every task that uses
+ * @process's address space. The caller has exactly one reference in its
+ * mm_users. @round must be new for each call on the same process.
  */
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
-			u64 round)
+			struct gc_own_roots *own, u64 round)
 {
 	struct task_struct *task = NULL;
 	struct cached_scan *cached;
-	u64 now = ktime_get_ns();
 	unsigned long pid;
+	u64 now;
 
 	scan->process = process;
 	scan->round = round;
+	gc_scan_declared(&scan->gc, own);
+	/* A thread that started during that may have read a root that it missed. */
+	now = ktime_get_ns();
 	while ((task = next_to_scan(process, task, now))) {
 		scan_thread(scan, task);
 		cond_resched();
 	}
 	if (may_have_sharers(process, now))
 		scan_sharers(scan, now);
+	gc_scan_private_snoops(&scan->gc, own);
 
 	/* An entry that this round has not used is for a departed thread. */
 	xa_for_each(&process->cache, pid, cached)

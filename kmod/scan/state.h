@@ -16,7 +16,8 @@ struct shmgc_process {
 	struct mm_struct *mm; /* constant; the attachment has mmgrab()ed it */
 	/* From SHMGC_IOC_SETUP, or 0. Written under the mmap_lock. */
 	s64 stacks_offset;
-	atomic64_t unpins; /* counts SHMGC_IOC_UNPIN: see struct cached_scan */
+	/* Counts removals of pins and of ranges: see struct cached_scan. */
+	atomic64_t unpins;
 
 	/*
 	 * The thread group. It is NULL until a fork has made the new task, is

@@ -118,24 +118,50 @@ static int scan_locals(struct shmgc_scan *scan)
 		       shmgc_arch_scan_signal_frames(gc, frame_size);
 }
 
-/*
- * Finds the heap pointers in scan->task's registers and stacks. The process's
- * cgroup pays for any page tables that this needs, and its protection keys hide
- * nothing from it.
- */
-int shmgc_scan_in_mm(struct shmgc_scan *scan)
-{
-	struct mm_struct *mm = scan->process->mm;
-	struct mem_cgroup *old = shmgc_enter_memcg(scan);
+/* What adopt_mm() has replaced. */
+struct outside_mm {
+	struct mem_cgroup *memcg;
 	u32 pkeys;
-	int err;
+};
+
+/*
+ * Adopts the process's mm. The process's cgroup pays for any page tables that
+ * reading needs, and its protection keys hide nothing.
+ */
+static struct outside_mm adopt_mm(struct shmgc_scan *scan)
+{
+	struct outside_mm old = { .memcg = shmgc_enter_memcg(scan) };
 
 	scan->page_missing = false;
-	kthread_use_mm(mm);
-	pkeys = shmgc_arch_disable_pkeys();
-	err = scan_locals(scan);
-	shmgc_arch_restore_pkeys(pkeys);
-	kthread_unuse_mm(mm);
-	shmgc_leave_memcg(old);
+	kthread_use_mm(scan->process->mm);
+	old.pkeys = shmgc_arch_disable_pkeys();
+	return old;
+}
+
+/* Undoes adopt_mm(). Returns @err, the reading's result, or EFAULT for a missing page. */
+static int release_mm(struct shmgc_scan *scan, struct outside_mm old, int err)
+{
+	shmgc_arch_restore_pkeys(old.pkeys);
+	kthread_unuse_mm(scan->process->mm);
+	shmgc_leave_memcg(old.memcg);
 	return !err && scan->page_missing ? -EFAULT : err;
+}
+
+/* Finds the heap pointers in scan->task's registers and stacks. */
+int shmgc_scan_in_mm(struct shmgc_scan *scan)
+{
+	struct outside_mm old = adopt_mm(scan);
+
+	return release_mm(scan, old, scan_locals(scan));
+}
+
+/* Copies from the process's memory. Only the collector calls this. */
+int shmgc_read_in_mm(struct shmgc_scan *scan, void *to, unsigned long from,
+		     size_t size)
+{
+	struct outside_mm old = adopt_mm(scan);
+
+	scan->in_handshake = false;
+	scan->gc.budget = SIZE_MAX;
+	return release_mm(scan, old, gc_scan_read(&scan->gc, to, from, size));
 }

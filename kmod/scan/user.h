@@ -6,5 +6,7 @@
 #include "scan/state.h"
 
 int shmgc_scan_in_mm(struct shmgc_scan *scan);
+int shmgc_read_in_mm(struct shmgc_scan *scan, void *to, unsigned long from,
+		     size_t size);
 
 #endif

@@ -226,6 +226,19 @@ TEST_F(gc, bad_values_for_a_heap)
 		{ MEMBER(ARM, arm, event), SHMGC_EVENT_PRESSURE, EINVAL },
 		{ MEMBER(ARM, arm, event), SHMGC_EVENT_FINALIZED, EINVAL },
 		{ MEMBER(ARM, arm, reserved), 1, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, start), 0, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, start), 4, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, start), -8, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, bytes), 0, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, bytes), 12, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, bytes), -8, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, bytes), SHMGC_ROOT_BYTES_MAX + 8,
+		  E2BIG },
+		{ MEMBER(ADD_ROOTS, range, snoop_map), 4, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, snoop_map), -8, EINVAL },
+		{ MEMBER(ADD_ROOTS, range, reserved), 1, EINVAL },
+		{ WHOLE(REMOVE_ROOTS), 0, EINVAL },
+		{ WHOLE(REMOVE_ROOTS), -1, EINVAL },
 	};
 
 	prepare();
@@ -453,7 +466,7 @@ static bool is_documented(int error)
 	static const int errors[] = {
 		0,	EACCES, EEXIST,	      EFAULT,	   EFBIG,
 		EINVAL, EMLINK, ENOENT,	      ENOMEM,	   ENOSPC,
-		ENXIO,	EPROTO, ENAMETOOLONG, EMEDIUMTYPE,
+		ENXIO,	EPROTO, ENAMETOOLONG, EMEDIUMTYPE, E2BIG,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)

@@ -11,6 +11,7 @@
 #include "gc/pace/ticket.h"
 #include "gc/policy/policy.h"
 #include "gc/roots/pins.h"
+#include "gc/roots/stack.h"
 #include "gc/roots/poll.h"
 #include "gc/roots/temp.h"
 #include "gc/space/object.h"
@@ -40,7 +41,7 @@ struct step {
 static struct client {
 	u64 locals[NR_LOCALS];
 	struct step steps[2]; /* [1] is for steps in mid-collection */
-	struct gc_pins *pins;
+	struct gc_own_roots roots;
 	unsigned int taken; /* steps so far */
 	unsigned int pause; /* calls of interrupt() until the next step */
 	bool forges;
@@ -156,9 +157,9 @@ static void use_name(struct step *step)
 static void pin(struct step *step)
 {
 	if (take(1) % 2)
-		gc_pin(gc, &client.pins, step->first);
+		gc_pin(gc, &client.roots.pins, step->first);
 	else
-		gc_unpin(gc, &client.pins, step->first);
+		gc_unpin(gc, &client.roots.pins, step->first);
 }
 
 static void use_weak(struct step *step)
@@ -404,7 +405,8 @@ static void scan(void)
 	gc_snoop(gc, client.steps[0].first);
 	gc_snoop(gc, client.steps[0].second);
 	if (gc_census_under_way(gc))
-		gc_census_process(gc, 1, &client.pins);
+		gc_census_process(gc, &(struct gc_scan){ .heap = gc }, 1,
+				  &client.roots);
 }
 
 static void register_types(void)
@@ -460,7 +462,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	mock.bad_allocations = 0;
 	REQUIRE(!gc_collect(gc, GC_FULL));
 	REQUIRE(!client_verify() || client.forges);
-	gc_pins_drop(gc, &client.pins);
+	gc_own_roots_drop(gc, &client.roots);
 	mock_destroy();
 	return 0;
 }

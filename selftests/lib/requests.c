@@ -66,6 +66,7 @@ static void add_device_requests(void)
 static void add_heap_requests(void)
 {
 	static const struct shmgc_field both = { 0, 2 };
+	static void *table[2];
 
 	REQUEST(LAYOUT, ON_HEAP);
 	REQUEST(LIMIT, ON_HEAP, GOOD(shmgc_limit_args, .name = "max_pins"));
@@ -91,6 +92,10 @@ static void add_heap_requests(void)
 	REQUEST(LINK, ON_HEAP, .writes = true, .error = EMLINK, .pointers = 1,
 		VALUE(SPARE_NAME));
 	REQUEST(FILL, ON_HEAP, .writes = true);
+	REQUEST(ADD_ROOTS, ON_HEAP,
+		GOOD(shmgc_range_args, .start = ADDRESS(table),
+		     .bytes = sizeof(table)));
+	REQUEST(REMOVE_ROOTS, ON_HEAP, VALUE(table));
 }
 
 static void add_object_requests(uint64_t node, uint64_t weak)

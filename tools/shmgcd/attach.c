@@ -80,7 +80,7 @@ void attachment_put(struct attachment *attachment)
 {
 	if (--attachment->refs)
 		return;
-	gc_pins_drop(attachment->heap->gc, &attachment->pins);
+	gc_own_roots_drop(attachment->heap->gc, &attachment->roots);
 	gc_schedule_idle_collection(attachment->heap->gc);
 	if (attachment->process.memory >= 0)
 		close(attachment->process.memory);
@@ -98,7 +98,7 @@ void detach(struct attachment *attachment)
 	WRITE_ONCE(attachment->process.detached, true);
 	attachment->heap->nr_detached++;
 	pthread_cond_broadcast(&attachment_ended);
-	gc_pins_drop(attachment->heap->gc, &attachment->pins);
+	gc_own_roots_drop(attachment->heap->gc, &attachment->roots);
 	gc_note_processes(attachment->heap->gc, -1);
 	if (attachment->pidfd >= 0)
 		close(attachment->pidfd);
@@ -217,7 +217,8 @@ int fork_begin(struct connection *connection)
 		child->process.stacks_offset = parent->process.stacks_offset;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
-		gc_pins_inherit(child->heap->gc, &child->pins, &parent->pins);
+		gc_own_roots_inherit(child->heap->gc, &child->roots,
+				     &parent->roots);
 	}
 	return 0;
 }
@@ -276,7 +277,8 @@ static void scan_attachment(struct attachment *attachment)
 {
 	struct heap *heap = attachment->heap;
 
-	if (!scan_process(heap->scan, &attachment->process, heap->scans)) {
+	if (!scan_process(heap->scan, &attachment->process, &attachment->roots,
+			  heap->scans)) {
 		mutex_lock(&registry);
 		detach(attachment);
 		mutex_unlock(&registry);

@@ -18,7 +18,7 @@ struct attachment {
 	int pidfd; /* of the process, until it is detached */
 	bool writable; /* only ever becomes true; requests read it without the lock */
 	u64 scanned; /* the last of heap->scans that has covered it */
-	struct gc_pins *pins; /* the collector locks this pointer itself */
+	struct gc_own_roots roots; /* the collector locks this itself */
 };
 
 /* The caller of each function below holds the registry lock. */

@@ -192,13 +192,13 @@ int gc_host_link(struct gc_request *request)
 }
 
 /* It is the library's lock that keeps the client from forking meanwhile. */
-int gc_host_lock_pins(struct gc_request *request, bool to_unpin)
+int gc_host_lock_own_roots(struct gc_request *request, bool to_remove)
 {
-	request->pins = &call_of(request)->attachment->pins;
+	request->own = &call_of(request)->attachment->roots;
 	return 0;
 }
 
-void gc_host_unlock_pins(struct gc_request *request)
+void gc_host_unlock_own_roots(struct gc_request *request)
 {
 }
 

@@ -45,8 +45,9 @@ void census_scanned(struct attachment *attachment)
 	if (!save)
 		return;
 	caller = request_of(save)->caller;
-	gc_census_process(gc, pid_seen_by(caller, attachment->process.pid),
-			  &attachment->pins);
+	gc_census_process(gc, &attachment->heap->scan->gc,
+			  pid_seen_by(caller, attachment->process.pid),
+			  &attachment->roots);
 }
 
 int save_to_file(const struct attachment *caller, bool is_census, int *fd)

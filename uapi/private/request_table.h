@@ -85,6 +85,8 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	/* Without write access, a pin counts against max_reader_pins. */
 	REQUEST(PIN),
 	REQUEST(UNPIN),
+	REQUEST(ADD_ROOTS, IN(shmgc_range_args)),
+	REQUEST(REMOVE_ROOTS),
 
 	REQUEST(WEAK_SET, WRITES, IN(shmgc_weak_args)),
 	REQUEST(WEAK_GET, IN(shmgc_weak_args),

@@ -8,12 +8,6 @@
 #include "gc/roots/roots.h"
 #include "gc/space/object.h"
 
-/*
- * A process that shares its pins with another must copy them even to drop one. So that
- * this seldom fails, such a copy may take a heap to this many times its limit.
- */
-#define UNPIN_SLACK 2
-
 /* One object that a process has pinned, @count times. The key is the object's address. */
 struct gc_pin {
 	struct gc_node node;
@@ -79,6 +73,13 @@ static int test_pin_limit(struct gc_heap *heap, bool reader, size_t count,
 	return reader ? -EDQUOT : -ENOSPC;
 }
 
+int gc_test_pin_limits(struct gc_heap *heap, size_t of_writers,
+		       size_t of_readers, unsigned int slack)
+{
+	return test_pin_limit(heap, false, of_writers, slack) ?:
+		       test_pin_limit(heap, true, of_readers, slack);
+}
+
 static int new_pin(struct gc_heap *heap, struct gc_pins *pins,
 		   const struct gc_pin *model)
 {
@@ -115,7 +116,14 @@ static int add_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address,
 	return 0;
 }
 
-static void put_pins(struct gc_heap *heap, struct gc_pins *pins)
+struct gc_pins *gc_pins_get(struct gc_pins *pins)
+{
+	if (pins)
+		pins->users++;
+	return pins;
+}
+
+void gc_pins_put(struct gc_heap *heap, struct gc_pins *pins)
 {
 	struct gc_cursor cursor = {};
 	struct gc_node *node;
@@ -144,9 +152,8 @@ static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
 	if (shared && shared->users == 1)
 		return 0;
 	if (shared)
-		err = test_pin_limit(heap, false, shared->count[false], slack) ?:
-			      test_pin_limit(heap, true, shared->count[true],
-					     slack);
+		err = gc_test_pin_limits(heap, shared->count[false],
+					 shared->count[true], slack);
 	if (err)
 		return err;
 	own = gc_host_alloc(&heap->host, sizeof(*own));
@@ -157,11 +164,11 @@ static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
 	while (shared && (node = gc_table_walk(&shared->table, &cursor))) {
 		if (new_pin(heap, own,
 			    container_of(node, struct gc_pin, node))) {
-			put_pins(heap, own);
+			gc_pins_put(heap, own);
 			return -ENOMEM;
 		}
 	}
-	put_pins(heap, shared);
+	gc_pins_put(heap, shared);
 	*pins = own;
 	return 0;
 }
@@ -208,28 +215,10 @@ int gc_unpin(struct gc_heap *heap, struct gc_pins **pins, u64 address)
 	if (err)
 		return err;
 	mutex_lock(&heap->roots.lock);
-	err = find_pin(*pins, address) ? own_pins(heap, pins, UNPIN_SLACK) :
+	err = find_pin(*pins, address) ? own_pins(heap, pins, GC_UNPIN_SLACK) :
 					 -EINVAL;
 	if (!err)
 		remove_pin(heap, *pins, address);
 	mutex_unlock(&heap->roots.lock);
 	return err;
-}
-
-void gc_pins_inherit(struct gc_heap *heap, struct gc_pins **child,
-		     struct gc_pins **parent)
-{
-	mutex_lock(&heap->roots.lock);
-	*child = *parent;
-	if (*child)
-		(*child)->users++;
-	mutex_unlock(&heap->roots.lock);
-}
-
-void gc_pins_drop(struct gc_heap *heap, struct gc_pins **pins)
-{
-	mutex_lock(&heap->roots.lock);
-	put_pins(heap, *pins);
-	*pins = NULL;
-	mutex_unlock(&heap->roots.lock);
 }

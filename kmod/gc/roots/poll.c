@@ -24,3 +24,10 @@ u64 gc_poll_stacks(struct gc_heap *heap)
 	gc_snoop_discard(heap);
 	return heap->stacks.digest;
 }
+
+void gc_poll_locals(struct gc_heap *heap)
+{
+	heap->stacks.only_locals = true;
+	gc_poll_stacks(heap);
+	heap->stacks.only_locals = false;
+}

@@ -6,10 +6,12 @@
 #include "gc/base/state.h"
 
 /*
- * Scans every thread, outside any view, and returns a digest of the pointers that they
- * have. What the scan snoops is discarded, unless a census harvests it first.
+ * Scans every thread and declared root, outside any view, and returns a digest of the
+ * pointers that they have. What the scan snoops is discarded.
  */
 u64 gc_poll_stacks(struct gc_heap *heap);
+/* Scans only the threads, for a census, which harvests what each process has snooped. */
+void gc_poll_locals(struct gc_heap *heap);
 
 static inline void gc_reset_stack_digest(struct gc_heap *heap)
 {

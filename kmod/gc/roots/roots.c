@@ -2,11 +2,13 @@
 /*
  * The roots that the collector keeps itself: names, pins and temporary roots. All that
  * exist when snooping begins are snooped then, and any that is added before it ends is
- * snooped as it is added.
+ * snooped as it is added. A process's pins and its list of declared ranges pass to the
+ * child of a fork, and end with the process.
  */
 #include "gc/base/state.h"
 #include "gc/roots/names.h"
 #include "gc/roots/pins.h"
+#include "gc/roots/ranges.h"
 #include "gc/roots/roots.h"
 #include "gc/roots/temp.h"
 
@@ -26,5 +28,28 @@ void gc_roots_set_snooping(struct gc_heap *heap, bool on)
 		gc_pins_snoop_all(heap);
 		gc_temp_roots_snoop(heap);
 	}
+	mutex_unlock(&heap->roots.lock);
+}
+
+bool gc_own_roots_inherit(struct gc_heap *heap, struct gc_own_roots *child,
+			  const struct gc_own_roots *parent)
+{
+	bool has_ranges;
+
+	mutex_lock(&heap->roots.lock);
+	child->pins = gc_pins_get(parent->pins);
+	child->ranges = gc_ranges_get(parent->ranges);
+	child->snoop_map = parent->snoop_map;
+	has_ranges = child->ranges;
+	mutex_unlock(&heap->roots.lock);
+	return has_ranges;
+}
+
+void gc_own_roots_drop(struct gc_heap *heap, struct gc_own_roots *own)
+{
+	mutex_lock(&heap->roots.lock);
+	gc_pins_put(heap, own->pins);
+	gc_ranges_put(heap, own->ranges);
+	*own = (struct gc_own_roots){};
 	mutex_unlock(&heap->roots.lock);
 }

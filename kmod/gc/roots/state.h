@@ -14,7 +14,7 @@ struct gc_roots {
 	struct gc_table names;
 	struct list_head pins; /* of struct gc_pins */
 	struct list_head temps; /* of struct gc_temp_root */
-	size_t nr_pins[2]; /* [0] of writers, [1] of readers */
+	size_t nr_pins[2]; /* and ranges: [0] of writers, [1] of readers */
 	bool snooping; /* a view is being taken; also read without the lock */
 };
 
@@ -22,6 +22,7 @@ struct gc_roots {
 struct gc_stacks {
 	u64 digest; /* the sum of gc_digest() over the pointers that scans have found */
 	bool polling; /* gc_poll_stacks() is running; any thread reads it */
+	bool only_locals; /* this poll leaves out the declared roots */
 };
 
 #endif

@@ -14,6 +14,7 @@
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
+#include "gc/roots/declared.h"
 #include "gc/roots/pins.h"
 #include "gc/roots/poll.h"
 #include "gc/save/census.h"
@@ -144,8 +145,19 @@ struct gc_save *gc_census_under_way(const struct gc_heap *heap)
 	return save && save->census ? save : NULL;
 }
 
+static void put_declared(struct gc_heap *heap, u64 range_start, u64 value)
+{
+	struct gc_census *census = heap->saves.serving->census;
+
+	if (census->record->address != range_start)
+		begin_record(census, SHMGC_CENSUS_DECLARED, census->record->id,
+			     range_start);
+	put_word(census, value);
+}
+
 /* The host has just scanned the threads of this process, and of no other. */
-void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins)
+void gc_census_process(struct gc_heap *heap, struct gc_scan *scan, u32 pid,
+		       struct gc_own_roots *own)
 {
 	struct gc_census *census = heap->saves.serving->census;
 
@@ -154,8 +166,10 @@ void gc_census_process(struct gc_heap *heap, u32 pid, struct gc_pins **pins)
 	begin_record(census, SHMGC_CENSUS_STACKS, pid, 0);
 	gc_snoop_harvest(heap, put_snooped);
 	begin_record(census, SHMGC_CENSUS_PINS, pid, 0);
-	gc_pins_snoop(heap, pins);
+	gc_pins_snoop(heap, &own->pins);
 	gc_snoop_harvest(heap, put_snooped);
+	begin_record(census, SHMGC_CENSUS_DECLARED, pid, 0);
+	gc_visit_declared(scan, own, put_declared);
 }
 
 static void put_processes(struct gc_census *census)
@@ -166,7 +180,7 @@ static void put_processes(struct gc_census *census)
 	gc_host_wavefront(&heap->host);
 	gc_snoop_discard(heap);
 	census->save->census = census;
-	gc_poll_stacks(heap);
+	gc_poll_locals(heap);
 	census->save->census = NULL;
 }
 

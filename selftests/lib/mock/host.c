@@ -71,6 +71,14 @@ void gc_host_scan_threads(struct gc_host *host)
 	gc_host_yield();
 }
 
+/* The memory of the mock's one process is the program's own. */
+int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
+			 size_t size, unsigned int tries)
+{
+	memcpy(to, (const void *)from, size);
+	return 0;
+}
+
 void gc_host_wake(struct gc_host *host)
 {
 	mock.woken = true;

@@ -160,7 +160,8 @@ static bool scan_sharers(struct scan *scan, pid_t thread)
 	return true;
 }
 
-bool scan_process(struct scan *scan, struct process *process, u64 round)
+bool scan_process(struct scan *scan, struct process *process,
+		  struct gc_own_roots *own, u64 round)
 {
 	unsigned int tries = 0;
 	pid_t thread;
@@ -169,11 +170,13 @@ bool scan_process(struct scan *scan, struct process *process, u64 round)
 	scan->round = round;
 	if (!is_attached(scan))
 		return false;
+	gc_scan_declared(&scan->gc, own);
 	do {
 		thread = scan_threads_of(scan, process->pid);
 	} while (thread &&
 		 (list_processes(scan) || !scan_sharers(scan, thread)) &&
 		 back_off(scan, &tries));
+	gc_scan_private_snoops(&scan->gc, own);
 	return !scan->gone;
 }
 

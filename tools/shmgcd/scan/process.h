@@ -15,7 +15,8 @@ void scan_destroy(struct scan *scan);
  * without end for a thread that cannot be read, so the caller must hold no lock.
  * Returns false if it found that the process has been detached, or should be.
  */
-bool scan_process(struct scan *scan, struct process *process, u64 round);
+bool scan_process(struct scan *scan, struct process *process,
+		  struct gc_own_roots *own, u64 round);
 
 /* Whether the process has exited or exec'd since it attached. */
 bool has_lost_memory(const struct process *process);
