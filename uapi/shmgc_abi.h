@@ -267,6 +267,35 @@ struct shmgc_type_args {
 	__u64 clash; /* out: the first offset where only one side has a pointer */
 };
 
+#define SHMGC_DECLARE_NO_ADD 1 /* a name that is new is ENOENT */
+#define SHMGC_DECLARE_NO_ALIAS 2 /* no note of an alias is heeded */
+
+/*
+ * SHMGC_IOC_TYPE means the same with 0 for @version and @flags. Another version is
+ * EEXIST, after which @version is that of the registered type.
+ */
+struct shmgc_declare_args {
+	struct shmgc_type_args type;
+	__u32 version;
+	__u32 flags;
+};
+
+/*
+ * A note is a type that has no objects, and says more about an earlier type, its
+ * subject. So a library or a host that knows nothing of notes still saves and restores
+ * them. A note's name starts with one of these formats, given its subject's id.
+ *
+ * VERSION  The note's size is the subject's version. SHMGC_IOC_DECLARE adds this one.
+ * UNIONS   The note's fields are those of the subject that may hold a number. The rest
+ *          of the name only tells such notes apart.
+ * ALIAS    The rest of the name is an alias. A request for that name, with no version
+ *          and the subject's layout, means the subject, unless a type with that layout
+ *          has the name itself or had the alias earlier.
+ */
+#define SHMGC_NOTE_VERSION "[version %u]"
+#define SHMGC_NOTE_UNIONS "[unions %u] "
+#define SHMGC_NOTE_ALIAS "[alias %u] "
+
 #define SHMGC_ALLOC_FLEX 1 /* one value and a tail, not an array of values */
 
 /*
@@ -395,7 +424,7 @@ struct shmgc_arm_args {
  *
  *   OPEN        EDQUOT: max_user_heaps; ERANGE: max_user_bytes;
  *               EFBIG: max_heap_bytes; ENOSPC: all users' addresses
- *   TYPE        ENOSPC: max_types
+ *   TYPE        ENOSPC: max_types, as for DECLARE
  *   ALLOC       ENOSPC: SHMGC_CLASSES_MAX
  *   PUBLISH     ENOSPC: max_names
  *   PIN, UNPIN  ENOSPC: max_pins; EDQUOT: max_reader_pins
@@ -439,6 +468,8 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_LAYOUT _IOR(SHMGC_IOC_MAGIC, 0x50, struct shmgc_layout)
 #define SHMGC_IOC_SETUP _IOW(SHMGC_IOC_MAGIC, 0x51, struct shmgc_setup_args)
 #define SHMGC_IOC_TYPE _IOWR(SHMGC_IOC_MAGIC, 0x52, struct shmgc_type_args)
+#define SHMGC_IOC_DECLARE \
+	_IOWR(SHMGC_IOC_MAGIC, 0x70, struct shmgc_declare_args)
 #define SHMGC_IOC_ALLOC _IOWR(SHMGC_IOC_MAGIC, 0x53, struct shmgc_alloc_args)
 #define SHMGC_IOC_DRAIN _IO(SHMGC_IOC_MAGIC, 0x54) /* CPU whose ring is full */
 #define SHMGC_IOC_PUBLISH _IOWR(SHMGC_IOC_MAGIC, 0x55, struct shmgc_root_args)

@@ -5,7 +5,7 @@
  * and speaks for the process that made it.
  *
  * A request is the header, the ioctl's struct if it has one, the name with its
- * NUL, and the rest: OPEN's policy and detector, TYPE's fields, or the file of
+ * NUL, and the rest: OPEN's policy and detector, a type's fields, or the file of
  * STAT or SET. Pointers in the struct only say whether there is such a string. A
  * reply is the header and the struct, which the caller receives straight onto its
  * stack.
@@ -25,7 +25,10 @@ struct shmgcd_request {
 	__u16 name_size;
 	__u16 cpu; /* where the caller is about to sleep */
 	__u64 heap; /* from the reply to OPEN */
-	/* The argument of an ioctl that takes no struct. For TYPE, 1 if read-only. */
+	/*
+	 * The argument of an ioctl that takes no struct. For TYPE and DECLARE, 1 if the
+	 * handle is read-only.
+	 */
 	__u64 value;
 };
 

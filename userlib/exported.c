@@ -52,6 +52,18 @@ bool shmgc_cas(struct shmgc_heap *heap, void *field, const void *expected,
 	return shmgc_impl_cas(heap, field, expected, value);
 }
 
+void shmgc_store_number(struct shmgc_heap *heap, void *field, uint64_t value)
+{
+	shmgc_impl_store(heap, field, (const void *)(uintptr_t)value);
+}
+
+bool shmgc_cas_number(struct shmgc_heap *heap, void *field, uint64_t expected,
+		      uint64_t value)
+{
+	return shmgc_impl_cas(heap, field, (const void *)(uintptr_t)expected,
+			      (const void *)(uintptr_t)value);
+}
+
 void *shmgc_load(const void *field)
 {
 	return __atomic_load_n((void *const *)field, __ATOMIC_ACQUIRE);

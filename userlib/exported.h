@@ -22,6 +22,7 @@
 #include <shmgc_uring.h>
 
 #undef shmgc_cas
+#undef shmgc_cas_number
 #undef shmgc_get_stats
 #undef shmgc_keep_alive
 #undef shmgc_load
@@ -34,6 +35,7 @@
 #undef shmgc_prep_queue
 #undef shmgc_restore
 #undef shmgc_store
+#undef shmgc_store_number
 
 struct shmgc_heap *shmgc_open(const char *name, int flags,
 			      const struct shmgc_options *options);
@@ -45,6 +47,9 @@ void *shmgc_new(const struct shmgc_type *type);
 void shmgc_store(struct shmgc_heap *heap, void *field, const void *value);
 bool shmgc_cas(struct shmgc_heap *heap, void *field, const void *expected,
 	       const void *value);
+void shmgc_store_number(struct shmgc_heap *heap, void *field, uint64_t value);
+bool shmgc_cas_number(struct shmgc_heap *heap, void *field, uint64_t expected,
+		      uint64_t value);
 void *shmgc_load(const void *field);
 void shmgc_keep_alive(const void *object);
 

@@ -100,6 +100,7 @@ union gc_request_args {
 	struct shmgc_layout layout;
 	struct shmgc_setup_args setup;
 	struct shmgc_type_args type;
+	struct shmgc_declare_args declare; /* starts with @type */
 	struct shmgc_alloc_args alloc;
 	struct shmgc_root_args root;
 	struct shmgc_range_args range;

@@ -38,6 +38,7 @@ static int validate(const struct gc_request *request)
 	case SHMGC_IOC_SETUP:
 		return args->setup.reserved ? -EINVAL : 0;
 	case SHMGC_IOC_TYPE:
+	case SHMGC_IOC_DECLARE:
 		if (args->type.nr_fields > SHMGC_FIELDS_MAX)
 			return -EINVAL;
 		return args->type.reserved ? -EINVAL : 0;
@@ -85,6 +86,10 @@ static int register_type(struct gc_heap *heap, struct gc_request *request)
 
 	if (err)
 		return err;
+	if (request->command == SHMGC_IOC_DECLARE)
+		return gc_type_declare(heap, request->name, request->fields,
+				       &request->args->declare,
+				       request->writable);
 	return gc_type_register(heap, request->name, request->fields, args,
 				request->writable);
 }
@@ -136,6 +141,7 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 	case SHMGC_IOC_LINK:
 		return gc_host_link(request);
 	case SHMGC_IOC_TYPE:
+	case SHMGC_IOC_DECLARE:
 		return register_type(heap, request);
 	case SHMGC_IOC_ALLOC:
 		return gc_alloc(heap, &args->alloc, root);

@@ -189,6 +189,10 @@ TEST_F(gc, bad_values_for_a_heap)
 		{ MEMBER(TYPE, type, align), 3, EINVAL },
 		{ MEMBER(TYPE, type, align), 1U << 31, EINVAL },
 		{ MEMBER(TYPE, type, reserved), 1, EINVAL },
+		{ MEMBER(DECLARE, type, align), 3, EINVAL },
+		{ MEMBER(DECLARE, type, reserved), 1, EINVAL },
+		{ MEMBER(DECLARE, declare, version), 1, EEXIST },
+		{ MEMBER(DECLARE, declare, flags), 4, EINVAL },
 		{ MEMBER(ALLOC, alloc, type), SHMGC_TYPES_MAX, EINVAL },
 		{ MEMBER(ALLOC, alloc, type), -1, EINVAL },
 		{ MEMBER(ALLOC, alloc, flags), 1U << 31, EINVAL },
@@ -284,9 +288,15 @@ TEST_F(gc, addresses_that_are_no_objects)
 	check_unharmed();
 }
 
+static bool has_fields(const struct request *request)
+{
+	return request->command == SHMGC_IOC_TYPE ||
+	       request->command == SHMGC_IOC_DECLARE;
+}
+
 static void check_pointer(const struct request *request, size_t word)
 {
-	bool is_name = request->command != SHMGC_IOC_TYPE || !word;
+	bool is_name = !has_fields(request) || !word;
 	const struct refusal table[] = {
 		{ request->command, word * 8, 8, 1, EFAULT },
 		{ request->command, word * 8, 8, KERNEL_ADDRESS, EFAULT },
@@ -334,6 +344,7 @@ TEST_F(gc, bad_pointers)
 	const struct refusal too_many[] = {
 		{ MEMBER(TYPE, type, nr_fields), SHMGC_FIELDS_MAX + 1, EINVAL },
 		{ MEMBER(TYPE, type, nr_fields), 1U << 28, EINVAL },
+		{ MEMBER(DECLARE, type, nr_fields), 1U << 28, EINVAL },
 	};
 	int free_fd;
 
@@ -457,7 +468,7 @@ static void change_a_part(const struct request *request, struct argument *args)
 	} else {
 		memcpy((char *)args + half * 4, &value, 4);
 	}
-	if (shmgcd_pid() && request->command == SHMGC_IOC_TYPE)
+	if (shmgcd_pid() && has_fields(request))
 		((struct shmgc_type_args *)args)->nr_fields %= 2;
 }
 

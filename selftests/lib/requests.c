@@ -79,6 +79,16 @@ static void add_heap_requests(void)
 		GOOD(shmgc_type_args, .name = ADDRESS("node"),
 		     .fields = ADDRESS(&both), .size = sizeof(struct node),
 		     .align = 8, .nr_fields = 1));
+	REQUEST(DECLARE, ON_HEAP,
+		.pointers = WORD(shmgc_type_args, name) |
+			    WORD(shmgc_type_args, fields),
+		GOOD(shmgc_declare_args,
+		     .type = { .name = ADDRESS("node"),
+			       .fields = ADDRESS(&both),
+			       .size = sizeof(struct node),
+			       .align = 8,
+			       .nr_fields = 1 },
+		     .flags = SHMGC_DECLARE_NO_ALIAS));
 	REQUEST(ALLOC, ON_HEAP, .writes = true,
 		GOOD(shmgc_alloc_args, .type = SHMGC_TYPE_REFS, .size = 16));
 	REQUEST(DRAIN, ON_HEAP, .writes = true);

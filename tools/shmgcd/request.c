@@ -241,7 +241,9 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 	call->attachment = attachment;
 	call->gc.writable = READ_ONCE(attachment->writable);
 	/* A process that may write can still ask through a read-only handle. */
-	if (call->header.command == SHMGC_IOC_TYPE && call->header.value)
+	if ((call->header.command == SHMGC_IOC_TYPE ||
+	     call->header.command == SHMGC_IOC_DECLARE) &&
+	    call->header.value)
 		call->gc.writable = false;
 	return gc_dispatch(attachment->heap->gc, &call->gc);
 }

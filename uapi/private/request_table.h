@@ -32,7 +32,7 @@ struct request_info {
 	/* The word at name_offset, or else the plain value, points to a name. */
 	bool has_name;
 	__u8 name_offset;
-	/* The struct is a shmgc_type_args, which points to an array of fields. */
+	/* The struct starts with a shmgc_type_args, which points to fields. */
 	bool has_fields;
 
 	/* The bytes that are copied out once the request has succeeded. */
@@ -69,9 +69,12 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(SETUP, IN(shmgc_setup_args)),
 	REQUEST(LINK, WRITES, .has_name = true),
 
-	/* Without write access, TYPE finds a type but does not add one. */
+	/* Without write access, these two find a type but do not add one. */
 	REQUEST(TYPE, IN(shmgc_type_args), NAME(shmgc_type_args),
 		.has_fields = true, OUT(shmgc_type_args),
+		.out_on_failure = true),
+	REQUEST(DECLARE, IN(shmgc_declare_args), NAME(shmgc_type_args),
+		.has_fields = true, OUT(shmgc_declare_args),
 		.out_on_failure = true),
 	REQUEST(ALLOC, WRITES, IN(shmgc_alloc_args), OUT(shmgc_alloc_args),
 		TEMP_ROOT),

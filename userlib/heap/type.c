@@ -5,19 +5,32 @@
 
 #include "base/error.h"
 #include "base/handle.h"
-#include "base/request.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
+#include "heap/cxx_name.h"
+#include "heap/declare.h"
 #include "heap/type.h"
 
-/* A type as the caller describes it. */
-struct layout {
-	const char *name;
-	size_t size, align;
-	const struct shmgc_field *fields;
-	size_t nr_fields;
-	const char *field_names;
+/* The names that a handle finds a type by. Nothing finds one that has "" for both. */
+struct type_key {
+	const char *spelling; /* the name that the program gave, or "" */
+	const char *mangled; /* for a type that C++ names in full; else "" */
 };
+
+/*
+ * What else a call must repeat to get a type again. A type's strings follow this. It is
+ * missing if a copy of the library from the first release added the type.
+ */
+struct identity {
+	struct type_key key;
+	uint32_t version;
+	struct shmgc_field fields[]; /* with their flags */
+};
+
+static struct identity *identity_of(const struct type *type)
+{
+	return (struct identity *)&type->fields[type->nr_fields];
+}
 
 /* "struct node" in C and "node" in C++ are one type. */
 static const char *without_keyword(const char *name)
@@ -29,8 +42,9 @@ static const char *without_keyword(const char *name)
 	return name;
 }
 
-static struct type **bucket_of(struct heap *heap, const char *name)
+static struct type **bucket_of(struct heap *heap, struct type_key key)
 {
+	const char *name = *key.mangled ? key.mangled : key.spelling;
 	unsigned int hash = 0;
 
 	while (*name)
@@ -38,28 +52,93 @@ static struct type **bucket_of(struct heap *heap, const char *name)
 	return &heap->types[hash % TYPE_BUCKETS];
 }
 
-static bool has_layout(const struct type *type, const struct layout *layout)
+static bool keys_equal(struct type_key a, struct type_key b)
 {
+	if ((*a.mangled || *b.mangled) && strcmp(a.mangled, b.mangled) != 0)
+		return false;
+	return !strcmp(a.spelling, b.spelling);
+}
+
+static bool is_same(const struct type *type, struct type_key key,
+		    const struct layout *layout)
+{
+	const struct identity *identity = identity_of(type);
 	size_t i;
 
 	if (type->size != layout->size || type->align != layout->align ||
-	    type->nr_fields != layout->nr_fields)
+	    type->nr_fields != layout->nr_fields || !type->has_identity ||
+	    identity->version != layout->version)
 		return false;
 	for (i = 0; i < layout->nr_fields; i++)
-		if (type->fields[i].offset != layout->fields[i].offset ||
-		    type->fields[i].count != layout->fields[i].count)
+		if (identity->fields[i].offset != layout->fields[i].offset ||
+		    identity->fields[i].count != layout->fields[i].count)
 			return false;
-	return !strcmp(type->name, layout->name);
+	return keys_equal(identity->key, key);
 }
 
-static struct type *find_type(struct heap *heap, const struct layout *layout)
+static struct type *find_type(struct heap *heap, struct type_key key,
+			      const struct layout *layout)
 {
 	/* Pairs with add_type(). */
-	struct type *type = __atomic_load_n(bucket_of(heap, layout->name),
+	struct type *type = __atomic_load_n(bucket_of(heap, key),
 					    __ATOMIC_ACQUIRE);
 
-	while (type && !has_layout(type, layout))
+	while (type && !is_same(type, key, layout))
 		type = type->next;
+	return type;
+}
+
+/* Copies a string to *@end, advances that, and returns the copy. */
+static char *append(char **end, const char *string)
+{
+	char *copy = *end;
+
+	*end = stpcpy(copy, string) + 1;
+	return copy;
+}
+
+/* SHMGC_UNION leaves parentheses around a field's name. */
+static char *without_parentheses(char *names)
+{
+	const char *from = names;
+	char *to = names;
+
+	do {
+		if (*from != '(' && *from != ')')
+			*to++ = *from;
+	} while (*from++);
+	return names;
+}
+
+/* Returns a type that has only its fields, its identity and its strings, or NULL. */
+static struct type *new_type(struct type_key key, const struct layout *layout,
+			     const char *field_names)
+{
+	size_t fields_size = layout->nr_fields * sizeof(*layout->fields);
+	size_t text_size = strlen(layout->name) + strlen(field_names) +
+			   strlen(key.spelling) + strlen(key.mangled) + 4;
+	struct type *type = calloc(1, sizeof(*type) + sizeof(struct identity) +
+					      2 * fields_size + text_size);
+	struct identity *identity;
+	char *end;
+
+	if (!type)
+		return NULL;
+	type->nr_fields = layout->nr_fields;
+	type->has_identity = true;
+	identity = identity_of(type);
+	identity->version = layout->version;
+	for (size_t i = 0; i < layout->nr_fields; i++) {
+		identity->fields[i] = layout->fields[i];
+		type->fields[i].offset = layout->fields[i].offset;
+		type->fields[i].count = count_of(&layout->fields[i]);
+		type->has_flexible_pointers |= !type->fields[i].count;
+	}
+	end = (char *)&identity->fields[layout->nr_fields];
+	type->name = append(&end, layout->name);
+	type->field_names = without_parentheses(append(&end, field_names));
+	identity->key.spelling = append(&end, key.spelling);
+	identity->key.mangled = append(&end, key.mangled);
 	return type;
 }
 
@@ -67,15 +146,12 @@ static struct type *find_type(struct heap *heap, const struct layout *layout)
  * Adds a type to the handle's table. Two threads may race to add the same type,
  * and then either copy will do.
  */
-static struct type *add_type(struct heap *heap, const struct layout *layout,
-			     uint32_t id)
+static struct type *add_type(struct heap *heap, struct type_key key,
+			     const struct layout *layout, uint32_t id)
 {
-	size_t fields_size = layout->nr_fields * sizeof(*layout->fields), i;
-	size_t name_size = strlen(layout->name) + 1;
-	const char *names = is_checked(heap) ? layout->field_names : "";
-	struct type **bucket = bucket_of(heap, layout->name);
-	struct type *type = calloc(1, sizeof(*type) + fields_size + name_size +
-					      strlen(names) + 1);
+	struct type *type = new_type(
+		key, layout, is_checked(heap) ? layout->field_names : "");
+	struct type **bucket = bucket_of(heap, key);
 
 	if (!type) {
 		shmgc_impl_fail_request(ENOMEM, "register the type");
@@ -85,14 +161,6 @@ static struct type *add_type(struct heap *heap, const struct layout *layout,
 	type->id = id;
 	type->size = layout->size;
 	type->align = layout->align;
-	type->nr_fields = layout->nr_fields;
-	for (i = 0; i < layout->nr_fields; i++) {
-		type->fields[i] = layout->fields[i];
-		type->has_flexible_pointers |= !layout->fields[i].count;
-	}
-	type->name = memcpy(&type->fields[i], layout->name, name_size);
-	type->field_names = memcpy((char *)&type->fields[i] + name_size, names,
-				   strlen(names) + 1);
 	type->fast = (struct shmgc_type){
 		.regions = address_of(heap, heap->layout.regions),
 		.step = shmgc_impl_run_step(
@@ -108,125 +176,53 @@ static struct type *add_type(struct heap *heap, const struct layout *layout,
 	return type;
 }
 
-static int by_offset(const void *a, const void *b)
+/* Validates what finding a type in the handle's table relies on. */
+static int validate_call(const struct shmgc_heap *heap,
+			 const struct layout *layout)
 {
-	const struct shmgc_field *x = a, *y = b;
-
-	return (x->offset > y->offset) - (x->offset < y->offset);
-}
-
-static uint64_t end_of(const struct shmgc_field *field)
-{
-	return field->count ? field->offset + field->count * 8 : UINT64_MAX;
-}
-
-/*
- * Sorts the fields and merges those that touch or overlap, so that equal
- * layouts compare equal however they were listed. Returns the new count.
- */
-static size_t normalize(struct shmgc_field *fields, size_t count)
-{
-	size_t i, n = 0;
-
-	qsort(fields, count, sizeof(*fields), by_offset);
-	for (i = 0; i < count; i++) {
-		struct shmgc_field *last = n ? &fields[n - 1] : NULL;
-		uint64_t end = end_of(&fields[i]);
-
-		if (!last || fields[i].offset > end_of(last))
-			fields[n++] = fields[i];
-		else if (end == UINT64_MAX)
-			last->count = 0;
-		else if (end > end_of(last))
-			last->count = (end - last->offset) / 8;
-	}
-	return n;
-}
-
-static int validate_layout(const struct layout *layout)
-{
-	size_t align = layout->align, i;
-
-	if (!align || (align & (align - 1)) || align > SHMGC_ALIGN_MAX ||
-	    layout->size % align || layout->size > SHMGC_BYTES_MAX)
+	if (shmgc_impl_validate_heap(heap) ||
+	    shmgc_impl_validate_name("type", layout->name))
+		return -1;
+	if (layout->nr_fields > SHMGC_FIELDS_MAX ||
+	    (layout->nr_fields && !layout->fields))
 		return shmgc_impl_fail(
 			EINVAL,
-			"type \"%s\" has size %zu and alignment %zu; use a power of two up to %u that divides a size up to 1 TiB",
-			layout->name, layout->size, align, SHMGC_ALIGN_MAX);
-	for (i = 0; i < layout->nr_fields; i++) {
-		const struct shmgc_field *field = &layout->fields[i];
-
-		if (field->offset % 8 || layout->size % 8 ||
-		    field->offset > layout->size ||
-		    field->count > (layout->size - field->offset) / 8)
-			return shmgc_impl_fail(
-				EINVAL,
-				"type \"%s\" has a pointer at offset %llu that is misaligned or outside it; do not pack a struct that has pointers",
-				layout->name, field->offset);
-	}
+			"type \"%s\" has a list of %zu fields that is NULL or too long; give it at most %d",
+			layout->name, layout->nr_fields, SHMGC_FIELDS_MAX);
 	return 0;
 }
 
-static int fail_clash(const struct layout *layout, uint64_t offset)
+static struct type *declare_type(struct heap *heap, struct type_key key,
+				 const struct layout *layout)
 {
-	bool here = false;
-	size_t i;
+	int id = shmgc_impl_declare(heap, layout);
 
-	for (i = 0; i < layout->nr_fields; i++)
-		here |= layout->fields[i].offset <= offset &&
-			offset < end_of(&layout->fields[i]);
-	return shmgc_impl_fail(
-		EEXIST,
-		"type \"%s\" is registered with %s pointer at offset %zu, and here has %s; list the same fields, or rename the type",
-		layout->name, here ? "no" : "a", (size_t)offset,
-		here ? "one" : "none");
+	return id < 0 ? NULL : add_type(heap, key, layout, id);
 }
 
-static int fail_register(struct heap *heap, int error,
-			 const struct layout *layout,
-			 const struct shmgc_type_args *theirs)
+const struct shmgc_type *shmgc_impl_register_versioned_type(
+	struct shmgc_heap *heap, const char *name, uint32_t version,
+	size_t size, size_t align, const struct shmgc_field *fields,
+	size_t nr_fields, const char *field_names)
 {
-	if (error == EEXIST && theirs->size == layout->size &&
-	    theirs->align == layout->align)
-		return fail_clash(layout, theirs->clash);
-	if (error == EEXIST)
-		return shmgc_impl_fail(
-			error,
-			"type \"%s\" is registered with size %llu and alignment %u, and here has size %zu and alignment %zu; use one definition, or rename the type",
-			layout->name, theirs->size, theirs->align, layout->size,
-			layout->align);
-	if (error == ENOSPC)
-		return shmgc_impl_fail_limit(heap, "register a new type",
-					     "max_types",
-					     "put it in another heap");
-	return shmgc_impl_fail_request(error, "register a new type");
-}
-
-static struct type *register_type(struct heap *heap,
-				  const struct layout *layout)
-{
-	struct shmgc_field *fields = calloc(layout->nr_fields + 1,
-					    sizeof(*fields));
-	struct shmgc_type_args args = {
-		.name = (uintptr_t)layout->name,
-		.fields = (uintptr_t)fields,
-		.size = layout->size,
-		.align = layout->align,
+	struct layout layout = {
+		.name = name ? without_keyword(name) : NULL,
+		.version = version,
+		.size = size,
+		.align = align,
+		.fields = fields,
+		.nr_fields = nr_fields,
+		.field_names = field_names,
 	};
-	int error = ENOMEM;
+	struct type_key key = { layout.name, "" };
+	struct type *type;
 
-	if (fields) {
-		if (layout->nr_fields)
-			memcpy(fields, layout->fields,
-			       layout->nr_fields * sizeof(*fields));
-		args.nr_fields = normalize(fields, layout->nr_fields);
-		error = shmgc_impl_request(heap, SHMGC_IOC_TYPE, &args);
-		free(fields);
-	}
-	if (!error)
-		return add_type(heap, layout, args.type);
-	fail_register(heap, error, layout, &args);
-	return NULL;
+	if (validate_call(heap, &layout))
+		return NULL;
+	type = find_type(heap_of(heap), key, &layout);
+	if (!type)
+		type = declare_type(heap_of(heap), key, &layout);
+	return type ? &type->fast : NULL;
 }
 
 const struct shmgc_type *shmgc_impl_register_type(
@@ -234,30 +230,17 @@ const struct shmgc_type *shmgc_impl_register_type(
 	const struct shmgc_field *fields, size_t nr_fields,
 	const char *field_names)
 {
-	struct layout layout = {
-		without_keyword(name ?: ""),
-		size,
-		align,
-		fields,
-		nr_fields,
-		field_names,
-	};
-	struct type *type;
+	return shmgc_impl_register_versioned_type(
+		heap, name, 0, size, align, fields, nr_fields, field_names);
+}
 
-	if (shmgc_impl_validate_heap(heap) ||
-	    shmgc_impl_validate_name("type", name ? layout.name : NULL))
-		return NULL;
-	if (nr_fields > SHMGC_FIELDS_MAX || (nr_fields && !fields)) {
-		shmgc_impl_fail(
-			EINVAL,
-			"type \"%s\" has a list of %zu fields that is NULL or too long; give it at most %d",
-			layout.name, nr_fields, SHMGC_FIELDS_MAX);
-		return NULL;
-	}
-	type = find_type(heap_of(heap), &layout);
-	if (!type && !validate_layout(&layout))
-		type = register_type(heap_of(heap), &layout);
-	return type ? &type->fast : NULL;
+const struct shmgc_type *shmgc_register_versioned_type(
+	struct shmgc_heap *heap, const char *name, uint32_t version,
+	size_t size, size_t align, const struct shmgc_field *fields,
+	size_t nr_fields)
+{
+	return shmgc_impl_register_versioned_type(heap, name, version, size,
+						  align, fields, nr_fields, "");
 }
 
 const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
@@ -266,8 +249,45 @@ const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
 					     const struct shmgc_field *fields,
 					     size_t nr_fields)
 {
-	return shmgc_impl_register_type(heap, name, size, align, fields,
-					nr_fields, "");
+	return shmgc_impl_register_versioned_type(heap, name, 0, size, align,
+						  fields, nr_fields, "");
+}
+
+const struct shmgc_type *shmgc_impl_register_cxx_type(
+	struct shmgc_heap *heap, const char *spelling, uint32_t version,
+	size_t size, size_t align, const struct shmgc_field *fields,
+	size_t nr_fields, const char *field_names, const char *mangled,
+	shmgc_impl_demangler *demangle)
+{
+	char name[SHMGC_NAME_MAX + 1];
+	struct type_key key = { without_keyword(spelling), mangled };
+	struct layout layout = {
+		.name = name,
+		.alias = *key.spelling ? key.spelling : NULL,
+		.version = version,
+		.size = size,
+		.align = align,
+		.fields = fields,
+		.nr_fields = nr_fields,
+		.field_names = field_names,
+	};
+	struct type *type;
+
+	if (shmgc_impl_validate_heap(heap))
+		return NULL;
+	type = find_type(heap_of(heap), key, &layout);
+	if (!type && !shmgc_impl_cxx_name(name, mangled, demangle))
+		type = declare_type(heap_of(heap), key, &layout);
+	return type ? &type->fast : NULL;
+}
+
+const struct shmgc_type *shmgc_impl_restore_type(struct heap *heap,
+						 const struct layout *layout)
+{
+	struct type *type = declare_type(heap, (struct type_key){ "", "" },
+					 layout);
+
+	return type ? &type->fast : NULL;
 }
 
 const struct type *shmgc_impl_named_type(struct heap *heap, uint32_t id)
@@ -287,11 +307,25 @@ const struct type *shmgc_impl_named_type(struct heap *heap, uint32_t id)
 int shmgc_impl_types_init(struct heap *heap)
 {
 	static const struct shmgc_field all;
-	static const struct layout bytes = { "[bytes]", 1, 1, NULL, 0, "" };
-	static const struct layout refs = { "[refs]", 8, 8, &all, 1, "" };
+	static const struct layout bytes = {
+		.name = "[bytes]",
+		.size = 1,
+		.align = 1,
+		.field_names = "",
+	};
+	static const struct layout refs = {
+		.name = "[refs]",
+		.size = 8,
+		.align = 8,
+		.fields = &all,
+		.nr_fields = 1,
+		.field_names = "",
+	};
 
-	heap->bytes = add_type(heap, &bytes, SHMGC_TYPE_BYTES);
-	heap->refs = add_type(heap, &refs, SHMGC_TYPE_REFS);
+	heap->bytes = add_type(heap, (struct type_key){ bytes.name, "" },
+			       &bytes, SHMGC_TYPE_BYTES);
+	heap->refs = add_type(heap, (struct type_key){ refs.name, "" }, &refs,
+			      SHMGC_TYPE_REFS);
 	return heap->bytes && heap->refs ? 0 : -1;
 }
 

@@ -216,7 +216,7 @@ static int call_heap(struct heap *heap, unsigned long request, void *arg)
 
 	describe(&call, request, arg);
 	/* The server knows only the process's rights, which may exceed the handle's. */
-	if (request == SHMGC_IOC_TYPE)
+	if (request == SHMGC_IOC_TYPE || request == SHMGC_IOC_DECLARE)
 		call.request.value = !heap->writable;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	error = call_pooled(&call);

@@ -70,9 +70,9 @@ int shmgc_set_detector(const char *name, const char *detector);
 
 /*
  * Registers a layout under a name, or finds it already registered, without a
- * system call the second time. The same name with another layout is EEXIST.
- * Each of @fields is { offset, number of pointers }, where 0 pointers stands
- * for a flexible array of them.
+ * system call the second time. Each of @fields is { offset, number of pointers },
+ * where 0 pointers stands for a flexible array of them. The same name with another
+ * size, alignment, set of pointer fields or version is EEXIST. Nothing else is compared.
  */
 const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
 					     const char *name, size_t size,
@@ -80,6 +80,19 @@ const struct shmgc_type *shmgc_register_type(struct shmgc_heap *heap,
 					     const struct shmgc_field *fields,
 					     size_t nr_fields);
 
+/* Add this to a field's count if the field may hold a number in place of a pointer. */
+#define SHMGC_FIELD_UNION (1ULL << 48)
+
+/*
+ * Raise @version after a change that the layout does not show, such as swapping two
+ * plain fields. A type that is registered without a version has version 0.
+ */
+const struct shmgc_type *shmgc_register_versioned_type(
+	struct shmgc_heap *heap, const char *name, uint32_t version,
+	size_t size, size_t align, const struct shmgc_field *fields,
+	size_t nr_fields);
+
+/* Programs that were built with the first release's SHMGC_TYPE call this. */
 const struct shmgc_type *shmgc_impl_register_type(
 	struct shmgc_heap *heap, const char *name, size_t size, size_t align,
 	const struct shmgc_field *fields, size_t nr_fields,
@@ -88,9 +101,17 @@ const struct shmgc_type *shmgc_impl_register_type(
 /*
  * SHMGC_TYPE(heap, struct node, left, right) registers a struct and up to 32
  * pointer fields under the struct's name. A field that is an array of pointers
- * counts whole, a flexible one too. Any other field does not compile.
+ * counts whole, a flexible one too. Any other field does not compile, unless
+ * it is listed as SHMGC_UNION(field): a union of a pointer and a number, or a
+ * uintptr_t with tags, or an array of those.
+ *
+ * In C++, each instantiation of a template has a name of its own, and a type that has
+ * a comma goes in parentheses. SHMGC_VERSIONED_TYPE takes a version after the type.
  */
-#define SHMGC_TYPE(heap, ...) SHMGC_IMPL_TYPE(heap, __VA_ARGS__, end)
+#define SHMGC_TYPE(heap, ...) SHMGC_IMPL_TYPE(heap, 0, __VA_ARGS__, end)
+#define SHMGC_VERSIONED_TYPE(heap, type, ...) \
+	SHMGC_IMPL_VERSIONED_TYPE(heap, type, __VA_ARGS__, end)
+#define SHMGC_UNION(field) (field)
 
 /*
  * Objects are zeroed, and aligned as the type needs. ENOMEM comes only after a
@@ -123,6 +144,16 @@ void **shmgc_new_refs(struct shmgc_heap *heap, size_t count);
 	shmgc_impl_cas(heap, field, SHMGC_IMPL_VALUE(field, expected), \
 		       SHMGC_IMPL_VALUE(field, value))
 #define shmgc_load(field) __atomic_load_n(field, __ATOMIC_ACQUIRE)
+
+/*
+ * These write a SHMGC_UNION field through a member that is a number of 8 bytes. Bits
+ * that point into an object keep it alive, however they were written.
+ */
+#define shmgc_store_number(heap, field, value) \
+	shmgc_impl_store(heap, field, SHMGC_IMPL_NUMBER(field, value))
+#define shmgc_cas_number(heap, field, expected, value)                  \
+	shmgc_impl_cas(heap, field, SHMGC_IMPL_NUMBER(field, expected), \
+		       SHMGC_IMPL_NUMBER(field, value))
 
 /*
  * Named roots. Publishing NULL removes the name. publish_once returns the

@@ -8,7 +8,6 @@
  * memory, which the collector does not scan.
  */
 #include <pthread.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,6 +16,7 @@
 #include "base/request.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
+#include "heap/type.h"
 #include "heap/weak.h"
 #include "snapshot/load.h"
 #include "snapshot/parse.h"
@@ -59,21 +59,21 @@ static const struct shmgc_type *register_type(
 	struct restore *restore, const struct shmgc_snapshot_type *type)
 {
 	const struct shmgc_snapshot_field *field = fields_of(type);
-	char name[sizeof("struct ") + SHMGC_NAME_MAX];
-	size_t i, count = 0;
+	struct layout layout = {
+		.name = name_of(type),
+		.size = type->size,
+		.align = type->align,
+		.fields = restore->fields,
+		.field_names = "",
+	};
+	size_t i;
 
 	for (i = 0; i < type->nr_fields; i++, field++)
 		if (field->kind == SHMGC_SNAPSHOT_STRONG)
-			restore->fields[count++] = (struct shmgc_field){
-				field->offset, field->count
-			};
-	/*
-	 * Registering strips one leading "struct " or "union ", and the saved
-	 * name may itself start with one. So add one to be stripped.
-	 */
-	snprintf(name, sizeof(name), "struct %s", name_of(type));
-	return shmgc_register_type(restore->heap, name, type->size, type->align,
-				   restore->fields, count);
+			restore->fields[layout.nr_fields++] =
+				(struct shmgc_field){ field->offset,
+						      field->count };
+	return shmgc_impl_restore_type(heap_of(restore->heap), &layout);
 }
 
 static int register_types(struct restore *restore)

@@ -24,8 +24,10 @@ enum gc_set {
 };
 
 struct gc_types {
-	struct mutex lock; /* for the three tables */
+	struct mutex lock; /* for the tables */
 	struct gc_table by_name, by_id; /* of struct gc_type */
+	struct gc_table
+		by_alias; /* of the notes among them that give an alias */
 	struct gc_table classes; /* of struct gc_class */
 };
 

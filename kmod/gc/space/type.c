@@ -5,6 +5,7 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/space/note.h"
 #include "gc/space/type.h"
 
 /*
@@ -88,35 +89,70 @@ static u64 find_clash(const struct shmgc_field *a, u32 nr_a,
 	return nr_b ? b->offset : U64_MAX;
 }
 
-/* Compares a type with the one registered under its name, and describes that in @args. */
+static bool has_layout(const struct gc_type *type,
+		       const struct shmgc_field *fields,
+		       const struct shmgc_type_args *args)
+{
+	return type->size == args->size && type->align == args->align &&
+	       find_clash(type->fields, type->nr_fields, fields,
+			  args->nr_fields) == U64_MAX;
+}
+
+/* Of the types that have this alias and this layout, returns the first to get it. */
+static struct gc_type *find_aliased(struct gc_heap *heap, const char *alias,
+				    const struct shmgc_field *fields,
+				    const struct shmgc_type_args *args)
+{
+	struct gc_type *note = NULL, *first = NULL;
+
+	while ((note = gc_note_next_alias(heap, alias, note)))
+		if (has_layout(note->aliased, fields, args) &&
+		    (!first || note->by_id.key < first->by_id.key))
+			first = note;
+	return first ? first->aliased : NULL;
+}
+
+/* Returns the type that a request means, which may not match it, or NULL. */
+static struct gc_type *find_meant(struct gc_heap *heap, const char *name,
+				  const struct shmgc_field *fields,
+				  const struct shmgc_declare_args *args)
+{
+	struct gc_type *type = find_type(heap, name);
+
+	if (args->version || args->flags & SHMGC_DECLARE_NO_ALIAS ||
+	    (type && has_layout(type, fields, &args->type)))
+		return type;
+	return find_aliased(heap, name, fields, &args->type) ?: type;
+}
+
+/* Compares a request with a registered type, and describes that type in @args. */
 static int match_type(const struct gc_type *type,
 		      const struct shmgc_field *fields,
-		      struct shmgc_type_args *args)
+		      struct shmgc_declare_args *args)
 {
-	u64 clash = find_clash(type->fields, type->nr_fields, fields,
-			       args->nr_fields);
-	bool same = type->size == args->size && type->align == args->align &&
-		    clash == U64_MAX;
+	bool same = type->version == args->version &&
+		    has_layout(type, fields, &args->type);
 
-	args->clash = clash;
-	args->type = type->by_id.key;
-	args->size = type->size;
-	args->align = type->align;
-	args->nr_fields = type->nr_fields;
+	args->type.clash = find_clash(type->fields, type->nr_fields, fields,
+				      args->type.nr_fields);
+	args->type.type = type->by_id.key;
+	args->type.size = type->size;
+	args->type.align = type->align;
+	args->type.nr_fields = type->nr_fields;
+	args->version = type->version;
 	return same ? 0 : -EEXIST;
 }
 
-static int add_type(struct gc_heap *heap, const char *name,
-		    const struct shmgc_field *fields,
-		    struct shmgc_type_args *args)
+static struct gc_type *new_type(struct gc_heap *heap, const char *name,
+				const struct shmgc_field *fields,
+				const struct shmgc_type_args *args)
 {
-	struct gc_types *types = &heap->types;
 	struct gc_type *type;
 
 	type = gc_host_alloc(&heap->host,
 			     struct_size(type, fields, args->nr_fields));
 	if (!type)
-		return -ENOMEM;
+		return NULL;
 	strscpy(type->name, name, sizeof(type->name));
 	INIT_LIST_HEAD(&type->finalized);
 	type->size = args->size;
@@ -124,34 +160,103 @@ static int add_type(struct gc_heap *heap, const char *name,
 	type->nr_fields = args->nr_fields;
 	memcpy(type->fields, fields,
 	       flex_array_size(type, fields, type->nr_fields));
-	type->by_name.key = gc_hash_name(heap->seed, name);
+	return type;
+}
+
+static void free_type(struct gc_heap *heap, struct gc_type *type)
+{
+	gc_host_free(&heap->host, type,
+		     struct_size(type, fields, type->nr_fields));
+}
+
+/* Gives a type the next id, and returns that. */
+static u32 insert_type(struct gc_heap *heap, struct gc_type *type)
+{
+	struct gc_types *types = &heap->types;
+
+	type->by_name.key = gc_hash_name(heap->seed, type->name);
 	type->by_id.key = types->by_id.count;
+	gc_note_apply(heap, type);
 	gc_table_insert(&heap->host, &types->by_name, &type->by_name);
 	gc_table_insert(&heap->host, &types->by_id, &type->by_id);
-	args->type = type->by_id.key;
+	return type->by_id.key;
+}
+
+static int add_type(struct gc_heap *heap, const char *name,
+		    const struct shmgc_field *fields,
+		    struct shmgc_type_args *args)
+{
+	struct gc_type *type = new_type(heap, name, fields, args);
+
+	if (!type)
+		return -ENOMEM;
+	args->type = insert_type(heap, type);
 	return 0;
+}
+
+/* Adds both a type and the note of its version, or neither. */
+static int add_versioned_type(struct gc_heap *heap, const char *name,
+			      const struct shmgc_field *fields,
+			      struct shmgc_declare_args *args)
+{
+	struct shmgc_type_args note_args = { .size = args->version,
+					     .align = 1 };
+	struct gc_type *note;
+	char note_name[32];
+	int err;
+
+	snprintf(note_name, sizeof(note_name), SHMGC_NOTE_VERSION,
+		 (u32)heap->types.by_id.count);
+	if (find_type(heap, note_name) || !strcmp(name, note_name))
+		return -EINVAL;
+	note = new_type(heap, note_name, fields, &note_args);
+	if (!note)
+		return -ENOMEM;
+	err = add_type(heap, name, fields, &args->type);
+	if (err)
+		free_type(heap, note);
+	else
+		insert_type(heap, note);
+	return err;
+}
+
+int gc_type_declare(struct gc_heap *heap, const char *name,
+		    const struct shmgc_field *fields,
+		    struct shmgc_declare_args *args, bool may_add)
+{
+	struct gc_type *type;
+	int err;
+
+	if (args->flags & ~(SHMGC_DECLARE_NO_ADD | SHMGC_DECLARE_NO_ALIAS) ||
+	    !valid_type(&args->type, fields))
+		return -EINVAL;
+	mutex_lock(&heap->types.lock);
+	type = find_meant(heap, name, fields, args);
+	if (type)
+		err = match_type(type, fields, args);
+	else if (args->flags & SHMGC_DECLARE_NO_ADD)
+		err = -ENOENT;
+	else if (!may_add)
+		err = -EACCES;
+	else if (heap->types.by_id.count + !!args->version >=
+		 gc_limit(GC_MAX_TYPES))
+		err = -ENOSPC;
+	else if (args->version)
+		err = add_versioned_type(heap, name, fields, args);
+	else
+		err = add_type(heap, name, fields, &args->type);
+	mutex_unlock(&heap->types.lock);
+	return err;
 }
 
 int gc_type_register(struct gc_heap *heap, const char *name,
 		     const struct shmgc_field *fields,
 		     struct shmgc_type_args *args, bool may_add)
 {
-	struct gc_type *type;
-	int err;
+	struct shmgc_declare_args declared = { .type = *args };
+	int err = gc_type_declare(heap, name, fields, &declared, may_add);
 
-	if (!valid_type(args, fields))
-		return -EINVAL;
-	mutex_lock(&heap->types.lock);
-	type = find_type(heap, name);
-	if (type)
-		err = match_type(type, fields, args);
-	else if (!may_add)
-		err = -EACCES;
-	else if (heap->types.by_id.count >= gc_limit(GC_MAX_TYPES))
-		err = -ENOSPC;
-	else
-		err = add_type(heap, name, fields, args);
-	mutex_unlock(&heap->types.lock);
+	*args = declared.type;
 	return err;
 }
 
@@ -176,17 +281,12 @@ bool gc_type_has_finalized(struct gc_heap *heap, u64 type_id)
 	return any;
 }
 
-/* Says whether the word at @offset in a slot is a pointer field. */
-static bool is_pointer(const struct gc_shape *shape, u64 offset)
+/* Says whether the word at @offset in a value of @type is one of its fields. */
+static bool has_field(const struct gc_type *type, u64 offset)
 {
-	const struct gc_type *type = shape->type;
 	const struct shmgc_field *field;
 	u32 low = 0, high = type->nr_fields;
 
-	if (offset >= shape->size)
-		return false;
-	if (!shape->flex)
-		offset %= type->size;
 	while (low < high) {
 		u32 middle = (low + high) / 2;
 
@@ -199,6 +299,27 @@ static bool is_pointer(const struct gc_shape *shape, u64 offset)
 		return false;
 	field = &type->fields[low - 1];
 	return !field->count || offset < field->offset + field->count * 8;
+}
+
+static u64 offset_in_value(const struct gc_shape *shape, u64 offset)
+{
+	return shape->flex ? offset : offset % shape->type->size;
+}
+
+/* Says whether the word at @offset in a slot is a pointer field. */
+static bool is_pointer(const struct gc_shape *shape, u64 offset)
+{
+	return offset < shape->size &&
+	       has_field(shape->type, offset_in_value(shape, offset));
+}
+
+bool gc_shape_is_union(const struct gc_shape *shape, u64 offset)
+{
+	const struct gc_type *note = gc_type_unions(shape->type);
+
+	while (note && !has_field(note, offset_in_value(shape, offset)))
+		note = note->next_unions;
+	return note;
 }
 
 u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset)
@@ -328,14 +449,10 @@ void gc_types_destroy(struct gc_heap *heap)
 		gc_host_free(&heap->host, class,
 			     class_size(&class->shape, class->nr_pages));
 	}
-	while ((node = gc_table_walk(&heap->types.by_id, &types))) {
-		struct gc_type *type = container_of(node, struct gc_type,
-						    by_id);
-
-		gc_host_free(&heap->host, type,
-			     struct_size(type, fields, type->nr_fields));
-	}
+	while ((node = gc_table_walk(&heap->types.by_id, &types)))
+		free_type(heap, container_of(node, struct gc_type, by_id));
 	gc_table_clear(&heap->host, &heap->types.classes);
+	gc_table_clear(&heap->host, &heap->types.by_alias);
 	gc_table_clear(&heap->host, &heap->types.by_id);
 	gc_table_clear(&heap->host, &heap->types.by_name);
 }

@@ -9,11 +9,23 @@
 #define GC_SPAN_BYTES 32768 /* of a span of small objects, or a little more */
 #define GC_CLASSES_MAX (SHMGC_CLASSES_MAX + 1) /* with the empty class */
 
-/* A registered type. All but @finalized is constant. */
+/* A registered type. A member that names no lock is constant. */
 struct gc_type {
 	struct gc_node by_name, by_id; /* the key of @by_id is the type's id */
 	char name[SHMGC_NAME_MAX + 1];
 	struct list_head finalized; /* roots.lock: its finalization queue */
+
+	/* What notes say about it. They are set under types.lock, and read without. */
+	u32 version;
+	const struct gc_type *unions; /* see gc_type_unions() */
+
+	/* If it is a note of unions: the one before it with the same subject. */
+	const struct gc_type *next_unions;
+	/* If it is a note of an alias: that alias, and the type that has it. */
+	struct gc_node by_alias;
+	const char *alias;
+	struct gc_type *aliased;
+
 	u64 size;
 	u32 align;
 	u32 nr_fields;
@@ -60,10 +72,29 @@ int gc_shape_find(struct gc_heap *heap, const struct shmgc_alloc_args *args,
 		  struct gc_shape *shape, struct gc_class **class);
 /* Returns a bit for each of the eight words from @offset in a slot: set for a pointer. */
 u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset);
+/*
+ * Says whether the pointer field at @offset in a slot was declared as a union of a
+ * pointer and a number, so that any value in it is legitimate. It takes no lock.
+ */
+bool gc_shape_is_union(const struct gc_shape *shape, u64 offset);
+
+/*
+ * Returns the latest note whose fields are unions of @type, or NULL. The others follow
+ * by @next_unions.
+ */
+static inline const struct gc_type *gc_type_unions(const struct gc_type *type)
+{
+	/* Pairs with apply_unions(). */
+	return smp_load_acquire(&type->unions);
+}
 
 /* Serves SHMGC_IOC_TYPE. Without @may_add, a name that is new is EACCES. */
 int gc_type_register(struct gc_heap *heap, const char *name,
 		     const struct shmgc_field *fields,
 		     struct shmgc_type_args *args, bool may_add);
+/* Serves SHMGC_IOC_DECLARE, likewise. */
+int gc_type_declare(struct gc_heap *heap, const char *name,
+		    const struct shmgc_field *fields,
+		    struct shmgc_declare_args *args, bool may_add);
 
 #endif

@@ -4,6 +4,7 @@
 <elf-symbol name='shmgc_add_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_call_pinned' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_cas' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_cas_number' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_close' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_collect' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_enable_finalization' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -13,7 +14,9 @@
 <elf-symbol name='shmgc_impl_get_stats' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_new_slow' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_open' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_impl_register_cxx_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_register_type' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_impl_register_versioned_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_restore' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_store_slow' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_keep_alive' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -48,11 +51,13 @@
 <elf-symbol name='shmgc_queue_pop_wait' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_queue_push' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_register_type' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_register_versioned_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_remove_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_restore' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_save' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_set_detector' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_store' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_store_number' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_unlink' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_unpin' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_verify' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -175,6 +180,8 @@
 <function-decl name='shmgc_new' elf-symbol-id='shmgc_new@@SHMGC_1'><parameter type-id='be584b6d'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_store' elf-symbol-id='shmgc_store@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><return type-id='48b5725f'/></function-decl>
 <function-decl name='shmgc_cas' elf-symbol-id='shmgc_cas@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><return type-id='c894953d'/></function-decl>
+<function-decl name='shmgc_store_number' elf-symbol-id='shmgc_store_number@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='9c313c2d'/><return type-id='48b5725f'/></function-decl>
+<function-decl name='shmgc_cas_number' elf-symbol-id='shmgc_cas_number@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='9c313c2d'/><parameter type-id='9c313c2d'/><return type-id='c894953d'/></function-decl>
 <function-decl name='shmgc_load' elf-symbol-id='shmgc_load@@SHMGC_1'><parameter type-id='eaa32e2f'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_keep_alive' elf-symbol-id='shmgc_keep_alive@@SHMGC_1.1'><parameter type-id='eaa32e2f'/><return type-id='48b5725f'/></function-decl>
 <function-decl name='shmgc_prep_queue' elf-symbol-id='shmgc_prep_queue@@SHMGC_1'><parameter type-id='b3ea4f7f'/><parameter type-id='0bb867db'/><return type-id='95e97e5e'/></function-decl>
@@ -230,15 +237,25 @@
 <data-member layout-offset-in-bits='0'><var-decl name='offset' type-id='d3130597'/></data-member>
 <data-member layout-offset-in-bits='64'><var-decl name='count' type-id='d3130597'/></data-member>
 </class-decl>
+<typedef-decl name='__uint32_t' type-id='f0981eed' id='62f1140c'/>
+<typedef-decl name='shmgc_impl_demangler' type-id='ea712b50' id='fd557599'/>
+<typedef-decl name='uint32_t' type-id='62f1140c' id='8f92235e'/>
 <qualified-type-def type-id='84abe968' const='yes' id='428c466f'/>
 <pointer-type-def type-id='428c466f' id='07d29e9f'/>
+<pointer-type-def type-id='95e97e5e' id='7292109c'/>
+<pointer-type-def type-id='fd557599' id='b25d746e'/>
+<pointer-type-def type-id='b59d7dce' id='78c01427'/>
+<function-decl name='shmgc_impl_register_versioned_type' elf-symbol-id='shmgc_impl_register_versioned_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><return type-id='be584b6d'/></function-decl>
 <function-decl name='shmgc_impl_register_type' elf-symbol-id='shmgc_impl_register_type@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><return type-id='be584b6d'/></function-decl>
+<function-decl name='shmgc_register_versioned_type' elf-symbol-id='shmgc_register_versioned_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><return type-id='be584b6d'/></function-decl>
 <function-decl name='shmgc_register_type' elf-symbol-id='shmgc_register_type@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><return type-id='be584b6d'/></function-decl>
+<function-decl name='shmgc_impl_register_cxx_type' elf-symbol-id='shmgc_impl_register_cxx_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><parameter type-id='80f4b756'/><parameter type-id='b25d746e'/><return type-id='be584b6d'/></function-decl>
+<function-type id='ea712b50'><parameter type-id='80f4b756'/><parameter type-id='26a90f95'/><parameter type-id='78c01427'/><parameter type-id='7292109c'/><return type-id='26a90f95'/>
+</function-type>
 </abi-instr>
 <abi-instr address-size='64' path='userlib/heap/watch.c'>
 <qualified-type-def type-id='505e7ee8' const='yes' id='014191e0'/>
 <pointer-type-def type-id='014191e0' id='c43880fe'/>
-<pointer-type-def type-id='95e97e5e' id='7292109c'/>
 <function-decl name='shmgc_watch_open' elf-symbol-id='shmgc_watch_open@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='b3ea4f7f'/></function-decl>
 <function-decl name='shmgc_watch_close' elf-symbol-id='shmgc_watch_close@@SHMGC_1'><parameter type-id='b3ea4f7f'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_watch_fd' elf-symbol-id='shmgc_watch_fd@@SHMGC_1'><parameter type-id='c43880fe'/><return type-id='95e97e5e'/></function-decl>

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What SHMGC_TYPE, shmgc_store and shmgc_cas work out at compile time. */
+/* What SHMGC_TYPE, the stores and the swaps work out at compile time. */
 #ifndef SHMGC_TYPECHECK_H
 #define SHMGC_TYPECHECK_H
 
@@ -8,6 +8,31 @@
 #include "shmgc_abi.h"
 
 #ifdef __cplusplus
+extern "C" {
+#endif
+
+struct shmgc_heap;
+
+/* These take the names of the fields as one string, such as "left, right". */
+const struct shmgc_type *shmgc_impl_register_versioned_type(
+	struct shmgc_heap *heap, const char *name, __u32 version, size_t size,
+	size_t align, const struct shmgc_field *fields, size_t nr_fields,
+	const char *field_names);
+
+/* The type of __cxa_demangle(), which the library does not link to. */
+typedef char *shmgc_impl_demangler(const char *mangled, char *buffer,
+				   size_t *length, int *status);
+
+/* @mangled is from shmgc_impl_mangled(). Unless it is "", @spelling is an alias. */
+const struct shmgc_type *shmgc_impl_register_cxx_type(
+	struct shmgc_heap *heap, const char *spelling, __u32 version,
+	size_t size, size_t align, const struct shmgc_field *fields,
+	size_t nr_fields, const char *field_names, const char *mangled,
+	shmgc_impl_demangler *demangle);
+
+#ifdef __cplusplus
+}
+
 #include "typecheck.hpp"
 #else
 
@@ -33,13 +58,38 @@
 		 int unused;                     \
 	 }))
 
-#define SHMGC_IMPL_COUNT(f)                                                    \
-	(SHMGC_IMPL_ASSERT(                                                    \
-		 SHMGC_IMPL_IS_POINTER(SHMGC_IMPL_FIRST(SHMGC_IMPL_FIRST(f))), \
-		 "a field must be a pointer or an array of pointers") +        \
-	 sizeof(__typeof__(__builtin_choose_expr(SHMGC_IMPL_IS_FLEX(f),        \
-						 (char)0, f))) /               \
-		 __SIZEOF_POINTER__)
+/* The element of an array of one or two dimensions, and anything else as it is. */
+#define SHMGC_IMPL_ELEMENT(f) SHMGC_IMPL_FIRST(SHMGC_IMPL_FIRST(f))
+
+#define SHMGC_IMPL_WORDS(f)                                             \
+	(sizeof(__typeof__(__builtin_choose_expr(SHMGC_IMPL_IS_FLEX(f), \
+						 (char)0, f))) /        \
+	 __SIZEOF_POINTER__)
+
+#define SHMGC_IMPL_COUNT(f)                                             \
+	(SHMGC_IMPL_ASSERT(                                             \
+		 SHMGC_IMPL_IS_POINTER(SHMGC_IMPL_ELEMENT(f)),          \
+		 "a field must be a pointer or an array of pointers") + \
+	 SHMGC_IMPL_WORDS(f))
+
+/* The classes of __builtin_classify_type: integers, reals and unions. */
+#define SHMGC_IMPL_INTEGERS (1 << 1 | 1 << 2 | 1 << 3 | 1 << 4)
+#define SHMGC_IMPL_NUMBERS (SHMGC_IMPL_INTEGERS | 1 << 8)
+#define SHMGC_IMPL_UNIONS (1 << 13)
+#define SHMGC_IMPL_IS_IN(x, classes) \
+	((classes) >> __builtin_classify_type(x) & 1)
+#define SHMGC_IMPL_IS_WORD(x) (sizeof(__typeof__(x)) == __SIZEOF_POINTER__)
+
+#define SHMGC_IMPL_MAY_POINT(x)       \
+	(SHMGC_IMPL_IS_WORD(x) &&     \
+	 (SHMGC_IMPL_IS_POINTER(x) || \
+	  SHMGC_IMPL_IS_IN(x, SHMGC_IMPL_INTEGERS | SHMGC_IMPL_UNIONS)))
+
+#define SHMGC_IMPL_UNION_COUNT(f)                                                                        \
+	(SHMGC_IMPL_ASSERT(                                                                              \
+		 SHMGC_IMPL_MAY_POINT(SHMGC_IMPL_ELEMENT(f)),                                            \
+		 "SHMGC_UNION takes a union, an integer or a pointer of 8 bytes, or an array of them") + \
+	 SHMGC_IMPL_WORDS(f))
 
 /* What x points to, or void if it is no pointer. */
 #define SHMGC_IMPL_TARGET(x) \
@@ -71,13 +121,57 @@
 			"the field must be a pointer, and the value of its type"), \
 		(const void *)(value)))
 
-#define SHMGC_IMPL_TYPE(heap, t, ...)                      \
-	(__extension__({                                   \
-		SHMGC_IMPL_FIELDS(t, __VA_ARGS__);         \
-		SHMGC_IMPL_REGISTER(heap, t, __VA_ARGS__); \
+/* The bits that assigning @value to the number at @field would leave there. */
+#define SHMGC_IMPL_NUMBER(field, value)                                                   \
+	(__extension__(                                                                   \
+		(void)SHMGC_IMPL_ASSERT(                                                  \
+			SHMGC_IMPL_IS_WORD(*(field)) &&                                   \
+				SHMGC_IMPL_IS_IN(*(field),                                \
+						 SHMGC_IMPL_NUMBERS) &&                   \
+				SHMGC_IMPL_IS_IN(value, SHMGC_IMPL_NUMBERS),              \
+			"the field must be a number of 8 bytes, and the value a number"), \
+		(union {                                                                  \
+			__typeof__(*(field)) shmgc_impl_number;                           \
+			const void *shmgc_impl_bits;                                      \
+		}){ (value) }                                                             \
+			.shmgc_impl_bits))
+
+#define SHMGC_IMPL_TYPE_IS(heap, version, wrapped, spelling, t, ...)          \
+	(__extension__({                                                      \
+		SHMGC_IMPL_FIELDS(t, __VA_ARGS__);                            \
+		shmgc_impl_register_versioned_type(heap, spelling, version,   \
+						   sizeof(t), __alignof__(t), \
+						   shmgc_impl_fields,         \
+						   SHMGC_IMPL_NR_FIELDS,      \
+						   #__VA_ARGS__);             \
 	}))
 
 #endif
+
+/*
+ * SHMGC_IMPL_IF_WRAPPED(x, yes, no) is @yes if @x starts with a parenthesis. Only then
+ * is SHMGC_IMPL_PROBE called, and its commas push @yes into the place of @no.
+ */
+#define SHMGC_IMPL_IF_WRAPPED(x, yes, no) \
+	SHMGC_IMPL_CHOOSE(SHMGC_IMPL_PROBE x, yes, no, )
+#define SHMGC_IMPL_PROBE(...) ,
+#define SHMGC_IMPL_CHOOSE(...) SHMGC_IMPL_THIRD(__VA_ARGS__)
+#define SHMGC_IMPL_THIRD(a, b, c, ...) c
+#define SHMGC_IMPL_UNWRAP(...) __VA_ARGS__
+#define SHMGC_IMPL_QUOTE(...) #__VA_ARGS__
+
+/* A type that has commas comes in parentheses, which are no part of its spelling. */
+#define SHMGC_IMPL_TYPE(heap, version, t, ...)            \
+	SHMGC_IMPL_IF_WRAPPED(t, SHMGC_IMPL_WRAPPED_TYPE, \
+			      SHMGC_IMPL_BARE_TYPE)       \
+	(heap, version, t, __VA_ARGS__)
+#define SHMGC_IMPL_VERSIONED_TYPE(heap, t, version, ...) \
+	SHMGC_IMPL_TYPE(heap, version, t, __VA_ARGS__)
+#define SHMGC_IMPL_BARE_TYPE(heap, version, t, ...) \
+	SHMGC_IMPL_TYPE_IS(heap, version, false, #t, t, __VA_ARGS__)
+#define SHMGC_IMPL_WRAPPED_TYPE(heap, version, t, ...)              \
+	SHMGC_IMPL_TYPE_IS(heap, version, true, SHMGC_IMPL_QUOTE t, \
+			   __typeof__ t, __VA_ARGS__)
 
 /* The list has one entry to spare, since an array may not be empty. */
 #define SHMGC_IMPL_FIELDS(t, ...)                                  \
@@ -86,14 +180,21 @@
 				__VA_ARGS__)                       \
 	}
 
-#define SHMGC_IMPL_REGISTER(heap, t, ...)                                     \
-	shmgc_impl_register_type(                                             \
-		heap, #t, sizeof(t), __alignof__(t), shmgc_impl_fields,       \
-		sizeof(shmgc_impl_fields) / sizeof(shmgc_impl_fields[0]) - 1, \
-		#__VA_ARGS__)
+#define SHMGC_IMPL_NR_FIELDS \
+	(sizeof(shmgc_impl_fields) / sizeof(shmgc_impl_fields[0]) - 1)
+
+/* SHMGC_UNION marks a field by putting it in parentheses. */
+#define SHMGC_IMPL_FIELD(t, f)                             \
+	SHMGC_IMPL_IF_WRAPPED(f, SHMGC_IMPL_WRAPPED_FIELD, \
+			      SHMGC_IMPL_POINTER_FIELD)    \
+	(t, f)
+#define SHMGC_IMPL_WRAPPED_FIELD(t, f) \
+	SHMGC_IMPL_UNION_FIELD(t, SHMGC_IMPL_UNWRAP f)
 
 /* clang-format off */
-#define SHMGC_IMPL_FIELD(t, f) { offsetof(t, f), SHMGC_IMPL_COUNT(((t *)0)->f) }
+#define SHMGC_IMPL_POINTER_FIELD(t, f) { offsetof(t, f), SHMGC_IMPL_COUNT(((t *)0)->f) }
+#define SHMGC_IMPL_UNION_FIELD(t, f) \
+	{ offsetof(t, f), SHMGC_IMPL_UNION_COUNT(((t *)0)->f) | SHMGC_FIELD_UNION }
 #define SHMGC_IMPL_EACH0(t, ...) { 0, 0 }
 /* clang-format on */
 

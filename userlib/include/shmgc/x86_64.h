@@ -386,6 +386,21 @@ shmgc_impl_use(const volatile void *pointer)
 }
 
 /* Pauses the CPU briefly, in a loop that spins. */
+/*
+ * Sets @name to the symbol of @variable, which must not be preemptible, as a string. A
+ * compiler quotes a symbol that is not ASCII, and .irp takes those quotes off.
+ */
+/* clang-format off */
+#define SHMGC_IMPL_SYMBOL_OF(name, variable)			\
+	__asm__(".pushsection .rodata\n"			\
+		"1: .irp symbol, %c1\n"				\
+		".asciz \"\\symbol\"\n"				\
+		".endr\n"					\
+		".popsection\n"					\
+		"lea 1b(%%rip), %0\n"				\
+		: "=r"(name) : "i"(&(variable)))
+/* clang-format on */
+
 static inline void shmgc_impl_relax(void)
 {
 	__asm__ __volatile__("pause");

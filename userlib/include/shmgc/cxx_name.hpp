@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What SHMGC_TYPE needs to name a C++ type in full. The name is made from the mangled
+ * one, which the C++ ABI fixes. What compilers print, as in __PRETTY_FUNCTION__, differs.
+ */
+#ifndef SHMGC_CXX_NAME_HPP
+#define SHMGC_CXX_NAME_HPP
+
+#include "inline.h"
+
+/* clang-format off */
+extern "C" char *shmgc_impl_demangle(const char *mangled, char *buffer, size_t *length,
+				     int *status) __asm__("__cxa_demangle");
+
+extern "C++" {
+#include <type_traits>
+#ifdef __GXX_RTTI
+#include <typeinfo>
+#endif
+
+/* The names of these two are equally long, so their mangled names differ in nothing else. */
+template <typename T> struct shmgc_impl_tag {};
+template <typename T> inline __attribute__((__visibility__("hidden"))) char shmgc_impl_var;
+
+/* Returns the mangled name of shmgc_impl_tag<T>, or the symbol of shmgc_impl_var<T>. */
+template <typename T> inline const char *shmgc_impl_mangled(void)
+{
+#ifdef __GXX_RTTI
+	return typeid(shmgc_impl_tag<T>).name();
+#else
+	const char *name;
+
+	SHMGC_IMPL_SYMBOL_OF(name, shmgc_impl_var<T>);
+	return name;
+#endif
+}
+
+/*
+ * SHMGC_IMPL_DEPENDENCE(name, t) defines name::value, which says whether @t depends on a
+ * template's parameter. A plain name is not looked up in a base class that does, so only
+ * then is the outer shmgc_impl_depends found.
+ */
+using shmgc_impl_depends = std::true_type;
+
+template <typename T> struct shmgc_impl_base {
+	using shmgc_impl_depends = std::false_type;
+};
+}
+
+#define SHMGC_IMPL_DEPENDENCE(name, t) \
+	struct name : shmgc_impl_base<t> { enum : bool { value = shmgc_impl_depends::value }; }
+/* clang-format on */
+
+#endif
