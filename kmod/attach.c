@@ -27,6 +27,7 @@
 #include "fault.h"
 #include "heap.h"
 #include "save.h"
+#include "scan/inspect.h"
 #include "scan/process.h"
 
 #define MIN_FORK_NAP_US 50UL
@@ -478,23 +479,46 @@ static void put_scanned(struct shmgc_attachment *attachment)
 	put_attachment(attachment);
 }
 
-void gc_host_scan_threads(struct gc_host *host)
+/* Runs a round, and calls @visit on each attachment while it has a reference to the mm. */
+static void visit_attachments(
+	struct shmgc_heap *heap,
+	void (*visit)(struct shmgc_attachment *attachment))
 {
-	struct shmgc_heap *heap = shmgc_heap_of(host);
 	struct shmgc_attachment *attachment;
 
 	begin_round(heap);
 	while ((attachment = get_next_unscanned(heap))) {
 		if (get_mm_for_scan(attachment)) {
-			shmgc_scan_process(heap->scan, &attachment->process,
-					   &attachment->roots,
-					   heap->scan_round);
-			shmgc_census_scanned(attachment);
+			visit(attachment);
 			put_mm_after_scan(attachment);
 		}
 		put_scanned(attachment);
 		cond_resched();
 	}
+}
+
+static void scan_attachment(struct shmgc_attachment *attachment)
+{
+	struct shmgc_heap *heap = attachment->heap;
+
+	shmgc_scan_process(heap->scan, &attachment->process, &attachment->roots,
+			   heap->scan_round);
+	shmgc_census_scanned(attachment);
+}
+
+void gc_host_scan_threads(struct gc_host *host)
+{
+	visit_attachments(shmgc_heap_of(host), scan_attachment);
+}
+
+static void inspect_attachment(struct shmgc_attachment *attachment)
+{
+	shmgc_inspect_process(attachment->heap->scan, &attachment->process);
+}
+
+void gc_host_inspect_all(struct gc_host *host)
+{
+	visit_attachments(shmgc_heap_of(host), inspect_attachment);
 }
 
 static void find_fork_tracepoint(struct tracepoint *tracepoint, void *unused)

@@ -12,6 +12,7 @@
 #include "gc/gc.h"
 #include "heap.h"
 #include "save.h"
+#include "scan/inspect.h"
 #include "watch.h"
 
 /* A request that came as an ioctl. It is on the calling thread's kernel stack. */
@@ -138,6 +139,11 @@ int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 	}
 	mmap_write_unlock(current->mm);
 	return attachment ? 0 : -ENXIO;
+}
+
+void gc_host_inspect_caller(struct gc_request *request)
+{
+	shmgc_inspect_current(ioctl_of(request)->heap->gc);
 }
 
 int gc_host_link(struct gc_request *request)

@@ -371,6 +371,55 @@ struct shmgc_verify_args {
 	__u32 is_mistake;
 };
 
+/*
+ * A checked heap also keeps a list of warnings, which only grows. They never make
+ * SHMGC_IOC_VERIFY fail. Any other heap has none.
+ */
+#define SHMGC_WARNING_TEXT 384
+#define SHMGC_WARNING_PATH 256
+#define SHMGC_WARNING_MORE 1 /* the list had no room for some warnings */
+
+struct shmgc_warning_args {
+	__u32 index; /* from 0. If it is not below @count, @text is "" */
+	__u32 reserved;
+	/* The rest is output. */
+	__u32 count;
+	__u32 flags;
+	char text[SHMGC_WARNING_TEXT];
+	/*
+	 * For a warning about a global: its ELF file, as its process sees it, the
+	 * shmgc_file_stamp() of that file, and its address there. Otherwise zero.
+	 */
+	char path[SHMGC_WARNING_PATH];
+	__u64 stamp;
+	__u64 address;
+};
+
+#define SHMGC_STAMP_WORDS 128
+
+/* Tells builds apart by the start of the file, which has the headers and build id. */
+static inline __u64 shmgc_file_stamp(const __u64 *words)
+{
+	__u64 stamp = 0;
+	unsigned int i;
+
+	for (i = 0; i < SHMGC_STAMP_WORDS; i++)
+		stamp = ((stamp << 7 | stamp >> 57) ^ words[i]) *
+			0x9e3779b97f4a7c15ULL;
+	return stamp;
+}
+
+/*
+ * Names a member of a type, for a checked heap's warnings. A member keeps the first
+ * name that it is given. A heap that has no room for more names answers ENOSPC.
+ */
+struct shmgc_name_field_args {
+	__u64 name;
+	struct shmgc_field field;
+	__u32 type;
+	__u32 reserved;
+};
+
 struct shmgc_stats_args {
 	__u64 live_bytes;
 	__u64 resident_bytes;
@@ -505,6 +554,12 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_WAKE _IO(SHMGC_IOC_MAGIC, 0x69) /* address */
 /* ARM is a request on a watch's descriptor. */
 #define SHMGC_IOC_ARM _IOW(SHMGC_IOC_MAGIC, 0x6a, struct shmgc_arm_args)
+
+/* The warnings of a checked heap. WARNING works without write access. */
+#define SHMGC_IOC_WARNING \
+	_IOWR(SHMGC_IOC_MAGIC, 0x6d, struct shmgc_warning_args)
+#define SHMGC_IOC_NAME_FIELD \
+	_IOW(SHMGC_IOC_MAGIC, 0x6e, struct shmgc_name_field_args)
 
 /*
  * The cmd_op of IORING_OP_URING_CMD on a heap is SHMGC_IOC_COLLECT, or this plus

@@ -61,6 +61,11 @@ static u64 blocked_by(struct gc_heap *heap)
 	return gc_host_now() > since + BLOCKED_AFTER_NS ? thread : 0;
 }
 
+static u64 check_warnings(struct gc_heap *heap)
+{
+	return READ_ONCE(heap->check.nr_warnings);
+}
+
 static int show_policy(struct gc_heap *heap, char *text)
 {
 	return snprintf(text, GC_STAT_SIZE, "%s\n", heap->policy->name);
@@ -170,6 +175,7 @@ static const struct {
 	{ .name = "stall_histogram", .show = show_stalls },
 	COMPUTED(stall_ns),
 	COMPUTED(blocked_by),
+	COMPUTED(check_warnings),
 };
 
 static_assert(ARRAY_SIZE(stats) == GC_NR_STATS);

@@ -107,6 +107,8 @@ union gc_request_args {
 	struct shmgc_weak_args weak;
 	struct shmgc_final_args final;
 	struct shmgc_verify_args verify;
+	struct shmgc_warning_args warning;
+	struct shmgc_name_field_args name_field;
 	struct shmgc_stats_args stats;
 	struct shmgc_save_args save;
 	struct shmgc_census_args census;
@@ -166,6 +168,15 @@ void gc_note_pause(struct gc_heap *heap, u64 ns);
 struct gc_save *gc_census_under_way(const struct gc_heap *heap);
 void gc_census_process(struct gc_heap *heap, struct gc_scan *scan, u32 pid,
 		       struct gc_own_roots *own);
+
+/* For gc_host_inspect_all() and gc_host_inspect_caller(): check/check.c. */
+
+/*
+ * Learns where a process has its memory. @with_globals, which is only for the
+ * collector, also searches its globals for slips.
+ */
+void gc_inspect(struct gc_heap *heap, struct gc_subject *subject,
+		bool with_globals);
 
 /* Saves: save/save.c. */
 
@@ -250,7 +261,7 @@ int gc_limit_set(struct gc_limit *limit, u64 value);
 
 /* Statistics and settings, each a line of text, by index: attrs.c. */
 
-#define GC_NR_STATS 32
+#define GC_NR_STATS 33
 #define GC_STAT_SIZE 512
 
 const char *gc_stat_name(unsigned int index);

@@ -3,6 +3,7 @@
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/check/check.h"
 #include "gc/gc.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/watch.h"
@@ -129,6 +130,7 @@ static void init_state(struct gc_heap *heap)
 	gc_saves_init(heap);
 	gc_counts_init(heap);
 	gc_vcgc_init(heap);
+	gc_check_init(heap);
 }
 
 /*
@@ -217,6 +219,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 
 	err = gc_pages_create(heap);
 	err = err ?: gc_rings_create(heap);
+	err = err ?: gc_check_create(heap);
 	return err ?: gc_types_create(heap);
 }
 
@@ -235,6 +238,7 @@ void gc_destroy(struct gc_heap *heap)
 	stop_counting(heap);
 	if (gc_is_checked(heap))
 		gc_audit(heap, true);
+	gc_check_destroy(heap);
 	gc_weak_destroy(heap);
 	gc_names_destroy(heap);
 	gc_counts_destroy(heap);

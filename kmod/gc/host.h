@@ -21,7 +21,7 @@
  *	Lets this thread's allocations pass the memory limit of the heap's creator.
  *	Only one thread of a heap may have this on.
  * gc_host_log(text)
- *	Reports a program's mistake in a checked heap to whoever runs the host.
+ *	Reports a mistake or a slip in a checked heap to whoever runs the host.
  * gc_host_event(name, ...)
  *	Fires a tracepoint of kmod/events.h, if the host has them.
  * gc_host_yield()
@@ -43,6 +43,7 @@
 struct gc_request;
 struct gc_save;
 struct gc_scan;
+struct gc_subject;
 struct gc_watch;
 
 /* Memory. */
@@ -105,6 +106,37 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
  */
 int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 			 size_t size, unsigned int tries);
+
+/*
+ * Inspecting the processes of a checked heap, while they run. The host defines struct
+ * gc_subject, which is one process during a call of gc_inspect().
+ */
+
+/* Calls gc_inspect(), with globals, on each attached process. */
+void gc_host_inspect_all(struct gc_host *host);
+/* Calls gc_inspect(), without globals, on the process that made the request. */
+void gc_host_inspect_caller(struct gc_request *request);
+
+/* One of the subject's mappings. */
+struct gc_area {
+	unsigned long start, end;
+	u64 inode; /* of the file that it maps, or 0 */
+	bool readable, writable, executable, shared;
+	bool is_file_start; /* it maps the file from its first byte */
+	bool is_break; /* it is what brk() grows */
+	bool is_first_stack; /* it is the stack of the process's first thread */
+};
+
+/* Steps through the subject's areas in order of address. False after the last. */
+bool gc_host_next_area(struct gc_subject *subject, struct gc_area *area);
+/* Gives the path of the current area's file, or just its name if that is too long. */
+void gc_host_area_path(struct gc_subject *subject, char *path, size_t size);
+/*
+ * Returns a copy of the subject's page at @address, which lasts until the next call, or
+ * NULL. Without @fetch, a page that is not in memory need not be read.
+ */
+const void *gc_host_peek(struct gc_subject *subject, unsigned long address,
+			 bool fetch);
 
 /* The collector's threads. */
 

@@ -6,7 +6,10 @@
 #include "gc/alloc/throttle.h"
 #include "gc/attrs.h"
 #include "gc/base/limit.h"
+#include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/check/field_names.h"
+#include "gc/check/warnings.h"
 #include "gc/gc.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
@@ -125,6 +128,16 @@ static int change_own_roots(struct gc_heap *heap, struct gc_request *request,
 	return err;
 }
 
+static int set_up(struct gc_heap *heap, struct gc_request *request)
+{
+	int err = gc_host_setup(request, request->args->setup.stacks_offset);
+
+	/* The process may store its own addresses, and exit before any collection. */
+	if (!err && gc_is_checked(heap))
+		gc_host_inspect_caller(request);
+	return err;
+}
+
 static int carry_out(struct gc_heap *heap, struct gc_request *request)
 {
 	struct gc_temp_root *root = &request->temp_root;
@@ -137,7 +150,7 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		args->layout = heap->layout;
 		return 0;
 	case SHMGC_IOC_SETUP:
-		return gc_host_setup(request, args->setup.stacks_offset);
+		return set_up(heap, request);
 	case SHMGC_IOC_LINK:
 		return gc_host_link(request);
 	case SHMGC_IOC_TYPE:
@@ -172,6 +185,11 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return gc_collect(heap, GC_FULL);
 	case SHMGC_IOC_VERIFY:
 		return gc_verify(heap, &args->verify);
+	case SHMGC_IOC_WARNING:
+		return gc_warning_get(heap, &args->warning);
+	case SHMGC_IOC_NAME_FIELD:
+		return gc_field_name_add(heap, request->name,
+					 &args->name_field);
 	case SHMGC_IOC_STATS:
 		gc_get_stats(heap, &args->stats);
 		return 0;

@@ -94,6 +94,11 @@ static void add_heap_requests(void)
 	REQUEST(DRAIN, ON_HEAP, .writes = true);
 	REQUEST(COLLECT, ON_HEAP);
 	REQUEST(VERIFY, ON_HEAP);
+	REQUEST(WARNING, ON_HEAP);
+	REQUEST(NAME_FIELD, ON_HEAP, .writes = true,
+		.pointers = WORD(shmgc_name_field_args, name),
+		GOOD(shmgc_name_field_args, .name = ADDRESS("all"),
+		     .type = SHMGC_TYPE_REFS));
 	REQUEST(STATS, ON_HEAP);
 	REQUEST(SAVE, ON_HEAP,
 		GOOD(shmgc_save_args, .version = SHMGC_SNAPSHOT_VERSION));

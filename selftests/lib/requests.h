@@ -17,7 +17,7 @@ enum descriptor {
 
 /* Room for any request's struct. One that has none takes the first word. */
 struct argument {
-	uint64_t words[32];
+	uint64_t words[96];
 };
 
 struct request {

@@ -9,6 +9,7 @@
 #include "base/task.h"
 #include "heap.h"
 #include "save.h"
+#include "scan/inspect.h"
 #include "scan/process.h"
 #include "scan/wavefront.h"
 #include "server.h"
@@ -287,21 +288,44 @@ static void scan_attachment(struct attachment *attachment)
 	census_scanned(attachment);
 }
 
-void gc_host_scan_threads(struct gc_host *host)
+/*
+ * Runs a round. The caller holds the registry lock, which is dropped for each call of
+ * @visit.
+ */
+static void visit_attachments(struct heap *heap,
+			      void (*visit)(struct attachment *attachment))
 {
-	struct heap *heap = heap_of(host);
 	struct attachment *attachment;
 
-	mutex_lock(&registry);
-	if (!gc_census_under_way(heap->gc))
-		snoop_unread_replies(heap);
 	heap->scans++;
 	while ((attachment = get_next_unscanned(heap))) {
 		mutex_unlock(&registry);
-		scan_attachment(attachment);
+		visit(attachment);
 		mutex_lock(&registry);
 		attachment->scanned = heap->scans;
 		attachment_put(attachment);
 	}
+}
+
+void gc_host_scan_threads(struct gc_host *host)
+{
+	struct heap *heap = heap_of(host);
+
+	mutex_lock(&registry);
+	if (!gc_census_under_way(heap->gc))
+		snoop_unread_replies(heap);
+	visit_attachments(heap, scan_attachment);
+	mutex_unlock(&registry);
+}
+
+static void inspect_attachment(struct attachment *attachment)
+{
+	inspect_process(attachment->heap->gc, &attachment->process, true);
+}
+
+void gc_host_inspect_all(struct gc_host *host)
+{
+	mutex_lock(&registry);
+	visit_attachments(heap_of(host), inspect_attachment);
 	mutex_unlock(&registry);
 }

@@ -15,6 +15,7 @@
 #include "message.h"
 #include "request.h"
 #include "save.h"
+#include "scan/inspect.h"
 #include "scan/wavefront.h"
 #include "server.h"
 #include "watch.h"
@@ -177,6 +178,13 @@ int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 	WRITE_ONCE(call_of(request)->attachment->process.stacks_offset,
 		   stacks_offset);
 	return 0;
+}
+
+void gc_host_inspect_caller(struct gc_request *request)
+{
+	const struct attachment *attachment = call_of(request)->attachment;
+
+	inspect_process(attachment->heap->gc, &attachment->process, false);
 }
 
 int gc_host_link(struct gc_request *request)

@@ -36,7 +36,7 @@ struct request_info {
 	bool has_fields;
 
 	/* The bytes that are copied out once the request has succeeded. */
-	__u8 out_offset, out_size;
+	__u16 out_offset, out_size;
 	/* They are also copied out if the request was carried out, and failed. */
 	bool out_on_failure;
 	/* They name an object, which a temporary root keeps alive on its way. */
@@ -100,6 +100,10 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 
 	REQUEST(COLLECT),
 	REQUEST(VERIFY, OUT(shmgc_verify_args), .out_on_failure = true),
+	REQUEST(WARNING, IN_UP_TO(shmgc_warning_args, count),
+		OUT(shmgc_warning_args)),
+	REQUEST(NAME_FIELD, WRITES, IN(shmgc_name_field_args),
+		NAME(shmgc_name_field_args)),
 	REQUEST(STATS, OUT(shmgc_stats_args)),
 	REQUEST(SAVE, IN_UP_TO(shmgc_save_args, fd), FD(shmgc_save_args)),
 	REQUEST(CENSUS, IN(shmgc_census_args), FD(shmgc_census_args)),

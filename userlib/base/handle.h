@@ -47,6 +47,9 @@ struct heap {
 	struct type *types[TYPE_BUCKETS];
 	/* The first release's handles end here. */
 	struct mapping *mapping; /* read it with mapping_of() */
+	bool is_strict; /* it was opened with SHMGC_CHECK=strict */
+	uint32_t
+		nr_warned; /* atomic: the warnings that shmgc_verify() has reported */
 };
 
 static_assert(offsetof(struct heap, mapping) == 2256, "struct heap is ABI");

@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/lock.h"
+#include "base/request.h"
 #include "heap/barrier.h"
 #include "heap/check.h"
 #include "heap/type.h"
@@ -19,11 +20,14 @@ int shmgc_impl_check_wanted(void)
 	const char *value = secure_getenv("SHMGC_CHECK") ?: "";
 
 	if (!*value || !strcmp(value, "0"))
-		return 0;
+		return CHECK_OFF;
 	if (!strcmp(value, "1"))
-		return 1;
+		return CHECK_ON;
+	if (!strcmp(value, "strict"))
+		return CHECK_STRICT;
 	return shmgc_impl_fail(
-		EINVAL, "SHMGC_CHECK is \"%.32s\"; set it to 1 or 0", value);
+		EINVAL, "SHMGC_CHECK is \"%.32s\"; set it to 0, 1 or strict",
+		value);
 }
 
 static uint64_t *shadow_of(const struct heap *heap, const void *field)
@@ -99,12 +103,35 @@ void shmgc_impl_checked_store(struct heap *heap, void *field, const void *value)
 		;
 }
 
-/* @names is SHMGC_TYPE's list of fields as a string, such as "left, right". */
-static const char *nth_name(const char *names, size_t n)
+/*
+ * @names is SHMGC_TYPE's list of fields as a string, such as "left, (value)". A union is
+ * in parentheses.
+ */
+static const char *nth_name(const char *names, size_t n, int *length)
 {
 	for (; n && strchr(names, ','); n--)
 		names = strchr(names, ',') + 1;
-	return names + strspn(names, " ");
+	names += strspn(names, " (");
+	*length = strcspn(names, ", )");
+	return names;
+}
+
+/* A name only improves a warning, so a host that refuses one is not asked again. */
+void shmgc_impl_name_fields(const struct type *type)
+{
+	char name[SHMGC_NAME_MAX + 1];
+	struct shmgc_name_field_args args = { .name = (uintptr_t)name,
+					      .type = type->id };
+	int length;
+
+	for (size_t i = 0; *type->field_names && i < type->nr_fields; i++) {
+		const char *start = nth_name(type->field_names, i, &length);
+
+		snprintf(name, sizeof(name), "%.*s", length, start);
+		args.field = type->fields[i];
+		if (shmgc_impl_request(type->heap, SHMGC_IOC_NAME_FIELD, &args))
+			return;
+	}
 }
 
 static bool name_field(const struct type *type, uint64_t offset, char *text,
@@ -112,9 +139,9 @@ static bool name_field(const struct type *type, uint64_t offset, char *text,
 {
 	for (size_t i = 0; i < type->nr_fields; i++) {
 		const struct shmgc_field *field = &type->fields[i];
-		const char *name = nth_name(type->field_names, i);
 		size_t index = (offset - field->offset) / 8;
-		int length = strcspn(name, ", ");
+		int length;
+		const char *name = nth_name(type->field_names, i, &length);
 
 		if (offset < field->offset ||
 		    (field->count && index >= field->count))

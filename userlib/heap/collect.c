@@ -7,6 +7,7 @@
 #include "base/request.h"
 #include "base/validate.h"
 #include "heap/check.h"
+#include "heap/warning.h"
 
 int shmgc_collect(struct shmgc_heap *heap)
 {
@@ -33,7 +34,9 @@ int shmgc_verify(struct shmgc_heap *heap)
 			error,
 			"the heap is not sound: %s; look for a pointer field that is written without shmgc_store, as SHMGC_CHECK=1 does",
 			args.fault);
-	return error ? shmgc_impl_fail_request(error, "verify the heap") : 0;
+	if (error)
+		return shmgc_impl_fail_request(error, "verify the heap");
+	return shmgc_impl_report_warnings(heap_of(heap));
 }
 
 int shmgc_impl_get_stats(struct shmgc_heap *heap, struct shmgc_stats *stats,

@@ -109,6 +109,7 @@ int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 	    validate_options(flags, options))
 		return -1;
 	args.flags |= checked ? SHMGC_OPEN_CHECK : 0;
+	heap->is_strict = checked == CHECK_STRICT;
 	heap->host = shmgc_impl_choose_host();
 	error = heap->host->open(heap, &args);
 	if (error <= 0)

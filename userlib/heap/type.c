@@ -7,6 +7,7 @@
 #include "base/handle.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
+#include "heap/check.h"
 #include "heap/cxx_name.h"
 #include "heap/declare.h"
 #include "heap/type.h"
@@ -173,6 +174,7 @@ static struct type *add_type(struct heap *heap, struct type_key key,
 	while (!__atomic_compare_exchange_n(bucket, &type->next, type, true,
 					    __ATOMIC_RELEASE, __ATOMIC_RELAXED))
 		;
+	shmgc_impl_name_fields(type);
 	return type;
 }
 

@@ -7,6 +7,7 @@
 #include "gc/alloc/retire.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/space/audit.h"
 #include "gc/space/object.h"
 #include "gc/space/span.h"
 #include "gc/space/type.h"
@@ -23,8 +24,12 @@ static u64 retire_region(struct gc_heap *heap, struct shmgc_region *region,
 	u64 run = READ_ONCE(region->next);
 	struct gc_object first;
 
+	if (gc_is_checked(heap))
+		gc_audit_note_unused(heap, READ_ONCE(region->run));
 	while (unused < most && run % BIT(SHMGC_RUN_SHIFT) &&
 	       gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first)) {
+		if (gc_is_checked(heap))
+			gc_audit_note_unused(heap, run);
 		unused += run % BIT(SHMGC_RUN_SHIFT);
 		run = READ_ONCE(*gc_word(heap, gc_start(first)));
 		gc_step(heap);

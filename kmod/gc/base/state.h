@@ -13,6 +13,7 @@
 #define SHMGC_GC_BASE_STATE_H
 
 #include "gc/alloc/state.h"
+#include "gc/check/state.h"
 #include "gc/pace/state.h"
 #include "gc/policy/state.h"
 #include "gc/rc/state.h"
@@ -93,6 +94,8 @@ struct gc_heap {
 	/* trace/ */
 	struct gc_young young;
 	struct gc_vcgc vcgc;
+	/* check/ */
+	struct gc_check check;
 	/* policy/ */
 	struct gc_major major;
 	/* idle.c and verify.c */

@@ -8,6 +8,7 @@
 #include "gc/base/counters.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/check/check.h"
 #include "gc/host.h"
 #include "gc/pace/pace.h"
 #include "gc/policy/take_view.h"
@@ -87,6 +88,7 @@ void gc_view_take(struct gc_heap *heap, bool full)
 
 	if (gc_is_checked(heap)) {
 		gc_audit(heap, false);
+		gc_check_view(heap);
 		gc_note_phase(heap, "audit");
 	}
 }

@@ -21,11 +21,7 @@ struct audit {
 	unsigned int logged;
 };
 
-/*
- * Returns the offset to report: within one element of an array of structs, or else
- * within the whole object.
- */
-static u64 offset_in_type(struct gc_object object, u64 offset)
+u64 gc_offset_in_type(struct gc_object object, u64 offset)
 {
 	const struct gc_shape *shape = &object.span->shape;
 
@@ -36,8 +32,7 @@ static u64 offset_in_type(struct gc_object object, u64 offset)
 	return offset % shape->type->size;
 }
 
-/* A type's name may have any byte in it, and the report goes to a terminal. */
-static void make_printable(char *text)
+void gc_make_printable(char *text)
 {
 	for (; *text; text++)
 		if (*text < ' ' || *text > '~')
@@ -49,7 +44,7 @@ static void report(struct audit *audit, struct gc_object object, u64 offset,
 {
 	const struct gc_type *type = object.span->shape.type;
 	struct shmgc_verify_args mistake = {
-		.offset = offset_in_type(object, offset),
+		.offset = gc_offset_in_type(object, offset),
 		.type = type->by_id.key,
 		.is_mistake = true,
 	};
@@ -62,7 +57,7 @@ static void report(struct audit *audit, struct gc_object object, u64 offset,
 	snprintf(mistake.fault, sizeof(mistake.fault),
 		 "%#llx, at offset %llu of type %.48s, %s",
 		 gc_address(heap, offset), mistake.offset, type->name, what);
-	make_printable(mistake.fault);
+	gc_make_printable(mistake.fault);
 	gc_host_log(mistake.fault);
 	audit->what = what;
 	audit->mistake = mistake;
@@ -71,16 +66,6 @@ static void report(struct audit *audit, struct gc_object object, u64 offset,
 	if (!heap->audit.mistake_is_new)
 		heap->audit.mistake = mistake;
 	heap->audit.mistake_is_new = true;
-}
-
-/*
- * A slot that was granted and never allocated may still have the link to its region's
- * next run in it. That is no program's write.
- */
-static bool is_run(struct gc_heap *heap, u64 value)
-{
-	return gc_offset(heap, value >> SHMGC_RUN_SHIFT) <
-	       heap->layout.max_bytes;
 }
 
 static const char *find_mistake(struct gc_heap *heap, u64 shadow, u64 value,
@@ -92,7 +77,7 @@ static const char *find_mistake(struct gc_heap *heap, u64 shadow, u64 value,
 		return shadow ? "was stored to, but is no declared field" :
 				NULL;
 	if ((shadow & SHMGC_SHADOW_HASH) == shmgc_shadow_hash(value) ||
-	    (!shadow && is_run(heap, value)))
+	    (!shadow && gc_is_run(heap, value)))
 		return NULL;
 	return "was written without shmgc_store";
 }
@@ -159,6 +144,16 @@ bool gc_audit_report(struct gc_heap *heap, struct shmgc_verify_args *mistake)
 	*mistake = heap->audit.mistake;
 	heap->audit.mistake_is_new = false;
 	return true;
+}
+
+void gc_audit_note_unused(struct gc_heap *heap, u64 run)
+{
+	u32 count = run % BIT(SHMGC_RUN_SHIFT);
+	struct gc_object first;
+
+	if (gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first) &&
+	    count <= first.span->nr_slots - first.slot)
+		bitmap_set(gc_bitmap(first.span, GC_KEPT), first.slot, count);
 }
 
 void gc_poison(struct gc_heap *heap, struct gc_span *span)

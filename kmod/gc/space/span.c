@@ -1,14 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Making, freeing and finding spans. */
+#include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/host.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
-static size_t bitmaps_size(const struct gc_span *span)
+static size_t bitmaps_size(const struct gc_heap *heap,
+			   const struct gc_span *span)
 {
-	return sizeof(long) * GC_NR_BITMAPS * span->nr_words;
+	return sizeof(long) * span->nr_words *
+	       (gc_is_checked(heap) ? GC_NR_CHECKED_BITMAPS : GC_NR_BITMAPS);
 }
 
 static size_t counted_size(const struct gc_span *span)
@@ -21,7 +24,7 @@ void gc_span_free(struct gc_heap *heap, struct gc_span *span)
 	gc_host_free(&heap->host, span->inner, span->nr_slots);
 	gc_host_free(&heap->host, span->counted, counted_size(span));
 	gc_host_free(&heap->host, span->bitmaps,
-		     bitmaps_size(span) + span->nr_slots);
+		     bitmaps_size(heap, span) + span->nr_slots);
 	gc_host_free(&heap->host, span, sizeof(*span));
 }
 
@@ -48,15 +51,15 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 	span->has_pointers = shape->type->nr_fields;
 	spin_lock_init(&span->lock);
 
-	span->bitmaps = gc_host_alloc(&heap->host,
-				      bitmaps_size(span) + span->nr_slots);
+	span->bitmaps = gc_host_alloc(&heap->host, bitmaps_size(heap, span) +
+							   span->nr_slots);
 	if (counts)
 		span->counted = gc_host_alloc(&heap->host, counted_size(span));
 	if (!span->bitmaps || (counts && !span->counted)) {
 		gc_span_free(heap, span);
 		return NULL;
 	}
-	span->counts = (u8 *)span->bitmaps + bitmaps_size(span);
+	span->counts = (u8 *)span->bitmaps + bitmaps_size(heap, span);
 	return span;
 }
 

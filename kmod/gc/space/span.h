@@ -15,7 +15,12 @@ enum {
 	GC_OLD = GC_NR_SETS, /* the objects that have survived a collection */
 	GC_MARKED, /* reached by a trace, or on trial */
 	GC_NEW, /* the slots that were free when it was last granted */
-	GC_NR_BITMAPS
+	GC_NR_BITMAPS,
+
+	/* Only a checked heap's spans have these: see check/reach.c. */
+	GC_IN_USE = GC_NR_BITMAPS, /* a program can reach it */
+	GC_KEPT, /* it is not to be freed, or was never allocated */
+	GC_NR_CHECKED_BITMAPS
 };
 
 /*

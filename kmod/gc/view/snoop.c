@@ -101,6 +101,30 @@ void gc_snoop_harvest(struct gc_heap *heap,
 	}
 }
 
+bool gc_is_snooped(struct gc_heap *heap, u64 offset)
+{
+	return offset < gc_extent(heap) &&
+	       READ_ONCE(*snoop_word(heap, offset)) &
+		       BIT(offset % WORD_BYTES / SHMGC_GRANULE);
+}
+
+void gc_snoop_visit(struct gc_heap *heap,
+		    void (*fn)(struct gc_heap *heap, u64 address))
+{
+	unsigned long bits;
+	u64 at;
+
+	for (at = 0; at < gc_extent(heap); at += WORD_BYTES) {
+		bits = READ_ONCE(*summary(heap, at)) ?
+			       READ_ONCE(*snoop_word(heap, at)) :
+			       0;
+		for (; bits; bits &= bits - 1)
+			fn(heap,
+			   gc_address(heap, at + __ffs(bits) * SHMGC_GRANULE));
+		gc_step(heap);
+	}
+}
+
 static void ignore(struct gc_heap *heap, u64 address)
 {
 }

@@ -10,6 +10,10 @@ void gc_snoop_clear(struct gc_heap *heap);
 /* Calls @fn on each snooped address, and clears it. */
 void gc_snoop_harvest(struct gc_heap *heap,
 		      void (*fn)(struct gc_heap *heap, u64 address));
+/* Does the same, but leaves the map as it is. */
+void gc_snoop_visit(struct gc_heap *heap,
+		    void (*fn)(struct gc_heap *heap, u64 address));
+bool gc_is_snooped(struct gc_heap *heap, u64 offset);
 /* Forgets what was snooped outside a view. */
 void gc_snoop_discard(struct gc_heap *heap);
 

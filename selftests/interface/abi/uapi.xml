@@ -12,6 +12,7 @@
 <elf-symbol name='shmgc_final_args' size='16' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_layout' size='72' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_limit_args' size='40' type='object-type' is-defined='yes'/>
+<elf-symbol name='shmgc_name_field_args' size='32' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_open_args' size='48' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_range_args' size='32' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_region' size='16' type='object-type' is-defined='yes'/>
@@ -30,6 +31,7 @@
 <elf-symbol name='shmgc_stats_args' size='24' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_type_args' size='48' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_verify_args' size='176' type='object-type' is-defined='yes'/>
+<elf-symbol name='shmgc_warning_args' size='672' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_watch_args' size='4' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_weak' size='16' type='object-type' is-defined='yes'/>
 <elf-symbol name='shmgc_weak_args' size='16' type='object-type' is-defined='yes'/>
@@ -46,7 +48,9 @@
 <array-type-def dimensions='1' type-id='8f048e17' size-in-bits='64' id='0209ab38'><subrange length='8' type-id='f0981eeb' id='56e0c0b1'/></array-type-def>
 <type-decl name='char' size-in-bits='8' id='a84c031d'/>
 <array-type-def dimensions='1' type-id='a84c031d' size-in-bits='1280' id='96a7173e'><subrange length='160' type-id='f0981eeb' id='d20f9a26'/></array-type-def>
+<array-type-def dimensions='1' type-id='a84c031d' size-in-bits='2048' id='d1617432'><subrange length='256' type-id='f0981eeb' id='36e5b9fa'/></array-type-def>
 <array-type-def dimensions='1' type-id='a84c031d' size-in-bits='256' id='16dc656a'><subrange length='32' type-id='f0981eeb' id='ae5bde82'/></array-type-def>
+<array-type-def dimensions='1' type-id='a84c031d' size-in-bits='3072' id='353408a6'><subrange length='384' type-id='f0981eeb' id='0c4db0de'/></array-type-def>
 <array-type-def dimensions='1' type-id='a84c031d' size-in-bits='4096' id='9b924fd5'><subrange length='512' type-id='f0981eeb' id='c11630dd'/></array-type-def>
 <type-decl name='int' size-in-bits='32' id='95e97e5e'/>
 <type-decl name='long long int' size-in-bits='64' id='95e97e5f'/>
@@ -117,6 +121,12 @@
 <class-decl name='shmgc_limit_args' size-in-bits='320' is-struct='yes' id='e16502c5'>
 <data-member layout-offset-in-bits='0'><var-decl name='name' type-id='16dc656a'/></data-member>
 <data-member layout-offset-in-bits='256'><var-decl name='value' type-id='d3130597'/></data-member>
+</class-decl>
+<class-decl name='shmgc_name_field_args' size-in-bits='256' is-struct='yes' id='f42d9948'>
+<data-member layout-offset-in-bits='0'><var-decl name='name' type-id='d3130597'/></data-member>
+<data-member layout-offset-in-bits='64'><var-decl name='field' type-id='84abe968'/></data-member>
+<data-member layout-offset-in-bits='192'><var-decl name='type' type-id='3f1a6b60'/></data-member>
+<data-member layout-offset-in-bits='224'><var-decl name='reserved' type-id='3f1a6b60'/></data-member>
 </class-decl>
 <class-decl name='shmgc_open_args' size-in-bits='384' is-struct='yes' id='9dd68680'>
 <data-member layout-offset-in-bits='0'><var-decl name='version' type-id='3f1a6b60'/></data-member>
@@ -221,6 +231,16 @@
 <data-member layout-offset-in-bits='1344'><var-decl name='type' type-id='3f1a6b60'/></data-member>
 <data-member layout-offset-in-bits='1376'><var-decl name='is_mistake' type-id='3f1a6b60'/></data-member>
 </class-decl>
+<class-decl name='shmgc_warning_args' size-in-bits='5376' is-struct='yes' id='9323bf8c'>
+<data-member layout-offset-in-bits='0'><var-decl name='index' type-id='3f1a6b60'/></data-member>
+<data-member layout-offset-in-bits='32'><var-decl name='reserved' type-id='3f1a6b60'/></data-member>
+<data-member layout-offset-in-bits='64'><var-decl name='count' type-id='3f1a6b60'/></data-member>
+<data-member layout-offset-in-bits='96'><var-decl name='flags' type-id='3f1a6b60'/></data-member>
+<data-member layout-offset-in-bits='128'><var-decl name='text' type-id='353408a6'/></data-member>
+<data-member layout-offset-in-bits='3200'><var-decl name='path' type-id='d1617432'/></data-member>
+<data-member layout-offset-in-bits='5248'><var-decl name='stamp' type-id='d3130597'/></data-member>
+<data-member layout-offset-in-bits='5312'><var-decl name='address' type-id='d3130597'/></data-member>
+</class-decl>
 <class-decl name='shmgc_watch_args' size-in-bits='32' is-struct='yes' id='8fa8c305'>
 <data-member layout-offset-in-bits='0'><var-decl name='fd' type-id='3158a266'/></data-member>
 </class-decl>
@@ -261,6 +281,6 @@
 <type-decl name='unsigned int' size-in-bits='32' id='f0981eed'/>
 <type-decl name='unsigned long int' size-in-bits='64' id='f0981eeb'/>
 <type-decl name='unsigned long long int' size-in-bits='64' id='f0981eee'/>
-<type-decl name='unsigned short int' size-in-bits='16' id='f0981eec'/><var-decl name='shmgc_control' type-id='57ec1209' elf-symbol-id='shmgc_control'/><var-decl name='shmgc_ring_state' type-id='07c6c634' elf-symbol-id='shmgc_ring_state'/><var-decl name='shmgc_ring' type-id='d982ad6e' elf-symbol-id='shmgc_ring'/><var-decl name='shmgc_region' type-id='202f2b98' elf-symbol-id='shmgc_region'/><var-decl name='shmgc_layout' type-id='a118d1fa' elf-symbol-id='shmgc_layout'/><var-decl name='shmgc_stack' type-id='2e00475c' elf-symbol-id='shmgc_stack'/><var-decl name='shmgc_stacks' type-id='99700efd' elf-symbol-id='shmgc_stacks'/><var-decl name='shmgc_open_args' type-id='9dd68680' elf-symbol-id='shmgc_open_args'/><var-decl name='shmgc_setup_args' type-id='830002db' elf-symbol-id='shmgc_setup_args'/><var-decl name='shmgc_field' type-id='84abe968' elf-symbol-id='shmgc_field'/><var-decl name='shmgc_type_args' type-id='d8029a68' elf-symbol-id='shmgc_type_args'/><var-decl name='shmgc_declare_args' type-id='4d3d482a' elf-symbol-id='shmgc_declare_args'/><var-decl name='shmgc_alloc_args' type-id='bd7162f3' elf-symbol-id='shmgc_alloc_args'/><var-decl name='shmgc_root_args' type-id='b36edd70' elf-symbol-id='shmgc_root_args'/><var-decl name='shmgc_range_args' type-id='368c7033' elf-symbol-id='shmgc_range_args'/><var-decl name='shmgc_weak' type-id='8759d10c' elf-symbol-id='shmgc_weak'/><var-decl name='shmgc_weak_args' type-id='b965b118' elf-symbol-id='shmgc_weak_args'/><var-decl name='shmgc_final_args' type-id='5b77db38' elf-symbol-id='shmgc_final_args'/><var-decl name='shmgc_verify_args' type-id='7261caa3' elf-symbol-id='shmgc_verify_args'/><var-decl name='shmgc_stats_args' type-id='31a00c1d' elf-symbol-id='shmgc_stats_args'/><var-decl name='shmgc_save_args' type-id='9fb3bf6b' elf-symbol-id='shmgc_save_args'/><var-decl name='shmgc_census_args' type-id='c19a0c71' elf-symbol-id='shmgc_census_args'/><var-decl name='shmgc_watch_args' type-id='8fa8c305' elf-symbol-id='shmgc_watch_args'/><var-decl name='shmgc_arm_args' type-id='15dfa1e6' elf-symbol-id='shmgc_arm_args'/><var-decl name='shmgc_limit_args' type-id='e16502c5' elf-symbol-id='shmgc_limit_args'/><var-decl name='shmgc_census_record' type-id='09fe9039' elf-symbol-id='shmgc_census_record'/><var-decl name='shmgc_census_span' type-id='f61d7264' elf-symbol-id='shmgc_census_span'/><var-decl name='shmgc_snapshot_header' type-id='92e93a78' elf-symbol-id='shmgc_snapshot_header'/><var-decl name='shmgc_snapshot_summary' type-id='585c951b' elf-symbol-id='shmgc_snapshot_summary'/><var-decl name='shmgc_snapshot_type' type-id='409623a5' elf-symbol-id='shmgc_snapshot_type'/><var-decl name='shmgc_snapshot_field' type-id='c847df7f' elf-symbol-id='shmgc_snapshot_field'/><var-decl name='shmgc_snapshot_root' type-id='b31d4c6d' elf-symbol-id='shmgc_snapshot_root'/><var-decl name='shmgcd_request' type-id='f99b9923' elf-symbol-id='shmgcd_request'/><var-decl name='shmgcd_reply' type-id='9fea3952' elf-symbol-id='shmgcd_reply'/><var-decl name='shmgcd_stat_args' type-id='86080030' elf-symbol-id='shmgcd_stat_args'/><var-decl name='shmgcd_notice' type-id='6f53f58e' elf-symbol-id='shmgcd_notice'/>
+<type-decl name='unsigned short int' size-in-bits='16' id='f0981eec'/><var-decl name='shmgc_control' type-id='57ec1209' elf-symbol-id='shmgc_control'/><var-decl name='shmgc_ring_state' type-id='07c6c634' elf-symbol-id='shmgc_ring_state'/><var-decl name='shmgc_ring' type-id='d982ad6e' elf-symbol-id='shmgc_ring'/><var-decl name='shmgc_region' type-id='202f2b98' elf-symbol-id='shmgc_region'/><var-decl name='shmgc_layout' type-id='a118d1fa' elf-symbol-id='shmgc_layout'/><var-decl name='shmgc_stack' type-id='2e00475c' elf-symbol-id='shmgc_stack'/><var-decl name='shmgc_stacks' type-id='99700efd' elf-symbol-id='shmgc_stacks'/><var-decl name='shmgc_open_args' type-id='9dd68680' elf-symbol-id='shmgc_open_args'/><var-decl name='shmgc_setup_args' type-id='830002db' elf-symbol-id='shmgc_setup_args'/><var-decl name='shmgc_field' type-id='84abe968' elf-symbol-id='shmgc_field'/><var-decl name='shmgc_type_args' type-id='d8029a68' elf-symbol-id='shmgc_type_args'/><var-decl name='shmgc_declare_args' type-id='4d3d482a' elf-symbol-id='shmgc_declare_args'/><var-decl name='shmgc_alloc_args' type-id='bd7162f3' elf-symbol-id='shmgc_alloc_args'/><var-decl name='shmgc_root_args' type-id='b36edd70' elf-symbol-id='shmgc_root_args'/><var-decl name='shmgc_range_args' type-id='368c7033' elf-symbol-id='shmgc_range_args'/><var-decl name='shmgc_weak' type-id='8759d10c' elf-symbol-id='shmgc_weak'/><var-decl name='shmgc_weak_args' type-id='b965b118' elf-symbol-id='shmgc_weak_args'/><var-decl name='shmgc_final_args' type-id='5b77db38' elf-symbol-id='shmgc_final_args'/><var-decl name='shmgc_verify_args' type-id='7261caa3' elf-symbol-id='shmgc_verify_args'/><var-decl name='shmgc_warning_args' type-id='9323bf8c' elf-symbol-id='shmgc_warning_args'/><var-decl name='shmgc_name_field_args' type-id='f42d9948' elf-symbol-id='shmgc_name_field_args'/><var-decl name='shmgc_stats_args' type-id='31a00c1d' elf-symbol-id='shmgc_stats_args'/><var-decl name='shmgc_save_args' type-id='9fb3bf6b' elf-symbol-id='shmgc_save_args'/><var-decl name='shmgc_census_args' type-id='c19a0c71' elf-symbol-id='shmgc_census_args'/><var-decl name='shmgc_watch_args' type-id='8fa8c305' elf-symbol-id='shmgc_watch_args'/><var-decl name='shmgc_arm_args' type-id='15dfa1e6' elf-symbol-id='shmgc_arm_args'/><var-decl name='shmgc_limit_args' type-id='e16502c5' elf-symbol-id='shmgc_limit_args'/><var-decl name='shmgc_census_record' type-id='09fe9039' elf-symbol-id='shmgc_census_record'/><var-decl name='shmgc_census_span' type-id='f61d7264' elf-symbol-id='shmgc_census_span'/><var-decl name='shmgc_snapshot_header' type-id='92e93a78' elf-symbol-id='shmgc_snapshot_header'/><var-decl name='shmgc_snapshot_summary' type-id='585c951b' elf-symbol-id='shmgc_snapshot_summary'/><var-decl name='shmgc_snapshot_type' type-id='409623a5' elf-symbol-id='shmgc_snapshot_type'/><var-decl name='shmgc_snapshot_field' type-id='c847df7f' elf-symbol-id='shmgc_snapshot_field'/><var-decl name='shmgc_snapshot_root' type-id='b31d4c6d' elf-symbol-id='shmgc_snapshot_root'/><var-decl name='shmgcd_request' type-id='f99b9923' elf-symbol-id='shmgcd_request'/><var-decl name='shmgcd_reply' type-id='9fea3952' elf-symbol-id='shmgcd_reply'/><var-decl name='shmgcd_stat_args' type-id='86080030' elf-symbol-id='shmgcd_stat_args'/><var-decl name='shmgcd_notice' type-id='6f53f58e' elf-symbol-id='shmgcd_notice'/>
 </abi-instr>
 </abi-corpus>

@@ -79,6 +79,28 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 	return 0;
 }
 
+/* The mock has no process to inspect, and so no areas. */
+void gc_host_inspect_all(struct gc_host *host)
+{
+	gc_host_yield();
+}
+
+bool gc_host_next_area(struct gc_subject *subject, struct gc_area *area)
+{
+	mock_fail(__FILE__, __LINE__, __func__);
+}
+
+void gc_host_area_path(struct gc_subject *subject, char *path, size_t size)
+{
+	mock_fail(__FILE__, __LINE__, __func__);
+}
+
+const void *gc_host_peek(struct gc_subject *subject, unsigned long address,
+			 bool fetch)
+{
+	mock_fail(__FILE__, __LINE__, __func__);
+}
+
 void gc_host_wake(struct gc_host *host)
 {
 	mock.woken = true;

@@ -86,6 +86,9 @@ const struct statistic statistics[] = {
 		blocked_by, NUMBER, GAUGE,
 		"Id of a thread whose unreadable stack holds up collection, or 0",
 		BRIEF),
+	STATISTIC(check_warnings, NUMBER, GAUGE,
+		  "Different warnings that SHMGC_CHECK has given",
+		  .is_recent = true),
 	{}
 };
 
@@ -101,7 +104,7 @@ static bool read_statistic(struct sample *sample,
 				 sizeof(text))) {
 		if (errno != ENOENT)
 			fail_call(NULL);
-		return false;
+		return statistic->is_recent;
 	}
 	if (statistic->type == WORDS)
 		strncpy(field_of(sample, statistic), text, statistic->size - 1);

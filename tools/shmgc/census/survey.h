@@ -22,6 +22,7 @@ struct sample {
 	uint64_t collector_ns, young_ns, cycle_ns, helper_ns;
 	uint64_t handshakes, handshake_ns, max_pause_ns, max_wait_ns;
 	uint64_t stall_histogram[STALL_BUCKETS], stall_ns, blocked_by;
+	uint64_t check_warnings;
 };
 
 struct statistic {
@@ -41,6 +42,7 @@ struct statistic {
 	} metric;
 	const char *help; /* of the metric */
 	bool in_brief;
+	bool is_recent; /* the first release's hosts lack it, and it then reads as 0 */
 };
 
 extern const struct statistic statistics[]; /* ends in a NULL name */
