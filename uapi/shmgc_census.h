@@ -75,4 +75,12 @@ struct shmgc_census_span {
  */
 #define SHMGC_CENSUS_DECLARED 8
 
+/* The word is the version of the type @id, if that is not 0. */
+#define SHMGC_CENSUS_TYPE_VERSION 9
+/*
+ * The words are struct shmgc_field: fields of the type @id that may hold a number. A
+ * type may have several such records, and their fields may overlap.
+ */
+#define SHMGC_CENSUS_TYPE_UNIONS 10
+
 #endif

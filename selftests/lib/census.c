@@ -69,7 +69,7 @@ static void read_records(struct reader *reader, const char *at, const char *end)
 
 		at = (const char *)&record->words[record->nr_words];
 		CHECK(record->nr_words && at <= end);
-		CHECK(record->kind && record->kind <= SHMGC_CENSUS_EDGES);
+		CHECK(record->kind && record->kind <= SHMGC_CENSUS_TYPE_UNIONS);
 		reader->totals->names += record->kind == SHMGC_CENSUS_NAME;
 		if (record->kind == SHMGC_CENSUS_NAME ||
 		    record->kind == SHMGC_CENSUS_TYPE)

@@ -297,6 +297,32 @@ static void put_spans(struct gc_census *census)
 		put_span(census, span);
 }
 
+static_assert(!(RECORD_WORDS % 2), "a field must not be split between records");
+
+static void put_unions(struct gc_census *census, const struct gc_type *type)
+{
+	const struct gc_type *note = gc_type_unions(type);
+	u32 i;
+
+	begin_record(census, SHMGC_CENSUS_TYPE_UNIONS, type->by_id.key, 0);
+	for (; note; note = note->next_unions) {
+		for (i = 0; i < note->nr_fields; i++) {
+			put_word(census, note->fields[i].offset);
+			put_word(census, note->fields[i].count);
+		}
+		gc_step(census->heap);
+	}
+}
+
+static void put_version(struct gc_census *census, const struct gc_type *type)
+{
+	u32 version = READ_ONCE(type->version);
+
+	begin_record(census, SHMGC_CENSUS_TYPE_VERSION, type->by_id.key, 0);
+	if (version)
+		put_word(census, version);
+}
+
 /* The types are written after the spans, so that every span has its type listed. */
 static void put_types(struct gc_census *census)
 {
@@ -306,6 +332,8 @@ static void put_types(struct gc_census *census)
 	for (id = 0; (type = gc_type_find(census->heap, id)); id++) {
 		begin_record(census, SHMGC_CENSUS_TYPE, id, 0);
 		put_bytes(census, type->name, strlen(type->name) + 1);
+		put_version(census, type);
+		put_unions(census, type);
 	}
 }
 

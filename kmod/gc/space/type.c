@@ -112,7 +112,10 @@ static struct gc_type *find_aliased(struct gc_heap *heap, const char *alias,
 	return first ? first->aliased : NULL;
 }
 
-/* Returns the type that a request means, which may not match it, or NULL. */
+/*
+ * Returns the type that a request means, which may not match it, or NULL. While a heap
+ * is filled from a snapshot no alias counts, as each type must get its old id again.
+ */
 static struct gc_type *find_meant(struct gc_heap *heap, const char *name,
 				  const struct shmgc_field *fields,
 				  const struct shmgc_declare_args *args)
@@ -120,6 +123,7 @@ static struct gc_type *find_meant(struct gc_heap *heap, const char *name,
 	struct gc_type *type = find_type(heap, name);
 
 	if (args->version || args->flags & SHMGC_DECLARE_NO_ALIAS ||
+	    READ_ONCE(heap->pacer.filling) ||
 	    (type && has_layout(type, fields, &args->type)))
 		return type;
 	return find_aliased(heap, name, fields, &args->type) ?: type;

@@ -143,15 +143,41 @@ static bool is_of_a_holder(const struct shmgc_census_record *record)
 	       record->kind == SHMGC_CENSUS_FINALIZED;
 }
 
+static void add_unions(struct unions *unions,
+		       const struct shmgc_census_record *record)
+{
+	size_t more = record->nr_words / 2;
+	struct shmgc_field *fields = NEW_ARRAY(struct shmgc_field,
+					       unions->count + more);
+
+	if (unions->count)
+		memcpy(fields, unions->fields, unions->count * sizeof(*fields));
+	memcpy(fields + unions->count, record->words, more * sizeof(*fields));
+	free(unions->fields);
+	unions->fields = fields;
+	unions->count += more;
+}
+
+static uint32_t type_in(const struct shmgc_census_record *record)
+{
+	require(record->id < SHMGC_TYPES_MAX && record->nr_words);
+	return record->id;
+}
+
 static void read_types(struct census *census)
 {
 	const struct shmgc_census_record *record = NULL;
 
 	while ((record = next_record(census, record))) {
-		if (record->kind != SHMGC_CENSUS_TYPE)
-			continue;
-		require(record->id < SHMGC_TYPES_MAX);
-		census->types[record->id] = name_in(record);
+		if (record->kind == SHMGC_CENSUS_TYPE) {
+			census->types[type_in(record)] = name_in(record);
+		} else if (record->kind == SHMGC_CENSUS_TYPE_UNIONS) {
+			add_unions(&census->unions[type_in(record)], record);
+		} else if (record->kind == SHMGC_CENSUS_TYPE_VERSION) {
+			uint32_t id = type_in(record);
+
+			census->versions[id] = record->words[0];
+		}
 	}
 }
 
@@ -367,6 +393,8 @@ struct census *take_census(const char *heap_name)
 
 void free_census(struct census *census)
 {
+	for (size_t id = 0; id < SHMGC_TYPES_MAX; id++)
+		free(census->unions[id].fields);
 	free_digraph(&census->graph);
 	free(census->holders);
 	free(census->spans);

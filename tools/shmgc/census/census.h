@@ -45,6 +45,12 @@ struct span {
 	for (node = (span)->first_node; \
 	     node - (span)->first_node < (span)->nr_slots; node++)
 
+/* A type's fields that may hold a number. They are in no order, and may overlap. */
+struct unions {
+	struct shmgc_field *fields;
+	size_t count;
+};
+
 struct census {
 	struct digraph graph;
 	struct holder *holders; /* indexed by node */
@@ -52,6 +58,8 @@ struct census {
 	struct span *spans;
 	size_t nr_spans;
 	const char *types[SHMGC_TYPES_MAX];
+	uint32_t versions[SHMGC_TYPES_MAX];
+	struct unions unions[SHMGC_TYPES_MAX];
 
 	/* The remaining members are private to census.c. */
 	const char *file;

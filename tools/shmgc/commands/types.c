@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* shmgc types: the reachable objects, the garbage and the free slots of each type. */
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,6 +16,8 @@
 
 struct row {
 	const char *name;
+	uint32_t version;
+	struct unions unions;
 	uint64_t objects;
 	uint64_t live, garbage, spare; /* in bytes */
 };
@@ -49,7 +52,41 @@ static int by_room(const void *first, const void *second)
 		       strcmp(one->name, other->name);
 }
 
-static void output_row(const struct row *row)
+static int by_place(const void *first, const void *second)
+{
+	const struct shmgc_field *one = first, *other = second;
+
+	return compare(one->offset, other->offset) ?:
+		       compare(one->count, other->count);
+}
+
+/* Lists the offsets, with the length of each array, as in "8,24[2],48[]". */
+static void output_unions(struct unions unions)
+{
+	char *text = NEW_ARRAY(
+		char,
+		unions.count * sizeof(",18446744073709551615[18446744073709551615]") +
+			1);
+	char *end = text;
+
+	if (unions.count)
+		qsort(unions.fields, unions.count, sizeof(*unions.fields),
+		      by_place);
+	for (size_t i = 0; i < unions.count; i++) {
+		const struct shmgc_field *field = &unions.fields[i];
+
+		if (i && !by_place(field - 1, field))
+			continue;
+		end += sprintf(end, "%s%llu", i ? "," : "", field->offset);
+		/* With this precision, 0 prints as nothing. */
+		if (field->count != 1)
+			end += sprintf(end, "[%.0llu]", field->count);
+	}
+	output_text("unions", unions.count ? text : NULL);
+	free(text);
+}
+
+static void output_row(const struct row *row, bool with_notes)
 {
 	output_item();
 	output_text("name", row->name);
@@ -57,6 +94,10 @@ static void output_row(const struct row *row)
 	output_bytes("reachable_bytes", row->live);
 	output_bytes("garbage_bytes", row->garbage);
 	output_bytes("spare_bytes", row->spare);
+	if (with_notes) {
+		output_number("version", row->version);
+		output_unions(row->unions);
+	}
 	output_end();
 }
 
@@ -65,6 +106,7 @@ static enum status list_types(char **operands)
 	struct row *rows = NEW_ARRAY(struct row, SHMGC_TYPES_MAX);
 	struct census *census = take_census(operands[0]);
 	struct shares shares = find_shares(census);
+	bool with_notes = false;
 	size_t i, count = 0;
 
 	for (i = 0; i < census->nr_spans; i++) {
@@ -73,13 +115,18 @@ static enum status list_types(char **operands)
 		rows[span->type].name = census->types[span->type];
 		tally(&rows[span->type], &shares, span);
 	}
-	for (i = 0; i < SHMGC_TYPES_MAX; i++)
-		if (rows[i].name)
-			rows[count++] = rows[i];
+	for (i = 0; i < SHMGC_TYPES_MAX; i++) {
+		if (!rows[i].name)
+			continue;
+		rows[i].version = census->versions[i];
+		rows[i].unions = census->unions[i];
+		with_notes |= rows[i].version || rows[i].unions.count;
+		rows[count++] = rows[i];
+	}
 	qsort(rows, count, sizeof(*rows), by_room);
 	output_table("types");
 	for (i = 0; i < count; i++)
-		output_row(&rows[i]);
+		output_row(&rows[i], with_notes);
 	output_end();
 	free(rows);
 	free_shares(&shares);
@@ -95,6 +142,7 @@ const struct command types_command = {
 	.summary = "Count objects and bytes by type",
 	.details =
 		"OBJECTS are the reachable ones. GARBAGE waits for a full collection. SPARE is\n"
-		"the free slots among a type's objects, which no other type or size can use.\n",
+		"the free slots among a type's objects, which no other type or size can use.\n"
+		"VERSION and UNIONS, the offsets of union fields, appear if any type has one.\n",
 	.run = list_types,
 };
