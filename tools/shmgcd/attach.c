@@ -11,7 +11,6 @@
 #include "save.h"
 #include "scan/inspect.h"
 #include "scan/process.h"
-#include "scan/wavefront.h"
 #include "server.h"
 
 #define STAT_START_STACK 28 /* the field's number in /proc/PID/stat */
@@ -45,7 +44,7 @@ static int bind_to_process(struct attachment *attachment, pid_t pid)
 	attachment->process.first_stack_end = read_start_stack(pid);
 	if (!attachment->process.first_stack_end)
 		return -EPERM;
-	err = wavefront_cover(pid) ?: server_watch(attachment->pidfd, pid);
+	err = server_watch(attachment->pidfd, pid);
 	if (err)
 		return err;
 	attachment->process.pid = pid;
@@ -61,6 +60,7 @@ static struct attachment *new_attachment(struct heap *heap)
 		return NULL;
 	attachment->refs = 1;
 	attachment->heap = heap;
+	attachment->number = ++heap->last_attachment;
 	attachment->pidfd = -1;
 	attachment->process.memory = -1;
 	heap->refs++;
@@ -177,6 +177,38 @@ struct attachment *attachment_get(u64 heap, pid_t pid)
 	if (attachment)
 		attachment->refs++;
 	return attachment;
+}
+
+/* @last may have left the list, and then the search starts over. */
+static struct attachment *find_next(struct heap *heap, struct attachment *last)
+{
+	struct list_head *at = last && !list_empty(&last->link) ? &last->link :
+								  &attachments;
+	struct attachment *next;
+
+	for (; (next = list_after(at, &attachments, next, link));
+	     at = &next->link)
+		if (next->heap == heap &&
+		    (!last || next->number > last->number))
+			break;
+	return next;
+}
+
+struct attachment *attachment_next(struct heap *heap, struct attachment *last,
+				   u64 newest)
+{
+	struct attachment *next;
+
+	while ((next = find_next(heap, last)) && next->number <= newest &&
+	       next->unborn)
+		pthread_cond_wait(&fork_ended, &registry.mutex);
+	if (next && next->number > newest)
+		next = NULL;
+	if (next)
+		next->refs++;
+	if (last)
+		attachment_put(last);
+	return next;
 }
 
 /* A process that attaches has no pointers yet, so the current round skips it. */

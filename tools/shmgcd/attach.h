@@ -12,6 +12,7 @@ struct attachment {
 	struct list_head link; /* in the list of attachments, until detached */
 	unsigned int refs; /* one for that list, each request and a scan */
 	struct heap *heap; /* constant, and referenced */
+	u64 number; /* constant; counts the heap's attachments from 1 */
 	/* Until a forked child sends SHMGCD_BORN, the connection that it will use. */
 	struct connection *unborn;
 	struct process process; /* see scan/state.h for its locking */
@@ -28,6 +29,13 @@ int attach(struct heap *heap, pid_t pid, bool writable);
 /* Finds an attachment by its heap's id, and takes a reference. NULL if none. */
 struct attachment *attachment_get(u64 heap, pid_t pid);
 void attachment_put(struct attachment *attachment);
+/*
+ * Steps through the attachments of @heap whose numbers are at most @newest. It puts
+ * @last, which is NULL at first, and returns the next with a reference, or NULL. It
+ * releases the registry lock while it waits for a child to be born.
+ */
+struct attachment *attachment_next(struct heap *heap, struct attachment *last,
+				   u64 newest);
 /* Drops the process's pins and stops scanning it. A second call does nothing. */
 void detach(struct attachment *attachment);
 

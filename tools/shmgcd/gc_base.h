@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/bitmap.h"
+#include "base/cpus.h"
 #include "base/list.h"
 
 /*
@@ -47,8 +48,6 @@ static inline int gc_host_pause(void)
 static inline void gc_host_yield(void)
 {
 }
-
-extern unsigned int possible_cpus;
 
 #define GC_HOST_HUGE_PAGES true
 #define gc_host_wait wait_event

@@ -17,6 +17,7 @@ DEFINE_MUTEX(registry);
 static LIST_HEAD(heaps);
 static pthread_cond_t reference_dropped = PTHREAD_COND_INITIALIZER;
 static void *names; /* a tsearch() tree of each named heap's name field */
+static __thread const struct heap *collected; /* by this thread, or NULL */
 
 static void destroy_heap(struct heap *heap)
 {
@@ -80,6 +81,7 @@ static void *collect(void *arg)
 {
 	struct heap *heap = arg;
 
+	collected = heap;
 	while (wait_for_work(heap)) {
 		gc_run(heap->gc);
 		memory_trim(heap->host);
@@ -89,6 +91,11 @@ static void *collect(void *arg)
 	mutex_unlock(&registry);
 	destroy_heap(heap);
 	return NULL;
+}
+
+bool is_collector_of(const struct heap *heap)
+{
+	return heap == collected;
 }
 
 void heap_put(struct heap *heap)

@@ -13,8 +13,8 @@
  *    heaps, attachments, connections and watches. It is never held while waiting
  *    for a collection or for a client's message. It is held while /proc/PID/mem is
  *    read, which takes that client's mmap_lock.
- * 2. The collector's locks, in their own order. gc_host_scan_threads() takes the
- *    registry lock, and is called with none of them.
+ * 2. The collector's locks, in their own order. gc_host_scan_threads() and
+ *    gc_host_wavefront() take the registry lock, and are called with none of them.
  * 3. The mutex inside a wait queue, such as heap->wakeup.lock. No other mutex is
  *    taken while one of these is held.
  */
@@ -47,6 +47,7 @@ struct heap {
 	unsigned int refs; /* of its name, its attachments and its watches */
 	char name[SHMGC_NAME_MAX + 1];
 	u64 scans; /* how many rounds of scanning have begun */
+	u64 last_attachment; /* the number of the newest */
 	unsigned int nr_detached; /* attachments detached, but not yet freed */
 	struct list_head watches;
 
@@ -65,6 +66,9 @@ static inline struct heap *heap_of(struct gc_host *host)
 {
 	return host->heap;
 }
+
+/* Whether the caller is the heap's collector thread. */
+bool is_collector_of(const struct heap *heap);
 
 /* The caller of each function below holds the registry lock. */
 

@@ -3,7 +3,7 @@
 #ifndef SHMGCD_HELPERS_H
 #define SHMGCD_HELPERS_H
 
-/* Starts the helpers. wavefront_init() must have set possible_cpus. */
+/* Starts the helpers. cpus_init() must have set possible_cpus. */
 int helpers_init(void);
 
 #endif

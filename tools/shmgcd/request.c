@@ -8,6 +8,7 @@
 #include <sys/pidfd.h>
 
 #include "attach.h"
+#include "base/cpus.h"
 #include "base/task.h"
 #include "gc/gc.h"
 #include "heap.h"
@@ -16,7 +17,6 @@
 #include "request.h"
 #include "save.h"
 #include "scan/inspect.h"
-#include "scan/wavefront.h"
 #include "server.h"
 #include "watch.h"
 

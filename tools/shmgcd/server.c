@@ -10,6 +10,7 @@
 #include <sys/un.h>
 
 #include "attach.h"
+#include "base/cpus.h"
 #include "base/thread.h"
 #include "heap.h"
 #include "helpers.h"
@@ -198,7 +199,8 @@ int server_run(int listener, int stop_fd)
 	block_sigchld();
 	memory_init();
 	events = epoll_create1(EPOLL_CLOEXEC);
-	err = events < 0 ? -errno : wavefront_init();
+	err = events < 0 ? -errno : cpus_init();
+	err = err ?: wavefront_init();
 	err = err ?: helpers_init();
 	err = err ?: server_watch(listener, EVENT_LISTENER);
 	err = err ?: server_watch(stop_fd, EVENT_STOP);

@@ -23,24 +23,23 @@ bool grow(struct buffer *buffer)
  * or was counted in the file's offset but not listed. The walk also ends early if
  * shmgcd is stopped or frozen, and then there is more to read.
  */
-static bool is_whole_list(const struct scan *scan, int fd)
+static bool is_whole_list(pid_t pid, const struct buffer *threads, int fd)
 {
 	const struct dirent64 *entry = NULL;
 	struct dirent64 more;
 	off_t count = 0;
 	size_t at;
 
-	for (at = 0; at < scan->threads.size; at += entry->d_reclen, count++)
-		entry = (void *)scan->threads.data + at;
+	for (at = 0; at < threads->size; at += entry->d_reclen, count++)
+		entry = (void *)threads->data + at;
 	return entry && lseek(fd, 0, SEEK_CUR) == count &&
 	       !getdents64(fd, &more, sizeof(more)) && thread_of(entry) &&
-	       (!tgkill(scan->pid, thread_of(entry), 0) || errno != ESRCH);
+	       (!tgkill(pid, thread_of(entry), 0) || errno != ESRCH);
 }
 
-int read_threads(struct scan *scan)
+int read_threads(pid_t pid, struct buffer *threads)
 {
-	struct buffer *threads = &scan->threads;
-	int fd = open_proc(scan->pid, "task"), err = -EAGAIN;
+	int fd = open_proc(pid, "task"), err = -EAGAIN;
 	ssize_t size;
 
 	if (fd < 0)
@@ -51,7 +50,7 @@ int read_threads(struct scan *scan)
 	threads->size = max_t(ssize_t, size, 0);
 	if (threads->size + sizeof(struct dirent64) > threads->capacity)
 		grow(threads);
-	else if (is_whole_list(scan, fd))
+	else if (is_whole_list(pid, threads, fd))
 		err = 0;
 	close(fd);
 	return err;

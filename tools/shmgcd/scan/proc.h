@@ -15,8 +15,8 @@ static inline pid_t thread_of(const struct dirent64 *entry)
 
 /* Doubles a buffer's capacity. Returns false if there is no memory for that. */
 bool grow(struct buffer *buffer);
-/* Lists every thread of scan->pid that lives through the call, or fails. */
-int read_threads(struct scan *scan);
+/* Lists every thread of @pid that lives through the call, or fails. */
+int read_threads(pid_t pid, struct buffer *threads);
 /* Reads scan->maps through @thread, since the first thread may have exited. */
 int read_mappings(struct scan *scan, pid_t thread);
 

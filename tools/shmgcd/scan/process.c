@@ -126,7 +126,7 @@ static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 	size_t at;
 
 	scan->pid = pid;
-	while (read_threads(scan))
+	while (read_threads(pid, &scan->threads))
 		if (!back_off(scan, &tries) || (kill(pid, 0) && errno == ESRCH))
 			return 0;
 	scan->nr_mappings = 0;

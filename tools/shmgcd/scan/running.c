@@ -14,7 +14,7 @@ static int read_any_mappings(struct scan *scan)
 	size_t at;
 
 	scan->pid = scan->process->pid;
-	if (read_threads(scan))
+	if (read_threads(scan->pid, &scan->threads))
 		return -EFAULT;
 	for (at = 0; at < scan->threads.size; at += entry->d_reclen) {
 		entry = (void *)scan->threads.data + at;

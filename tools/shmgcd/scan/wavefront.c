@@ -1,181 +1,198 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The wavefront, made by a thread that is bound to each CPU. Merely by running,
- * that thread preempts whatever ran there, which aborts a restartable sequence and
- * drains the store buffer.
+ * Carrying a wavefront to a CPU, with a thread that is bound to it. Merely by
+ * running, that thread preempts whatever ran there, which aborts a restartable
+ * sequence and drains the store buffer.
+ *
+ * Hotplug, a cpuset or taskset(1) can move the thread at any time, and the first two
+ * can keep it from going back. So a CPU counts as passed only if its thread has
+ * found itself there during this wavefront.
  */
 #include <sched.h>
 #include <semaphore.h>
 
+#include "base/cpus.h"
 #include "base/thread.h"
 #include "gc/host.h"
 #include "scan/wavefront.h"
 
 #define SPIN_NS 50000
 
-/* The state of one CPU's thread. */
+/* The state of one CPU's thread. Each u64 is the number of a wavefront. */
 struct cpu_state {
 	sem_t wanted; /* posted to make the thread run */
-	u64 passed; /* the last wavefront seen here; only the thread writes it */
-	unsigned int cpu;
-	bool started; /* set once: at startup, or under the registry lock */
+	u64 asked; /* the last for which @wanted was posted; is atomic */
+	u64 answered; /* the last that the thread has seen; only it writes this */
+	u64 passed; /* the last that it saw on its CPU; only it writes this */
+	/*
+	 * Whether the thread got to its CPU when it last tried. It is only a hint of
+	 * which threads are worth waking, and has no lock.
+	 */
+	bool in_reach;
+	bool started; /* set once, under start_lock */
 };
 
-unsigned int possible_cpus;
 static struct cpu_state *cpu_states;
+static DEFINE_MUTEX(start_lock); /* no other lock is taken under it */
 static u64 last_wavefront;
-static struct wait_queue_head wavefront_passed;
+static DECLARE_WAIT_QUEUE_HEAD(answers);
 
-bool pin_to(unsigned int cpu)
+/* Returns true once the caller has found itself on @cpu, or false if it cannot. */
+static bool go_to(unsigned int cpu)
 {
-	size_t size = CPU_ALLOC_SIZE(possible_cpus);
-	cpu_set_t *set = alloca(size);
-
-	CPU_ZERO_S(size, set);
-	CPU_SET_S(cpu, size, set);
-	return !sched_setaffinity(0, size, set);
+	while (sched_getcpu() != (int)cpu)
+		if (!pin_to(cpu))
+			return false;
+	return true;
 }
 
 static void *cpu_thread(void *arg)
 {
 	struct sched_param top = { sched_get_priority_max(SCHED_FIFO) };
 	struct cpu_state *state = arg;
+	unsigned int cpu = state - cpu_states;
 
 	/* Without the right to real time, a wavefront only takes longer. */
 	sched_setscheduler(0, SCHED_FIFO, &top);
+	pin_to(cpu);
 	for (;;) {
-		u64 wavefront;
+		u64 number;
+		bool there;
 
 		sem_wait(&state->wanted);
-		/* Pairs with gc_host_wavefront(): we see what it has stored. */
-		wavefront = smp_load_acquire(&last_wavefront);
-		/*
-		 * This thread is moved if its CPU goes offline. It goes back if it
-		 * can, and otherwise nothing can be running there.
-		 */
-		while (sched_getcpu() != (int)state->cpu && pin_to(state->cpu))
-			;
+		/* Pairs with wavefront_begin(): we see what its caller stored. */
+		number = smp_load_acquire(&last_wavefront);
+		there = go_to(cpu);
+		WRITE_ONCE(state->in_reach, there);
 		/* Pairs with has_passed(). */
-		smp_store_release(&state->passed, wavefront);
-		wake_up_all(&wavefront_passed);
+		if (there)
+			smp_store_release(&state->passed, number);
+		/* Pairs with has_answered(). */
+		smp_store_release(&state->answered, number);
+		wake_up_all(&answers);
 	}
 	return NULL;
 }
 
-static bool has_passed(struct cpu_state *state, u64 wavefront)
+/* Returns whether the CPU has a thread. After a failure, a later call tries again. */
+static bool start_cpu_thread(struct cpu_state *state)
+{
+	bool started;
+
+	mutex_lock(&start_lock);
+	if (!state->started)
+		state->started = !start_thread(cpu_thread, state, "wavefront");
+	started = state->started;
+	mutex_unlock(&start_lock);
+	return started;
+}
+
+/* Wakes a CPU's thread, unless that was done for this wavefront or a later one. */
+static void ask(struct cpu_state *state, u64 number)
+{
+	u64 asked = atomic64_read(&state->asked);
+
+	while (asked < number)
+		if (atomic64_try_cmpxchg(&state->asked, &asked, number)) {
+			sem_post(&state->wanted);
+			return;
+		}
+}
+
+static bool has_answered(struct cpu_state *state, u64 number)
+{
+	/* Pairs with cpu_thread(): @passed is as that answer left it. */
+	return smp_load_acquire(&state->answered) >= number;
+}
+
+static bool has_passed(struct cpu_state *state, u64 number)
 {
 	/* Pairs with cpu_thread(): what that CPU stored before is seen. */
-	return smp_load_acquire(&state->passed) >= wavefront;
+	return smp_load_acquire(&state->passed) >= number;
 }
 
-static bool needs_wavefront(unsigned int cpu, unsigned int here)
+void wavefront_begin(struct wavefront *wavefront)
 {
-	/*
-	 * Pairs with start_cpu_thread(). The caller has itself preempted its own
-	 * CPU.
-	 */
-	return cpu != here && smp_load_acquire(&cpu_states[cpu].started);
-}
+	unsigned int cpu;
 
-void gc_host_wavefront(struct gc_host *host)
-{
-	u64 wavefront = atomic64_inc_return(&last_wavefront),
-	    start = gc_host_now();
-	unsigned int cpu, here = sched_getcpu();
-
+	/* Fully ordered, and pairs with the acquire in cpu_thread(). */
+	wavefront->number = atomic64_inc_return(&last_wavefront);
+	wavefront->began_ns = gc_host_now();
+	/* This is read after the increment, so the caller may migrate at any time. */
+	wavefront->here = sched_getcpu();
 	for (cpu = 0; cpu < possible_cpus; cpu++)
-		if (needs_wavefront(cpu, here))
-			sem_post(&cpu_states[cpu].wanted);
-	for (cpu = 0; cpu < possible_cpus; cpu++) {
-		if (!needs_wavefront(cpu, here))
-			continue;
-		while (!has_passed(&cpu_states[cpu], wavefront) &&
-		       gc_host_now() < start + SPIN_NS)
-			cpu_relax();
-		wait_event(wavefront_passed,
-			   has_passed(&cpu_states[cpu], wavefront));
-	}
+		if (cpu != wavefront->here &&
+		    READ_ONCE(cpu_states[cpu].in_reach))
+			ask(&cpu_states[cpu], wavefront->number);
 }
 
-static void *try_cpu(void *cpu)
-{
-	return pin_to(*(unsigned int *)cpu) ? cpu : NULL;
-}
-
-/* Returns -EXDEV if shmgcd's cpuset lacks the CPU. */
-static int start_cpu_thread(unsigned int cpu)
+bool wavefront_pass(const struct wavefront *wavefront, unsigned int cpu)
 {
 	struct cpu_state *state = &cpu_states[cpu];
-	void *reached = NULL;
-	pthread_t thread;
-	int err;
+	u64 number = wavefront->number;
 
-	if (pthread_create(&thread, NULL, try_cpu, &cpu))
-		return -ENOMEM;
-	pthread_join(thread, &reached);
-	if (!reached)
-		return -EXDEV;
-	state->cpu = cpu;
-	sem_init(&state->wanted, 0, 0);
-	err = start_thread(cpu_thread, state, "wavefront");
-	if (err)
-		return err;
-	/* Pairs with needs_wavefront(). */
-	smp_store_release(&state->started, true);
-	/*
-	 * A wavefront under way may now wait for this thread without having woken
-	 * it.
-	 */
-	sem_post(&state->wanted);
-	return 0;
+	if (cpu == wavefront->here)
+		return true;
+	if (!READ_ONCE(state->in_reach) && !start_cpu_thread(state))
+		return false;
+	ask(state, number);
+	while (!has_answered(state, number) &&
+	       gc_host_now() < wavefront->began_ns + SPIN_NS)
+		cpu_relax();
+	if (!has_answered(state, number))
+		wait_event(answers, has_answered(state, number));
+	return has_passed(state, number);
 }
 
-int wavefront_cover(pid_t pid)
+/* To try each CPU that is out of reach would cost a container dearly. */
+static bool pass_if_in_reach(unsigned int cpu, void *arg)
+{
+	const struct wavefront *wavefront = arg;
+
+	return cpu == wavefront->here || (READ_ONCE(cpu_states[cpu].in_reach) &&
+					  wavefront_pass(wavefront, cpu));
+}
+
+/*
+ * A CPU that is missing from the list was running no thread when the list was read.
+ * That was after the wavefront began, so it is as good as a pass.
+ */
+bool wavefront_pass_all(struct wavefront *wavefront)
+{
+	return all_online_cpus(pass_if_in_reach, wavefront);
+}
+
+/* The kernel cuts a mask of every CPU down to the online ones in our cpuset. */
+static void *start_cpu_threads(void *arg)
 {
 	size_t size = CPU_ALLOC_SIZE(possible_cpus);
 	cpu_set_t *set = alloca(size);
 	unsigned int cpu;
-	int err = 0;
 
-	if (sched_getaffinity(pid, size, set))
-		return -errno;
-	for (cpu = 0; cpu < possible_cpus && !err; cpu++)
-		if (CPU_ISSET_S(cpu, size, set) && !cpu_states[cpu].started)
-			err = start_cpu_thread(cpu);
-	return err;
+	memset(set, 0xff, size);
+	sched_setaffinity(0, size, set);
+	if (sched_getaffinity(0, size, set))
+		return NULL;
+	for (cpu = 0; cpu < possible_cpus; cpu++)
+		if (CPU_ISSET_S(cpu, size, set))
+			WRITE_ONCE(cpu_states[cpu].in_reach,
+				   start_cpu_thread(&cpu_states[cpu]));
+	return NULL;
 }
 
-/* The file lists ranges in order, so its last number is the highest. */
-static unsigned int count_possible_cpus(void)
-{
-	FILE *file = fopen("/sys/devices/system/cpu/possible", "re");
-	unsigned int cpu = CPU_SETSIZE - 1;
-
-	while (file && fscanf(file, "%u%*c", &cpu) == 1)
-		;
-	if (file)
-		fclose(file);
-	return cpu + 1;
-}
-
-/*
- * A client may widen its affinity at any time, so every CPU that shmgcd may use
- * gets a thread.
- */
+/* Another thread tries the CPUs, so that the caller keeps its affinity. */
 int wavefront_init(void)
 {
+	pthread_t thread;
 	unsigned int cpu;
 
-	possible_cpus = count_possible_cpus();
 	cpu_states = calloc(possible_cpus, sizeof(*cpu_states));
 	if (!cpu_states)
 		return -ENOMEM;
-	init_waitqueue_head(&wavefront_passed);
-	for (cpu = 0; cpu < possible_cpus; cpu++) {
-		int err = start_cpu_thread(cpu);
-
-		if (err && err != -EXDEV)
-			return err;
-	}
+	for (cpu = 0; cpu < possible_cpus; cpu++)
+		sem_init(&cpu_states[cpu].wanted, 0, 0);
+	if (pthread_create(&thread, NULL, start_cpu_threads, NULL))
+		return -ENOMEM;
+	pthread_join(thread, NULL);
 	return 0;
 }

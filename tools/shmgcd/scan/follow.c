@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Following threads, for a wavefront that may not pass every CPU. All that it owes
+ * a thread is a context switch after it began, which aborts a restartable sequence
+ * and is a full fence. Any of these shows one:
+ *
+ * - The thread is seen on a CPU, and the wavefront passes that CPU, in either order.
+ *   The thread cannot have run there throughout.
+ * - The kernel finds the thread asleep and off its CPU.
+ * - The thread is stopped.
+ *
+ * None depends on where the thread was before or goes next. Its affinity would show
+ * nothing, since a thread runs on for a while on a CPU that its mask has lost.
+ */
+#include <fcntl.h>
+
+#include "base/task.h"
+#include "gc/gc.h"
+#include "scan/follow.h"
+#include "scan/proc.h"
+#include "scan/process.h"
+#include "scan/ptrace.h"
+
+#define STAT_PROCESSOR 39 /* the field's number in /proc/PID/stat */
+#define TRIES_BEFORE_SLEEPING 4
+#define TRIES_BEFORE_WARNING 100 /* about a second */
+
+/* Returns the CPU that @thread is on or was last on, or -1 if that is unknown. */
+static int cpu_of(pid_t thread)
+{
+	char field[16], *end;
+	unsigned long cpu;
+
+	read_stat_field(thread, STAT_PROCESSOR, field, sizeof(field));
+	cpu = strtoul(field, &end, 10);
+	return *end == ' ' && cpu < possible_cpus ? (int)cpu : -1;
+}
+
+/*
+ * The file says "running" unless the kernel has seen the thread off its CPU. The
+ * state in the stat file would not do: a thread sets that before it sleeps, even in
+ * a page fault inside a sequence, and may then be woken without a switch.
+ */
+static bool is_off_cpu(pid_t thread)
+{
+	int fd = open_proc(thread, "syscall");
+	char first;
+	bool off;
+
+	if (fd < 0)
+		return false;
+	off = read(fd, &first, 1) == 1 && first != 'r';
+	close(fd);
+	return off;
+}
+
+static bool is_gone(const struct process *process)
+{
+	return READ_ONCE(process->detached) || has_lost_memory(process);
+}
+
+/* Returns whether the thread has been stopped, or has gone. */
+static bool stop_briefly(struct gc_heap *heap, const struct process *process,
+			 pid_t thread)
+{
+	u64 start = gc_host_now();
+	int signal, err = trace_stop(process->pid, thread, &signal);
+
+	if (err)
+		return err == -ESRCH;
+	trace_resume(thread, signal);
+	gc_note_pause(heap, gc_host_now() - start);
+	return true;
+}
+
+/* The pid of a process that has gone may be another's, which must not be stopped. */
+static bool try_thread(struct follower *follower, const struct process *process,
+		       pid_t thread)
+{
+	int cpu = cpu_of(thread);
+
+	return (cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
+	       is_off_cpu(thread) || is_gone(process) ||
+	       stop_briefly(follower->heap, process, thread);
+}
+
+/* Waits before another try. Returns true once, when the wait has grown long. */
+static bool wait_to_retry(unsigned int *tries)
+{
+	if (++*tries > TRIES_BEFORE_SLEEPING)
+		gc_host_pause();
+	return *tries == TRIES_BEFORE_WARNING;
+}
+
+static void note_blocker(struct follower *follower, pid_t thread)
+{
+	if (follower->is_collector)
+		gc_note_scan(follower->heap, thread);
+}
+
+static void follow_thread(struct follower *follower,
+			  const struct process *process, pid_t thread)
+{
+	unsigned int tries = 0;
+
+	note_blocker(follower, thread);
+	while (!try_thread(follower, process, thread))
+		if (wait_to_retry(&tries))
+			fprintf(stderr,
+				"shmgcd: a heap frees nothing: shmgcd can neither run on the CPU of thread %d nor pause it; detach its debugger, or give both one cpuset\n",
+				thread);
+	if (tries >= TRIES_BEFORE_WARNING)
+		fprintf(stderr, "shmgcd: thread %d no longer holds up a heap\n",
+			thread);
+}
+
+/* Returns false if the process went away first. */
+static bool list_threads(struct follower *follower,
+			 const struct process *process)
+{
+	unsigned int tries = 0;
+	int err;
+
+	if (!follower->threads.capacity)
+		grow(&follower->threads);
+	note_blocker(follower, process->pid);
+	while ((err = read_threads(process->pid, &follower->threads)) &&
+	       !is_gone(process))
+		if (wait_to_retry(&tries))
+			fprintf(stderr,
+				"shmgcd: a heap frees nothing: cannot list the threads of process %d: %s\n",
+				process->pid, strerror(-err));
+	return !err;
+}
+
+/* A thread that is made after the listing first runs after the wavefront began. */
+void follow_process(struct follower *follower, const struct process *process)
+{
+	const struct buffer *threads = &follower->threads;
+	size_t at, size = list_threads(follower, process) ? threads->size : 0;
+	const struct dirent64 *entry;
+
+	for (at = 0; at < size; at += entry->d_reclen) {
+		entry = (void *)threads->data + at;
+		if (thread_of(entry))
+			follow_thread(follower, process, thread_of(entry));
+	}
+	note_blocker(follower, 0);
+}
