@@ -14,6 +14,8 @@
 
 #define ANONYMOUS "(anonymous namespace)::"
 #define HASH_BYTES 17 /* a '#' and 16 digits */
+/* libstdc++ demangles no longer name, so no other library may. */
+#define DEMANGLE_MAX 1024
 #define NO_MEMORY (-1) /* a status of __cxa_demangle() */
 
 /*
@@ -72,12 +74,14 @@ static int name_argument(char *name, const char *demangled)
 	return 0;
 }
 
-/* A demangler refuses a name that is very long. The mangled argument serves then. */
+/* If the tag cannot be demangled, its mangled argument serves as the name. */
 static int name_tag(char *name, const char *tag, shmgc_impl_demangler *demangle)
 {
-	int status, error = 0;
-	char *demangled = demangle(tag, NULL, NULL, &status);
+	int status = 0, error = 0;
+	char *demangled = NULL;
 
+	if (strlen(tag) <= DEMANGLE_MAX)
+		demangled = demangle(tag, NULL, NULL, &status);
 	if (demangled)
 		error = name_argument(name, demangled);
 	else if (status == NO_MEMORY)

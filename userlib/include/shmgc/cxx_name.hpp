@@ -36,9 +36,9 @@ template <typename T> inline const char *shmgc_impl_mangled(void)
 }
 
 /*
- * SHMGC_IMPL_DEPENDENCE(name, t) defines name::value, which says whether @t depends on a
- * template's parameter. A plain name is not looked up in a base class that does, so only
- * then is the outer shmgc_impl_depends found.
+ * SHMGC_IMPL_DEPENDENCE(name, t) defines name::shmgc_impl_value, which says whether @t
+ * depends on a template's parameter. A plain name is not looked up in a base class that
+ * does, so only then is the outer shmgc_impl_depends found.
  */
 using shmgc_impl_depends = std::true_type;
 
@@ -48,7 +48,9 @@ template <typename T> struct shmgc_impl_base {
 }
 
 #define SHMGC_IMPL_DEPENDENCE(name, t) \
-	struct name : shmgc_impl_base<t> { enum : bool { value = shmgc_impl_depends::value }; }
+	struct name : shmgc_impl_base<t> { \
+		enum : bool { shmgc_impl_value = shmgc_impl_depends::value }; \
+	}
 /* clang-format on */
 
 #endif

@@ -111,7 +111,8 @@ inline const struct shmgc_type *shmgc_impl_register(
 		using shmgc_impl_t = t; \
 		SHMGC_IMPL_DEPENDENCE(shmgc_impl_dependent, shmgc_impl_t); \
 		SHMGC_IMPL_FIELDS(shmgc_impl_t, __VA_ARGS__); \
-		return shmgc_impl_register<shmgc_impl_t, wrapped, shmgc_impl_dependent::value>( \
+		return shmgc_impl_register<shmgc_impl_t, wrapped, \
+					   shmgc_impl_dependent::shmgc_impl_value>( \
 			shmgc_impl_heap, spelling, shmgc_impl_version, __alignof__(shmgc_impl_t), \
 			shmgc_impl_fields, SHMGC_IMPL_NR_FIELDS, #__VA_ARGS__); \
 	}(heap, version))
