@@ -14,6 +14,8 @@
 static_assert(round_up(sizeof(struct rt_sigframe), 16) + 8 == GC_FRAME_BYTES);
 static_assert(offsetofend(struct pt_regs, bx) ==
 	      GC_CALLEE_SAVED * sizeof(long));
+static_assert(offsetof(struct pt_regs, orig_ax) ==
+	      GC_GENERAL_REGISTERS * sizeof(long));
 
 /*
  * Whether the thread is in a request that may wait for a collection.

@@ -14,6 +14,23 @@
 #include "gc/view/sweep.h"
 
 /*
+ * Records that @run was left in a region. A span's runs are used in the order of their
+ * addresses, so no later slot of its span was allocated either.
+ */
+static void note_unused(struct gc_heap *heap, u64 run)
+{
+	struct gc_object first;
+
+	if (gc_is_checked(heap))
+		gc_audit_note_unused(heap, run);
+	if (run % BIT(SHMGC_RUN_SHIFT) &&
+	    gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first) &&
+	    first.span->young)
+		first.span->first_unused = min(first.span->first_unused,
+					       first.slot);
+}
+
+/*
  * Empties a region, and returns how many slots were left in it, up to @most. A process
  * may have written anything there, so that is only a hint.
  */
@@ -24,12 +41,10 @@ static u64 retire_region(struct gc_heap *heap, struct shmgc_region *region,
 	u64 run = READ_ONCE(region->next);
 	struct gc_object first;
 
-	if (gc_is_checked(heap))
-		gc_audit_note_unused(heap, READ_ONCE(region->run));
+	note_unused(heap, READ_ONCE(region->run));
 	while (unused < most && run % BIT(SHMGC_RUN_SHIFT) &&
 	       gc_resolve(heap, run >> SHMGC_RUN_SHIFT, &first)) {
-		if (gc_is_checked(heap))
-			gc_audit_note_unused(heap, run);
+		note_unused(heap, run);
 		unused += run % BIT(SHMGC_RUN_SHIFT);
 		run = READ_ONCE(*gc_word(heap, gc_start(first)));
 		gc_step(heap);
@@ -63,6 +78,10 @@ void gc_regions_retire(struct gc_heap *heap)
 
 	list_for_each_entry(span, &heap->view.young, link) {
 		span->young = true;
+		span->first_unused = span->nr_slots;
+		gc_step(heap);
+	}
+	list_for_each_entry(span, &heap->view.young, link) {
 		if (span->class && span->class->retired_epoch != heap->epoch)
 			retire_class(heap, span->class);
 		gc_step(heap);

@@ -4,6 +4,7 @@
 #include "gc/base/state.h"
 #include "gc/gc.h"
 #include "gc/roots/arch/x86/frame.h"
+#include "gc/roots/derived.h"
 #include "gc/roots/poll.h"
 #include "gc/roots/stack.h"
 
@@ -60,6 +61,10 @@ void gc_scan_recall(struct gc_heap *heap, const unsigned long *words,
 		    size_t count)
 {
 	for (; count--; words++) {
+		if (*words & GC_FOUND_DERIVED) {
+			gc_derived_snoop(heap, *words);
+			continue;
+		}
 		heap->stacks.digest += gc_digest(*words);
 		snoop_word(heap, *words);
 	}
@@ -80,9 +85,7 @@ static void scan_buffer(struct gc_scan *scan, size_t count)
 			continue;
 		snoop_word(heap, *word);
 		scan->digest += gc_digest(*word);
-		if (scan->nr_found < GC_FOUND_WORDS)
-			scan->found[scan->nr_found] = *word;
-		scan->nr_found++;
+		gc_scan_remember(scan, *word);
 	}
 }
 
@@ -117,31 +120,58 @@ static void follow_frame(struct gc_scan *scan, struct stack *stack,
 		stack->end = frame->stack_end;
 }
 
-/* Searches the buffer, which has the @count words at @address, for a signal frame. */
-static int find_frame(struct gc_scan *scan, struct stack *stack,
-		      unsigned long address, size_t count)
+/*
+ * Snoops the derived pointers of the code that a signal interrupted. @address is in its
+ * frame. A process could fill its stack with frames, so each is charged to the budget.
+ */
+static int scan_interrupted(struct gc_scan *scan, unsigned long address)
+{
+	unsigned long registers[GC_GENERAL_REGISTERS];
+	int ret = gc_frame_registers(scan, address, registers);
+
+	if (ret <= 0)
+		return ret;
+	if (check_sub_overflow(scan->budget, (size_t)GC_DERIVED_COST,
+			       &scan->budget))
+		return -E2BIG;
+	gc_derived_scan(scan, registers);
+	return 0;
+}
+
+static int scan_frame(struct gc_scan *scan, struct stack *stack,
+		      unsigned long address)
 {
 	struct gc_frame frame;
-	size_t i;
-	int ret;
+	int ret = scan_interrupted(scan, address);
 
-	for (i = 0; !stack->interrupted_sp; i++) {
+	if (ret || !stack->sp || stack->interrupted_sp)
+		return ret;
+	ret = gc_frame_read(scan, address, &frame);
+	if (ret > 0)
+		follow_frame(scan, stack, &frame);
+	return min(ret, 0);
+}
+
+/* Searches the buffer, which has the @count words at @address, for signal frames. */
+static int find_frames(struct gc_scan *scan, struct stack *stack,
+		       unsigned long address, size_t count)
+{
+	size_t i;
+	int err = 0;
+
+	for (i = 0; !err; i++) {
 		i += gc_frame_find(scan->buffer + i, count - i,
 				   address + i * sizeof(long));
 		if (i == count)
 			break;
-		ret = gc_frame_read(scan, address + i * sizeof(long), &frame);
-		if (ret < 0)
-			return ret;
-		if (ret)
-			follow_frame(scan, stack, &frame);
+		err = scan_frame(scan, stack, address + i * sizeof(long));
 	}
-	return 0;
+	return err;
 }
 
 /*
- * Snoops the words from @at to the stack's end. If the stack has an sp, this also
- * searches for a signal frame, which may move the end.
+ * Snoops the words from @at to the stack's end. If the stack has an sp, a signal frame
+ * among them may move the end.
  */
 static int scan_from(struct gc_scan *scan, unsigned long at,
 		     struct stack *stack)
@@ -154,8 +184,8 @@ static int scan_from(struct gc_scan *scan, unsigned long at,
 		size_t count = size / sizeof(long);
 
 		err = gc_scan_read(scan, scan->buffer, at, size);
-		if (!err && stack->sp)
-			err = find_frame(scan, stack, at, count);
+		if (!err)
+			err = find_frames(scan, stack, at, count);
 		if (!err && at < stack->end)
 			scan_buffer(scan, min(count, (stack->end - at) /
 							     sizeof(long)));
@@ -267,6 +297,8 @@ int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
 	scan->digest = 0;
 	scan->elsewhere = false;
 	scan_buffer(scan, nr_registers);
+	if (gc_was_interrupted(scan->buffer, nr_registers))
+		gc_derived_scan(scan, scan->buffer);
 	if (scan->stacks_offset)
 		err = gc_scan_read(scan, &declared,
 				   scan->thread_pointer + scan->stacks_offset,

@@ -18,9 +18,9 @@ struct gc_scan {
 	unsigned long buffer[GC_SCAN_WORDS];
 
 	/* The scanner's results. */
-	unsigned long found[GC_FOUND_WORDS]; /* pointers into the heap */
+	unsigned long found[GC_FOUND_WORDS]; /* pointers, and derived ranges */
 	size_t nr_found; /* may be more than @found has room for */
-	u64 digest; /* of all of them */
+	u64 digest; /* of all the pointers */
 	bool elsewhere; /* the thread is not on its own stack */
 
 	/* The host sets these. */
@@ -33,6 +33,14 @@ struct gc_scan {
 	unsigned long first_stack_end; /* of the process's first thread */
 	unsigned long alternate_end; /* of the signal stack; 0 if unknown */
 };
+
+/* Adds @word to those that gc_scan_recall() will be given. */
+static inline void gc_scan_remember(struct gc_scan *scan, unsigned long word)
+{
+	if (scan->nr_found < GC_FOUND_WORDS)
+		scan->found[scan->nr_found] = word;
+	scan->nr_found++;
+}
 
 /* A signal frame at the top of an alternate stack. */
 struct gc_frame {

@@ -71,6 +71,8 @@ struct gc_span {
 	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	bool has_shrunk;
 	u32 nr_old; /* as of the last sweep */
+	/* While @young: no slot in GC_NEW was allocated from here on, as the regions say. */
+	u32 first_unused;
 };
 
 /* Returns a span that has no pages yet, but all the memory that collecting it needs. */

@@ -11,6 +11,8 @@
 
 static_assert(offsetof(struct user_regs_struct, rbx) ==
 	      (GC_CALLEE_SAVED - 1) * sizeof(long));
+static_assert(offsetof(struct user_regs_struct, orig_rax) ==
+	      GC_GENERAL_REGISTERS * sizeof(long));
 
 ssize_t arch_copy_registers(pid_t thread, struct gc_scan *scan)
 {

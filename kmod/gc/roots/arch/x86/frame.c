@@ -3,7 +3,10 @@
 #include "gc/roots/arch/x86/frame.h"
 #include "gc/roots/stack.h"
 
+#define GREG_CX 14
 #define GREG_SP 15
+#define GREG_IP 16
+#define SYSCALL_BYTES 2
 #define VECTORS_MAGIC 0x46505853
 #define VECTORS_LABEL 464 /* where in the vector registers their label is */
 
@@ -55,4 +58,23 @@ int gc_frame_read(struct gc_scan *scan, unsigned long address,
 	frame->interrupted_sp = head.gregs[GREG_SP];
 	return label.magic == VECTORS_MAGIC &&
 	       frame->stack_end - vectors - label.size < GC_VECTORS_ALIGN;
+}
+
+/*
+ * The syscall instruction leaves its return address in rcx. To restart the call, the
+ * kernel moves the instruction pointer back over that instruction.
+ */
+int gc_frame_registers(struct gc_scan *scan, unsigned long address,
+		       unsigned long *registers)
+{
+	struct frame_head head;
+	u64 distance;
+	int err;
+
+	err = gc_scan_read(scan, &head, address - VECTORS_FIELD, sizeof(head));
+	if (err)
+		return err;
+	memcpy(registers, head.gregs, GC_GENERAL_REGISTERS * sizeof(long));
+	distance = head.gregs[GREG_CX] - head.gregs[GREG_IP];
+	return distance != 0 && distance != SYSCALL_BYTES;
 }
