@@ -105,6 +105,28 @@ struct shmgc_region {
 };
 
 /*
+ * The span table has an entry for each 2^shift bytes of objects, called a page here.
+ * SHMGC_IOC_SPAN_TABLE gives its place and the shift. A span is a row of pages that
+ * is cut into equal slots. The collector writes its entries before the reply that
+ * grants any of its slots, and zeroes them once it has no object.
+ *
+ * Only the entries below the extent have memory. So read the extent, as an acquire
+ * that pairs with the collector's release, and then the entry, in one restartable
+ * sequence. The collector lowers the extent, runs a wavefront, and then decommits.
+ */
+#define SHMGC_SPAN_LAST \
+	1 /* its span's last page, whose end may be in no slot */
+#define SHMGC_SPAN_FLEX \
+	2 /* a slot has one value and a tail, not an array of values */
+
+struct shmgc_span_entry {
+	__u64 slot_size; /* 0 if the page is in no span */
+	__u32 index; /* of the page in its span */
+	__u16 type;
+	__u16 flags; /* readers ignore those that they do not know */
+};
+
+/*
  * A checked heap has a shadow word for each word of its objects. A store adds
  * SHMGC_SHADOW_BEGIN to the shadow, swaps the field, exclusive-ors in the
  * hashes of the old value and the new, and adds END - BEGIN. So the BUSY bits
@@ -426,6 +448,20 @@ struct shmgc_stats_args {
 	__u64 epochs;
 };
 
+/* Every member is output. */
+struct shmgc_span_table_args {
+	__u64 offset; /* in the mapping */
+	__u64 shift;
+};
+
+/* For a caller that cannot run a restartable sequence, and so cannot read the table. */
+struct shmgc_span_entry_args {
+	__u64 address;
+	__u64 shift; /* out */
+	struct shmgc_span_entry
+		entry; /* out: zeros if @address is in no span */
+};
+
 /* The descriptor reads as the body of a snapshot: see shmgc_snapshot.h. */
 struct shmgc_save_args {
 	__u32 version; /* of the format */
@@ -554,6 +590,12 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_WAKE _IO(SHMGC_IOC_MAGIC, 0x69) /* address */
 /* ARM is a request on a watch's descriptor. */
 #define SHMGC_IOC_ARM _IOW(SHMGC_IOC_MAGIC, 0x6a, struct shmgc_arm_args)
+
+/* The span table. */
+#define SHMGC_IOC_SPAN_TABLE \
+	_IOR(SHMGC_IOC_MAGIC, 0x6b, struct shmgc_span_table_args)
+#define SHMGC_IOC_SPAN_ENTRY \
+	_IOWR(SHMGC_IOC_MAGIC, 0x6c, struct shmgc_span_entry_args)
 
 /* The warnings of a checked heap. WARNING works without write access. */
 #define SHMGC_IOC_WARNING \

@@ -113,6 +113,8 @@ union gc_request_args {
 	struct shmgc_save_args save;
 	struct shmgc_census_args census;
 	struct shmgc_watch_args watch;
+	struct shmgc_span_table_args span_table;
+	struct shmgc_span_entry_args span_entry;
 };
 
 /* One request. It belongs to the thread that serves it, and starts as zero. */

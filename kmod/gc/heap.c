@@ -14,6 +14,7 @@
 #include "gc/save/save.h"
 #include "gc/space/audit.h"
 #include "gc/space/pages.h"
+#include "gc/space/span_table.h"
 #include "gc/space/type.h"
 #include "gc/trace/vcgc.h"
 #include "gc/view/log.h"
@@ -42,8 +43,9 @@ static u64 place(u64 *end, u64 size)
 	return offset;
 }
 
-static void lay_out(struct shmgc_layout *layout, u64 max_bytes, bool checked)
+static void lay_out(struct gc_heap *heap, u64 max_bytes, bool checked)
 {
+	struct shmgc_layout *layout = &heap->layout;
 	u64 covered = round_up(max_bytes, GC_CHUNK_BYTES);
 	u64 cpus = gc_host_cpus();
 	u64 end = SHMGC_MARKS_OFFSET + (covered >> SHMGC_CARD_SHIFT);
@@ -54,6 +56,7 @@ static void lay_out(struct shmgc_layout *layout, u64 max_bytes, bool checked)
 	layout->regions = place(&end, gc_regions_size());
 	layout->summary = place(&end, covered >> SHMGC_SUMMARY_SHIFT);
 	layout->snoops = place(&end, covered / SHMGC_GRANULE / BITS_PER_BYTE);
+	heap->span_table = place(&end, gc_span_table_size(covered));
 	if (checked)
 		layout->shadow = place(&end, covered);
 	layout->objects = round_up(end, SHMGC_ALIGN_MAX);
@@ -201,7 +204,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 		return -EFBIG;
 	if (!max_bytes)
 		max_bytes = min(gc_host_ram(), most);
-	lay_out(layout, max_t(u64, PAGE_ALIGN(max_bytes), GC_MIN_BYTES),
+	lay_out(heap, max_t(u64, PAGE_ALIGN(max_bytes), GC_MIN_BYTES),
 		choice->checked);
 	gc_pace_set_budget(heap);
 

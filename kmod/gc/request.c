@@ -19,6 +19,7 @@
 #include "gc/roots/ranges.h"
 #include "gc/roots/temp.h"
 #include "gc/save/census.h"
+#include "gc/space/span_table.h"
 #include "gc/space/type.h"
 #include "gc/verify.h"
 #include "gc/view/log.h"
@@ -201,6 +202,12 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return gc_host_watch(request);
 	case SHMGC_IOC_WAKE:
 		return gc_watches_wake(heap, request->value);
+	case SHMGC_IOC_SPAN_TABLE:
+		gc_span_table_locate(heap, &args->span_table);
+		return 0;
+	case SHMGC_IOC_SPAN_ENTRY:
+		gc_span_table_get(heap, &args->span_entry);
+		return 0;
 	default:
 		return -ENOTTY;
 	}

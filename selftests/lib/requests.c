@@ -131,6 +131,9 @@ static void add_object_requests(uint64_t node, uint64_t weak)
 		GOOD(shmgc_final_args, .object = node, .type = id));
 	REQUEST(FINAL_POP, ON_HEAP, .writes = true,
 		GOOD(shmgc_final_args, .type = id));
+	REQUEST(SPAN_TABLE, ON_HEAP);
+	REQUEST(SPAN_ENTRY, ON_HEAP,
+		GOOD(shmgc_span_entry_args, .address = node));
 	REQUEST(WATCH, ON_HEAP);
 	REQUEST(WAKE, ON_HEAP, .writes = true, VALUE(node));
 	REQUEST(ARM, ON_WATCH,

@@ -101,6 +101,8 @@ static void validate_layout(const struct shmgc_layout *layout)
 					   sizeof(struct shmgc_region) },
 		{ layout->summary, covered >> SHMGC_SUMMARY_SHIFT },
 		{ layout->snoops, covered / SHMGC_GRANULE / 8 },
+		{ gc->span_table,
+		  covered / PAGE_SIZE * sizeof(struct shmgc_span_entry) },
 		{ layout->shadow, layout->shadow ? covered : 0 },
 		{ layout->objects, layout->max_bytes },
 	};

@@ -75,6 +75,9 @@ static long extent(void)
 					  at / SHMGC_GRANULE / 8));
 		REQUIRE(mock_is_committed(layout->summary +
 					  (at >> SHMGC_SUMMARY_SHIFT)));
+		REQUIRE(mock_is_committed(
+			gc->span_table +
+			at / PAGE_SIZE * sizeof(struct shmgc_span_entry)));
 		REQUIRE(!layout->shadow ||
 			mock_is_committed(layout->shadow + at));
 	}

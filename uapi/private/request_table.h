@@ -110,6 +110,10 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 
 	REQUEST(WATCH, FD(shmgc_watch_args)),
 	REQUEST(WAKE, WRITES),
+
+	REQUEST(SPAN_TABLE, OUT(shmgc_span_table_args)),
+	REQUEST(SPAN_ENTRY, IN_UP_TO(shmgc_span_entry_args, shift),
+		OUT(shmgc_span_entry_args)),
 };
 
 #undef REQUEST

@@ -61,6 +61,7 @@ struct gc_heap {
 	u32 user; /* whose allowance the heap counts against */
 	const struct gc_policy *policy;
 	struct shmgc_layout layout;
+	u64 span_table; /* its offset in the mapping, for which @layout has no room */
 	/* Processes can overwrite this page, so it is never read back. */
 	struct shmgc_control *control;
 	u64 seed; /* for hashing names */

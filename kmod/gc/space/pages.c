@@ -9,6 +9,7 @@
 #include "gc/host.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
+#include "gc/space/span_table.h"
 
 #define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
 #define SNOOP_RATIO (SHMGC_GRANULE * BITS_PER_BYTE)
@@ -53,7 +54,8 @@ static void set_extent(struct gc_heap *heap, u64 extent)
 	/* Pairs with gc_extent(). */
 	smp_store_release(&heap->space.extent, extent);
 	/*
-	 * Pairs with the barrier's read of the extent, before it touches the snoop map.
+	 * Pairs with a process's read of the extent, before it touches the snoop map or
+	 * the span table.
 	 */
 	smp_store_release(&heap->control->extent, extent);
 }
@@ -75,6 +77,8 @@ static int add_chunk(struct gc_heap *heap)
 			   GC_CHUNK_BYTES / SNOOP_RATIO, false) ||
 	    gc_host_commit(host, SHMGC_MARKS_OFFSET + at / GC_CARD_BYTES,
 			   GC_CHUNK_BYTES / GC_CARD_BYTES, false) ||
+	    gc_host_commit(host, heap->span_table + gc_span_table_size(at),
+			   gc_span_table_size(GC_CHUNK_BYTES), false) ||
 	    (gc_is_checked(heap) &&
 	     gc_host_commit(host, layout->shadow + at, GC_CHUNK_BYTES, false)))
 		return -ENOMEM;
@@ -95,6 +99,8 @@ static void drop_chunk(struct gc_heap *heap, u64 at)
 			 GC_CHUNK_BYTES / SNOOP_RATIO);
 	gc_host_decommit(host, SHMGC_MARKS_OFFSET + at / GC_CARD_BYTES,
 			 GC_CHUNK_BYTES / GC_CARD_BYTES);
+	gc_host_decommit(host, heap->span_table + gc_span_table_size(at),
+			 gc_span_table_size(GC_CHUNK_BYTES));
 	if (gc_is_checked(heap))
 		gc_host_decommit(host, layout->shadow + at, GC_CHUNK_BYTES);
 	gc_host_decommit(host, layout->objects + at,
@@ -217,7 +223,7 @@ int gc_pages_cache_chunk(struct gc_heap *heap)
 	return err;
 }
 
-/* Points the page table at @span, or at NULL, for each page of @pages. */
+/* Enters @span, or NULL, in the page table and the span table, for each of @pages. */
 static void set_span(struct gc_heap *heap, const struct gc_span *pages,
 		     struct gc_span *span)
 {
@@ -230,6 +236,7 @@ static void set_span(struct gc_heap *heap, const struct gc_span *pages,
 
 		/* Pairs with gc_span_at(). */
 		smp_store_release(&table[page % GC_CHUNK_PAGES], span);
+		gc_span_table_set(heap, (u64)page << PAGE_SHIFT, span);
 		if (!((page + 1) % GC_CHUNK_PAGES))
 			gc_host_yield();
 	}
@@ -303,7 +310,7 @@ void gc_pages_shrink(struct gc_heap *heap)
 	if (top == old)
 		return;
 
-	/* A barrier that read the old extent may be about to snoop in those chunks. */
+	/* A sequence that read the old extent may be about to touch those side tables. */
 	gc_host_wavefront(&heap->host);
 	for (; top < old; top += GC_CHUNK_BYTES) {
 		mutex_lock(&space->lock);
