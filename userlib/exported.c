@@ -74,6 +74,17 @@ void shmgc_keep_alive(const void *object)
 	inline_keep_alive(object);
 }
 
+int shmgc_move_array(const struct shmgc_type *type, void *to, const void *from,
+		     size_t count)
+{
+	return shmgc_impl_move_array(type, to, from, count, 0);
+}
+
+int shmgc_copy(const struct shmgc_type *type, void *to, const void *from)
+{
+	return shmgc_impl_move_array(type, to, from, 1, 0);
+}
+
 int shmgc_prep_queue(struct io_uring_sqe *sqe, struct shmgc_watch *watch,
 		     struct shmgc_queue *queue)
 {

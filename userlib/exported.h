@@ -23,9 +23,11 @@
 
 #undef shmgc_cas
 #undef shmgc_cas_number
+#undef shmgc_copy
 #undef shmgc_get_stats
 #undef shmgc_keep_alive
 #undef shmgc_load
+#undef shmgc_move_array
 #undef shmgc_new
 #undef shmgc_open
 #undef shmgc_prep_collect
@@ -51,6 +53,9 @@ void shmgc_store_number(struct shmgc_heap *heap, void *field, uint64_t value);
 bool shmgc_cas_number(struct shmgc_heap *heap, void *field, uint64_t expected,
 		      uint64_t value);
 void *shmgc_load(const void *field);
+int shmgc_move_array(const struct shmgc_type *type, void *to, const void *from,
+		     size_t count);
+int shmgc_copy(const struct shmgc_type *type, void *to, const void *from);
 void shmgc_keep_alive(const void *object);
 
 int shmgc_prep_queue(struct io_uring_sqe *sqe, struct shmgc_watch *watch,

@@ -50,6 +50,9 @@ struct heap {
 	bool is_strict; /* it was opened with SHMGC_CHECK=strict */
 	uint32_t
 		nr_warned; /* atomic: the warnings that shmgc_verify() has reported */
+	/* NULL if the host has no span table, or if this process cannot read it. */
+	const struct shmgc_span_entry *span_table;
+	unsigned int span_shift; /* an entry covers 2^span_shift bytes */
 };
 
 static_assert(offsetof(struct heap, mapping) == 2256, "struct heap is ABI");

@@ -145,33 +145,18 @@ static void *allocate_array(struct type *type, size_t count)
 {
 	size_t bytes;
 
-	if (__builtin_mul_overflow(type->size, count, &bytes))
-		shmgc_impl_fail(
-			EOVERFLOW,
-			"%zu elements of %zu bytes overflow a size_t; check the count",
-			count, type->size);
-	else if (type->has_flexible_pointers && count > 1 &&
-		 type != type->heap->refs)
-		shmgc_impl_fail(
-			EINVAL,
-			"type \"%s\" ends in a flexible array, so it makes no array; use shmgc_new_flex",
-			type->name);
-	else
-		return allocate_sized(type, bytes, false);
-	return NULL;
+	return array_bytes(type, count, &bytes) ?
+		       NULL :
+		       allocate_sized(type, bytes, false);
 }
 
 static void *allocate_flex(struct type *type, size_t tail_bytes)
 {
 	size_t bytes;
 
-	if (!__builtin_add_overflow(type->size, tail_bytes, &bytes))
-		return allocate_sized(type, bytes, true);
-	shmgc_impl_fail(
-		EOVERFLOW,
-		"a tail of %zu bytes after %zu overflows a size_t; check the length",
-		tail_bytes, type->size);
-	return NULL;
+	return flex_bytes(type, tail_bytes, &bytes) ?
+		       NULL :
+		       allocate_sized(type, bytes, true);
 }
 
 void *shmgc_impl_new_slow(const struct shmgc_type *type)

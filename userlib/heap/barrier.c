@@ -12,8 +12,6 @@
 #include "heap/barrier.h"
 #include "heap/check.h"
 
-#define CARD_BYTES (1U << SHMGC_CARD_SHIFT)
-
 /*
  * Has the host make room in @cpu's ring. A store cannot fail, so if the host is
  * out of reach this sleeps briefly, and the caller tries again. Returns false
@@ -42,12 +40,7 @@ static bool drain_ring(struct heap *heap, uint32_t cpu)
 	return error != ESHUTDOWN;
 }
 
-/*
- * Tries once to log the card of @field and set its dirty byte. The caller
- * retries its write, which shows whether that worked. If the host has died, the
- * dirty byte is set with no record, so that writes can go on.
- */
-static void log_card(struct heap *heap, void *field)
+void shmgc_impl_log_card(struct heap *heap, void *field)
 {
 	const struct shmgc_layout *layout = &heap->layout;
 	struct shmgc_ring_state *states =
@@ -110,7 +103,7 @@ void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 	if (in_unchecked_heap(heap, field)) {
 		plan_write(heap_of(heap), field, value, &w);
 		while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
-			log_card(heap_of(heap), field);
+			shmgc_impl_log_card(heap_of(heap), field);
 	} else if (is_checked(heap_of(heap))) {
 		shmgc_impl_checked_store(heap_of(heap), field, value);
 	} else {
@@ -127,7 +120,7 @@ bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
 	plan_write(heap, field, value, &w);
 	while (!shmgc_impl_try_cas(heap->fast.rseq, heap->fast.control, &w,
 				   expected, &swapped))
-		log_card(heap, field);
+		shmgc_impl_log_card(heap, field);
 	return swapped;
 }
 

@@ -13,6 +13,7 @@
 #include "base/validate.h"
 #include "heap/asan.h"
 #include "heap/names.h"
+#include "heap/object.h"
 #include "heap/stacks.h"
 #include "heap/type.h"
 
@@ -215,10 +216,12 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 	shmgc_impl_lock();
 	err = open_handle(heap, name, flags, &known);
 	shmgc_impl_unlock();
-	if (!err)
-		return &heap->fast;
-	free_handle(heap);
-	return NULL;
+	if (err) {
+		free_handle(heap);
+		return NULL;
+	}
+	shmgc_impl_locate_span_table(heap);
+	return &heap->fast;
 }
 
 static bool unlist(struct heap *heap)

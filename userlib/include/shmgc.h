@@ -6,8 +6,8 @@
  * The library never prints, exits or aborts. Names that start with shmgc_impl_
  * or SHMGC_IMPL_, and all in <shmgc/...>, are not for programs.
  *
- * For other languages, the library also exports each inline call, and store, cas
- * and load, as a function of the same name.
+ * For other languages, the library also exports each inline call, and each
+ * lower-case macro, as a function of the same name.
  */
 #ifndef SHMGC_H
 #define SHMGC_H
@@ -17,6 +17,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "shmgc/copycheck.h"
 #include "shmgc/inline.h"
 #include "shmgc/typecheck.h"
 
@@ -131,6 +132,26 @@ void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes);
 void **shmgc_new_refs(struct shmgc_heap *heap, size_t count);
 
 /*
+ * These replace realloc. Each returns an object with at least the room that its
+ * shmgc_new_ call would give: @old if that has it, or else a copy of @old that is
+ * followed by zeros. @old may be NULL, and stays valid whatever happens.
+ */
+void *shmgc_grow_array(const struct shmgc_type *type, void *old, size_t count);
+void *shmgc_grow_flex(const struct shmgc_type *type, void *old,
+		      size_t tail_bytes);
+void *shmgc_grow_bytes(struct shmgc_heap *heap, void *old, size_t bytes);
+void **shmgc_grow_refs(struct shmgc_heap *heap, void *old, size_t count);
+
+/* Whether @address is in the range that the heap has for objects, in use or not. */
+bool shmgc_contains(struct shmgc_heap *heap, const void *address);
+/*
+ * The start and the whole usable size of the object that @address points into. They
+ * work with SHMGC_RDONLY, and cannot tell whether an object has been freed.
+ */
+void *shmgc_object_start(struct shmgc_heap *heap, const void *address);
+ssize_t shmgc_object_size(struct shmgc_heap *heap, const void *address);
+
+/*
  * Every write of a pointer field goes through store or cas. They have release
  * order, cannot fail, and check the value's type against the field's at compile
  * time. A value that points anywhere into an object of this heap keeps it
@@ -144,6 +165,24 @@ void **shmgc_new_refs(struct shmgc_heap *heap, size_t count);
 	shmgc_impl_cas(heap, field, SHMGC_IMPL_VALUE(field, expected), \
 		       SHMGC_IMPL_VALUE(field, value))
 #define shmgc_load(field) __atomic_load_n(field, __ATOMIC_ACQUIRE)
+
+int shmgc_move_refs(struct shmgc_heap *heap, void *to, const void *from,
+		    size_t count);
+int shmgc_impl_move_array(const struct shmgc_type *type, void *to,
+			  const void *from, size_t count, size_t size);
+
+/*
+ * These replace memmove and struct assignment, for @count pointers, @count values of
+ * @type, or one. Each pointer field is written as by shmgc_store, but for less. The
+ * two ranges may overlap, and either may be outside the heap.
+ */
+#define shmgc_move_refs(heap, to, from, count)  \
+	((void)SHMGC_IMPL_CHECK_REFS(to, from), \
+	 shmgc_move_refs(heap, to, from, count))
+#define shmgc_move_array(type, to, from, count)      \
+	shmgc_impl_move_array(type, to, from, count, \
+			      SHMGC_IMPL_VALUE_SIZE(to, from))
+#define shmgc_copy(type, to, from) shmgc_move_array(type, to, from, 1)
 
 /*
  * These write a SHMGC_UNION field through a member that is a number of 8 bytes. Bits

@@ -7,11 +7,18 @@
 <elf-symbol name='shmgc_cas_number' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_close' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_collect' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_contains' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_copy' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_enable_finalization' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_get_stats' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_grow_array' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_grow_bytes' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_grow_flex' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_grow_refs' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_cas' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_command_fd' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_get_stats' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_impl_move_array' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_new_slow' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_open' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_register_cxx_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -31,11 +38,15 @@
 <elf-symbol name='shmgc_map_put_if_absent' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_map_remove' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_map_replace_if_equal' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_move_array' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_move_refs' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_array' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_bytes' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_flex' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_refs' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_object_size' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_object_start' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_open' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_pin' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_pop_finalized' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -184,6 +195,8 @@
 <function-decl name='shmgc_cas_number' elf-symbol-id='shmgc_cas_number@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='9c313c2d'/><parameter type-id='9c313c2d'/><return type-id='c894953d'/></function-decl>
 <function-decl name='shmgc_load' elf-symbol-id='shmgc_load@@SHMGC_1'><parameter type-id='eaa32e2f'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_keep_alive' elf-symbol-id='shmgc_keep_alive@@SHMGC_1.1'><parameter type-id='eaa32e2f'/><return type-id='48b5725f'/></function-decl>
+<function-decl name='shmgc_move_array' elf-symbol-id='shmgc_move_array@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
+<function-decl name='shmgc_copy' elf-symbol-id='shmgc_copy@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_prep_queue' elf-symbol-id='shmgc_prep_queue@@SHMGC_1'><parameter type-id='b3ea4f7f'/><parameter type-id='0bb867db'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_prep_pressure' elf-symbol-id='shmgc_prep_pressure@@SHMGC_1'><parameter type-id='b3ea4f7f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_prep_finalized' elf-symbol-id='shmgc_prep_finalized@@SHMGC_1'><parameter type-id='b3ea4f7f'/><parameter type-id='be584b6d'/><return type-id='95e97e5e'/></function-decl>
@@ -207,9 +220,24 @@
 <function-decl name='shmgc_verify' elf-symbol-id='shmgc_verify@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_impl_get_stats' elf-symbol-id='shmgc_impl_get_stats@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='2e882e67'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
 </abi-instr>
+<abi-instr address-size='64' path='userlib/heap/grow.c'>
+<function-decl name='shmgc_grow_array' elf-symbol-id='shmgc_grow_array@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
+<function-decl name='shmgc_grow_flex' elf-symbol-id='shmgc_grow_flex@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
+<function-decl name='shmgc_grow_bytes' elf-symbol-id='shmgc_grow_bytes@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
+<function-decl name='shmgc_grow_refs' elf-symbol-id='shmgc_grow_refs@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='63e171df'/></function-decl>
+</abi-instr>
+<abi-instr address-size='64' path='userlib/heap/move.c'>
+<function-decl name='shmgc_move_refs' elf-symbol-id='shmgc_move_refs@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
+<function-decl name='shmgc_impl_move_array' elf-symbol-id='shmgc_impl_move_array@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
+</abi-instr>
 <abi-instr address-size='64' path='userlib/heap/names.c'>
 <function-decl name='shmgc_unlink' elf-symbol-id='shmgc_unlink@@SHMGC_1'><parameter type-id='80f4b756'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_set_detector' elf-symbol-id='shmgc_set_detector@@SHMGC_1'><parameter type-id='80f4b756'/><parameter type-id='80f4b756'/><return type-id='95e97e5e'/></function-decl>
+</abi-instr>
+<abi-instr address-size='64' path='userlib/heap/object.c'>
+<function-decl name='shmgc_contains' elf-symbol-id='shmgc_contains@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='c894953d'/></function-decl>
+<function-decl name='shmgc_object_start' elf-symbol-id='shmgc_object_start@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='eaa32e2f'/></function-decl>
+<function-decl name='shmgc_object_size' elf-symbol-id='shmgc_object_size@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='79a0948f'/></function-decl>
 </abi-instr>
 <abi-instr address-size='64' path='userlib/heap/open.c'>
 <function-decl name='shmgc_impl_open' elf-symbol-id='shmgc_impl_open@@SHMGC_1'><parameter type-id='80f4b756'/><parameter type-id='95e97e5e'/><parameter type-id='5a09c425'/><parameter type-id='b59d7dce'/><parameter type-id='f0981eed'/><return type-id='4fec41b0'/></function-decl>
