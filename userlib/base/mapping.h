@@ -8,6 +8,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The flags of @declared. */
+#define DECLARED_BY_WRITER 1 /* so the heap's own snoop map can be written */
+#define DECLARED_BY_READER 2 /* so there is a private one */
+#define DECLARED_WITHOUT_RSEQ 4
+
 /*
  * It lives from the process's first open of the heap until its last close. Copies
  * of the library from different releases share it, so its layout is ABI: a new
@@ -27,7 +32,9 @@ struct mapping {
 	 */
 	void *private_snoops;
 	size_t private_snoops_bytes;
-	uint64_t reserved[13];
+	/* How the process has declared roots so far. Atomic; no flag is ever cleared. */
+	uint64_t declared;
+	uint64_t reserved[12];
 };
 
 static_assert(sizeof(struct mapping) == 128, "struct mapping is ABI");

@@ -11,6 +11,7 @@
 #include "base/host_ops.h"
 #include "heap/barrier.h"
 #include "heap/check.h"
+#include "heap/root_store.h"
 
 /*
  * Has the host make room in @cpu's ring. A store cannot fail, so if the host is
@@ -63,8 +64,6 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 			      struct shmgc_impl_write *w)
 {
 	uintptr_t at = (uintptr_t)field - heap->fast.objects;
-	uint64_t offset = (uintptr_t)value - heap->fast.objects;
-	uint64_t granule = offset / SHMGC_GRANULE;
 
 	/*
 	 * Makes this thread's earlier writes visible before this write reads
@@ -75,18 +74,10 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 	 */
 	if (__atomic_load_n(&heap->fast.control->snooping, __ATOMIC_RELAXED))
 		__atomic_thread_fence(__ATOMIC_SEQ_CST);
-	*w = (struct shmgc_impl_write){
-		.field = field,
-		.value = value,
-		.mark = shmgc_impl_mark(&heap->fast, at),
-		.offset = offset,
-		.snoop = (uint8_t *)address_of(heap, heap->layout.snoops +
-							     granule / 8),
-		.summary = (uint8_t *)address_of(
-			heap,
-			heap->layout.summary + (offset >> SHMGC_SUMMARY_SHIFT)),
-		.snoop_bit = 1 << granule % 8,
-	};
+	w->field = field;
+	w->value = value;
+	w->mark = shmgc_impl_mark(&heap->fast, at);
+	plan_snoop(heap, value, w);
 }
 
 /* False if @field is outside the heap, or if the heap is checked. */
@@ -95,20 +86,32 @@ static bool in_unchecked_heap(const struct shmgc_heap *heap, const void *field)
 	return (uintptr_t)field - heap->objects < heap->fast_bytes;
 }
 
+/* It is out of line, so that a store to a root need not save registers for it. */
+static __attribute__((noinline)) void store_in_window(struct heap *heap,
+						      void *field,
+						      const void *value)
+{
+	const struct shmgc_heap *fast = &heap->fast;
+	struct shmgc_impl_write w;
+
+	if (in_unchecked_heap(fast, field)) {
+		plan_write(heap, field, value, &w);
+		while (!shmgc_impl_try_store(fast->rseq, fast->control, &w))
+			shmgc_impl_log_card(heap, field);
+	} else if (is_checked(heap)) {
+		shmgc_impl_checked_store(heap, field, value);
+	} else {
+		root_store(heap, field, value);
+	}
+}
+
 void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value)
 {
-	struct shmgc_impl_write w;
-
-	if (in_unchecked_heap(heap, field)) {
-		plan_write(heap_of(heap), field, value, &w);
-		while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
-			shmgc_impl_log_card(heap_of(heap), field);
-	} else if (is_checked(heap_of(heap))) {
-		shmgc_impl_checked_store(heap_of(heap), field, value);
-	} else {
-		__atomic_store_n((const void **)field, value, __ATOMIC_RELEASE);
-	}
+	if ((uintptr_t)field - SHMGC_WINDOW_START < SHMGC_WINDOW_BYTES)
+		store_in_window(heap_of(heap), field, value);
+	else
+		root_store(heap_of(heap), field, value);
 }
 
 bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
@@ -133,5 +136,5 @@ bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
 	if (is_checked(heap_of(heap)))
 		return shmgc_impl_checked_cas(heap_of(heap), field, expected,
 					      value);
-	return plain_cas(field, expected, value);
+	return shmgc_impl_root_cas(heap_of(heap), field, expected, value);
 }

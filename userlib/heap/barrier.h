@@ -18,13 +18,19 @@ void shmgc_impl_log_card(struct heap *heap, void *field);
 bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
 			   const void *value);
 
-/* Swaps with no barrier, for a @field that is in no heap. */
-static inline bool plain_cas(void *field, const void *expected,
-			     const void *value)
+/* Works out where the snoop bit and the summary byte of @value are. */
+static inline void plan_snoop(const struct heap *heap, const void *value,
+			      struct shmgc_impl_write *w)
 {
-	return __atomic_compare_exchange_n((const void **)field, &expected,
-					   value, false, __ATOMIC_SEQ_CST,
-					   __ATOMIC_SEQ_CST);
+	const struct shmgc_layout *layout = &heap->layout;
+	uint64_t offset = (uintptr_t)value - heap->fast.objects;
+	uint64_t granule = offset / SHMGC_GRANULE;
+
+	w->offset = offset;
+	w->snoop = (uint8_t *)address_of(heap, layout->snoops + granule / 8);
+	w->summary = (uint8_t *)address_of(
+		heap, layout->summary + (offset >> SHMGC_SUMMARY_SHIFT));
+	w->snoop_bit = 1 << granule % 8;
 }
 
 #endif

@@ -13,6 +13,7 @@
 #include "base/request.h"
 #include "heap/barrier.h"
 #include "heap/check.h"
+#include "heap/root_store.h"
 #include "heap/type.h"
 
 int shmgc_impl_check_wanted(void)
@@ -84,9 +85,12 @@ bool shmgc_impl_checked_cas(struct heap *heap, void *field,
 			    const void *expected, const void *value)
 {
 	if (!is_in_heap(&heap->fast, field)) {
-		heap = find_handle(field);
-		if (!heap)
-			return plain_cas(field, expected, value);
+		struct heap *other = find_handle(field);
+
+		if (!other)
+			return shmgc_impl_root_cas(heap, field, expected,
+						   value);
+		heap = other;
 		if (!is_checked(heap))
 			return shmgc_impl_logged_cas(heap, field, expected,
 						     value);

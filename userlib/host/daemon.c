@@ -244,9 +244,16 @@ static int daemon_link(struct heap *heap, void *name)
 	return error < 0 ? ECONNRESET : error;
 }
 
+static bool changes_own_roots(unsigned long request)
+{
+	return request == SHMGC_IOC_PIN || request == SHMGC_IOC_UNPIN ||
+	       request == SHMGC_IOC_ADD_ROOTS ||
+	       request == SHMGC_IOC_REMOVE_ROOTS;
+}
+
 /*
- * Pinning takes the library's lock to keep fork out, so that a child's pins agree
- * with its memory.
+ * A change of the process's roots takes the library's lock to keep fork out, so that
+ * a child's pins and ranges agree with its memory.
  */
 static int daemon_request(struct heap *heap, unsigned long request, void *arg)
 {
@@ -254,7 +261,7 @@ static int daemon_request(struct heap *heap, unsigned long request, void *arg)
 
 	if (request == SHMGC_IOC_LINK)
 		return daemon_link(heap, arg);
-	if (request != SHMGC_IOC_PIN && request != SHMGC_IOC_UNPIN)
+	if (!changes_own_roots(request))
 		return call_heap(heap, request, arg);
 	shmgc_impl_lock();
 	error = call_heap(heap, request, arg);

@@ -214,6 +214,15 @@ int shmgc_pin(struct shmgc_heap *heap, void *object);
 int shmgc_unpin(struct shmgc_heap *heap, void *object);
 
 /*
+ * Makes the words of some private memory roots: a global, or a table from malloc.
+ * From then on, write them with shmgc_store or shmgc_cas, which make no system
+ * call. Remove a range before it is freed. Ranges work with SHMGC_RDONLY, are
+ * inherited by fork, and end with the process.
+ */
+int shmgc_add_roots(struct shmgc_heap *heap, void *start, size_t bytes);
+int shmgc_remove_roots(struct shmgc_heap *heap, void *start);
+
+/*
  * A local keeps its object only until the compiled code last uses the pointer.
  * This is such a use, which the compiler cannot remove. It makes no call.
  */
