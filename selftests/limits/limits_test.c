@@ -445,6 +445,47 @@ TEST_F(limits, readers_pins_are_counted_apart)
 	kill_child(reader);
 }
 
+static void *ranges[PINS + 1];
+
+static int add_range(size_t index)
+{
+	return shmgc_add_roots(heap, &ranges[index], sizeof(*ranges));
+}
+
+static void change_copied_ranges(void)
+{
+	CHECK_REFUSED(add_range(PINS));
+	CHECK(!shmgc_remove_roots(heap, &ranges[0]));
+}
+
+static void add_ranges_up_to_the_limit(void)
+{
+	for (int i = 0; i < PINS; i++)
+		CHECK(!add_range(i));
+	CHECK_REFUSED(add_range(PINS));
+	CHECK_REFUSED(shmgc_pin(heap, nodes[0]));
+	run(change_copied_ranges);
+	CHECK(!shmgc_remove_roots(heap, &ranges[1]) && !add_range(PINS));
+}
+
+TEST_F(limits, ranges_of_roots_count_as_pins)
+{
+	set_limit("max_pins", PINS);
+	create_with_nodes();
+	run(add_ranges_up_to_the_limit);
+	ASSERT_EQ(1, statistic("processes"));
+	pin_up_to_the_limit();
+}
+
+TEST_F(limits, readers_ranges_count_as_readers_pins)
+{
+	set_limit("max_reader_pins", PINS);
+	create_with_nodes();
+	ASSERT_EQ(0, shmgc_close(heap));
+	use_heap(shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL));
+	add_ranges_up_to_the_limit();
+}
+
 #define MANY 20000
 
 static void publish_and_pin_many(void)

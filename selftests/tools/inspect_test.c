@@ -258,6 +258,37 @@ TEST_F(gc, roots_has_pins_and_finalization_queues)
 	kill_child(holder);
 }
 
+static struct node *declared[2];
+
+static void fill_declared_roots(void)
+{
+	CHECK(!shmgc_add_roots(heap, declared, sizeof(declared)));
+	shmgc_store(heap, &declared[1], new_ring(50, 1));
+	publish("other", new_ring(20, 2));
+}
+
+static void hold_by_declared_roots(void)
+{
+	create_heap(MIB);
+	call_and_wipe(fill_declared_roots);
+	CHECK(!shmgc_collect(heap));
+	stop_as_holder();
+}
+
+TEST_F(gc, roots_and_why_have_declared_roots)
+{
+	pid_t holder = start_holder(hold_by_declared_roots);
+
+	SHMGC(0, "roots", HEAP_NAME, "--json");
+	CHECK_PRINTED("[" PROCESS ",\"via\":\"declared\"," RETAINS, holder,
+		      NODES(50), 50);
+	SHMGC(0, "why", HEAP_NAME, "--json");
+	CHECK_PRINTED(
+		"\"via\":\"declared\",\"length\":1,\"declared_at\":\"%p\"",
+		declared);
+	kill_child(holder);
+}
+
 /* Both names lead to one ring, and "near" by a short cut. */
 static void publish_two_ways(void)
 {

@@ -111,6 +111,8 @@ static struct reference reference_in(const struct census *census,
 	} else if (record->kind != SHMGC_CENSUS_NAME) {
 		reference.target = word;
 	}
+	if (record->kind == SHMGC_CENSUS_DECLARED)
+		reference.field = record->address;
 	return reference;
 }
 
@@ -137,7 +139,8 @@ static int by_holder(const void *first, const void *second)
 static bool is_of_a_holder(const struct shmgc_census_record *record)
 {
 	if (record->kind == SHMGC_CENSUS_STACKS ||
-	    record->kind == SHMGC_CENSUS_PINS)
+	    record->kind == SHMGC_CENSUS_PINS ||
+	    record->kind == SHMGC_CENSUS_DECLARED)
 		return record->id != (uint32_t)getpid();
 	return record->kind == SHMGC_CENSUS_NAME ||
 	       record->kind == SHMGC_CENSUS_FINALIZED;

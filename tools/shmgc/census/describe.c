@@ -123,25 +123,31 @@ void output_holder(const struct census *census, uint32_t node)
 		output_null("pid");
 }
 
-const char *means_of_holding(const struct census *census, uint32_t holder,
-			     uint32_t target)
+struct means means_of_holding(const struct census *census, uint32_t holder,
+			      uint32_t target)
 {
+	static const char *const names[2][2][2] = {
+		{ { NULL, "declared" }, { "pins", "pins+declared" } },
+		{ { "stack", "stack+declared" },
+		  { "stack+pins", "stack+pins+declared" } },
+	};
 	bool stack = false, pins = false;
+	uint64_t range = 0;
 	uint32_t edge;
 
 	for_each_edge(edge, &census->graph, holder) {
 		uint32_t held = census->graph.targets[edge];
-		int kind;
+		struct reference reference;
 
 		if (!held || (target && held != target))
 			continue;
-		kind = reference_of(census, edge).kind;
-		stack |= kind == SHMGC_CENSUS_STACKS;
-		pins |= kind == SHMGC_CENSUS_PINS;
+		reference = reference_of(census, edge);
+		stack |= reference.kind == SHMGC_CENSUS_STACKS;
+		pins |= reference.kind == SHMGC_CENSUS_PINS;
+		if (reference.kind == SHMGC_CENSUS_DECLARED)
+			range = reference.field;
 	}
-	if (stack)
-		return pins ? "stack+pins" : "stack";
-	return pins ? "pins" : NULL;
+	return (struct means){ names[stack][pins][!!range], range };
 }
 
 void output_object(const struct census *census, uint32_t node)

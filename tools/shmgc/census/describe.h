@@ -17,12 +17,20 @@ uint32_t find_object(const struct census *census, const char *text);
 char *holders_in_words(const struct census *census, const uint32_t *holders,
 		       uint32_t count, bool more);
 
+/* How a process refers to an object. */
+struct means {
+	/* Those of "stack", "pins" and "declared" that apply, joined by "+"; or NULL. */
+	const char *via;
+	uint64_t
+		range; /* the start of one range of declared roots that does, or 0 */
+};
+
 /*
- * Says how a process refers to @target, or to any object if that is NO_NODE: "stack",
- * "pins" or "stack+pins". Returns NULL if it does not, or if @holder is no process.
+ * Says how @holder refers to @target, or to any object if that is NO_NODE. One that is
+ * no process has none of the means.
  */
-const char *means_of_holding(const struct census *census, uint32_t holder,
-			     uint32_t target);
+struct means means_of_holding(const struct census *census, uint32_t holder,
+			      uint32_t target);
 
 /* Outputs a holder's kind, name and pid, in an item that the caller has begun. */
 void output_holder(const struct census *census, uint32_t node);
