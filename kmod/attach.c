@@ -273,6 +273,7 @@ static void heap_vm_open(struct vm_area_struct *vma)
 	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
 	get_file(child->file);
 	child->process.stacks_offset = parent->process.stacks_offset;
+	child->process.threads = parent->process.threads;
 	child->forker = task_pid_nr(current);
 	has_ranges = gc_own_roots_inherit(child->heap->gc, &child->roots,
 					  &parent->roots);

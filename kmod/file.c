@@ -146,6 +146,20 @@ void gc_host_inspect_caller(struct gc_request *request)
 	shmgc_inspect_current(ioctl_of(request)->heap->gc);
 }
 
+int gc_host_describe_threads(struct gc_request *request,
+			     const struct shmgc_threads_args *threads)
+{
+	struct shmgc_attachment *attachment;
+
+	if (mmap_write_lock_killable(current->mm))
+		return -EINTR;
+	attachment = shmgc_attachment_of(own_mapping(ioctl_of(request)->heap));
+	if (attachment)
+		attachment->process.threads = *threads;
+	mmap_write_unlock(current->mm);
+	return attachment ? 0 : -ENXIO;
+}
+
 int gc_host_link(struct gc_request *request)
 {
 	return shmgc_heap_link(ioctl_of(request)->heap, request->name);

@@ -15,7 +15,7 @@ fuzz_objects = $(patsubst %.c,$(FUZZ_BUILD)/obj/%.o,$(1))
 
 # The mock host has no processes, so it needs neither the dispatcher nor the scanner.
 MOCK_OBJECTS := $(call fuzz_objects,$(call sources,selftests/lib/mock) \
-	$(filter-out tools/% kmod/gc/request.c %/stack.c %/frame.c, \
+	$(filter-out tools/% kmod/gc/request.c %/stack.c %/bounds.c %/frame.c, \
 		$(DAEMON_SOURCES)))
 FUZZ_HOST_OBJECTS := $(MOCK_OBJECTS) \
 	$(call fuzz_objects,selftests/fuzz/input.c selftests/fuzz/save.c)

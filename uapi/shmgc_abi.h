@@ -268,6 +268,19 @@ struct shmgc_setup_args {
 	__u64 reserved;
 };
 
+/* How the C library lays out every thread of the process. Any member may be 0. */
+struct shmgc_threads_args {
+	/* The static thread-locals, which are scanned with their thread. */
+	__s64 tls_offset; /* from the thread pointer */
+	__u64 tls_bytes;
+	/*
+	 * The return address that makecontext() puts at the top of a stack. A
+	 * thread's own stack that has this word may contain a coroutine's.
+	 */
+	__u64 context_return;
+	__u64 reserved;
+};
+
 /* @count pointers in a row. A count of 0 runs to the end of the object. */
 struct shmgc_field {
 	__u64 offset;
@@ -573,6 +586,9 @@ struct shmgc_limit_args {
  */
 #define SHMGC_IOC_FILL _IO(SHMGC_IOC_MAGIC, 0x5e) /* 1 or 0 */
 #define SHMGC_IOC_CENSUS _IOWR(SHMGC_IOC_MAGIC, 0x5f, struct shmgc_census_args)
+
+/* THREADS follows SETUP. Both hold for the address space, and a fork copies them. */
+#define SHMGC_IOC_THREADS _IOW(SHMGC_IOC_MAGIC, 0x72, struct shmgc_threads_args)
 
 /* Weak references and finalization. Only WEAK_GET works without write access. */
 #define SHMGC_IOC_WEAK_SET _IOW(SHMGC_IOC_MAGIC, 0x60, struct shmgc_weak_args)

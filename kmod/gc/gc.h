@@ -99,6 +99,7 @@ union gc_request_args {
 	struct shmgc_limit_args limit;
 	struct shmgc_layout layout;
 	struct shmgc_setup_args setup;
+	struct shmgc_threads_args threads;
 	struct shmgc_type_args type;
 	struct shmgc_declare_args declare; /* starts with @type */
 	struct shmgc_alloc_args alloc;

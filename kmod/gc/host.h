@@ -86,11 +86,22 @@ void gc_host_scan_threads(struct gc_host *host);
 struct gc_mapping {
 	unsigned long start, end;
 	bool holds_data; /* false for a guard or a device */
+	bool is_anonymous; /* it is private, and has no file */
 };
 
 /* Finds the scanned process's first mapping that ends above @address. */
 bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 		     struct gc_mapping *mapping);
+
+#define GC_BATCH_PAGES 512
+
+/*
+ * Sets a bit in @untouched for pages from @start to @end that the process has never
+ * written, and faults none of them in. It may leave any bit clear. The range is in one
+ * anonymous mapping, and in one aligned group of GC_BATCH_PAGES.
+ */
+void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
+			    unsigned long end, unsigned long *untouched);
 
 /*
  * Reads from one page of the scanned process. A page that has no data reads as
@@ -183,6 +194,9 @@ int gc_host_reserve_fd(struct gc_request *request, size_t offset);
 
 /* Records where the caller's threads keep their struct shmgc_stacks. */
 int gc_host_setup(struct gc_request *request, s64 stacks_offset);
+/* Records how the caller's threads are laid out. */
+int gc_host_describe_threads(struct gc_request *request,
+			     const struct shmgc_threads_args *threads);
 /* Gives the heap the name in request->name. */
 int gc_host_link(struct gc_request *request);
 /* Sets request->own to the caller's roots, which no fork copies until the unlock. */

@@ -41,6 +41,8 @@ static int validate(const struct gc_request *request)
 	switch (request->command) {
 	case SHMGC_IOC_SETUP:
 		return args->setup.reserved ? -EINVAL : 0;
+	case SHMGC_IOC_THREADS:
+		return args->threads.reserved ? -EINVAL : 0;
 	case SHMGC_IOC_TYPE:
 	case SHMGC_IOC_DECLARE:
 		if (args->type.nr_fields > SHMGC_FIELDS_MAX)
@@ -152,6 +154,8 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return 0;
 	case SHMGC_IOC_SETUP:
 		return set_up(heap, request);
+	case SHMGC_IOC_THREADS:
+		return gc_host_describe_threads(request, &args->threads);
 	case SHMGC_IOC_LINK:
 		return gc_host_link(request);
 	case SHMGC_IOC_TYPE:

@@ -16,6 +16,8 @@ struct shmgc_process {
 	struct mm_struct *mm; /* constant; the attachment has mmgrab()ed it */
 	/* From SHMGC_IOC_SETUP, or 0. Written under the mmap_lock. */
 	s64 stacks_offset;
+	/* From SHMGC_IOC_THREADS, or zeros. Written under the mmap_lock. */
+	struct shmgc_threads_args threads;
 	/* Counts removals of pins and of ranges: see struct cached_scan. */
 	atomic64_t unpins;
 

@@ -13,6 +13,7 @@
 #include <linux/uaccess.h>
 
 #include "arch/x86/registers.h"
+#include "scan/page_table.h"
 #include "scan/user.h"
 #include "scan/wavefront.h"
 
@@ -41,7 +42,8 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 
 	if (vma)
 		*mapping = (struct gc_mapping){ vma->vm_start, vma->vm_end,
-						is_readable_memory(vma) };
+						is_readable_memory(vma),
+						vma_is_anonymous(vma) };
 	return vma;
 }
 
@@ -60,9 +62,9 @@ static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 	struct vm_area_struct *vma = vma_lookup(scan->process->mm, from);
 	void __user *user = (void __user *)from;
 
-	if (is_readable_memory(vma)) {
-		if (!copy_from_user_nofault(to, user, size))
-			return 0;
+	if (is_readable_memory(vma) && !copy_from_user_nofault(to, user, size))
+		return 0;
+	if (is_readable_memory(vma) && !shmgc_is_guard_page(vma, from)) {
 		if (scan->in_handshake ||
 		    (handle_mm_fault(vma, from, FAULT_FLAGS, NULL) &
 		     VM_FAULT_ERROR))
@@ -110,6 +112,7 @@ static int scan_locals(struct shmgc_scan *scan)
 	if (!copied)
 		return -ESRCH;
 	gc->stacks_offset = scan->process->stacks_offset;
+	gc->threads = scan->process->threads;
 	gc->first_stack_end = mm->start_stack;
 	gc->alternate_end = READ_ONCE(task->sas_ss_sp) +
 			    READ_ONCE(task->sas_ss_size);

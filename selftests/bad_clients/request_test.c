@@ -178,6 +178,7 @@ TEST_F(gc, bad_values_for_a_heap)
 		{ WHOLE(LIMIT), -1, EINVAL },
 		{ SHMGC_IOC_LIMIT, strlen("max_pins"), 1, 's', EINVAL },
 		{ MEMBER(SETUP, setup, reserved), 1, EINVAL },
+		{ MEMBER(THREADS, threads, reserved), 1, EINVAL },
 		{ MEMBER(TYPE, type, fields), (uintptr_t)&odd, EINVAL },
 		{ MEMBER(TYPE, type, fields), (uintptr_t)&outside, EINVAL },
 		{ MEMBER(TYPE, type, fields), (uintptr_t)&wrapping, EINVAL },
@@ -511,11 +512,12 @@ TEST_F_TIMEOUT(gc, random_arguments, 500)
 		EXPECT(request, i, is_documented(error) ? error : 0, error);
 		passed += !error;
 		/*
-		 * A wrong stacks_offset could keep the scan from ever
-		 * finishing, so put it right.
+		 * A wrong stacks_offset or tls_bytes could keep the scan from
+		 * ever finishing, so put it right.
 		 */
 		argument = request->good;
-		if (request->command == SHMGC_IOC_SETUP)
+		if (request->command == SHMGC_IOC_SETUP ||
+		    request->command == SHMGC_IOC_THREADS)
 			ASSERT_EQ(0, send_request(request, &argument));
 	}
 	shmgc_unlink(SPARE_NAME);

@@ -416,10 +416,10 @@ static void send_random_messages(void)
 
 		memcpy(&command, message, sizeof(command));
 		/*
-		 * A wrong stacks_offset could stall the scan for as long as
-		 * this process lives.
+		 * A wrong stacks_offset or tls_bytes could stall the scan for
+		 * as long as this process lives.
 		 */
-		if (command == SHMGC_IOC_SETUP)
+		if (command == SHMGC_IOC_SETUP || command == SHMGC_IOC_THREADS)
 			continue;
 		CHECK_EQ(size, send(fd, message, size, 0));
 		if (recv(fd, message, sizeof(message), 0) <= 0) {

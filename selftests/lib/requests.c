@@ -12,6 +12,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "heap/stacks.h"
+#include "heap/threads.h"
 #include "heap/type.h"
 #include "noise.h"
 #include "requests.h"
@@ -73,6 +74,10 @@ static void add_heap_requests(void)
 	REQUEST(SETUP, ON_HEAP,
 		GOOD(shmgc_setup_args,
 		     .stacks_offset = shmgc_impl_stacks_offset()));
+	REQUEST(THREADS, ON_HEAP,
+		GOOD(shmgc_threads_args,
+		     .tls_offset = shmgc_impl_threads_args()->tls_offset,
+		     .tls_bytes = shmgc_impl_threads_args()->tls_bytes));
 	REQUEST(TYPE, ON_HEAP,
 		.pointers = WORD(shmgc_type_args, name) |
 			    WORD(shmgc_type_args, fields),

@@ -248,6 +248,7 @@ int fork_begin(struct connection *connection)
 			return -ENOMEM;
 		child->unborn = connection;
 		child->process.stacks_offset = parent->process.stacks_offset;
+		child->process.threads = parent->process.threads;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
 		gc_own_roots_inherit(child->heap->gc, &child->roots,

@@ -187,6 +187,13 @@ void gc_host_inspect_caller(struct gc_request *request)
 	inspect_process(attachment->heap->gc, &attachment->process, false);
 }
 
+int gc_host_describe_threads(struct gc_request *request,
+			     const struct shmgc_threads_args *threads)
+{
+	call_of(request)->attachment->process.threads = *threads;
+	return 0;
+}
+
 int gc_host_link(struct gc_request *request)
 {
 	struct call *call = call_of(request);

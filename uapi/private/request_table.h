@@ -67,6 +67,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(LIMIT, IN(shmgc_limit_args), OUT_WORD(shmgc_limit_args, value)),
 	REQUEST(LAYOUT, OUT(shmgc_layout)),
 	REQUEST(SETUP, IN(shmgc_setup_args)),
+	REQUEST(THREADS, IN(shmgc_threads_args)),
 	REQUEST(LINK, WRITES, .has_name = true),
 
 	/* Without write access, these two find a type but do not add one. */

@@ -15,6 +15,7 @@
 #include "heap/names.h"
 #include "heap/object.h"
 #include "heap/stacks.h"
+#include "heap/threads.h"
 #include "heap/type.h"
 
 /*
@@ -149,7 +150,8 @@ static int attach_handle(struct heap *heap, bool shared)
 
 	if (!shared && map_heap(heap))
 		return -1;
-	error = heap->host->setup(heap, &setup, shared);
+	error = heap->host->setup(heap, &setup, shared) ?:
+			shmgc_impl_describe_threads(heap);
 	if (!error)
 		return 0;
 	if (!shared)

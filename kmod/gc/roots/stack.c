@@ -4,34 +4,15 @@
 #include "gc/base/state.h"
 #include "gc/gc.h"
 #include "gc/roots/arch/x86/frame.h"
+#include "gc/roots/bounds.h"
 #include "gc/roots/derived.h"
 #include "gc/roots/poll.h"
 #include "gc/roots/stack.h"
 
-/*
- * At most this much is scanned of a stack that is neither the thread's own nor
- * declared.
- */
-#define UNKNOWN_STACK_BYTES (8UL << 20)
-#define MAX_STACK_MAPPINGS 1024
 #define MAX_NESTED_STACKS 8
 
-/*
- * Finds the mapping that @address is in. False if there is none that locals could be
- * in.
- */
-static bool data_at(struct gc_scan *scan, unsigned long address,
-		    struct gc_mapping *mapping)
+int gc_scan_charge(struct gc_scan *scan, size_t size)
 {
-	return gc_host_mapping(scan, address, mapping) &&
-	       mapping->start <= address && mapping->holds_data;
-}
-
-int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
-		 size_t size)
-{
-	int err = 0;
-
 	/*
 	 * A small read costs more time than its size suggests, so it is charged as a
 	 * larger one.
@@ -39,6 +20,14 @@ int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 	if (check_sub_overflow(scan->budget, max_t(size_t, size, 256),
 			       &scan->budget))
 		return -E2BIG;
+	return 0;
+}
+
+int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
+		 size_t size)
+{
+	int err = gc_scan_charge(scan, size);
+
 	while (size && !err) {
 		size_t part = min(size, PAGE_SIZE - from % PAGE_SIZE);
 
@@ -89,13 +78,15 @@ static void scan_buffer(struct gc_scan *scan, size_t count)
 	}
 }
 
-/*
- * A stack that is in use from @sp to @end. If it is a signal stack, the scan finds the
- * @interrupted_sp of the stack that the thread was on before.
- */
+/* A stack that is in use from @sp to @end. @sp is 0 for any other range. */
 struct stack {
 	unsigned long sp, end;
-	unsigned long interrupted_sp;
+	/* Is set if the range is mostly a guess, so that unused pages are not read. */
+	struct gc_page_batch *batch;
+
+	/* The scan finds these. */
+	unsigned long interrupted_sp; /* if it is a signal stack */
+	bool has_coroutine; /* makecontext() has made a stack of some part of it */
 };
 
 static bool is_on(const struct gc_frame *frame, unsigned long sp)
@@ -131,11 +122,10 @@ static int scan_interrupted(struct gc_scan *scan, unsigned long address)
 
 	if (ret <= 0)
 		return ret;
-	if (check_sub_overflow(scan->budget, (size_t)GC_DERIVED_COST,
-			       &scan->budget))
-		return -E2BIG;
-	gc_derived_scan(scan, registers);
-	return 0;
+	ret = gc_scan_charge(scan, GC_DERIVED_COST);
+	if (!ret)
+		gc_derived_scan(scan, registers);
+	return ret;
 }
 
 static int scan_frame(struct gc_scan *scan, struct stack *stack,
@@ -169,10 +159,38 @@ static int find_frames(struct gc_scan *scan, struct stack *stack,
 	return err;
 }
 
+/* Searches the @count words in the buffer for the top of a coroutine's stack. */
+static void find_coroutine(struct gc_scan *scan, struct stack *stack,
+			   size_t count)
+{
+	unsigned long mark = scan->threads.context_return;
+
+	while (mark && count-- && !stack->has_coroutine)
+		stack->has_coroutine = scan->buffer[count] == mark;
+}
+
 /*
- * Snoops the words from @at to the stack's end. If the stack has an sp, a signal frame
- * among them may move the end.
+ * Snoops the words from @at to the end of its page, or of the stack. If the stack has an
+ * sp, a signal frame among them may move the end.
  */
+static int scan_page(struct gc_scan *scan, unsigned long *at,
+		     struct stack *stack)
+{
+	size_t size = min(stack->end - *at, PAGE_SIZE - *at % PAGE_SIZE);
+	size_t count = size / sizeof(long);
+	int err = gc_scan_read(scan, scan->buffer, *at, size);
+
+	if (!err && stack->sp)
+		find_coroutine(scan, stack, count);
+	if (!err)
+		err = find_frames(scan, stack, *at, count);
+	if (!err && *at < stack->end)
+		scan_buffer(scan,
+			    min(count, (stack->end - *at) / sizeof(long)));
+	*at += size;
+	return err;
+}
+
 static int scan_from(struct gc_scan *scan, unsigned long at,
 		     struct stack *stack)
 {
@@ -180,16 +198,11 @@ static int scan_from(struct gc_scan *scan, unsigned long at,
 
 	at = round_down(at, sizeof(long));
 	while (!err && at < stack->end) {
-		size_t size = min(stack->end - at, PAGE_SIZE - at % PAGE_SIZE);
-		size_t count = size / sizeof(long);
-
-		err = gc_scan_read(scan, scan->buffer, at, size);
-		if (!err)
-			err = find_frames(scan, stack, at, count);
+		if (stack->batch)
+			err = gc_skip_unused(scan, stack->batch, &at,
+					     stack->end);
 		if (!err && at < stack->end)
-			scan_buffer(scan, min(count, (stack->end - at) /
-							     sizeof(long)));
-		at += size;
+			err = scan_page(scan, &at, stack);
 	}
 	return err;
 }
@@ -201,101 +214,147 @@ int gc_scan_range(struct gc_scan *scan, unsigned long start, unsigned long end)
 	return scan_from(scan, start, &range);
 }
 
-/*
- * Returns the upper end of the stack that @sp is in. The first thread's ends where the
- * process began, and any other's at its thread pointer. mlock() or madvise() may have
- * cut a stack into several mappings.
- */
-static unsigned long stack_end(struct gc_scan *scan, unsigned long sp)
+/* Like scan_from(), for a range whose bounds or depth are not known. */
+static int scan_guess(struct gc_scan *scan, unsigned long at,
+		      struct stack *stack)
 {
-	struct gc_mapping first, mapping;
-	unsigned long top = ULONG_MAX;
-	unsigned int n;
+	struct gc_page_batch batch = {};
+	int err;
 
-	if (!gc_host_mapping(scan, sp, &first))
-		return sp;
-	if (scan->thread_pointer >= sp)
-		top = scan->thread_pointer;
-	if (scan->first_stack_end >= sp)
-		top = min(top, scan->first_stack_end);
-	mapping = first;
-	for (n = 0; n < MAX_STACK_MAPPINGS; n++) {
-		if (top <= mapping.end)
-			return top;
-		if (!data_at(scan, mapping.end, &mapping))
-			break;
-	}
-	scan->elsewhere = true;
-	return min(first.end, sp + UNKNOWN_STACK_BYTES);
+	if (scan->mappings_are_old)
+		return -ESTALE;
+	stack->batch = &batch;
+	err = scan_from(scan, at, stack);
+	stack->batch = NULL;
+	return err;
 }
 
 /*
- * Scans all of the thread's own stack, which @inside is in. Nothing says how deep the
- * thread was when it left that stack for a coroutine.
+ * Walks the list of ranges that a thread has declared. With no @stack it scans each. With
+ * one it scans nothing, but if stack->sp is in a range, it sets stack->end.
  */
-static int scan_whole_stack(struct gc_scan *scan, unsigned long inside)
-{
-	unsigned long start = inside;
-	struct gc_mapping mapping;
-	unsigned int n;
-
-	for (n = 0;
-	     n < MAX_STACK_MAPPINGS && data_at(scan, start - 1, &mapping); n++)
-		start = mapping.start;
-	scan->elsewhere = true;
-	return gc_scan_range(scan, start, stack_end(scan, inside));
-}
-
-/*
- * Walks the list of ranges that a thread has declared. With no @sp it scans each. With
- * one it scans nothing, and returns 1 if @sp is in any.
- */
-static int visit_declared(struct gc_scan *scan, u64 next, unsigned long sp)
+static int visit_declared(struct gc_scan *scan, u64 next, struct stack *stack)
 {
 	struct shmgc_stack range;
 	unsigned int n;
-	int ret = 0;
+	int err = 0;
 
-	for (n = 0; !ret && next && n < SHMGC_STACKS_MAX; n++) {
-		ret = gc_scan_read(scan, &range, next, sizeof(range));
-		if (ret)
+	for (n = 0; !err && next && n < SHMGC_STACKS_MAX; n++) {
+		err = gc_scan_read(scan, &range, next, sizeof(range));
+		if (err)
 			break;
-		ret = sp ? sp >= range.start && sp <= range.end :
-			   gc_scan_range(scan, range.start, range.end);
+		if (!stack) {
+			err = gc_scan_range(scan, range.start, range.end);
+		} else if (stack->sp >= range.start && stack->sp <= range.end) {
+			stack->end = range.end;
+			break;
+		}
 		next = range.next;
 	}
-	return ret;
+	return err;
 }
 
-static int scan_stacks(struct gc_scan *scan,
+/*
+ * Scans a stack outside the thread's own, from @below bytes under its sp. A declared one
+ * has been scanned already, but may be a signal stack whose frame has yet to be found.
+ */
+static int scan_other_stack(struct gc_scan *scan, const struct gc_bounds *own,
+			    u64 first_declared, struct stack *stack,
+			    unsigned long below)
+{
+	unsigned long sp = stack->sp;
+	int err = visit_declared(scan, first_declared, stack);
+
+	if (stack->end)
+		stack->end = min(stack->end, sp + GC_UNKNOWN_STACK_BYTES);
+	else
+		stack->end = gc_guess_stack_end(scan, sp);
+	if (sp < own->start)
+		stack->end = min(stack->end, own->start);
+	return err ?: scan_guess(scan, sp - below, stack);
+}
+
+/*
+ * Scans all of the stack that a thread has left, since nothing says how deep it was then.
+ * A signal frame does not: it may be left over from an earlier use of its memory.
+ */
+static int scan_left_stack(struct gc_scan *scan, const struct gc_bounds *own,
+			   unsigned long home)
+{
+	struct stack whole = { .end = own->end };
+	int err = scan_guess(scan, own->start, &whole);
+
+	if (err || !home || gc_is_within(own, home))
+		return err;
+	/* The thread was on an undeclared stack when it first declared one. */
+	whole.end = gc_guess_stack_end(scan, home);
+	return scan_guess(scan, gc_guess_stack_start(scan, home), &whole);
+}
+
+/*
+ * Scans the thread's own stack upwards from the stack pointer. Returns 1 if that is all
+ * that is in use, and 0 if the thread may be on another stack that lies inside this one,
+ * with frames below it.
+ */
+static int scan_own_stack(struct gc_scan *scan, u64 first_declared,
+			  struct stack *stack)
+{
+	unsigned long tls = scan->thread_pointer + scan->threads.tls_offset;
+	struct stack declared = { .sp = stack->sp };
+	int err = visit_declared(scan, first_declared, &declared);
+
+	err = err ?: scan_from(scan, stack->sp - scan->below, stack);
+	if (err)
+		return err;
+	if (stack->sp > tls && stack->sp - tls <= scan->threads.tls_bytes)
+		return 0;
+	return !declared.end && !stack->interrupted_sp && !stack->has_coroutine;
+}
+
+static int scan_stacks(struct gc_scan *scan, const struct gc_bounds *own,
 		       const struct shmgc_stacks *declared)
 {
-	unsigned long sp = scan->sp, below = scan->below;
+	struct stack stack = { .sp = scan->sp };
 	unsigned int n;
-	int ret = 0;
+	int ret;
 
-	for (n = 0; !ret && sp && n < MAX_NESTED_STACKS; n++) {
-		struct stack stack = { .sp = sp };
-
-		ret = visit_declared(scan, declared->first, sp);
+	if (gc_is_within(own, scan->sp)) {
+		stack.end = own->end;
+		ret = scan_own_stack(scan, declared->first, &stack);
 		if (ret > 0)
-			return scan_whole_stack(scan, declared->home);
-		stack.end = stack_end(scan, sp);
-		ret = ret ?: scan_from(scan, sp - below, &stack);
-		sp = stack.interrupted_sp;
-		below = GC_RED_ZONE;
+			return 0;
+	} else {
+		ret = scan_other_stack(scan, own, declared->first, &stack,
+				       scan->below);
 	}
-	return ret;
+	for (n = 1; !ret && n < MAX_NESTED_STACKS; n++) {
+		stack = (struct stack){ .sp = stack.interrupted_sp };
+		if (!stack.sp || gc_is_within(own, stack.sp))
+			break;
+		ret = scan_other_stack(scan, own, declared->first, &stack,
+				       GC_RED_ZONE);
+	}
+	return ret ?: scan_left_stack(scan, own, declared->home);
+}
+
+static int scan_thread_locals(struct gc_scan *scan, const struct gc_bounds *own)
+{
+	unsigned long start = scan->thread_pointer + scan->threads.tls_offset;
+
+	/* Those at the top of the thread's own stack are scanned as part of it. */
+	if (own->end == scan->thread_pointer && gc_is_within(own, start))
+		return 0;
+	return gc_scan_range(scan, start, start + scan->threads.tls_bytes);
 }
 
 int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
 {
 	struct shmgc_stacks declared = {};
+	struct gc_bounds own;
 	int err = 0;
 
 	scan->nr_found = 0;
 	scan->digest = 0;
-	scan->elsewhere = false;
 	scan_buffer(scan, nr_registers);
 	if (gc_was_interrupted(scan->buffer, nr_registers))
 		gc_derived_scan(scan, scan->buffer);
@@ -303,6 +362,8 @@ int gc_scan_locals(struct gc_scan *scan, size_t nr_registers)
 		err = gc_scan_read(scan, &declared,
 				   scan->thread_pointer + scan->stacks_offset,
 				   sizeof(declared));
-	err = err ?: visit_declared(scan, declared.first, 0);
-	return err ?: scan_stacks(scan, &declared);
+	err = err ?: gc_find_own_stack(scan, &own);
+	err = err ?: scan_stacks(scan, &own, &declared);
+	err = err ?: scan_thread_locals(scan, &own);
+	return err ?: visit_declared(scan, declared.first, NULL);
 }

@@ -21,7 +21,6 @@ struct gc_scan {
 	unsigned long found[GC_FOUND_WORDS]; /* pointers, and derived ranges */
 	size_t nr_found; /* may be more than @found has room for */
 	u64 digest; /* of all the pointers */
-	bool elsewhere; /* the thread is not on its own stack */
 
 	/* The host sets these. */
 	struct gc_heap *heap;
@@ -30,8 +29,15 @@ struct gc_scan {
 	unsigned long below; /* bytes under @sp that may be in use */
 	unsigned long thread_pointer;
 	long stacks_offset; /* from SHMGC_IOC_SETUP, or 0 */
+	struct shmgc_threads_args
+		threads; /* from SHMGC_IOC_THREADS, or zeros */
 	unsigned long first_stack_end; /* of the process's first thread */
 	unsigned long alternate_end; /* of the signal stack; 0 if unknown */
+	/*
+	 * gc_host_mapping() may be from before the thread stopped. That does for a thread
+	 * on its own stack. For any other, gc_scan_locals() fails with ESTALE.
+	 */
+	bool mappings_are_old;
 };
 
 /* Adds @word to those that gc_scan_recall() will be given. */
@@ -53,13 +59,15 @@ struct gc_frame {
  * budget is spent.
  */
 
-/* Snoops the @nr_registers words in the buffer, and then all of the thread's stacks. */
+/* Snoops the @nr_registers words in the buffer, and the thread's stacks and TLS. */
 int gc_scan_locals(struct gc_scan *scan, size_t nr_registers);
 /* Snoops the words in one more range of the thread's memory. */
 int gc_scan_range(struct gc_scan *scan, unsigned long start, unsigned long end);
 /* Copies from the thread's memory, across pages, and snoops nothing. */
 int gc_scan_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size);
+/* Takes the cost of reading @size bytes from the budget. */
+int gc_scan_charge(struct gc_scan *scan, size_t size);
 /* Adds a try's digest to the heap's. The host calls it for a thread's last try alone. */
 void gc_scan_accept(struct gc_scan *scan);
 /* Snoops the @words that an earlier scan found, for a thread that has not run since. */

@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "base/task.h"
+#include "scan/pagemap.h"
 #include "scan/proc.h"
 
 bool grow(struct buffer *buffer)
@@ -90,6 +91,10 @@ static void parse_mappings(struct scan *scan)
 		mapping.start = strtoul(line, &line, 16);
 		mapping.end = strtoul(line + 1, &line, 16);
 		mapping.holds_data = line[1] == 'r' && !strstr(line, " [vvar");
+		/* Without a file, the device and the inode are 0. */
+		mapping.is_anonymous = line[4] == 'p' &&
+				       !strncmp(strchrnul(line + 6, ' '),
+						" 00:00 0 ", 9);
 		mappings[scan->nr_mappings++] = mapping;
 	}
 }
@@ -98,6 +103,7 @@ int read_mappings(struct scan *scan, pid_t thread)
 {
 	int fd = open_proc(thread, "maps"), err;
 
+	scan->thread = thread;
 	scan->nr_mappings = 0;
 	if (fd < 0)
 		return -errno;
@@ -138,7 +144,7 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 	if (pread(own->process->memory, to, size, from) == (ssize_t)size)
 		return 0;
 	if (gc_host_mapping(scan, from, &mapping) && mapping.start <= from &&
-	    mapping.holds_data)
+	    mapping.holds_data && !is_guard_page(own, from))
 		return -EFAULT;
 	memset(to, 0, size);
 	return 0;

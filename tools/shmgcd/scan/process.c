@@ -45,10 +45,14 @@ static int scan_once(struct scan *scan, pid_t thread)
 		return err;
 	scan->gc.budget = SCAN_BYTES;
 	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
+	scan->gc.threads = process->threads;
 	scan->gc.first_stack_end = process->first_stack_end;
+	scan->thread = thread;
+	scan->gc.mappings_are_old = true;
 	err = scan_stopped(scan, thread);
-	/* The thread was on another stack, which may be newer than the mappings. */
-	if (!err && scan->gc.elsewhere)
+	scan->gc.mappings_are_old = false;
+	/* The thread is on another stack, which may be newer than the mappings. */
+	if (err == -ESTALE)
 		err = read_mappings(scan, thread) ?: scan_stopped(scan, thread);
 	trace_resume(thread, signal);
 	gc_note_pause(scan->gc.heap, gc_host_now() - start);

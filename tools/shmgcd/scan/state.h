@@ -15,6 +15,11 @@ struct process {
 	unsigned long first_stack_end; /* the top of its first thread's stack */
 
 	long stacks_offset; /* from SHMGC_IOC_SETUP, or 0; has no lock */
+	/*
+	 * From SHMGC_IOC_THREADS, or zeros. It has no lock either: a scan that sees
+	 * half of it comes before shmgc_open() has returned.
+	 */
+	struct shmgc_threads_args threads;
 	bool detached; /* set under the registry lock, and read without it */
 	u64 searched; /* the collector's: the last round that found no sharer */
 };
@@ -36,6 +41,7 @@ struct scan {
 	struct process *process; /* the one being scanned */
 	bool gone; /* @process has been found to be detached, or to have no memory */
 	pid_t pid; /* whose threads are being scanned: @process, or a sharer */
+	pid_t thread; /* the one through which /proc is being read */
 	pid_t known_thread; /* a thread of @process, to compare sharers with */
 	struct buffer threads; /* the struct dirent64 of each thread of @pid */
 	struct buffer maps; /* /proc/PID/maps, parsed to struct gc_mapping */

@@ -17,6 +17,9 @@
 /* How far outside its object a loop's cursor may be: four of the widest vectors. */
 #define GC_CURSOR_SLACK 256
 
+/* So much of glibc's descriptor of a thread, at the thread pointer, is searched. */
+#define GC_DESCRIPTOR_WORDS 256
+
 /* A signal frame starts this far below its vector registers, which are aligned. */
 #define GC_FRAME_BYTES 456
 #define GC_VECTORS_ALIGN 64

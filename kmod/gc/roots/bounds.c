@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding where a thread's stacks begin and end, and which of their pages are in use. */
+#include "gc/roots/arch/x86/frame.h"
+#include "gc/roots/bounds.h"
+
+/* mlock() or madvise() may have cut a stack into several mappings. */
+#define MAX_STACK_MAPPINGS 1024
+/* The most that a thread's descriptor and its padding take, at the top of its stack. */
+#define MAX_DESCRIPTOR_BYTES (1UL << 20)
+/* The most that a program's entry point pushes before it notes where its stack ends. */
+#define MAX_ENTRY_BYTES 64
+#define BATCH_BYTES (GC_BATCH_PAGES * PAGE_SIZE)
+
+static bool mapping_at(struct gc_scan *scan, unsigned long address,
+		       struct gc_mapping *mapping)
+{
+	return gc_host_mapping(scan, address, mapping) &&
+	       mapping->start <= address;
+}
+
+/*
+ * Returns where the adjacent mappings begin that lead down from @top, or else @floor. An
+ * unreadable one need not end a stack: it may guard a coroutine's stack in a local array.
+ */
+static unsigned long walk_down(struct gc_scan *scan, unsigned long top,
+			       unsigned long floor)
+{
+	struct gc_mapping mapping;
+	unsigned int n;
+
+	for (n = 0; n < MAX_STACK_MAPPINGS && top > floor; n++) {
+		if (!mapping_at(scan, top - 1, &mapping))
+			break;
+		top = mapping.start;
+	}
+	return max(top, floor);
+}
+
+static bool has_hole(struct gc_scan *scan, unsigned long start,
+		     unsigned long end)
+{
+	struct gc_mapping mapping;
+	unsigned int n;
+
+	for (n = 0; n < MAX_STACK_MAPPINGS && start < end; n++) {
+		if (!mapping_at(scan, start, &mapping))
+			return true;
+		start = mapping.end;
+	}
+	return false;
+}
+
+/* Whether the @size bytes at @start could be a stack with the thread's descriptor on top. */
+static bool is_stack_block(struct gc_scan *scan, unsigned long start,
+			   unsigned long size)
+{
+	unsigned long top = scan->thread_pointer;
+
+	return start < top && size > top - start &&
+	       size - (top - start) <= MAX_DESCRIPTOR_BYTES &&
+	       !has_hole(scan, start, top);
+}
+
+/*
+ * Mappings cannot say where a thread's stack begins, since it may have come from
+ * malloc() or have merged with a neighbour. But glibc's descriptor of the thread, at the
+ * thread pointer, has the stack's address and size in two adjacent words. Their place
+ * differs between releases, so they are recognised by their values. If several pairs fit,
+ * the largest stack includes the true one.
+ *
+ * For the thread that began the program, the pair is 0 and the end of its stack. Being a
+ * process's first thread says nothing, as any thread may fork.
+ */
+int gc_find_own_stack(struct gc_scan *scan, struct gc_bounds *own)
+{
+	const unsigned long *pair = scan->buffer;
+	int err = gc_scan_read(scan, scan->buffer, scan->thread_pointer,
+			       GC_DESCRIPTOR_WORDS * sizeof(long));
+
+	if (err)
+		return err;
+	own->start = own->end = scan->thread_pointer;
+	for (; pair + 1 < scan->buffer + GC_DESCRIPTOR_WORDS; pair++) {
+		if (!pair[0] &&
+		    scan->first_stack_end - pair[1] <= MAX_ENTRY_BYTES) {
+			own->start = own->end;
+			break;
+		}
+		if (is_stack_block(scan, pair[0], pair[1]))
+			own->start = min(own->start, pair[0]);
+	}
+	if (own->start == own->end) {
+		own->end = scan->first_stack_end;
+		own->start = walk_down(scan, own->end, 0);
+	}
+	return 0;
+}
+
+unsigned long gc_guess_stack_start(struct gc_scan *scan, unsigned long inside)
+{
+	return walk_down(scan, inside,
+			 inside - min(inside, GC_UNKNOWN_STACK_BYTES));
+}
+
+unsigned long gc_guess_stack_end(struct gc_scan *scan, unsigned long inside)
+{
+	unsigned long limit = inside + GC_UNKNOWN_STACK_BYTES, end = inside;
+	struct gc_mapping mapping;
+	unsigned int n;
+
+	if (!gc_host_mapping(scan, inside, &mapping))
+		return inside;
+	for (n = 0; n < MAX_STACK_MAPPINGS && end < limit; n++) {
+		end = mapping.end;
+		if (!mapping_at(scan, end, &mapping) || !mapping.holds_data ||
+		    !mapping.is_anonymous)
+			break;
+	}
+	return min(end, limit);
+}
+
+/*
+ * Fills @batch for some pages from @at on, or from the next mapping if @at is in none.
+ * It is left empty if the whole of that mapping is to be skipped.
+ */
+static int fill_batch(struct gc_scan *scan, struct gc_page_batch *batch,
+		      unsigned long at, unsigned long end)
+{
+	struct gc_mapping mapping;
+
+	if (!gc_host_mapping(scan, at, &mapping) || mapping.start >= end) {
+		batch->start = batch->end = end;
+		return 0;
+	}
+	if (!mapping.holds_data) {
+		batch->start = batch->end = mapping.end;
+	} else {
+		batch->start = max(round_down(at, PAGE_SIZE), mapping.start);
+		batch->end = round_down(batch->start, BATCH_BYTES) +
+			     BATCH_BYTES;
+		batch->end = min(batch->end, mapping.end);
+		bitmap_zero(batch->unused, GC_BATCH_PAGES);
+		if (mapping.is_anonymous)
+			gc_host_find_untouched(scan, batch->start, batch->end,
+					       batch->unused);
+	}
+	/* Skipping is not free, or a huge stack would make a scan last without bound. */
+	return gc_scan_charge(scan, GC_BATCH_PAGES);
+}
+
+int gc_skip_unused(struct gc_scan *scan, struct gc_page_batch *batch,
+		   unsigned long *at, unsigned long end)
+{
+	size_t count, page;
+	int err;
+
+	while (*at < end) {
+		if (*at >= batch->end) {
+			err = fill_batch(scan, batch, *at, end);
+			if (err)
+				return err;
+			*at = max(*at, batch->start);
+		}
+		count = (batch->end - batch->start) / PAGE_SIZE;
+		page = find_next_zero_bit(batch->unused, count,
+					  (*at - batch->start) / PAGE_SIZE);
+		*at = max(*at, batch->start + page * PAGE_SIZE);
+		if (page < count)
+			break;
+	}
+	return 0;
+}
