@@ -15,6 +15,12 @@ static __always_inline uintptr_t *saved_register_in(ucontext_t *context)
 	return (uintptr_t *)&context->uc_mcontext.gregs[REG_RBX];
 }
 
+/* Erases what makecontext() has put at the top of @context's stack. */
+static __always_inline void clear_return_address(ucontext_t *context)
+{
+	*(uintptr_t *)context->uc_mcontext.gregs[REG_RSP] = 0;
+}
+
 /*
  * Sets the fields by which a scanner recognizes and follows a signal frame: the
  * interrupted stack pointer, and the address of the saved vector registers.
