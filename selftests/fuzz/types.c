@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The input is a type description and the shape of one object. The collector must
- * accept just what the ABI allows, and then follow just the words that it names.
+ * The input is a type description, notes, and the shape of one object. The collector
+ * must accept just what the ABI allows, and then follow just the words that it names.
  */
 #include "fuzz.h"
 #include "gc/pace/ticket.h"
@@ -14,6 +14,7 @@
 
 static struct shmgc_field fields[MAX_FIELDS];
 static struct shmgc_type_args type;
+static u32 version;
 
 /* Returns a small multiple of @unit, or less often a number near 2^n, or any. */
 static u64 take_number(u64 unit)
@@ -79,14 +80,44 @@ static bool is_pointer(u64 offset, bool flex)
 static int register_type(const char *name, bool may_add)
 {
 	struct shmgc_field *exact = calloc(type.nr_fields, sizeof(*exact));
-	struct shmgc_type_args args = type;
+	struct shmgc_declare_args args = { .type = type, .version = version };
 	int err;
 
 	memcpy(exact, fields, type.nr_fields * sizeof(*exact));
-	err = gc_type_register(gc, name, exact, &args, may_add);
-	type.type = args.type;
+	err = gc_type_declare(gc, name, exact, &args, may_add);
+	type.type = args.type.type;
 	free(exact);
 	return err;
+}
+
+/* Registers the same layout as a note about any type, which may not exist. */
+static void add_note(void)
+{
+	static const char *const formats[] = { SHMGC_NOTE_VERSION,
+					       SHMGC_NOTE_UNIONS,
+					       SHMGC_NOTE_ALIAS "alias" };
+	struct shmgc_type_args args = type;
+	const char *format = formats[take(1) % ARRAY_SIZE(formats)];
+	char name[32];
+	size_t length = snprintf(name, sizeof(name), format, (u32)take(1) % 8);
+	u64 flaw = take(1);
+	int err;
+
+	if (flaw >= 224)
+		name[flaw % length] = take(1) ?: ' ';
+	err = gc_type_register(gc, name, fields, &args, true);
+	REQUIRE(!err || err == -EEXIST);
+}
+
+static void add_notes(void)
+{
+	struct shmgc_type_args args = type;
+	int err;
+
+	for (u64 count = take(1) % 4; count; count--)
+		add_note();
+	err = gc_type_register(gc, "alias", fields, &args, false);
+	REQUIRE(!err || err == -EEXIST || err == -EACCES);
 }
 
 /* Points some of @parent's words at new objects. Returns how many must survive. */
@@ -145,11 +176,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	input_begin(data, size);
 	mock_create(4 * MIB, take_policy(), MOCK_PLAIN);
 	name = take(1) % 4 ? "type" : SHMGC_WEAK_TYPE;
+	version = take(1) % 4 ? 0 : take(4);
 	take_type();
 	if (is_allowed()) {
 		REQUIRE(register_type(name, false) == -EACCES);
 		REQUIRE(!register_type(name, true));
 		REQUIRE(!register_type(name, false));
+		version ^= 1;
+		REQUIRE(register_type(name, true) == -EEXIST);
+		add_notes();
 		use_type();
 	} else {
 		REQUIRE(register_type(name, true) == -EINVAL);

@@ -23,6 +23,9 @@ struct node {
 	void *any;
 	long number, numbers[2];
 	struct other inner;
+	union { struct node *node; long integer; double real; int small; } value;
+	union { void *any; char wide[16]; } large;
+	struct { void *any; } wrapper;
 	struct node *tail[];
 };
 EOF
@@ -63,7 +66,9 @@ int use(struct shmgc_heap *heap)
 	shmgc_store(heap, &node->next, shmgc_new_array(type, 2));
 	shmgc_store(heap, &node->next, shmgc_new_flex(type, 8));
 	shmgc_store(heap, shmgc_new_refs(heap, 1), shmgc_new_bytes(heap, 1));
+	shmgc_store_number(heap, &node->value.integer, 1);
 	return shmgc_cas(heap, &node->next, shmgc_load(&node->next), node) +
+	       !shmgc_register_versioned_type(heap, "word", 1, 8, 8, NULL, 0) +
 	       !shmgc_register_type(heap, "word", 8, 8, NULL, 0) +
 	       shmgc_publish(heap, "a", shmgc_lookup(heap, "b")) +
 	       shmgc_pin(heap, shmgc_publish_once(heap, "c", node)) +
@@ -150,7 +155,21 @@ a store to a whole array|shmgc_store(h, &n->pair[1], n)|shmgc_store(h, &n->pair,
 a store without the &|shmgc_store(h, &n->next, n->any)|shmgc_store(h, n->next, n->any)
 a cas from another type|shmgc_cas(h, &n->next, NULL, n)|shmgc_cas(h, &n->next, o, n)
 a cas to another type|shmgc_cas(h, &n->next, n, NULL)|shmgc_cas(h, &n->next, n, o)
+a union as a plain field|SHMGC_TYPE(h, struct node, SHMGC_UNION(value))|SHMGC_TYPE(h, struct node, value)
+a large union|SHMGC_TYPE(h, struct node, SHMGC_UNION(large.any))|SHMGC_TYPE(h, struct node, SHMGC_UNION(large))
+a small number as a union|SHMGC_TYPE(h, struct node, SHMGC_UNION(numbers))|SHMGC_TYPE(h, struct node, SHMGC_UNION(value.small))
+a struct as a union|SHMGC_VERSIONED_TYPE(h, (struct node), 1, SHMGC_UNION(tail))|SHMGC_TYPE(h, struct node, SHMGC_UNION(wrapper))
+a pointer as a number|shmgc_store_number(h, &n->number, (intptr_t)n)|shmgc_store_number(h, &n->number, n)
+a number to a pointer|shmgc_store_number(h, &n->value.real, 1.5)|shmgc_store_number(h, &n->value.node, 0)
+a number to part of a word|shmgc_cas_number(h, &n->value.integer, 0, 1)|shmgc_cas_number(h, &n->value.small, 0, 1)
 EOF
+
+names_the_comma() {
+	compile c++ 'SHMGC_TYPE(h, std::conditional_t<true, node, other>, next)'
+	grep -m 1 error "$scratch/stderr" | grep -q 'comma in parentheses'
+}
+
+check "c++ says that a type with a comma needs parentheses" names_the_comma
 
 fields=$(echo f{1..32})
 for language in c c++; do

@@ -146,6 +146,83 @@ TEST_F(types, type_without_memory_takes_no_id)
 	EXPECT_EQ(NR_BUILT_IN + 1, add_node("first"));
 }
 
+static int add_versioned(const char *name, u32 version)
+{
+	struct shmgc_declare_args args = {
+		.type = { .size = 1, .align = 1 },
+		.version = version,
+	};
+	int err = gc_type_declare(gc, name, node_fields, &args, true);
+
+	return err ?: (int)args.type.type;
+}
+
+/*
+ * Guard (no race): add_versioned_type() makes the note before it adds the type, and
+ * gc_type_declare() counts both. Otherwise a type is left without its version, or the
+ * heap has more types than a snapshot may.
+ */
+TEST_F(types, type_and_its_version_come_together)
+{
+	struct gc_limit *limit = &gc_limits[GC_MAX_TYPES];
+
+	for (unsigned int good = 0; good < 2; good++) {
+		mock.good_allocations = good;
+		mock.bad_allocations = 1;
+		EXPECT_EQ(-ENOMEM, add_versioned("first", 7));
+		EXPECT_EQ(NULL, gc_type_find(gc, NR_BUILT_IN));
+	}
+	ASSERT_EQ(0, gc_limit_set(limit, NR_BUILT_IN + 3));
+	ASSERT_EQ(NR_BUILT_IN, add_versioned("first", 7));
+	EXPECT_EQ(7, gc_type_find(gc, NR_BUILT_IN)->version);
+	EXPECT_EQ(-ENOSPC, add_versioned("second", 7));
+}
+
+/* Guard (no race): add_versioned_type() gives no name to two types. */
+TEST_F(types, name_of_a_note_may_be_taken)
+{
+	EXPECT_EQ(-EINVAL, add_versioned("[version 2]", 7));
+	ASSERT_EQ(NR_BUILT_IN, add_node("[version 3]"));
+	EXPECT_EQ(-EINVAL, add_versioned("first", 7));
+}
+
+TEST_F(types, malformed_note_says_nothing)
+{
+	static const char *const names[] = {
+		"[version 2] ", "[version 02]", "[version 4294967298]",
+		"[version 2",	"[version ]",	"[version 99]",
+		"[unions 2]",	"[alias 99] x",
+	};
+	const struct gc_type *node = gc_type_find(gc, add_node("node"));
+
+	for (int i = 0; i < (int)ARRAY_SIZE(names); i++)
+		ASSERT_EQ(NR_BUILT_IN + 1 + i, add_node(names[i]));
+	add_type("[version 2]", (struct shmgc_type_args){
+					.size = BIT_ULL(32) + 1, .align = 1 });
+	EXPECT_EQ(0, node->version);
+	EXPECT_EQ(NULL, gc_type_unions(node));
+	EXPECT_EQ(0, gc->types.by_alias.count);
+}
+
+TEST_F(types, unions_recur_in_an_array)
+{
+	static const struct shmgc_field second = { 8, 1 };
+	struct shmgc_type_args note = { .size = NODE_BYTES,
+					.align = 8,
+					.nr_fields = 1 };
+	struct gc_shape shape = { .type = gc_type_find(gc, add_node("node")),
+				  .size = 2 * NODE_BYTES };
+
+	EXPECT_FALSE(gc_shape_is_union(&shape, 32));
+	ASSERT_EQ(0, gc_type_register(gc, "[unions 2] a", &node_fields[1],
+				      &note, true));
+	ASSERT_EQ(0,
+		  gc_type_register(gc, "[unions 2] b", &second, &note, true));
+	for (u64 offset = 0; offset < shape.size; offset += 8)
+		EXPECT_EQ(offset % NODE_BYTES == 8 || offset % NODE_BYTES == 32,
+			  gc_shape_is_union(&shape, offset));
+}
+
 TEST_F(types, a_class_for_each_small_shape)
 {
 	u32 node = add_node("node"), twin = add_node("twin");

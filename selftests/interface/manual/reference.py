@@ -15,6 +15,7 @@ QUALIFIERS = ["SHMGC_LOCAL"]
 # What the macros' synopses call their arguments.
 PRELUDE = """
 typedef struct { void *FIELD; } TYPE;
+typedef long NUMBER;
 #define SAME(a, b) _Static_assert(__builtin_types_compatible_p(a, b), #a)
 """
 
@@ -78,9 +79,13 @@ def synopsis_faults(page):
             lines.append(f"void use_{name}(void) {{ {match[0]} }}")
             declared.append(name)
             text = text.replace(match[0], "")
+    if match := re.search(r"^ *(SHMGC_UNION)\(FIELD\)$", text, re.M):
+        lines.append(f"void use_union(void) {{ SHMGC_TYPE(NULL, TYPE, {match[0]}); }}")
+        declared.append(match[1])
+        text = text.replace(match[0], "")
     for match in PROTOTYPE.finditer(re.sub("#include.*", "", STRUCT.sub("", text))):
         typedef, result, name, parameters = match.groups()
-        if "TYPE" in parameters:
+        if re.search("TYPE|NUMBER", parameters):
             lines.append(macro_check(result, name, parameters))
         else:
             lines += [f"extern __typeof__({name}) *known_{name};",

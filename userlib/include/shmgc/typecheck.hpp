@@ -71,7 +71,7 @@ constexpr bool shmgc_impl_is_cut_short(const char *spelling)
 	bool open = false;
 
 	for (; *spelling; spelling++)
-		open = *spelling == '<' || (open && *spelling != '>');
+		open = *spelling == '<' || (open && *spelling != '>' && *spelling != ')');
 	return open;
 }
 
