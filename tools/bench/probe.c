@@ -56,25 +56,34 @@ static uint64_t time_batch(void (*store)(void **, void *), void **fields,
 	return now_ns() - start;
 }
 
-/* Independent stores to an old array that fits the first-level cache. */
+/*
+ * Independent stores to an old array that fits the first-level cache, and the same
+ * calls on a table of declared roots.
+ */
 static void probe_store(size_t batches)
 {
 	void **fields = checked(shmgc_new_refs(heap, FIELDS));
 	void *value = checked(shmgc_new_bytes(heap, 16));
 	double stores = (double)batches * SWEEPS * FIELDS;
-	uint64_t plain_ns = 0, logged_ns = 0;
+	uint64_t plain_ns = 0, logged_ns = 0, root_ns = 0;
+	static void *roots[FIELDS];
 	void *outside[FIELDS];
 
+	if (shmgc_add_roots(heap, roots, sizeof(roots)))
+		fail(shmgc_last_error());
 	collect();
 	store_logged(fields, value);
 	while (batches--) {
 		plain_ns += time_batch(store_plain, outside, value);
 		logged_ns += time_batch(store_logged, fields, value);
+		root_ns += time_batch(store_logged, roots, value);
 	}
-	if (memcmp(fields, outside, sizeof(outside)) != 0)
+	if (memcmp(fields, outside, sizeof(outside)) != 0 ||
+	    memcmp(roots, outside, sizeof(outside)) != 0)
 		fail("a store was lost");
 	printf("plain_ns %.3f\n", plain_ns / stores);
 	printf("logged_ns %.3f\n", logged_ns / stores);
+	printf("root_ns %.3f\n", root_ns / stores);
 }
 
 static void *sleeper(void *unused)
