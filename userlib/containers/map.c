@@ -185,6 +185,7 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 	do
 		outcome = try_write(w);
 	while (outcome == AGAIN);
+	shmgc_keep_alive(key);
 	return outcome;
 }
 
@@ -236,6 +237,8 @@ void *shmgc_map_get(struct shmgc_heap *heap, struct shmgc_map *map,
 		return NULL;
 	if (!find(map, &wanted, &value))
 		errno = ENOENT;
+	/* The key may itself be an object, with no other pointer to it. */
+	shmgc_keep_alive(key);
 	return value;
 }
 

@@ -48,6 +48,8 @@ static void *gather(struct heap *heap, struct map_table *source,
 				gathered = shmgc_impl_map_prepend(heap, entry,
 								  gathered);
 	}
+	/* Another writer may have ended the resize, and dropped the table. */
+	shmgc_keep_alive(source);
 	return gathered;
 }
 
@@ -82,6 +84,7 @@ static void prefetch_chains(struct map_table *source, size_t first, size_t last)
 		__builtin_prefetch(map_next(&chain));
 		__builtin_prefetch(chain);
 	}
+	shmgc_keep_alive(source);
 }
 
 static size_t chunk_end(const struct map_table *table, size_t first)

@@ -58,6 +58,8 @@ static bool shadowed_cas(struct heap *heap, void *field, const void *expected,
 				   __ATOMIC_RELAXED);
 	__atomic_fetch_add(shadow, SHMGC_SHADOW_END - SHMGC_SHADOW_BEGIN,
 			   __ATOMIC_RELEASE);
+	/* Once the object is freed, its shadow may be another's. */
+	shmgc_keep_alive(field);
 	return swapped;
 }
 

@@ -114,10 +114,14 @@ static void *call(void (*function)(void), const uintptr_t *args, size_t nr_args)
 	void *(*widest)(uintptr_t, uintptr_t, uintptr_t, uintptr_t, uintptr_t,
 			uintptr_t) = (__typeof__(widest))function;
 	uintptr_t a[CALL_ARGS_MAX] = {};
+	void *result;
 
 	if (nr_args)
 		memcpy(a, args, nr_args * sizeof(*args));
-	return widest(a[0], a[1], a[2], a[3], a[4], a[5]);
+	result = widest(a[0], a[1], a[2], a[3], a[4], a[5]);
+	/* The arguments stay on the stack, as @function may keep them in no local. */
+	shmgc_keep_alive(a);
+	return result;
 }
 
 void *shmgc_call_pinned(struct shmgc_heap *heap, void (*function)(void),
@@ -135,11 +139,11 @@ void *shmgc_call_pinned(struct shmgc_heap *heap, void (*function)(void),
 			CALL_ARGS_MAX);
 		return NULL;
 	}
-	/* The local variable keeps the object alive until it is pinned. */
 	result = call(function, args, nr_args);
 	if (!is_in_heap(heap, result))
 		return result;
 	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_PIN, result);
+	shmgc_keep_alive(result);
 	/*
 	 * Fields and maps can store any value. One that is in no object needs
 	 * no pin.

@@ -429,4 +429,7 @@ int shmgc_impl_command_fd(struct shmgc_watch *watch, int *heap_fd);
 }
 #endif
 
+/* This comes last, so that the calls above can be inlined into any function. */
+#include "shmgc/compiler.h"
+
 #endif

@@ -162,7 +162,7 @@ static char *follow(struct restore *restore, uint64_t offset)
 {
 	const uint64_t *object = restore->unreached;
 	uint64_t start = restore->reached;
-	char *address;
+	char *address, *target;
 
 	if (offset < start)
 		return relocate(restore, offset);
@@ -173,8 +173,11 @@ static char *follow(struct restore *restore, uint64_t offset)
 					   .types[object_type(object)]));
 	if (!address)
 		return NULL;
+	target = address + (offset - start);
+	/* This stores only the address less an offset, which keeps nothing. */
 	add_object(restore, address);
-	return address + (offset - start);
+	shmgc_keep_alive(target);
+	return target;
 }
 
 static int publish_roots(struct restore *restore)
