@@ -6,6 +6,7 @@
  */
 #include <dirent.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sched.h>
@@ -14,6 +15,7 @@
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
@@ -307,6 +309,48 @@ TEST_F(confined, client_within_reach_is_paused_only_for_its_scan)
 
 	ASSERT_EQ(2, collect_often());
 	kill_child(child);
+}
+
+#define FEW_FILES 80
+
+static int files_of_server(void)
+{
+	char pattern[32];
+	glob_t found;
+	int count;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/fd/*", server);
+	CHECK(!glob(pattern, GLOB_NOSORT, NULL, &found));
+	count = found.gl_pathc;
+	globfree(&found);
+	return count;
+}
+
+static void linger_behind_sleepers(void)
+{
+	for (int i = 0; i < FEW_FILES; i++)
+		start_thread(sleep_forever);
+	start_thread(linger_on_cpu_1);
+	sleep_forever();
+}
+
+/*
+ * Guard (no race): open_to_keep() leaves most descriptors free. Without that, the
+ * threads' stat files take them all, and no thread can be scanned.
+ */
+TEST_F(confined, client_has_more_threads_than_shmgcd_has_files)
+{
+	struct rlimit limit = { FEW_FILES, FEW_FILES };
+	pid_t child;
+	int files;
+
+	ASSERT_EQ(0, prlimit(server, RLIMIT_NOFILE, &limit, NULL));
+	files = files_of_server();
+	child = spawn_lingerer(linger_behind_sleepers);
+	check_sound();
+	ASSERT_LT(files_of_server(), FEW_FILES / 2);
+	kill_child(child);
+	WAIT_UNTIL(files_of_server() <= files);
 }
 
 static void collect_once(void)

@@ -10,6 +10,7 @@
 #include "heap.h"
 #include "save.h"
 #include "scan/inspect.h"
+#include "scan/locate.h"
 #include "scan/process.h"
 #include "server.h"
 
@@ -85,6 +86,7 @@ void attachment_put(struct attachment *attachment)
 	gc_schedule_idle_collection(attachment->heap->gc);
 	if (attachment->process.memory >= 0)
 		close(attachment->process.memory);
+	stat_files_free(&attachment->process.stat_files);
 	attachment->heap->nr_detached--;
 	pthread_cond_broadcast(&attachment_ended);
 	heap_put(attachment->heap);

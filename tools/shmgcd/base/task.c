@@ -26,21 +26,36 @@ int open_proc(pid_t task, const char *file)
 	return open(path, O_RDONLY | O_CLOEXEC);
 }
 
-void read_stat_field(pid_t task, int n, char *field, size_t size)
+int open_stat(pid_t task)
 {
-	char text[1024] = "", *at = NULL, file[32];
-	int fd;
+	char file[32];
 
 	/* The process's own file adds up all of its threads. */
 	snprintf(file, sizeof(file), "task/%d/stat", task);
-	fd = open_proc(task, file);
-	if (fd >= 0 && read(fd, text, sizeof(text) - 1) > 0)
+	return open_proc(task, file);
+}
+
+bool read_field(int fd, int n, char *field, size_t size)
+{
+	char text[1024] = "", *at = NULL;
+
+	if (pread(fd, text, sizeof(text) - 1, 0) > 0)
 		at = strrchr(text, ')');
-	if (fd >= 0)
-		close(fd);
 	for (; at && n > 2; n--)
 		at = strchr(at + 1, ' ');
 	strscpy(field, at ? at + 1 : "", size);
+	return at;
+}
+
+void read_stat_field(pid_t task, int n, char *field, size_t size)
+{
+	int fd = open_stat(task);
+
+	field[0] = 0;
+	if (fd < 0)
+		return;
+	read_field(fd, n, field, size);
+	close(fd);
 }
 
 bool is_dying(pid_t thread)

@@ -9,10 +9,14 @@
 bool has_exited(int pidfd);
 /* Opens /proc/@task/@file to read. Returns -1, with errno set, on failure. */
 int open_proc(pid_t task, const char *file);
+/* Opens the stat file of one thread, as open_proc() would. */
+int open_stat(pid_t task);
 /*
- * Copies out the text of a task's stat file from field @n on, counting from 1. The
- * text is empty on failure.
+ * Copies out the text of an open stat file from field @n on, counting from 1. On
+ * failure it returns false, and the text is empty.
  */
+bool read_field(int fd, int n, char *field, size_t size);
+/* Opens a task's stat file for one call of read_field(). */
 void read_stat_field(pid_t task, int n, char *field, size_t size);
 /*
  * Whether a thread is exiting or dumping core, and so will never run its program

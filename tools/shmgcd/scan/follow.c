@@ -17,24 +17,13 @@
 #include "base/task.h"
 #include "gc/gc.h"
 #include "scan/follow.h"
+#include "scan/locate.h"
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
 
-#define STAT_PROCESSOR 39 /* the field's number in /proc/PID/stat */
 #define TRIES_BEFORE_SLEEPING 4
 #define TRIES_BEFORE_WARNING 100 /* about a second */
-
-/* Returns the CPU that @thread is on or was last on, or -1 if that is unknown. */
-static int cpu_of(pid_t thread)
-{
-	char field[16], *end;
-	unsigned long cpu;
-
-	read_stat_field(thread, STAT_PROCESSOR, field, sizeof(field));
-	cpu = strtoul(field, &end, 10);
-	return *end == ' ' && cpu < possible_cpus ? (int)cpu : -1;
-}
 
 /*
  * The file says "running" unless the kernel has seen the thread off its CPU. The
@@ -74,10 +63,12 @@ static bool stop_briefly(struct gc_heap *heap, const struct process *process,
 }
 
 /* The pid of a process that has gone may be another's, which must not be stopped. */
-static bool try_thread(struct follower *follower, const struct process *process,
-		       pid_t thread)
+static bool try_thread(struct follower *follower, struct process *process,
+		       size_t index, pid_t thread)
 {
-	int cpu = cpu_of(thread);
+	int cpu = locate_thread(follower->is_collector ? &process->stat_files :
+							 NULL,
+				index, thread);
 
 	return (cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
 	       is_off_cpu(thread) || is_gone(process) ||
@@ -98,13 +89,13 @@ static void note_blocker(struct follower *follower, pid_t thread)
 		gc_note_scan(follower->heap, thread);
 }
 
-static void follow_thread(struct follower *follower,
-			  const struct process *process, pid_t thread)
+static void follow_thread(struct follower *follower, struct process *process,
+			  size_t index, pid_t thread)
 {
 	unsigned int tries = 0;
 
 	note_blocker(follower, thread);
-	while (!try_thread(follower, process, thread))
+	while (!try_thread(follower, process, index, thread))
 		if (wait_to_retry(&tries))
 			fprintf(stderr,
 				"shmgcd: a heap frees nothing: shmgcd can neither run on the CPU of thread %d nor pause it; detach its debugger, or give both one cpuset\n",
@@ -134,16 +125,21 @@ static bool list_threads(struct follower *follower,
 }
 
 /* A thread that is made after the listing first runs after the wavefront began. */
-void follow_process(struct follower *follower, const struct process *process)
+void follow_process(struct follower *follower, struct process *process)
 {
-	const struct buffer *threads = &follower->threads;
-	size_t at, size = list_threads(follower, process) ? threads->size : 0;
+	struct buffer *threads = &follower->threads;
 	const struct dirent64 *entry;
+	size_t at, index = 0;
 
-	for (at = 0; at < size; at += entry->d_reclen) {
+	if (!list_threads(follower, process))
+		threads->size = 0;
+	if (follower->is_collector)
+		stat_files_update(&process->stat_files, threads);
+	for (at = 0; at < threads->size; at += entry->d_reclen) {
 		entry = (void *)threads->data + at;
 		if (thread_of(entry))
-			follow_thread(follower, process, thread_of(entry));
+			follow_thread(follower, process, index++,
+				      thread_of(entry));
 	}
 	note_blocker(follower, 0);
 }

@@ -10,7 +10,7 @@
 struct follower {
 	struct wavefront wavefront;
 	struct gc_heap *heap;
-	bool is_collector; /* of @heap, which alone may set blocked_by */
+	bool is_collector; /* of @heap, which alone uses blocked_by and stat_files */
 	struct buffer threads; /* of the process in hand; the caller frees it */
 };
 
@@ -19,6 +19,6 @@ struct follower {
  * the wavefront began. It may wait without end for a thread that is out of reach and
  * cannot be stopped, so the caller must hold no lock.
  */
-void follow_process(struct follower *follower, const struct process *process);
+void follow_process(struct follower *follower, struct process *process);
 
 #endif

@@ -7,6 +7,12 @@
 
 #include "gc/roots/stack.h"
 
+/* Text or entries read from /proc. It grows, and is kept for the next scan. */
+struct buffer {
+	char *data;
+	size_t size, capacity;
+};
+
 /* An attached process, as the scanner sees it. */
 struct process {
 	/* pid, memory and first_stack_end are constant once the process exists. */
@@ -22,12 +28,7 @@ struct process {
 	struct shmgc_threads_args threads;
 	bool detached; /* set under the registry lock, and read without it */
 	u64 searched; /* the collector's: the last round that found no sharer */
-};
-
-/* Text or entries read from /proc. It grows, and is kept for the next scan. */
-struct buffer {
-	char *data;
-	size_t size, capacity;
+	struct buffer stat_files; /* the collector's: see scan/locate.h */
 };
 
 /*
