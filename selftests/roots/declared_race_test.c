@@ -92,7 +92,7 @@ static void declare_table(void)
 	heap = shmgc_open(HEAP_NAME, manner->flags, NULL);
 	CHECK(heap && !shmgc_add_roots(heap, table, sizeof(*table)));
 	if (manner->without_rseq)
-		mapping_of(heap_of(heap))->declared |= DECLARED_WITHOUT_RSEQ;
+		heap_of(heap)->has_rseq = false;
 }
 
 static void put_late(void)

@@ -135,7 +135,9 @@ def store_section(samples: list[Sample]) -> Iterator[str]:
     yield "## Stores\n"
     yield table(["Independent stores to 4 KiB", "Each"],
                 [["Plain", spread(samples, "plain_ns")],
-                 ["`shmgc_store`, repeated", spread(samples, "logged_ns")]])
+                 ["`shmgc_store`, repeated", spread(samples, "logged_ns")],
+                 ["`shmgc_store`, to a declared root",
+                  spread(samples, "root_ns")]])
 
 
 def scaling_table(head: str, by_case: dict[str, list[Sample]]) -> str:

@@ -38,6 +38,7 @@ struct heap {
 	pid_t server;
 	bool orphaned; /* atomic: shmgcd has died */
 	bool writable;
+	bool has_rseq; /* glibc has registered it; false in the first release */
 	/* The types of shmgc_new_bytes() and shmgc_new_refs(). */
 	struct type *bytes, *refs;
 	/* The containers' types. Each is NULL until first used, and set atomically. */

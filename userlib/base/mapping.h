@@ -11,7 +11,6 @@
 /* The flags of @declared. */
 #define DECLARED_BY_WRITER 1 /* so the heap's own snoop map can be written */
 #define DECLARED_BY_READER 2 /* so there is a private one */
-#define DECLARED_WITHOUT_RSEQ 4
 
 /*
  * It lives from the process's first open of the heap until its last close. Copies

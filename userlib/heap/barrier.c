@@ -108,7 +108,10 @@ static __attribute__((noinline)) void store_in_window(struct heap *heap,
 void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value)
 {
-	if ((uintptr_t)field - SHMGC_WINDOW_START < SHMGC_WINDOW_BYTES)
+	uintptr_t in_window = (uintptr_t)field - SHMGC_WINDOW_START;
+
+	/* The hint saves a root a jump, which is much of its cost. */
+	if (__builtin_expect(in_window < SHMGC_WINDOW_BYTES, 0))
 		store_in_window(heap_of(heap), field, value);
 	else
 		root_store(heap_of(heap), field, value);

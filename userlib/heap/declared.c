@@ -2,7 +2,6 @@
 /* Declaring ranges of private memory as roots. root_store.c writes them. */
 #include <errno.h>
 #include <sys/mman.h>
-#include <sys/rseq.h>
 #include <unistd.h>
 
 #include "base/error.h"
@@ -156,8 +155,6 @@ int shmgc_add_roots(struct shmgc_heap *handle, void *start, size_t bytes)
 	    request_range(heap, start, bytes))
 		return -1;
 	flags = heap->writable ? DECLARED_BY_WRITER : DECLARED_BY_READER;
-	if (!__rseq_size)
-		flags |= DECLARED_WITHOUT_RSEQ;
 	/* Pairs with declared_flags(). The host knows of the private map by now. */
 	__atomic_fetch_or(&mapping_of(heap)->declared, flags, __ATOMIC_RELEASE);
 	/* A view that is being taken may already have read the process's ranges. */

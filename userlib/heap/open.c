@@ -167,6 +167,7 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 
 	heap->size = sizeof(*heap);
 	heap->writable = !(flags & SHMGC_RDONLY);
+	heap->has_rseq = __rseq_size;
 	if (shmgc_impl_host_open(heap, name, flags, options))
 		return -1;
 	heap->fast = (struct shmgc_heap){

@@ -13,6 +13,16 @@
 #include "heap/barrier.h"
 #include "heap/root_store.h"
 
+/* Returns the DECLARED_ flags of the process, or 0 if it has never declared roots. */
+static uint64_t declared_flags(const struct heap *heap)
+{
+	const struct mapping *mapping = mapping_of(heap);
+
+	/* Pairs with shmgc_add_roots(), so that the private snoop map is seen. */
+	return mapping ? __atomic_load_n(&mapping->declared, __ATOMIC_ACQUIRE) :
+			 0;
+}
+
 /*
  * Pairs with the collector's flip of the epoch, which follows its turning snooping on.
  * So a later read of snooping that finds it off shows that this epoch's view is over,
@@ -129,7 +139,11 @@ void shmgc_impl_root_store_slow(struct heap *heap, void *root,
 {
 	uint64_t epoch;
 
-	if (declared_flags(heap) & DECLARED_WITHOUT_RSEQ) {
+	if (!declared_flags(heap)) {
+		__atomic_store_n((const void **)root, value, __ATOMIC_RELEASE);
+		return;
+	}
+	if (!heap->has_rseq) {
 		write_without_rseq(heap, root, NULL, value);
 		return;
 	}
@@ -142,13 +156,12 @@ void shmgc_impl_root_store_slow(struct heap *heap, void *root,
 bool shmgc_impl_root_cas(struct heap *heap, void *root, const void *expected,
 			 const void *value)
 {
-	uint64_t flags = declared_flags(heap);
 	uint64_t epoch;
 	bool swapped;
 
-	if (!flags)
+	if (!declared_flags(heap))
 		return plain_cas(root, expected, value);
-	if (flags & DECLARED_WITHOUT_RSEQ)
+	if (!heap->has_rseq)
 		return write_without_rseq(heap, root, &expected, value);
 	do {
 		epoch = read_epoch(heap);
