@@ -95,4 +95,10 @@ $(BUILD)/bench/snapshot: $(BENCH_OBJ)/snapshot.o $(BENCH_METER) \
 		$(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
 
+bench-programs: $(BUILD)/bench/derived
+
+$(BUILD)/bench/derived: $(BENCH_OBJ)/derived.o $(BENCH_OBJ)/shmgc/peer.o \
+		$(BENCH_METER) $(BUILD)/libshmgc.a
+	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
+
 -include $(wildcard $(BENCH_OBJ)/*.d $(BENCH_OBJ)/*/*.d $(BENCH_OBJ)/*/*/*.d)
