@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2034,SC2154
+#
+# Building the corpus as $scratch/corpus. Source this after tap.sh.
+
+readonly HERE=selftests/roots/hidden
+readonly FLAGS=(-D_GNU_SOURCE -Ibuild/include -I"$HERE" -Iselftests/lib
+	-Wall -Wextra -Wno-unused-parameter -Werror)
+readonly CLANG='clang-14 -mllvm -disable-lsr'
+readonly CLANG_LTO='-flto -Wl,-plugin-opt=-disable-lsr'
+
+# The driver is always built alike, so that it hides the same from every specimen.
+for source in "$HERE"/{driver,arch/x86/call}.c selftests/lib/arch/x86/{stash,wipe}.c; do
+	gcc -O2 "${FLAGS[@]}" -c "$source" -o "$scratch/$(basename "$source" .c).o" || exit
+done
+
+# build "COMPILER FLAG..." [LANGUAGE OF keepers.c]
+build() {
+	local command
+
+	[[ ${built-} != "$*" ]] || return 0
+	read -ra command <<<"$1"
+	capture "${command[@]}" "${FLAGS[@]}" "$HERE"/{loops,libc_calls}.c \
+		-x "${2-c}" "$HERE/keepers.c" -x none "$scratch"/*.o build/libshmgc.a \
+		${2:+-lstdc++} -o "$scratch/corpus"
+	built=
+	((status == 0)) && built=$*
+}
