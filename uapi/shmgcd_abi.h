@@ -51,7 +51,7 @@ struct shmgcd_notice {
 	__u32 error;
 };
 
-/* The process has unmapped the heap. */
+/* The process has unmapped the heap. If it has not, it stays attached. */
 #define SHMGCD_CLOSE _IO(SHMGC_IOC_MAGIC, 0x70)
 /* The process is about to fork, and this connection will be the child's. */
 #define SHMGCD_FORK _IO(SHMGC_IOC_MAGIC, 0x71)

@@ -259,13 +259,10 @@ int fork_begin(struct connection *connection)
 	return 0;
 }
 
-static int bind_to_child(struct attachment *attachment, pid_t child)
-{
-	if (find_attachment(attachment->heap->id, child))
-		return -EINVAL;
-	return bind_to_process(attachment, child);
-}
-
+/*
+ * Copies of the library that share no state each announce a fork. The child then keeps
+ * the attachments of the first to send SHMGCD_BORN, which was the last to announce it.
+ */
 int fork_end(struct connection *connection, pid_t child)
 {
 	struct attachment *attachment, *next;
@@ -275,7 +272,11 @@ int fork_end(struct connection *connection, pid_t child)
 	list_for_each_entry_safe(attachment, next, &attachments, link) {
 		if (attachment->unborn != connection)
 			continue;
-		err = err ?: bind_to_child(attachment, child);
+		if (child && find_attachment(attachment->heap->id, child)) {
+			detach(attachment);
+			continue;
+		}
+		err = err ?: bind_to_process(attachment, child);
 		if (err)
 			detach(attachment);
 	}

@@ -9,6 +9,7 @@
 
 #include "attach.h"
 #include "base/cpus.h"
+#include "base/maps.h"
 #include "base/task.h"
 #include "gc/gc.h"
 #include "heap.h"
@@ -96,13 +97,17 @@ static int do_set(struct call *call)
 /* A forked child takes over the connection on which its parent announced it. */
 static int do_born(struct call *call)
 {
+	pid_t parent = call->connection->credentials.peer.pid;
+	int err;
+
 	if (!call->sender)
 		return -EPERM;
 	detach_gone(call->sender);
 	call->connection->credentials.peer.pid = call->sender;
 	close(call->connection->pidfd);
 	call->connection->pidfd = pidfd_open(call->sender, 0);
-	return fork_end(call->connection, call->sender);
+	err = fork_end(call->connection, call->sender);
+	return call->sender == parent ? -EINVAL : err;
 }
 
 /*
@@ -241,8 +246,25 @@ int gc_host_watch(struct gc_request *request)
 	return watch_new(call->attachment->heap, &call->fd);
 }
 
+/* The read spares the search in the usual case, where nothing is at the address. */
+static bool is_still_mapped(const struct attachment *attachment)
+{
+	const struct heap *heap = attachment->heap;
+	u64 base = gc_layout(heap->gc)->base;
+	char byte;
+
+	return pread(attachment->process.memory, &byte, 1, base) == 1 &&
+	       may_map_file(attachment->process.pid, base, heap->host->fd);
+}
+
+/*
+ * A copy of the library may know nothing of another in its process. The first release
+ * even sends SHMGCD_CLOSE when it finds the other's mapping in its way.
+ */
 static int do_close(struct attachment *attachment)
 {
+	if (is_still_mapped(attachment))
+		return 0;
 	mutex_lock(&registry);
 	detach(attachment);
 	mutex_unlock(&registry);
