@@ -76,6 +76,8 @@ $(BUILD)/user.files: FORCE
 
 $(OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk
 $(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuserlib -Iuapi
+$(filter-out %/exported.o,$(LIBRARY_OBJECTS)): private USER_FLAGS += \
+	-fvisibility=hidden -include userlib/base/visible.h
 # The collector is kernel code, and gets the kernel's language.
 $(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter
@@ -93,9 +95,11 @@ $(BUILD)/obj/%.o: %.cpp
 $(BUILD)/libshmgc.a: $(LIBRARY_OBJECTS) $(BUILD)/user.files
 	$(call show,AR) rm -f $@ && $(AR) qcs $@ $(LIBRARY_OBJECTS)
 
+# Plug-ins come and go, but the library stays loaded: its static TLS is scarce.
 $(BUILD)/$(SONAME): $(LIBRARY_OBJECTS) $(BUILD)/user.files userlib/libshmgc.map
 	$(call show,LD) $(CC) -shared $(LINK_FLAGS) -Wl,-soname,$(SONAME) \
-		-Wl,--version-script=userlib/libshmgc.map -Wl,--no-undefined
+		-Wl,--version-script=userlib/libshmgc.map -Wl,--no-undefined \
+		-Wl,-z,nodelete
 
 $(BUILD)/libshmgc.so: $(BUILD)/$(SONAME)
 	$(call show,LN) ln -sf $(SONAME) $@

@@ -12,7 +12,7 @@
 #include <sys/uio.h>
 
 #include "base/handle.h"
-#include "heap/stacks.h"
+#include "base/shared.h"
 #include "fixture.h"
 #include "noise.h"
 #include "requests.h"
@@ -206,7 +206,8 @@ TEST_F(reader, reader_cannot_supply_pages)
 
 static void try_descriptor(int fd)
 {
-	struct shmgc_setup_args setup = { shmgc_impl_stacks_offset(), 0 };
+	struct shmgc_setup_args setup = { shmgc_impl_shared()->stacks_offset,
+					  0 };
 	char path[32];
 
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);

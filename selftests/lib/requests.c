@@ -11,7 +11,7 @@
 
 #include "base/handle.h"
 #include "base/host_ops.h"
-#include "heap/stacks.h"
+#include "base/shared.h"
 #include "heap/threads.h"
 #include "heap/type.h"
 #include "noise.h"
@@ -73,7 +73,7 @@ static void add_heap_requests(void)
 	REQUEST(LIMIT, ON_HEAP, GOOD(shmgc_limit_args, .name = "max_pins"));
 	REQUEST(SETUP, ON_HEAP,
 		GOOD(shmgc_setup_args,
-		     .stacks_offset = shmgc_impl_stacks_offset()));
+		     .stacks_offset = shmgc_impl_shared()->stacks_offset));
 	REQUEST(THREADS, ON_HEAP,
 		GOOD(shmgc_threads_args,
 		     .tls_offset = shmgc_impl_threads_args()->tls_offset,

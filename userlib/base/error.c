@@ -5,8 +5,6 @@
 #include <string.h>
 
 #include "base/error.h"
-#include "base/handle.h"
-#include "base/request.h"
 
 static __thread char last_error[512];
 
@@ -53,21 +51,6 @@ static const char *advice(int error)
 int shmgc_impl_fail_request(int error, const char *what)
 {
 	return shmgc_impl_fail(error, "cannot %s: %s", what, advice(error));
-}
-
-int shmgc_impl_fail_limit(struct heap *heap, const char *what,
-			  const char *limit, const char *remedy)
-{
-	struct shmgc_limit_args args = {};
-	char value[32] = "";
-
-	snprintf(args.name, sizeof(args.name), "%s", limit);
-	if (!shmgc_impl_request(heap, SHMGC_IOC_LIMIT, &args))
-		snprintf(value, sizeof(value), " of %llu", args.value);
-	return shmgc_impl_fail(
-		ENOSPC,
-		"cannot %s: that would pass the limit %s%s; %s, or have the limit raised",
-		what, limit, value, remedy);
 }
 
 int shmgc_impl_fail_not_object(const char *what, const void *address)

@@ -16,10 +16,6 @@ int shmgc_impl_fail(int error, const char *format, ...)
 /* Says "cannot @what", with the advice that suits @error whatever the call was. */
 int shmgc_impl_fail_request(int error, const char *what);
 
-/* Fails with ENOSPC, naming the host's @limit and the value that it has now. */
-int shmgc_impl_fail_limit(struct heap *heap, const char *what,
-			  const char *limit, const char *remedy);
-
 /* Fails with EINVAL, because @address is in no object of the heap. */
 int shmgc_impl_fail_not_object(const char *what, const void *address);
 

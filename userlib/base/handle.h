@@ -24,7 +24,11 @@ struct type;
 struct heap {
 	struct shmgc_heap fast; /* the part that the inline calls read */
 	struct shmgc_layout layout;
-	struct heap *next; /* in shmgc_impl_handles; under the library's lock */
+	struct heap *next; /* in shared->handles; under the library's lock */
+	/*
+	 * The operations of the copy that opened the handle, which may since have been
+	 * unloaded. Once the handle is open, use shmgc_impl_host_of().
+	 */
 	const struct host *host;
 	/*
 	 * The heap's descriptor, or -1. It is read atomically, and replaced under the
@@ -49,8 +53,8 @@ struct heap {
 	/* The first release's handles end here. */
 	struct mapping *mapping; /* read it with mapping_of() */
 	bool is_strict; /* it was opened with SHMGC_CHECK=strict */
-	uint32_t
-		nr_warned; /* atomic: the warnings that shmgc_verify() has reported */
+	/* Atomic: the warnings that shmgc_verify() has reported. */
+	uint32_t nr_warned;
 	/* NULL if the host has no span table, or if this process cannot read it. */
 	const struct shmgc_span_entry *span_table;
 	unsigned int span_shift; /* an entry covers 2^span_shift bytes */
@@ -82,6 +86,11 @@ static inline bool is_in_heap(const struct shmgc_heap *heap,
 static inline bool is_checked(const struct heap *heap)
 {
 	return heap->layout.shadow;
+}
+
+static inline bool is_under_daemon(const struct heap *heap)
+{
+	return heap->id;
 }
 
 /* Turns an @offset from the start of the mapping into an address. */

@@ -7,18 +7,28 @@
 
 typedef void name_visitor(const char *name, void *arg);
 
+enum mapping_search {
+	MAPPING_ABSENT,
+	MAPPING_FOUND,
+	MAPPING_UNKNOWN, /* something is mapped there, which may be the heap */
+};
+
 /*
  * Each operation returns 0 or an errno. open, unlink, read_stat, write_stat and list
  * may also return -1, after setting the last error to say why the host is out of
  * reach. request, drain and arm are called without the library's lock, and the others
  * with it.
+ *
+ * Another release's copy of the library may call these through a handle, so a new
+ * operation goes at the end.
  */
 struct host {
 	/* Gives the handle its layout, and a descriptor to map. */
 	int (*open)(struct heap *heap, struct shmgc_open_args *args);
 	/*
 	 * Attaches the process once the heap is mapped. @shared says that an earlier
-	 * handle made the mapping.
+	 * handle made the mapping. With no @args, this only gives the mapping the
+	 * handle's rights.
 	 */
 	int (*setup)(struct heap *heap, struct shmgc_setup_args *args,
 		     bool shared);
@@ -40,6 +50,14 @@ struct host {
 	int (*write_stat)(const char *name, const char *file, const char *text);
 	/* Calls @visit with each heap's name. */
 	int (*list)(name_visitor *visit, void *arg);
+	/* Tells whether the process maps the heap, whoever made the mapping. */
+	enum mapping_search (*find_mapping)(struct heap *heap);
 };
+
+/*
+ * Returns the operations for a handle that any copy of the library has opened. It is
+ * the one call from base/ to a higher layer, and host/host.c defines it.
+ */
+const struct host *shmgc_impl_host_of(const struct heap *heap);
 
 #endif

@@ -1,13 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* The library's one lock, and the list of open handles that it protects. */
+/* The library's lock, which all its copies in a process share. */
 #include <pthread.h>
 
-#include "base/handle.h"
 #include "base/lock.h"
-
-struct heap *shmgc_impl_handles;
-static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
-static int cancel_state; /* the holder's, to be restored; under handles_lock */
+#include "base/shared.h"
 
 /*
  * Cancellation is disabled because open() and close(), which are cancellation
@@ -15,17 +11,19 @@ static int cancel_state; /* the holder's, to be restored; under handles_lock */
  */
 void shmgc_impl_lock(void)
 {
+	struct shared *shared = shmgc_impl_shared();
 	int state;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	pthread_mutex_lock(&handles_lock);
-	cancel_state = state;
+	pthread_mutex_lock(&shared->lock);
+	shared->cancel_state = state;
 }
 
 void shmgc_impl_unlock(void)
 {
-	int state = cancel_state;
+	struct shared *shared = shmgc_impl_shared();
+	int state = shared->cancel_state;
 
-	pthread_mutex_unlock(&handles_lock);
+	pthread_mutex_unlock(&shared->lock);
 	pthread_setcancelstate(state, NULL);
 }

@@ -1,11 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* The library's one lock, and the list of open handles that it protects. */
+/* The library's lock, and the list of open handles that it protects. */
 #ifndef SHMGC_BASE_LOCK_H
 #define SHMGC_BASE_LOCK_H
 
 #include "base/handle.h"
+#include "base/shared.h"
 
-extern struct heap *shmgc_impl_handles;
+/* Visits the handles that any copy of the library has opened. */
+#define for_each_handle(heap) \
+	for (heap = shmgc_impl_shared()->handles; heap; heap = heap->next)
 
 /*
  * The thread cannot be cancelled while it holds the lock. host/host.c also takes the

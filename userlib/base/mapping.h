@@ -12,6 +12,8 @@
 #define DECLARED_BY_WRITER 1 /* so the heap's own snoop map can be written */
 #define DECLARED_BY_READER 2 /* so there is a private one */
 
+struct shared;
+
 /*
  * It lives from the process's first open of the heap until its last close. Copies
  * of the library from different releases share it, so its layout is ABI: a new
@@ -20,10 +22,14 @@
 struct mapping {
 	uint32_t handles; /* how many are open; under the library's lock */
 	/*
-	 * A copy of the library that shares no records made the mapping, and will
-	 * unmap it. Constant.
+	 * Either one of those handles made the mapping, or it is borrowed from a copy of
+	 * the library that shares no state, and which will unmap it. These three
+	 * members are under the library's lock.
 	 */
-	bool borrowed;
+	bool made, borrowed;
+	uint8_t protection; /* the PROT_ bits that the mapping is known to have */
+	struct shared
+		*shared; /* the state of the copies that use it; constant */
 	/*
 	 * A reader's private snoop map, or NULL. It is set once, with a release that
 	 * follows the write of @private_snoops_bytes and pairs with each user's
@@ -33,7 +39,7 @@ struct mapping {
 	size_t private_snoops_bytes;
 	/* How the process has declared roots so far. Atomic; no flag is ever cleared. */
 	uint64_t declared;
-	uint64_t reserved[12];
+	uint64_t reserved[11];
 };
 
 static_assert(sizeof(struct mapping) == 128, "struct mapping is ABI");

@@ -8,6 +8,10 @@
 /* Makes one of the SHMGC_IOC_ requests. Returns 0 or an errno, and preserves errno. */
 int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg);
 
+/* Fails with ENOSPC, naming the host's @limit and the value that it has now. */
+int shmgc_impl_fail_limit(struct heap *heap, const char *what,
+			  const char *limit, const char *remedy);
+
 /*
  * Returns the address in a request's argument struct, and zeroes it there. Stacks are
  * scanned conservatively, so a copy left in a dead frame could keep the object alive.

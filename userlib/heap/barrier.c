@@ -32,7 +32,7 @@ static bool drain_ring(struct heap *heap, uint32_t cpu)
 		__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
 	if (__atomic_load_n(&heap->orphaned, __ATOMIC_RELAXED))
 		return false;
-	error = heap->host->drain(heap, cpu);
+	error = shmgc_impl_host_of(heap)->drain(heap, cpu);
 	if (error == ESHUTDOWN)
 		__atomic_store_n(&heap->orphaned, true, __ATOMIC_RELAXED);
 	else if (error)

@@ -76,9 +76,9 @@ static struct heap *find_handle(const void *field)
 	if ((uintptr_t)field - SHMGC_WINDOW_START >= SHMGC_WINDOW_BYTES)
 		return NULL;
 	shmgc_impl_lock();
-	heap = shmgc_impl_handles;
-	while (heap && !(heap->writable && is_in_heap(&heap->fast, field)))
-		heap = heap->next;
+	for_each_handle(heap)
+		if (heap->writable && is_in_heap(&heap->fast, field))
+			break;
 	shmgc_impl_unlock();
 	return heap;
 }

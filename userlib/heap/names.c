@@ -6,6 +6,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/request.h"
 #include "base/validate.h"
 #include "heap/check.h"
 #include "heap/names.h"

@@ -10,7 +10,6 @@
 #include "base/validate.h"
 #include "heap/type.h"
 #include "heap/watch.h"
-#include "host/module.h"
 
 struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap)
 {
@@ -51,7 +50,7 @@ int shmgc_impl_arm_watch(struct shmgc_watch *watch, uint32_t event,
 			 uint64_t value)
 {
 	struct shmgc_arm_args args = { .event = event, .value = value };
-	int error = watch->heap->host->arm(watch->fd, &args);
+	int error = shmgc_impl_host_of(watch->heap)->arm(watch->fd, &args);
 
 	if (error == EBADF || error == ENOTTY || error == ENOTSOCK)
 		return shmgc_impl_fail(
@@ -101,7 +100,7 @@ int shmgc_impl_command_fd(struct shmgc_watch *watch, int *heap_fd)
 	*heap_fd = -1;
 	if (validate_watch(watch))
 		return -1;
-	if (watch->heap->host != &shmgc_impl_module)
+	if (is_under_daemon(watch->heap))
 		return 0;
 	/* Any request gets the descriptor back, if the program has closed it. */
 	error = shmgc_impl_request(watch->heap, SHMGC_IOC_LAYOUT, &layout);

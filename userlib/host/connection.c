@@ -4,7 +4,6 @@
  * takes no lock, since a store in a signal handler may need one.
  */
 #include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -14,36 +13,29 @@
 
 #include "base/handle.h"
 #include "base/lock.h"
+#include "base/shared.h"
 #include "host/connection.h"
-#include "host/daemon.h"
 #include "shmgcd_abi.h"
 
-#define POOL_SIZE 64
-
+/* The states of a slot. Other copies of the library read them. */
 enum {
 	EMPTY,
 	IDLE,
 	BUSY
 };
 
-static struct {
-	int state; /* changed atomically */
-	struct connection connection; /* for whoever made the slot BUSY */
-} pool[POOL_SIZE];
-
-/*
- * The path of shmgcd's socket, or empty for the module. It changes under the
- * library's lock, and only while no heap is open under shmgcd.
- */
-static char path[PATH_MAX];
+static struct pool_slot *slot_at(int slot)
+{
+	return &shmgc_impl_shared()->pool[slot];
+}
 
 /* Whether a heap is open under shmgcd. The caller holds the library's lock. */
 bool shmgc_impl_daemon_in_use(void)
 {
 	const struct heap *heap;
 
-	for (heap = shmgc_impl_handles; heap; heap = heap->next)
-		if (heap->host == &shmgc_impl_daemon)
+	for_each_handle(heap)
+		if (is_under_daemon(heap))
 			return true;
 	return false;
 }
@@ -62,8 +54,9 @@ static bool is_ours(const struct connection *connection)
 
 static bool claim(int slot, int from)
 {
-	return __atomic_load_n(&pool[slot].state, __ATOMIC_RELAXED) == from &&
-	       __atomic_compare_exchange_n(&pool[slot].state, &from, BUSY,
+	return __atomic_load_n(&slot_at(slot)->state, __ATOMIC_RELAXED) ==
+		       from &&
+	       __atomic_compare_exchange_n(&slot_at(slot)->state, &from, BUSY,
 					   false, __ATOMIC_ACQUIRE,
 					   __ATOMIC_RELAXED);
 }
@@ -78,17 +71,17 @@ void shmgc_impl_release(const struct connection *connection, bool usable)
 	if (!usable && is_ours(connection))
 		close(connection->fd);
 	if (connection->slot >= 0)
-		__atomic_store_n(&pool[connection->slot].state,
+		__atomic_store_n(&slot_at(connection->slot)->state,
 				 usable ? IDLE : EMPTY, __ATOMIC_RELEASE);
 }
 
-static void close_idle(void)
+void shmgc_impl_close_idle(void)
 {
 	int slot;
 
 	for (slot = 0; slot < POOL_SIZE; slot++)
 		if (claim(slot, IDLE))
-			shmgc_impl_release(&pool[slot].connection, false);
+			shmgc_impl_release(&slot_at(slot)->connection, false);
 }
 
 /*
@@ -98,23 +91,27 @@ static void close_idle(void)
 bool shmgc_impl_daemon_chosen(void)
 {
 	const char *wanted = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
+	struct shared *shared = shmgc_impl_shared();
+	size_t longest = sizeof(shared->socket_path) - 1;
+	char *path = shared->socket_path;
 
 	if (!shmgc_impl_daemon_in_use() &&
-	    strncmp(path, wanted, sizeof(path) - 1) != 0) {
-		close_idle();
-		*stpncpy(path, wanted, sizeof(path) - 1) = 0;
+	    strncmp(path, wanted, longest) != 0) {
+		shmgc_impl_close_idle();
+		*stpncpy(path, wanted, longest) = 0;
 	}
 	return path[0];
 }
 
 const char *shmgc_impl_daemon_path(void)
 {
-	return path;
+	return shmgc_impl_shared()->socket_path;
 }
 
 static int open_connection(struct connection *connection)
 {
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	const char *path = shmgc_impl_daemon_path();
 	struct stat file;
 	int error;
 
@@ -143,7 +140,7 @@ static void add_to_pool(struct connection *connection)
 		;
 	connection->slot = slot < POOL_SIZE ? slot : -1;
 	if (slot < POOL_SIZE)
-		pool[slot].connection = *connection;
+		slot_at(slot)->connection = *connection;
 }
 
 /*
@@ -157,7 +154,7 @@ int shmgc_impl_connect(struct connection *connection, bool fresh)
 	for (slot = 0; !fresh && slot < POOL_SIZE; slot++) {
 		if (!claim(slot, IDLE))
 			continue;
-		*connection = pool[slot].connection;
+		*connection = slot_at(slot)->connection;
 		if (is_ours(connection))
 			return 0;
 		shmgc_impl_release(connection, false);
@@ -177,6 +174,7 @@ void shmgc_impl_forget_connections(struct connection *keep)
 	int slot;
 
 	for (slot = 0; slot < POOL_SIZE; slot++)
-		if (pool[slot].state != EMPTY && !(keep && keep->slot == slot))
-			shmgc_impl_release(&pool[slot].connection, false);
+		if (slot_at(slot)->state != EMPTY &&
+		    !(keep && keep->slot == slot))
+			shmgc_impl_release(&slot_at(slot)->connection, false);
 }

@@ -4,19 +4,15 @@
 #define SHMGC_HOST_CONNECTION_H
 
 #include <stdbool.h>
-#include <sys/types.h>
 
-struct connection {
-	int fd;
-	ino_t inode;
-	int slot; /* in the pool, or -1 */
-};
+#include "base/shared.h"
 
 bool shmgc_impl_daemon_in_use(void);
 bool shmgc_impl_daemon_chosen(void);
 const char *shmgc_impl_daemon_path(void);
 int shmgc_impl_connect(struct connection *connection, bool fresh);
 void shmgc_impl_release(const struct connection *connection, bool usable);
+void shmgc_impl_close_idle(void);
 void shmgc_impl_forget_connections(struct connection *keep);
 
 #endif

@@ -15,13 +15,16 @@
 #include <sys/pidfd.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/shared.h"
 #include "host/connection.h"
 #include "host/daemon.h"
 #include "private/request_table.h"
@@ -326,13 +329,50 @@ static struct iovec string_part(const char *text)
 	return (struct iovec){ (void *)text, text ? strlen(text) + 1 : 0 };
 }
 
-static bool has_other_handle(const struct heap *heap)
+/* This msync() does nothing but fail if the address is not mapped. */
+static bool is_unmapped(const struct heap *heap)
 {
-	const struct heap *other = shmgc_impl_handles;
+	return msync(address_of(heap, 0), 1, MS_ASYNC) && errno == ENOMEM;
+}
 
-	while (other && other->id != heap->id)
-		other = other->next;
-	return other;
+/* Compares the heap's file with the one in a line of /proc/PID/maps. */
+static bool maps_file(const char *line, const struct stat *file)
+{
+	unsigned int device_major, device_minor;
+	unsigned long long inode;
+
+	/* NOLINTNEXTLINE(cert-err34-c): the kernel's numbers are in range. */
+	return sscanf(line, "%*s %*s %*s %x:%x %llu", &device_major,
+		      &device_minor, &inode) == 3 &&
+	       makedev(device_major, device_minor) == file->st_dev &&
+	       inode == file->st_ino;
+}
+
+static enum mapping_search daemon_find_mapping(struct heap *heap)
+{
+	enum mapping_search found = MAPPING_ABSENT;
+	char *line = NULL;
+	struct stat file;
+	size_t capacity;
+	FILE *maps;
+
+	if (!heap->layout.base)
+		return MAPPING_UNKNOWN;
+	if (is_unmapped(heap))
+		return MAPPING_ABSENT;
+	maps = fstat(heap->fd, &file) ? NULL :
+					fopen("/proc/thread-self/maps", "re");
+	if (!maps)
+		return MAPPING_UNKNOWN;
+	while (found == MAPPING_ABSENT && getline(&line, &capacity, maps) > 0)
+		if (strtoull(line, NULL, 16) == heap->layout.base &&
+		    maps_file(line, &file))
+			found = MAPPING_FOUND;
+	if (found == MAPPING_ABSENT && !feof(maps))
+		found = MAPPING_UNKNOWN;
+	free(line);
+	fclose(maps);
+	return found;
 }
 
 static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
@@ -353,25 +393,39 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 	if (error)
 		return error;
 	heap->id = call.reply.heap;
-	error = heap->fd < 0 ? EMFILE :
-			       call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
-	if (error)
-		daemon_close(heap, !has_other_handle(heap));
+	error = call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
+	if (!error && heap->fd < 0)
+		error = EMFILE;
+	if (!error)
+		return 0;
+	/* Closing the descriptor may make room for a connection. */
+	close_descriptor(heap);
+	if (!heap->layout.base)
+		call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
+	daemon_close(heap, daemon_find_mapping(heap) == MAPPING_ABSENT);
 	return error;
 }
 
+/*
+ * A mapping that another handle is using is replaced only if it must be, since a
+ * failure for want of memory could leave a hole.
+ */
 static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
 			bool shared)
 {
+	int prot = PROT_READ | (heap->writable ? PROT_WRITE : 0);
+	struct mapping *mapping = heap->mapping;
 	char *base = address_of(heap, 0);
 
-	if (shared && heap->writable &&
-	    mmap(base, mapping_size(heap), PROT_READ | PROT_WRITE,
-		 MAP_SHARED | MAP_FIXED, heap->fd, 0) == MAP_FAILED)
-		return errno;
+	if (shared && (prot & ~mapping->protection || is_unmapped(heap))) {
+		if (mmap(base, mapping_size(heap), prot, MAP_SHARED | MAP_FIXED,
+			 heap->fd, 0) == MAP_FAILED)
+			return errno;
+		mapping->protection = prot;
+	}
 	madvise(base, mapping_size(heap), MADV_DONTDUMP);
 	close_descriptor(heap);
-	return call_heap(heap, SHMGC_IOC_SETUP, args);
+	return args ? call_heap(heap, SHMGC_IOC_SETUP, args) : 0;
 }
 
 static int daemon_unlink(const char *name)
@@ -454,6 +508,7 @@ const struct host shmgc_impl_daemon = {
 	.read_stat = daemon_read_stat,
 	.write_stat = daemon_write_stat,
 	.list = daemon_list,
+	.find_mapping = daemon_find_mapping,
 };
 
 /* Sends SHMGCD_FORK or SHMGCD_BORN on the child's connection. */
@@ -495,19 +550,29 @@ void shmgc_impl_fork_parent(void)
 	unblock_signals();
 }
 
+/* A borrowed mapping is for its lender's fork handlers to look after. */
+static bool needs_fork_handlers(const struct heap *heap)
+{
+	return is_under_daemon(heap) && !heap->mapping->borrowed;
+}
+
 /*
  * A child that shmgcd does not scan could corrupt a heap for every process, so it
- * loses access to the mappings.
+ * loses access to the mappings. But the handlers of a copy of the library that shares
+ * no state may have attached it, and then shmgcd answers its requests.
  */
 static void revoke_mappings(void)
 {
+	struct shmgc_layout layout;
 	struct heap *heap;
 
-	for (heap = shmgc_impl_handles; heap; heap = heap->next)
-		if (heap->host == &shmgc_impl_daemon &&
-		    !server_is_dead(heap, 0))
-			mprotect(address_of(heap, 0), mapping_size(heap),
-				 PROT_NONE);
+	for_each_handle(heap) {
+		if (!needs_fork_handlers(heap) || server_is_dead(heap, 0) ||
+		    !call_heap(heap, SHMGC_IOC_LAYOUT, &layout))
+			continue;
+		mprotect(address_of(heap, 0), mapping_size(heap), PROT_NONE);
+		heap->mapping->protection = PROT_NONE;
+	}
 }
 
 /*
@@ -518,7 +583,9 @@ static void forget_server_pid(pid_t server)
 {
 	struct heap *heap;
 
-	for (heap = shmgc_impl_handles; heap && !server; heap = heap->next)
+	if (server)
+		return;
+	for_each_handle(heap)
 		heap->server = 0;
 }
 
@@ -535,4 +602,30 @@ void shmgc_impl_fork_child(void)
 	if (!attached)
 		revoke_mappings();
 	unblock_signals();
+}
+
+void shmgc_impl_suspend_forks(void)
+{
+	struct heap *heap;
+
+	for_each_handle(heap)
+		if (needs_fork_handlers(heap))
+			madvise(address_of(heap, 0), mapping_size(heap),
+				MADV_DONTFORK);
+}
+
+void shmgc_impl_resume_forks(void)
+{
+	struct heap **link = &shmgc_impl_shared()->handles, *heap;
+
+	/* This may be a child that has its parent's connections. */
+	shmgc_impl_close_idle();
+	while ((heap = *link)) {
+		if (needs_fork_handlers(heap) &&
+		    madvise(address_of(heap, 0), mapping_size(heap),
+			    MADV_DOFORK))
+			*link = heap->next;
+		else
+			link = &heap->next;
+	}
 }

@@ -15,4 +15,13 @@ void shmgc_impl_fork_prepare(void);
 void shmgc_impl_fork_parent(void);
 void shmgc_impl_fork_child(void);
 
+/*
+ * While no copy of the library is loaded, nothing would attach a child to shmgcd. So
+ * the last copy to leave keeps the open heaps from being inherited, and the next to
+ * come undoes that. In a child, it drops the handles of those heaps. The caller holds
+ * the library's lock.
+ */
+void shmgc_impl_suspend_forks(void);
+void shmgc_impl_resume_forks(void);
+
 #endif

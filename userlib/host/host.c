@@ -1,19 +1,30 @@
 // SPDX-License-Identifier: MIT
 /*
- * Choosing a host, and keeping the hosts' state consistent across fork.
+ * Choosing a host, and keeping the hosts' state consistent across fork and across the
+ * loading and unloading of copies of the library.
  *
- * The two belong in one file for the sake of static linking. Every use of a heap starts
- * by choosing its host, so no program can open one and lack the constructor.
+ * The two belong in one file for the sake of static linking. Every use of a heap needs
+ * its host, so no program can use one and lack the constructor.
  */
 #include <errno.h>
 #include <pthread.h>
+#include <time.h>
 
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/shared.h"
 #include "host/connection.h"
 #include "host/daemon.h"
 #include "host/host.h"
 #include "host/module.h"
+
+/*
+ * Whether this copy is in shared->copies, and whether its handler has taken
+ * shared->fork_lock, which covers both.
+ */
+static bool listed, in_fork;
+/* Atomic: how many threads are in this copy's fork handlers, or between them. */
+static unsigned int nr_forking;
 
 const struct host *shmgc_impl_choose_host(void)
 {
@@ -21,22 +32,91 @@ const struct host *shmgc_impl_choose_host(void)
 					    &shmgc_impl_module;
 }
 
+const struct host *shmgc_impl_host_of(const struct heap *heap)
+{
+	const struct mapping *mapping = mapping_of(heap);
+
+	if (!mapping || mapping->shared != shmgc_impl_shared())
+		return heap->host;
+	return is_under_daemon(heap) ? &shmgc_impl_daemon : &shmgc_impl_module;
+}
+
+static bool holds_fork_lock(const struct shared *shared)
+{
+	return pthread_equal(pthread_self(),
+			     __atomic_load_n(&shared->fork_owner,
+					     __ATOMIC_RELAXED));
+}
+
+/*
+ * Each copy's handler takes the lock again. A recursive mutex would not do, as the
+ * thread has another id in the child.
+ */
+static void lock_forks(struct shared *shared)
+{
+	if (!holds_fork_lock(shared)) {
+		pthread_mutex_lock(&shared->fork_lock);
+		__atomic_store_n(&shared->fork_owner, pthread_self(),
+				 __ATOMIC_RELAXED);
+	}
+	shared->fork_depth++;
+}
+
+static void unlock_forks(struct shared *shared)
+{
+	if (--shared->fork_depth)
+		return;
+	__atomic_store_n(&shared->fork_owner, 0, __ATOMIC_RELAXED);
+	pthread_mutex_unlock(&shared->fork_lock);
+}
+
+/*
+ * The oldest copy acts for all. Its handlers are the last before the fork and the
+ * first after it.
+ */
+static bool is_oldest(const struct shared *shared)
+{
+	return shared->copies == shmgc_impl_this_copy();
+}
+
 static void before_fork(void)
 {
-	int saved = errno;
+	struct shared *shared;
+	int saved;
 
-	shmgc_impl_lock();
-	shmgc_impl_fork_prepare();
+	__atomic_add_fetch(&nr_forking, 1, __ATOMIC_SEQ_CST);
+	saved = errno;
+	shared = shmgc_impl_shared();
+	lock_forks(shared);
+	if (!listed) {
+		unlock_forks(shared);
+		__atomic_sub_fetch(&nr_forking, 1, __ATOMIC_RELEASE);
+		return;
+	}
+	in_fork = true;
+	if (is_oldest(shared)) {
+		shmgc_impl_lock();
+		shmgc_impl_fork_prepare();
+	}
 	errno = saved;
 }
 
 static void after_fork(void (*host_side)(void))
 {
+	struct shared *shared = shmgc_impl_shared();
 	int saved = errno;
 
-	host_side();
-	shmgc_impl_unlock();
+	if (!holds_fork_lock(shared) || !in_fork)
+		return;
+	in_fork = false;
+	if (is_oldest(shared)) {
+		host_side();
+		shmgc_impl_unlock();
+	}
+	unlock_forks(shared);
 	errno = saved;
+	/* Pairs with leave(). */
+	__atomic_sub_fetch(&nr_forking, 1, __ATOMIC_RELEASE);
 }
 
 static void after_fork_in_parent(void)
@@ -47,6 +127,28 @@ static void after_fork_in_parent(void)
 static void after_fork_in_child(void)
 {
 	after_fork(shmgc_impl_fork_child);
+	/* The other threads that were about to fork do not exist here. */
+	nr_forking = 0;
+}
+
+static struct copy **link_to(struct shared *shared, const struct copy *copy)
+{
+	struct copy **link = &shared->copies;
+
+	while (*link != copy)
+		link = &(*link)->next;
+	return link;
+}
+
+static bool has_permanent_copy(const struct shared *shared)
+{
+	const struct copy *copy;
+
+	shmgc_impl_lock();
+	for (copy = shared->copies; copy && copy->object; copy = copy->next)
+		;
+	shmgc_impl_unlock();
+	return copy;
 }
 
 /*
@@ -54,9 +156,67 @@ static void after_fork_in_child(void)
  * a child has exactly the mappings that its list of handles says.
  *
  * The priority registers these handlers before the program's own. Those then
- * run while the lock is free, and in the child only once it is attached.
+ * run while the lock is free, and in the child only once it is attached. A copy that
+ * could never become the oldest registers none.
  */
-static void __attribute__((constructor(101))) guard_fork(void)
+static void __attribute__((constructor(101))) join(void)
 {
+	struct shared *shared = shmgc_impl_shared();
+	int saved = errno;
+
+	if (has_permanent_copy(shared))
+		return;
 	pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+	lock_forks(shared);
+	shmgc_impl_lock();
+	if (!shared->copies)
+		shmgc_impl_resume_forks();
+	*link_to(shared, NULL) = shmgc_impl_this_copy();
+	listed = true;
+	shmgc_impl_unlock();
+	unlock_forks(shared);
+	errno = saved;
+}
+
+/*
+ * This has no priority, so that it runs before the C library drops the handlers, which
+ * it would do even in the middle of a fork. It also runs at exit, while other threads
+ * may be using the heaps, so it closes nothing that they need.
+ */
+static void __attribute__((destructor)) leave(void)
+{
+	static const struct timespec pause = { .tv_nsec = 1000000 };
+	struct shared *shared = shmgc_impl_shared();
+	struct copy *copy = shmgc_impl_this_copy();
+	int state;
+
+	if (!copy->object || !listed)
+		return;
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	lock_forks(shared);
+	shmgc_impl_lock();
+	*link_to(shared, copy) = copy->next;
+	listed = false;
+	if (!shared->copies)
+		shmgc_impl_suspend_forks();
+	shmgc_impl_unlock();
+	unlock_forks(shared);
+	/* A thread that was waiting for the fork lock is still in this copy's code. */
+	while (__atomic_load_n(&nr_forking, __ATOMIC_SEQ_CST) &&
+	       !holds_fork_lock(shared))
+		nanosleep(&pause, NULL);
+	pthread_setcancelstate(state, NULL);
+}
+
+/* The priority runs this after a plug-in's own destructors, which may make requests. */
+static void __attribute__((destructor(101))) hang_up(void)
+{
+	struct shared *shared = shmgc_impl_shared();
+
+	if (!shmgc_impl_this_copy()->object)
+		return;
+	shmgc_impl_lock();
+	if (!shared->copies)
+		shmgc_impl_close_idle();
+	shmgc_impl_unlock();
 }

@@ -59,7 +59,7 @@ static void set_descriptor(struct heap *heap, int fd)
 {
 	struct heap *other;
 
-	for (other = shmgc_impl_handles; other; other = other->next)
+	for_each_handle(other)
 		if (other->fd == fd)
 			__atomic_store_n(&other->fd, -1, __ATOMIC_RELAXED);
 	__atomic_store_n(&heap->fd, fd, __ATOMIC_RELAXED);
@@ -85,21 +85,6 @@ static int module_open(struct heap *heap, struct shmgc_open_args *args)
 	return error;
 }
 
-static int module_setup(struct heap *heap, struct shmgc_setup_args *args,
-			bool shared)
-{
-	int error = try_request(heap, SHMGC_IOC_SETUP, args);
-
-	/*
-	 * A read-only handle may have made the mapping. SETUP lets mprotect work.
-	 */
-	if (!error && shared && heap->writable &&
-	    mprotect(address_of(heap, 0), mapping_size(heap),
-		     PROT_READ | PROT_WRITE))
-		return errno;
-	return error;
-}
-
 static bool owns_descriptor(struct heap *heap)
 {
 	struct shmgc_layout layout = {};
@@ -116,25 +101,63 @@ static void module_close(struct heap *heap, bool last __attribute__((unused)))
 
 /*
  * Gets a new descriptor through the mapping, if the program has closed the
- * handle's. A program that becomes a daemon closes them all.
+ * handle's. A program that becomes a daemon closes them all. The caller holds the
+ * library's lock.
  */
 static int reopen(struct heap *heap)
 {
-	int fd = -1, error = 0;
+	int fd = -1, error;
 
-	shmgc_impl_lock();
-	if (!owns_descriptor(heap)) {
-		error = device_request(SHMGC_IOC_REOPEN, address_of(heap, 0),
-				       &fd);
-		if (error < 0)
-			error = errno;
-		if (!error)
-			set_descriptor(heap, fd);
-	}
-	shmgc_impl_unlock();
+	if (owns_descriptor(heap))
+		return 0;
+	error = device_request(SHMGC_IOC_REOPEN, address_of(heap, 0), &fd);
+	if (error < 0)
+		error = errno;
+	if (!error)
+		set_descriptor(heap, fd);
 	if (!error || error == ENOMEM || error == EMFILE || error == ENFILE)
 		return error;
 	return EBADF;
+}
+
+/* Some drivers answer EINVAL to a request that is not theirs. */
+static bool may_be_closed(int error)
+{
+	return error == EBADF || error == ENOTTY || error == EINVAL;
+}
+
+static int module_setup(struct heap *heap, struct shmgc_setup_args *args,
+			bool shared)
+{
+	int error = args ? try_request(heap, SHMGC_IOC_SETUP, args) : 0;
+
+	if (may_be_closed(error))
+		error = reopen(heap) ?:
+				       try_request(heap, SHMGC_IOC_SETUP, args);
+	/*
+	 * A read-only handle may have made the mapping. SETUP lets mprotect work.
+	 */
+	if (!error && shared && heap->writable &&
+	    mprotect(address_of(heap, 0), mapping_size(heap),
+		     PROT_READ | PROT_WRITE))
+		return errno;
+	return error;
+}
+
+/* No two of the module's heaps have the same address. */
+static enum mapping_search module_find_mapping(struct heap *heap)
+{
+	int device = open(DEVICE, O_RDWR | O_CLOEXEC), fd, error;
+
+	if (device < 0)
+		return MAPPING_UNKNOWN;
+	fd = ioctl(device, SHMGC_IOC_REOPEN, address_of(heap, 0));
+	error = errno;
+	close(device);
+	if (fd < 0)
+		return error == ENXIO ? MAPPING_ABSENT : MAPPING_UNKNOWN;
+	close(fd);
+	return MAPPING_FOUND;
 }
 
 static int module_request(struct heap *heap, unsigned long request, void *arg)
@@ -145,10 +168,19 @@ static int module_request(struct heap *heap, unsigned long request, void *arg)
 	if (!heap->layout.base)
 		return device_request(request, arg, &result);
 	error = try_request(heap, request, arg);
-	/* Some drivers answer EINVAL to a request that is not theirs. */
-	if (error == EBADF || error == ENOTTY || error == EINVAL)
-		error = reopen(heap) ?: try_request(heap, request, arg);
-	return error;
+	if (!may_be_closed(error))
+		return error;
+	/*
+	 * An open holds the lock already. Its descriptor is new, but an older module
+	 * gives these errors for a request that it lacks.
+	 */
+	error = 0;
+	if (!owns_descriptor(heap)) {
+		shmgc_impl_lock();
+		error = reopen(heap);
+		shmgc_impl_unlock();
+	}
+	return error ?: try_request(heap, request, arg);
 }
 
 static int module_drain(struct heap *heap, uint32_t cpu)
@@ -266,4 +298,5 @@ const struct host shmgc_impl_module = {
 	.read_stat = module_read_stat,
 	.write_stat = module_write_stat,
 	.list = module_list,
+	.find_mapping = module_find_mapping,
 };

@@ -1,0 +1,95 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The state that all the copies of the library in a process share, of whatever
+ * release. Every layout here is ABI. docs/design/copies.md has the reasoning.
+ */
+#ifndef SHMGC_BASE_SHARED_H
+#define SHMGC_BASE_SHARED_H
+
+#include <assert.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define POOL_SIZE 64
+
+struct heap;
+
+/* A connection to shmgcd. */
+struct connection {
+	int fd;
+	int slot; /* in the pool, or -1 */
+	uint64_t inode;
+};
+
+struct pool_slot {
+	int state; /* changed atomically */
+	struct connection connection; /* for whoever made the slot busy */
+};
+
+/* One copy of the library. It is in that copy's own memory. */
+struct copy {
+	struct copy *next; /* in shared->copies */
+	/* The shared object that it is in, or NULL if it can never be unloaded. */
+	const char *object;
+};
+
+/*
+ * It lasts as long as the process, and owns nothing that a copy's unloading takes away.
+ * A new member takes its room from @reserved, and its zero must mean "not in use".
+ */
+struct shared {
+	/* The library's lock. It covers each member below that names no other. */
+	pthread_mutex_t lock;
+	int cancel_state; /* the holder's, to be restored */
+	struct heap *handles;
+
+	/*
+	 * The path of shmgcd's socket, or empty for the module. It changes only while no
+	 * heap is open under shmgcd.
+	 */
+	char socket_path[256];
+	struct pool_slot pool[POOL_SIZE]; /* lock-free */
+
+	/*
+	 * A fork holds this from its first handler to its last. It is taken before
+	 * @lock, and covers the next three members.
+	 */
+	pthread_mutex_t fork_lock;
+	pthread_t fork_owner; /* also read atomically without the lock */
+	unsigned int fork_depth;
+	/* Oldest first. It changes under both locks. */
+	struct copy *copies;
+
+	/*
+	 * The copy whose thread-local storage has every thread's list of declared
+	 * stacks, or NULL. Once @keeper_is_permanent is set, with a release, these four
+	 * members are constant.
+	 */
+	const struct copy *stacks_keeper;
+	bool keeper_is_permanent;
+	int64_t stacks_offset; /* from the thread pointer, or 0 */
+	pthread_key_t
+		stacks_key; /* the keeper's; frees the list of a thread that ends */
+	/* Its destructor is dlclose(). It is made once, and never deleted. */
+	pthread_key_t dlclose_key;
+	bool has_dlclose_key;
+	/*
+	 * How many threads have declared stacks, and how many mappings are borrowed.
+	 * Whoever raises one then reads the other, both sequentially consistent, and
+	 * backs off unless that is 0.
+	 */
+	unsigned int nr_declaring, nr_borrowed;
+
+	uint64_t reserved[32];
+};
+
+static_assert(sizeof(struct shared) == 2136 + 2 * sizeof(pthread_mutex_t),
+	      "struct shared is ABI");
+
+/* Never fails. Once the constructors have run, it is safe in a signal handler. */
+struct shared *shmgc_impl_shared(void);
+struct copy *shmgc_impl_this_copy(void);
+
+#endif
