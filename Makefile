@@ -45,7 +45,7 @@ NESTED = $(if $(V),,-s) $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 all: module library daemon command examples
 
 include mk/module.mk mk/user.mk mk/command.mk mk/bench.mk mk/fuzz.mk mk/unit.mk \
-	mk/install.mk
+	mk/plugins.mk mk/install.mk
 
 demo:
 	@tools/install-deps run

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A plug-in that uses the library. mk/plugins.mk links it in several ways. */
+#include <setjmp.h>
+#include <signal.h>
+#include <sys/rseq.h>
+
+#include "plugin.h"
+
+struct link {
+	struct link *next;
+};
+
+static bool churn(struct shmgc_heap *heap)
+{
+	const struct shmgc_type *type = SHMGC_TYPE(heap, struct link, next);
+	struct link *list = NULL;
+
+	/* That is enough cards to fill a ring. */
+	for (int i = 0; i < 8 * SHMGC_RING_RECORDS; i++) {
+		struct link *link = shmgc_new(type);
+
+		if (!link)
+			return false;
+		shmgc_store(heap, &link->next, link);
+		if (!shmgc_cas(heap, &link->next, link, list))
+			return false;
+		list = link;
+	}
+	return true;
+}
+
+static bool is_armed(void)
+{
+	const volatile struct rseq *area =
+		(void *)((char *)__builtin_thread_pointer() + __rseq_offset);
+
+	return area->rseq_cs;
+}
+
+#define STEP(call)                    \
+	do {                          \
+		(void)(call);         \
+		if (is_armed())       \
+			return #call; \
+	} while (0)
+
+/* The sequences run on this imitation of a heap, which sends them down each path. */
+static struct shmgc_control control = { .gate = SHMGC_DIRTY(0) };
+static char empty[8192 << (SHMGC_BANK_SHIFT + 1)];
+static uint8_t clean, dirty = SHMGC_DIRTY(0);
+static void *card[SHMGC_CARD_WORDS];
+
+static const char *leave_allocation(ptrdiff_t rseq)
+{
+	static const struct shmgc_alloc_args late = { .epoch = 1 };
+
+	STEP(shmgc_impl_take(rseq, &control, empty, 0));
+	STEP(shmgc_impl_next_run(rseq, &control, empty));
+	STEP(shmgc_impl_install(rseq, &control, empty, &late));
+	return NULL;
+}
+
+static const char *leave_barrier(ptrdiff_t rseq)
+{
+	struct shmgc_impl_write unlogged = { .field = card, .mark = &clean };
+	struct shmgc_impl_write logged = { .field = card, .mark = &dirty };
+	struct shmgc_ring_state full = {};
+	bool swapped;
+
+	STEP(shmgc_impl_store_dirty(rseq, &control, &clean, card, NULL));
+	STEP(shmgc_impl_store_dirty(rseq, &control, &dirty, card, NULL));
+	STEP(shmgc_impl_log(rseq, &control, shmgc_impl_cpu(rseq), &full, NULL,
+			    0, card, &clean));
+	STEP(shmgc_impl_try_store(rseq, &control, &unlogged));
+	STEP(shmgc_impl_try_store(rseq, &control, &logged));
+	STEP(shmgc_impl_try_cas(rseq, &control, &unlogged, NULL, &swapped));
+	STEP(shmgc_impl_try_cas(rseq, &control, &logged, NULL, &swapped));
+	STEP(shmgc_impl_try_cas(rseq, &control, &logged, card, &swapped));
+	return NULL;
+}
+
+static sigjmp_buf escape;
+
+static void jump_out(int number)
+{
+	siglongjmp(escape, number);
+}
+
+static void fault_in_sequence(void)
+{
+	sighandler_t old = signal(SIGSEGV, jump_out);
+
+	if (!sigsetjmp(escape, true))
+		for (;;)
+			shmgc_impl_store_dirty(__rseq_offset, &control, &dirty,
+					       NULL, NULL);
+	signal(SIGSEGV, old);
+}
+
+static const char *leave_calls(struct shmgc_heap *heap)
+{
+	void **volatile list = NULL;
+	void **link;
+
+	STEP(fault_in_sequence());
+	do {
+		STEP(link = shmgc_new_refs(heap, 512));
+		if (link) {
+			STEP(shmgc_store(heap, link, list));
+			STEP(shmgc_cas(heap, link, link, NULL));
+			list = link;
+		}
+	} while (link);
+	return NULL;
+}
+
+/* The kernel may clear rseq_cs at a preemption, so one round could miss a fault. */
+static const char *leave_sequences(struct shmgc_heap *heap)
+{
+	const char *step = NULL;
+
+	for (int i = 0; i < 100 && !step; i++)
+		step = leave_allocation(__rseq_offset) ?:
+			       leave_barrier(__rseq_offset);
+	return step ?: leave_calls(heap);
+}
+
+const struct plugin plugin = {
+	.open = shmgc_open,
+	.close = shmgc_close,
+	.last_error = shmgc_last_error,
+	.new_bytes = shmgc_new_bytes,
+	.pin = shmgc_pin,
+	.unpin = shmgc_unpin,
+	.collect = shmgc_collect,
+	.get_stats = shmgc_get_stats,
+#ifndef LEAN
+	.add_stack = shmgc_add_stack,
+	.remove_stack = shmgc_remove_stack,
+#endif
+	.churn = churn,
+	.leave_sequences = leave_sequences,
+};

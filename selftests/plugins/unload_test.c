@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Unloading plug-ins that have used the library. Most cases first part from the
+ * program's own copy, so that the plug-ins' are the only ones.
+ */
+#include <dlfcn.h>
+#include <malloc.h>
+#include <stdatomic.h>
+
+#include "fixture.h"
+#include "plugins.h"
+
+static struct loaded one, other;
+static struct shmgc_heap *handle;
+static void *slot;
+
+static void load_alone(void)
+{
+	part_from_loaded_copies();
+	one = load_plugin("static");
+	handle = open_with(&one, SHMGC_CREATE);
+}
+
+/*
+ * Guard (no race): shmgc_impl_leave() clears rseq_cs. Without that, the kernel kills
+ * the thread once the plug-in has gone.
+ */
+TEST_F(gc, no_sequence_stays_armed)
+{
+	const char *step;
+
+	load_alone();
+	step = one.calls.leave_sequences(handle);
+	ASSERT_STREQ("none", step ?: "none");
+	ASSERT_EQ(0, one.calls.close(handle));
+	unload_plugin(&one);
+}
+
+/*
+ * Guard (no race): hang_up() closes the idle connections. Without that, shmgcd keeps
+ * a thread for each.
+ */
+TEST_F(gc, last_copy_leaves_no_descriptor)
+{
+	int before = count_descriptors();
+
+	load_alone();
+	ASSERT_TRUE(one.calls.churn(handle));
+	ASSERT_EQ(0, one.calls.close(handle));
+	unload_plugin(&one);
+	ASSERT_EQ(before, count_descriptors());
+}
+
+/*
+ * Guard (no race): shmgc_impl_host_of() picks the calling copy's operations. Those of
+ * the handle went with the plug-in.
+ */
+TEST_F(gc, open_handle_outlives_every_copy)
+{
+	load_alone();
+	put_prize(&one, handle, NULL);
+	unload_plugin(&one);
+	other = load_plugin("shared");
+	ASSERT_EQ(1, count_prizes(&other, handle));
+	ASSERT_TRUE(other.calls.churn(handle));
+	ASSERT_EQ(0, other.calls.close(handle));
+	ASSERT_EQ(0, statistic("processes"));
+}
+
+static void churn_in_child(void)
+{
+	CHECK_EQ(2, statistic("processes"));
+	CHECK(other.calls.churn(handle));
+}
+
+/*
+ * Guard (no race): leave() takes the copy off the list, so that the next one handles
+ * forks.
+ */
+TEST_F(gc, next_copy_takes_over_forks)
+{
+	load_alone();
+	other = load_plugin("lean");
+	unload_plugin(&one);
+	run(churn_in_child);
+}
+
+static void load_in_child(void)
+{
+	/* The module attaches a child by itself. */
+	CHECK_EQ(statistic("processes") == 2, is_mapped(handle->control));
+	other = load_plugin("lean");
+	CHECK(other.calls.churn(open_with(&other, 0)));
+}
+
+/*
+ * Guard (no race): shmgc_impl_suspend_forks(). Without it, the child has a mapping
+ * that shmgcd does not scan it for.
+ */
+TEST_F(gc, fork_while_no_copy_is_loaded)
+{
+	load_alone();
+	unload_plugin(&one);
+	run(load_in_child);
+	other = load_plugin("lean");
+	WAIT_UNTIL(statistic("processes") == 1);
+	run(churn_in_child);
+}
+
+static atomic_int unloader;
+
+static void unload_one(void)
+{
+	unloader = gettid();
+	unload_plugin(&one);
+}
+
+static pthread_t unloading;
+static atomic_bool fork_has_begun;
+
+static void unload_during_fork(void)
+{
+	WAIT_UNTIL(fork_has_begun);
+	unload_one();
+}
+
+/* Runs after the plug-in's handler, and waits until dlclose() has gone as far as it can. */
+static void let_unloader_run(void)
+{
+	fork_has_begun = true;
+	WAIT_UNTIL(unloader && task_state(unloader) != 'R' &&
+		   task_state(unloader) != 'D');
+}
+
+static void check_attached(void)
+{
+	CHECK_EQ(2, statistic("processes"));
+}
+
+/*
+ * Guard (staged race): leave() takes the fork lock. Without that and the library's
+ * lock, the C library skips the second half of the handlers, and the lock stays held.
+ */
+TEST_F(gc, unload_waits_for_a_fork)
+{
+	ASSERT_EQ(0, pthread_atfork(let_unloader_run, NULL, NULL));
+	load_alone();
+	unloading = start_thread(unload_during_fork);
+	run(check_attached);
+	pthread_join(unloading, NULL);
+	other = load_plugin("lean");
+	ASSERT_EQ(0, other.calls.close(handle));
+}
+
+static pthread_barrier_t turn;
+
+static void declare_and_remove(void)
+{
+	CHECK(!one.calls.add_stack(&slot, sizeof(slot)));
+	CHECK(!one.calls.remove_stack(&slot));
+	CHECK(one.calls.churn(handle));
+	pthread_barrier_wait(&turn);
+	pthread_barrier_wait(&turn);
+}
+
+TEST_F(gc, thread_that_used_the_plugin_ends_later)
+{
+	pthread_t thread;
+
+	load_alone();
+	pthread_barrier_init(&turn, NULL, 2);
+	thread = start_thread(declare_and_remove);
+	pthread_barrier_wait(&turn);
+	unload_plugin(&one);
+	pthread_barrier_wait(&turn);
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+}
+
+static void declare_and_wait(void)
+{
+	CHECK(!one.calls.add_stack(&slot, sizeof(slot)));
+	put_prize(&one, handle, &slot);
+	pthread_barrier_wait(&turn);
+	pthread_barrier_wait(&turn);
+}
+
+/*
+ * Guard (no race): hold_keeper() keeps the plug-in loaded, with the list in its
+ * thread-local storage and the code that frees it.
+ */
+TEST_F(gc, declared_stack_puts_off_the_unloading)
+{
+	pthread_t thread;
+
+	load_alone();
+	other = load_plugin("lean");
+	pthread_barrier_init(&turn, NULL, 2);
+	thread = start_thread(declare_and_wait);
+	pthread_barrier_wait(&turn);
+	ASSERT_EQ(0, dlclose(one.object));
+	ASSERT_TRUE(is_loaded(one.name));
+	ASSERT_EQ(1, count_prizes(&other, handle));
+	pthread_barrier_wait(&turn);
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+	ASSERT_FALSE(is_loaded(one.name));
+	ASSERT_EQ(0, count_prizes(&other, handle));
+}
+
+TEST_F(gc, stack_in_the_programs_list_outlives_the_plugin)
+{
+	one = load_plugin("static");
+	handle = open_with(&one, SHMGC_CREATE);
+	ASSERT_EQ(0, one.calls.add_stack(&slot, sizeof(slot)));
+	put_prize(&one, handle, &slot);
+	unload_plugin(&one);
+	ASSERT_EQ(1, count_prizes(&program, handle));
+	ASSERT_EQ(0, shmgc_remove_stack(&slot));
+}
+
+/*
+ * Guard (no race): resign() calls tell_hosts(). Without that, the host takes the next
+ * library's thread-locals for a list of stacks, here one that keeps the prize.
+ */
+TEST_F(gc, host_stops_reading_the_plugins_tls)
+{
+	static struct shmgc_stack forged;
+	void (*squat)(uint64_t word);
+	void *squatter;
+
+	load_alone();
+	other = load_plugin("lean");
+	ASSERT_EQ(0, one.calls.add_stack(&slot, sizeof(slot)));
+	put_prize(&one, handle, &slot);
+	ASSERT_EQ(0, one.calls.remove_stack(&slot));
+	unload_plugin(&one);
+	squatter = open_object("squatter", 0);
+	ASSERT_NE(NULL, squatter);
+	squat = dlsym(squatter, "squat");
+	forged.start = (uintptr_t)&slot;
+	forged.end = (uintptr_t)(&slot + 1);
+	squat((uintptr_t)&forged);
+	ASSERT_EQ(0, count_prizes(&other, handle));
+}
+
+static void use_briefly(const struct loaded *plugin, bool open_heap)
+{
+	if (plugin->calls.add_stack) {
+		CHECK(!plugin->calls.add_stack(&slot, sizeof(slot)));
+		CHECK(!plugin->calls.remove_stack(&slot));
+	}
+	if (open_heap)
+		CHECK(!plugin->calls.close(open_with(plugin, SHMGC_CREATE)));
+}
+
+/*
+ * Each plug-in is unloaded only once the next is loaded, so the C library can reuse no
+ * static TLS that it takes. There are more rounds than a process has keys.
+ */
+static void reload(const char *name, const char *next)
+{
+	int rounds = getenv("SHMGC_LONG") ? 10000 : (int)scaled(1100);
+	int descriptors = 0;
+	size_t bytes = 0;
+
+	part_from_loaded_copies();
+	for (int i = 0; i < rounds; i++) {
+		one = load_plugin(name);
+		use_briefly(&one, i % 16 == 0);
+		if (next && i)
+			unload_plugin(&other);
+		if (next)
+			other = load_plugin(next);
+		unload_plugin(&one);
+		if (i == 32) {
+			descriptors = count_descriptors();
+			bytes = mallinfo2().uordblks;
+		}
+	}
+	CHECK_EQ(descriptors, count_descriptors());
+	CHECK(mallinfo2().uordblks < bytes + 8 * KIB);
+}
+
+/* Guard (no race): resign() deletes the key. */
+TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 120)
+{
+	reload("static", NULL);
+}
+
+/*
+ * Guard (no race): only heap/stacks.c has initial-exec thread-locals, and libshmgc.so
+ * is linked with -z nodelete. Otherwise dlopen() soon runs out of static TLS.
+ */
+TEST_F_TIMEOUT(gc, overlapping_plugins_use_up_no_static_tls, 120)
+{
+	reload("shared", "lean");
+}
+
+TEST_HARNESS_MAIN
