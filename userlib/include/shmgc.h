@@ -329,8 +329,9 @@ int shmgc_collect(struct shmgc_heap *heap);
  * Verifies the reference counts, the pointers and the free space against an
  * independent walk of the heap. It is safe while others run. 0 means that the
  * heap is sound, and EUCLEAN that it is not. In a heap that was created with
- * SHMGC_CHECK=1 in the environment, it also reports the program's own mistakes:
- * see shmgc_verify(3).
+ * SHMGC_CHECK=1 in the environment, it also reports the program's own mistakes,
+ * and leaves a warning of a likely slip in shmgc_last_error(). With
+ * SHMGC_CHECK=strict, a warning is EUCLEAN too. See shmgc_verify(3).
  */
 int shmgc_verify(struct shmgc_heap *heap);
 
