@@ -10,7 +10,7 @@ readonly CLANG='clang-14 -mllvm -disable-lsr'
 readonly CLANG_LTO='-flto -Wl,-plugin-opt=-disable-lsr'
 
 # The driver is always built alike, so that it hides the same from every specimen.
-for source in "$HERE"/{driver,arch/x86/call}.c selftests/lib/arch/x86/{stash,wipe}.c; do
+for source in "$HERE"/{driver,trial,arch/x86/call}.c selftests/lib/arch/x86/{stash,wipe}.c; do
 	gcc -O2 "${FLAGS[@]}" -c "$source" -o "$scratch/$(basename "$source" .c).o" || exit
 done
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The corpus: ordinary C that keeps the rules of shmgc(7), and takes no care to keep its
- * objects alive. driver.c gives each specimen the only pointers to two objects.
+ * objects alive. trial.c gives each specimen the only pointers to two objects.
  */
 #ifndef SELFTESTS_HIDDEN_CORPUS_H
 #define SELFTESTS_HIDDEN_CORPUS_H

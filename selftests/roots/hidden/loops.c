@@ -133,7 +133,7 @@ SHAPE(offset_indirect)
 	unsigned char *ids = b;
 
 	for (long i = 0; i < bytes / 8; i++)
-		sum ^= use(i, table[ids[i] - 'a']);
+		sum ^= use(i, table[ids[i + 1] - 'a']);
 	return sum;
 }
 
