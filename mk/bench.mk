@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: MIT
 #
-# The benchmark: the workloads compiled once for each peer, and two programs more.
+# The benchmark: the workloads compiled once for each peer, and some programs more.
 
 BENCH_PEERS := shmgc glibc mimalloc boehm boost
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,$(BENCH_PEERS) probe collectors control)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,$(BENCH_PEERS) probe collectors moves \
+	control)
 BENCH_OBJ := $(BUILD)/obj/bench
 BENCH_WORKLOADS := $(patsubst tools/bench/%.c,%, \
 	$(wildcard tools/bench/workloads/*.c))
@@ -50,7 +51,7 @@ $(eval $(call bench_peer,mimalloc,mimalloc.h,malloc.c,CC,-lmimalloc))
 $(eval $(call bench_peer,boehm,boehm.h,boehm.c,CC,-lgc))
 $(eval $(call bench_peer,boost,boost.hpp,boost.cpp,CXX,-lrt))
 
-$(BUILD)/bench/probe $(BUILD)/bench/collectors: $(BUILD)/bench/%: \
+$(addprefix $(BUILD)/bench/,probe collectors moves): $(BUILD)/bench/%: \
 		$(BENCH_OBJ)/shmgc/%.o $(BENCH_OBJ)/shmgc/peer.o \
 		$(BENCH_METER) $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
