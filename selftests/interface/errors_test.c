@@ -12,24 +12,12 @@
 #include "base/lock.h"
 #include "heap/asan.h"
 #include "fixture.h"
+#include "refusal.h"
 
 #define OWNER 1000
 #define COLLEAGUE 1001
 #define STRANGER 1002
 #define TEAM 100
-
-/* @failed makes the call. The last error must have @words in it. */
-#define REFUSED(failed, error, words) \
-	(errno = 0, check_refusal(__LINE__, failed, error, words))
-
-static void check_refusal(int line, bool failed, int error, const char *words)
-{
-	if (!failed)
-		check_failed(__FILE__, line, "the call was not refused");
-	check_equal(__FILE__, line, "errno", error, errno);
-	if (!strstr(shmgc_last_error(), words))
-		check_failed(__FILE__, line, words);
-}
 
 static void publish_keepsake(void)
 {

@@ -83,6 +83,15 @@ int use(struct shmgc_heap *heap)
 	       shmgc_close(heap) + shmgc_unlink("d");
 }
 
+int port(struct shmgc_heap *heap, const struct shmgc_type *type, struct node *node)
+{
+	return shmgc_move_refs(heap, node->pair, shmgc_grow_refs(heap, node->tail, 2), 2) +
+	       shmgc_move_array(type, shmgc_grow_array(type, node, 2), node, 1) +
+	       shmgc_copy(type, node->any, shmgc_grow_flex(type, node, 8)) +
+	       shmgc_contains(heap, shmgc_grow_bytes(heap, NULL, 1)) +
+	       !shmgc_object_size(heap, shmgc_object_start(heap, node));
+}
+
 int use_map(struct shmgc_heap *heap, shmgc_map_visitor *visit)
 {
 	struct shmgc_map *map = shmgc_map_new(heap);
@@ -155,6 +164,12 @@ a store to a whole array|shmgc_store(h, &n->pair[1], n)|shmgc_store(h, &n->pair,
 a store without the &|shmgc_store(h, &n->next, n->any)|shmgc_store(h, n->next, n->any)
 a cas from another type|shmgc_cas(h, &n->next, NULL, n)|shmgc_cas(h, &n->next, o, n)
 a cas to another type|shmgc_cas(h, &n->next, n, NULL)|shmgc_cas(h, &n->next, n, o)
+a move of other pointers|shmgc_move_refs(h, n->pair, n->tail, 2)|shmgc_move_refs(h, n->pair, &o, 1)
+a move from numbers|shmgc_move_refs(h, n->pair, &n->any, 1)|shmgc_move_refs(h, n->pair, n->numbers, 2)
+a move to numbers|shmgc_move_refs(h, n->any, n->pair, 2)|shmgc_move_refs(h, n->numbers, n->pair, 2)
+a move without the &|shmgc_move_refs(h, &n->next, n->any, 1)|shmgc_move_refs(h, n->next, n->any, 1)
+a copy of another type|shmgc_copy(NULL, o, (const struct other *)o)|shmgc_copy(NULL, o, n)
+a copy of an array of another|shmgc_move_array(NULL, n->any, o, 2)|shmgc_move_array(NULL, n, o, 2)
 a union as a plain field|SHMGC_TYPE(h, struct node, SHMGC_UNION(value))|SHMGC_TYPE(h, struct node, value)
 a large union|SHMGC_TYPE(h, struct node, SHMGC_UNION(large.any))|SHMGC_TYPE(h, struct node, SHMGC_UNION(large))
 a small number as a union|SHMGC_TYPE(h, struct node, SHMGC_UNION(numbers))|SHMGC_TYPE(h, struct node, SHMGC_UNION(value.small))
@@ -170,6 +185,10 @@ names_the_comma() {
 }
 
 check "c++ says that a type with a comma needs parentheses" names_the_comma
+
+check "c++ refuses a copy of what is not trivially copyable" refuses c++ \
+	"struct s { int i; } *p = 0; shmgc_copy(NULL, p, p)" \
+	"struct s { ~s() {} } *p = 0; shmgc_copy(NULL, p, p)"
 
 fields=$(echo f{1..32})
 for language in c c++; do

@@ -267,13 +267,21 @@ TEST_F(gc, freed_pages_below_the_extent_are_in_no_object)
 static void ask_about_free_page(void)
 {
 	await_debugger();
-	/* The page is in the ballast's last chunk, past its end. */
 	CHECK_EQ(-1, shmgc_object_size(heap, (char *)heap->objects + 5 * MIB));
 }
 
-static void publish_small_ballast(void)
+static void allocate_garbage(void)
 {
-	publish("ballast", shmgc_new_bytes(heap, 4 * MIB + PAGE_BYTES));
+	CHECK(shmgc_new_bytes(heap, 5 * MIB));
+}
+
+/* Returns a reader of a page that is free, but that only a full collection gives back. */
+static pid_t start_reader(void)
+{
+	run(allocate_garbage);
+	check_sound();
+	CHECK(heap->control->extent > 5 * MIB);
+	return spawn_stopped(ask_about_free_page);
 }
 
 /*
@@ -286,10 +294,8 @@ TEST_F_TIMEOUT(gc, table_may_shrink_at_any_instruction_of_a_read, 120)
 	size_t stops = 0;
 	pid_t child;
 
-	/* The reader's registers have the heap's first address, which keeps the anchors. */
 	create_anchored_heap(64 * MIB);
-	run(publish_small_ballast);
-	child = spawn_stopped(ask_about_free_page);
+	child = start_reader();
 	ASSERT_TRUE(continue_to(child, (uintptr_t)shmgc_object_size, NULL));
 	step_into(child, &path, (uintptr_t)shmgc_impl_fail_not_object);
 	kill_child(child);
@@ -297,13 +303,10 @@ TEST_F_TIMEOUT(gc, table_may_shrink_at_any_instruction_of_a_read, 120)
 	for (size_t i = 0; i < path.length; i++) {
 		if (!sequence_at(path.addresses[i]))
 			continue;
-		if (stops)
-			run(publish_small_ballast);
-		child = spawn_stopped(ask_about_free_page);
+		child = start_reader();
 		ASSERT_TRUE(continue_to(child, path.addresses[i], NULL));
 		leave_stopped(child);
-		publish("ballast", NULL);
-		live_after_collect();
+		ASSERT_EQ(0, shmgc_collect(heap));
 		ASSERT_EQ(2 * MIB, heap->control->extent);
 		ASSERT_EQ(0, kill(child, SIGCONT));
 		join(child);
