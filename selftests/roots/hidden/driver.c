@@ -16,7 +16,7 @@
 
 /* A table less "first" points far off, at the table's neighbours, and out of sight. */
 static const struct trial loop_trials[] = {
-	{ LOOP_BYTES, 1000000, false },
+	{ LOOP_BYTES, 10000000, false },
 	{ LOOP_BYTES, 300, false },
 	{ LOOP_BYTES, 1L << 50, false },
 	{},

@@ -13,6 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include <shmgc.h>
@@ -23,7 +24,8 @@
 #include "trial.h"
 
 #define MAX_STEPS (1 << 19)
-#define MAX_SPACERS (1 << 17)
+#define MAX_SPACERS (1 << 18)
+#define MAX_GAP 16384
 #define STACK_BYTES (128 << 10)
 
 /* One specimen's part in a trial. */
@@ -151,7 +153,10 @@ static void handle(int signal, void (*handler)(int, siginfo_t *, void *))
 		err(2, "sigaction");
 }
 
-/* Pins new objects with pages between them, so that a pointer near one keeps only that. */
+/*
+ * Pins new objects. The gaps between them are wide and uneven, so that one's address plus
+ * a length, or plus the distance between two, does not keep another.
+ */
 static __attribute__((noipa)) void allocate(struct run *runs, size_t count)
 {
 	void **spacers = shmgc_new_refs(heap, MAX_SPACERS);
@@ -168,7 +173,8 @@ static __attribute__((noipa)) void allocate(struct run *runs, size_t count)
 			 (trial->at_page_end && at % page < page - 64));
 		check(!shmgc_pin(heap, (void *)at), "pin");
 		runs[i / 2].hidden[i % 2] = ~at;
-		lowest = at + trial->bytes + page;
+		lowest = at + trial->bytes + MIN(8 * trial->bytes, MAX_GAP) +
+			 page + random() % (2 * page);
 	}
 	/* A derived pointer may well keep the array. */
 	while (nr_spacers)
