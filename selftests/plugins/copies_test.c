@@ -133,6 +133,23 @@ TEST_F(gc, handle_works_in_any_copy)
 	ASSERT_EQ(0, statistic("processes"));
 }
 
+TEST_F(gc, declared_roots_last_until_the_last_close)
+{
+	static void *root;
+
+	create_and_close();
+	one = load_plugin("static");
+	first = open_with(&one, SHMGC_RDONLY);
+	ASSERT_EQ(0, one.calls.add_roots(first, &root, sizeof(root)));
+	second = open_with(&program, 0);
+	ASSERT_EQ(0, one.calls.close(first));
+	unload_plugin(&one);
+	put_prize(&program, second, &root);
+	ASSERT_EQ(1, count_prizes(&program, second));
+	ASSERT_EQ(0, shmgc_close(second));
+	ASSERT_EQ(0, count_prizes(&program, open_with(&program, 0)));
+}
+
 static void use_both_in_child(void)
 {
 	CHECK_EQ(2, statistic("processes"));
@@ -308,7 +325,8 @@ TEST_F(gc, borrower_leaves_the_lender_whole)
 
 /*
  * Guard (no race): begin_list() reads nr_borrowed, and borrow() nr_declaring. Without
- * either, a stack is accepted and then never scanned.
+ * either, a stack is accepted and then never scanned. shmgc_add_roots() tests
+ * is_borrowed() likewise.
  */
 TEST_F(gc, borrower_refuses_to_lose_a_stack)
 {
@@ -317,6 +335,8 @@ TEST_F(gc, borrower_refuses_to_lose_a_stack)
 	borrow_from_program();
 	ASSERT_EQ(-1, one.calls.add_stack(&slot, sizeof(slot)));
 	ASSERT_EQ(EBUSY, errno);
+	ASSERT_EQ(-1, one.calls.add_roots(second, &slot, sizeof(slot)));
+	ASSERT_EQ(ENOTSUP, errno);
 	ASSERT_EQ(0, one.calls.close(second));
 	ASSERT_EQ(0, one.calls.add_stack(&slot, sizeof(slot)));
 	ASSERT_EQ(NULL, one.calls.open(HEAP_NAME, 0, NULL));

@@ -100,14 +100,20 @@ static void fault_in_sequence(void)
 static const char *leave_calls(struct shmgc_heap *heap)
 {
 	void **volatile list = NULL;
+	static void **root;
 	void **link;
 
 	STEP(fault_in_sequence());
+	if (shmgc_add_roots(heap, &root, sizeof(root)))
+		return shmgc_last_error();
 	do {
 		STEP(link = shmgc_new_refs(heap, 512));
 		if (link) {
 			STEP(shmgc_store(heap, link, list));
 			STEP(shmgc_cas(heap, link, link, NULL));
+			STEP(shmgc_store(heap, &root, link));
+			STEP(shmgc_cas(heap, &root, NULL, link));
+			STEP(shmgc_move_refs(heap, link + 8, link, 256));
 			list = link;
 		}
 	} while (link);
@@ -132,6 +138,7 @@ const struct plugin plugin = {
 	.new_bytes = shmgc_new_bytes,
 	.pin = shmgc_pin,
 	.unpin = shmgc_unpin,
+	.add_roots = shmgc_add_roots,
 	.collect = shmgc_collect,
 	.get_stats = shmgc_get_stats,
 #ifndef LEAN

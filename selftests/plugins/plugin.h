@@ -12,6 +12,7 @@ struct plugin {
 	typeof(shmgc_new_bytes) *new_bytes;
 	typeof(shmgc_pin) *pin;
 	typeof(shmgc_unpin) *unpin;
+	typeof(shmgc_add_roots) *add_roots;
 	typeof(shmgc_collect) *collect;
 	typeof(shmgc_get_stats) *get_stats;
 	/* These two are NULL in lean.so. */

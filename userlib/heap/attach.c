@@ -172,8 +172,7 @@ void shmgc_impl_detach(struct heap *heap)
 	host->close(heap, last);
 	if (!mapping || --mapping->handles)
 		return;
-	/* While the heap stays mapped, its host may go on reading the snoop map. */
-	if (mapping->private_snoops && last)
+	if (mapping->private_snoops)
 		munmap(mapping->private_snoops, mapping->private_snoops_bytes);
 	set_borrowed(mapping, false);
 	free(mapping);

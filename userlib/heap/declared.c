@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "base/handle.h"
+#include "base/lock.h"
 #include "base/request.h"
 #include "base/validate.h"
 #include "heap/root_store.h"
@@ -139,6 +140,16 @@ static int request_range(struct heap *heap, void *start, size_t bytes)
 	return error ? fail_request(heap, error, "add roots") : 0;
 }
 
+static bool is_borrowed(const struct heap *heap)
+{
+	bool borrowed;
+
+	shmgc_impl_lock();
+	borrowed = mapping_of(heap)->borrowed;
+	shmgc_impl_unlock();
+	return borrowed;
+}
+
 int shmgc_add_roots(struct shmgc_heap *handle, void *start, size_t bytes)
 {
 	struct heap *heap = heap_of(handle);
@@ -151,6 +162,11 @@ int shmgc_add_roots(struct shmgc_heap *handle, void *start, size_t bytes)
 		return shmgc_impl_fail(
 			ENOTSUP,
 			"cannot add roots: an older copy of the library opened this handle; open another with this copy");
+	/* The lender's stores would not snoop, and its close would drop the range. */
+	if (is_borrowed(heap))
+		return shmgc_impl_fail(
+			ENOTSUP,
+			"cannot add roots: an older copy of the library in this process has mapped the heap; link both with one release");
 	if ((!heap->writable && map_private_snoops(heap)) ||
 	    request_range(heap, start, bytes))
 		return -1;
