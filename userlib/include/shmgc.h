@@ -204,9 +204,10 @@ void *shmgc_publish_once(struct shmgc_heap *heap, const char *name,
 void *shmgc_lookup(struct shmgc_heap *heap, const char *name);
 
 /*
- * A local variable keeps its object alive. A pointer kept anywhere else outside
- * the heap (a global, a thread-local, malloc memory) needs a pin. So does one
- * handed to another thread by any route but the heap (a pipe, a thread's
+ * A local variable keeps its object alive, and so does a thread-local that its own
+ * thread has written, unless it is in a library that dlopen has loaded. A pointer
+ * kept anywhere else outside the heap (a global, malloc memory) needs a pin. So
+ * does one handed to another thread by any route but the heap (a pipe, a thread's
  * argument), until that thread has it in a local. Pins nest, work with
  * SHMGC_RDONLY, are inherited by fork, and end with the process.
  */
@@ -313,7 +314,8 @@ ssize_t shmgc_map_count(struct shmgc_heap *heap, struct shmgc_map *map);
 /*
  * Declares that the calling thread keeps locals in this range, for all heaps:
  * a coroutine's stack, or a ucontext_t that its registers are saved in. The
- * range is scanned with the thread until the thread removes it or ends.
+ * range is scanned with the thread until the thread removes it or ends. The
+ * thread's own stack needs no declaring, even while the thread is on another.
  */
 int shmgc_add_stack(const void *start, size_t bytes);
 int shmgc_remove_stack(const void *start);
