@@ -58,6 +58,12 @@ static int serve(unsigned long request, void *arg)
 	case SHMGC_IOC_TYPE:
 		return gc_type_register(gc, (char *)type->name,
 					(void *)type->fields, type, true);
+	case SHMGC_IOC_DECLARE:
+		return gc_type_declare(gc, (char *)type->name,
+				       (void *)type->fields, arg, true);
+	case SHMGC_IOC_THREADS:
+	case SHMGC_IOC_SPAN_TABLE:
+		return -ENOTTY; /* as from an older host, which will do */
 	case SHMGC_IOC_FILL:
 		return gc_fill(gc, (uintptr_t)arg);
 	case SHMGC_IOC_WEAK_SET:
