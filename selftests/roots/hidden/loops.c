@@ -102,6 +102,10 @@ SHAPE(behind)
 
 	for (long i = unknown(distance); i < COUNT(long); i++)
 		sum ^= use(i, (table + i)[-distance]);
+#ifdef __clang__
+	/* Clang keeps only table - distance, and has no flag against that. */
+	shmgc_keep_alive(table);
+#endif
 	return sum;
 }
 
