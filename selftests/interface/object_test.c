@@ -270,18 +270,31 @@ static void ask_about_free_page(void)
 	CHECK_EQ(-1, shmgc_object_size(heap, (char *)heap->objects + 5 * MIB));
 }
 
-static void allocate_garbage(void)
+static void publish_high_keeper(void)
 {
-	CHECK(shmgc_new_bytes(heap, 5 * MIB));
+	publish("ballast", shmgc_new_bytes(heap, 4 * MIB + 300 * KIB));
+	publish_keeper();
+	publish("ballast", NULL);
 }
 
-/* Returns a reader of a page that is free, but that only a full collection gives back. */
+/*
+ * Returns a reader of a free page, whose chunk only "keeper" is in. That is small, so
+ * that no number in the reader's registers is taken for a way to reach it.
+ */
 static pid_t start_reader(void)
 {
-	run(allocate_garbage);
-	check_sound();
-	CHECK(heap->control->extent > 5 * MIB);
+	run(publish_high_keeper);
+	CHECK(!shmgc_collect(heap));
+	CHECK_EQ(20 * KIB, anchored_bytes());
+	CHECK_EQ(6 * MIB, heap->control->extent);
 	return spawn_stopped(ask_about_free_page);
+}
+
+static void drop_keeper(void)
+{
+	publish("keeper", NULL);
+	CHECK(!shmgc_collect(heap));
+	CHECK_EQ(2 * MIB, heap->control->extent);
 }
 
 /*
@@ -299,6 +312,7 @@ TEST_F_TIMEOUT(gc, table_may_shrink_at_any_instruction_of_a_read, 120)
 	ASSERT_TRUE(continue_to(child, (uintptr_t)shmgc_object_size, NULL));
 	step_into(child, &path, (uintptr_t)shmgc_impl_fail_not_object);
 	kill_child(child);
+	drop_keeper();
 
 	for (size_t i = 0; i < path.length; i++) {
 		if (!sequence_at(path.addresses[i]))
@@ -306,8 +320,7 @@ TEST_F_TIMEOUT(gc, table_may_shrink_at_any_instruction_of_a_read, 120)
 		child = start_reader();
 		ASSERT_TRUE(continue_to(child, path.addresses[i], NULL));
 		leave_stopped(child);
-		ASSERT_EQ(0, shmgc_collect(heap));
-		ASSERT_EQ(2 * MIB, heap->control->extent);
+		drop_keeper();
 		ASSERT_EQ(0, kill(child, SIGCONT));
 		join(child);
 		ASSERT_EQ(2 * MIB / 256, table_bytes_with_memory());
