@@ -118,6 +118,9 @@ $(BUILD)/examples/pipeline \
 	$(patsubst %,$(BUILD)/selftests/%_test,events machine request uring watch): \
 	private LIBRARIES := -luring
 
+# This test stands in for a host that lacks some requests.
+$(BUILD)/selftests/object_test: private LIBRARIES := -Xlinker --wrap=shmgc_impl_request
+
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS)
 

@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "base/handle.h"
-#include "base/host_ops.h"
+#include "base/request.h"
 #include "fixture.h"
 #include "noise.h"
 #include "refusal.h"
@@ -373,33 +373,30 @@ TEST_F(gc, spoiled_table_gives_no_range_outside_the_heap)
 	check_sound();
 }
 
-static const struct host *real_host;
+static bool is_first_release;
 
-static int request_of_first_release(struct heap *own, unsigned long request,
-				    void *arg)
+/* The linker sends the library's requests through this. */
+typeof(shmgc_impl_request) __real_shmgc_impl_request, __wrap_shmgc_impl_request;
+
+int __wrap_shmgc_impl_request(struct heap *own, unsigned long request,
+			      void *arg)
 {
-	if (request == SHMGC_IOC_SPAN_TABLE || request == SHMGC_IOC_SPAN_ENTRY)
+	if (is_first_release && (request == SHMGC_IOC_SPAN_TABLE ||
+				 request == SHMGC_IOC_SPAN_ENTRY))
 		return ENOTTY;
-	return real_host->request(own, request, arg);
+	return __real_shmgc_impl_request(own, request, arg);
 }
 
 TEST_F(gc, host_without_a_table_is_named)
 {
-	struct host old_host;
 	void *object;
 
+	is_first_release = true;
 	create_heap(MIB);
-	real_host = heap_of(heap)->host;
-	old_host = *real_host;
-	old_host.request = request_of_first_release;
-	heap_of(heap)->host = &old_host;
-	heap_of(heap)->span_table = NULL;
-
 	object = shmgc_grow_bytes(heap, NULL, 1);
 	ASSERT_TRUE(shmgc_contains(heap, object));
 	REFUSED(shmgc_object_size(heap, object) == -1, ENOTSUP, "too old");
 	REFUSED(!shmgc_grow_bytes(heap, object, 100), ENOTSUP, "too old");
-	heap_of(heap)->host = real_host;
 }
 
 static bool is_zero(const void *start, size_t bytes)
