@@ -119,7 +119,8 @@ $(BUILD)/examples/pipeline \
 	private LIBRARIES := -luring
 
 # This test stands in for a host that lacks some requests.
-$(BUILD)/selftests/object_test: private LIBRARIES := -Xlinker --wrap=shmgc_impl_request
+$(patsubst %,$(BUILD)/selftests/%_test,object types): \
+	private LIBRARIES := -Xlinker --wrap=shmgc_impl_request
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS)

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/handle.h"
-#include "base/host_ops.h"
+#include "base/request.h"
 #include "command.h"
 #include "fixture.h"
 #include "heap/type.h"
@@ -42,13 +42,15 @@ struct cell {
 
 static const struct shmgc_field first_word = { 0, 1 };
 
-/* The current handle's requests pass through spy(), once start_spying() is called. */
-static const struct host *real_host;
 static unsigned int nr_requests;
 static bool host_is_old;
 static void (*before_note)(void);
 
-static int spy(struct heap *handle, unsigned long request, void *arg)
+/* The linker sends the library's requests through this. */
+typeof(shmgc_impl_request) __real_shmgc_impl_request, __wrap_shmgc_impl_request;
+
+int __wrap_shmgc_impl_request(struct heap *handle, unsigned long request,
+			      void *arg)
 {
 	const struct shmgc_type_args *type = arg;
 	void (*interrupt)(void) = before_note;
@@ -61,17 +63,7 @@ static int spy(struct heap *handle, unsigned long request, void *arg)
 		before_note = NULL;
 		interrupt();
 	}
-	return real_host->request(handle, request, arg);
-}
-
-static void start_spying(void)
-{
-	static struct host host;
-
-	real_host = heap_of(heap)->host;
-	host = *real_host;
-	host.request = spy;
-	heap_of(heap)->host = &host;
+	return __real_shmgc_impl_request(handle, request, arg);
 }
 
 static void open_as_reader(void)
@@ -100,9 +92,9 @@ static char *demangle(const char *mangled, char *buffer, size_t *length,
 static const struct shmgc_type *box_of(const char *argument, size_t size,
 				       uint32_t version)
 {
-	return shmgc_impl_register_cxx_type(heap, "box<T>", version, size, 8,
-					    &first_word, 1, "", argument,
-					    demangle);
+	return shmgc_impl_register_cxx_type(
+		heap, "box<T>", version, size, 8, &first_word, 1, "", argument,
+		(struct shmgc_impl_demangler){ demangle });
 }
 
 /* What the first release's macro did, whatever the argument. */
@@ -191,7 +183,6 @@ TEST_F(types, second_registration_makes_no_request)
 {
 	const struct shmgc_type *types[2][3];
 
-	start_spying();
 	for (int i = 0; i < 2; i++) {
 		nr_requests = 0;
 		types[i][0] = ACCOUNT(3);
@@ -333,7 +324,6 @@ TEST_F(types, released_program_may_come_just_before_the_note)
 {
 	uint32_t id;
 
-	start_spying();
 	before_note = come_between;
 	id = id_of(box_of("1", 16, 0));
 	ASSERT_FALSE(before_note);
@@ -356,7 +346,6 @@ TEST_F(types, restore_heeds_no_alias)
 
 TEST_F(types, old_host_refuses_only_a_version)
 {
-	start_spying();
 	host_is_old = true;
 	CHECK_REFUSED(!ACCOUNT(3), EOPNOTSUPP, "too old");
 	ASSERT_TRUE(CELL());

@@ -64,7 +64,7 @@ static int name_argument(char *name, const char *demangled)
 {
 	const char *type = strchr(demangled, '<') + 1;
 	size_t length = strlen(type) - 1;
-	char *whole = malloc(2 * length + 1);
+	char *whole = calloc(2, length + 1);
 
 	if (!whole)
 		return ENOMEM;
@@ -75,13 +75,14 @@ static int name_argument(char *name, const char *demangled)
 }
 
 /* If the tag cannot be demangled, its mangled argument serves as the name. */
-static int name_tag(char *name, const char *tag, shmgc_impl_demangler *demangle)
+static int name_tag(char *name, const char *tag,
+		    struct shmgc_impl_demangler demangler)
 {
 	int status = 0, error = 0;
 	char *demangled = NULL;
 
 	if (strlen(tag) <= DEMANGLE_MAX)
-		demangled = demangle(tag, NULL, NULL, &status);
+		demangled = demangler.demangle(tag, NULL, NULL, &status);
 	if (demangled)
 		error = name_argument(name, demangled);
 	else if (status == NO_MEMORY)
@@ -93,12 +94,12 @@ static int name_tag(char *name, const char *tag, shmgc_impl_demangler *demangle)
 }
 
 int shmgc_impl_cxx_name(char name[SHMGC_NAME_MAX + 1], const char *mangled,
-			shmgc_impl_demangler *demangle)
+			struct shmgc_impl_demangler demangler)
 {
 	/* A symbol starts with "_Z", and link-time optimization may add a ".suffix". */
 	const char *start = mangled + strcspn(mangled, "0123456789");
 	char *tag = strndup(start, strcspn(start, "."));
-	int error = tag ? name_tag(name, tag, demangle) : ENOMEM;
+	int error = tag ? name_tag(name, tag, demangler) : ENOMEM;
 
 	free(tag);
 	return error ? shmgc_impl_fail(

@@ -7,6 +7,6 @@
 
 /* Makes the @name from what shmgc_impl_mangled() returned. Returns 0 or -1. */
 int shmgc_impl_cxx_name(char name[SHMGC_NAME_MAX + 1], const char *mangled,
-			shmgc_impl_demangler *demangle);
+			struct shmgc_impl_demangler demangler);
 
 #endif

@@ -259,7 +259,7 @@ const struct shmgc_type *shmgc_impl_register_cxx_type(
 	struct shmgc_heap *heap, const char *spelling, uint32_t version,
 	size_t size, size_t align, const struct shmgc_field *fields,
 	size_t nr_fields, const char *field_names, const char *mangled,
-	shmgc_impl_demangler *demangle)
+	struct shmgc_impl_demangler demangler)
 {
 	char name[SHMGC_NAME_MAX + 1];
 	struct type_key key = { without_keyword(spelling), mangled };
@@ -278,7 +278,7 @@ const struct shmgc_type *shmgc_impl_register_cxx_type(
 	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	type = find_type(heap_of(heap), key, &layout);
-	if (!type && !shmgc_impl_cxx_name(name, mangled, demangle))
+	if (!type && !shmgc_impl_cxx_name(name, mangled, demangler))
 		type = declare_type(heap_of(heap), key, &layout);
 	return type ? &type->fast : NULL;
 }

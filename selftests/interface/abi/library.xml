@@ -1,6 +1,7 @@
 <abi-corpus version='2.1' architecture='elf-amd-x86_64' soname='libshmgc.so.0'>
 <!-- SPDX-License-Identifier: GPL-2.0 -->
 <elf-function-symbols>
+<elf-symbol name='shmgc_add_roots' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_add_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_call_pinned' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_cas' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -63,6 +64,7 @@
 <elf-symbol name='shmgc_queue_push' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_register_type' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_register_versioned_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_remove_roots' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_remove_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_restore' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_save' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -220,6 +222,10 @@
 <function-decl name='shmgc_verify' elf-symbol-id='shmgc_verify@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_impl_get_stats' elf-symbol-id='shmgc_impl_get_stats@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='2e882e67'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
 </abi-instr>
+<abi-instr address-size='64' path='userlib/heap/declared.c'>
+<function-decl name='shmgc_add_roots' elf-symbol-id='shmgc_add_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
+<function-decl name='shmgc_remove_roots' elf-symbol-id='shmgc_remove_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='95e97e5e'/></function-decl>
+</abi-instr>
 <abi-instr address-size='64' path='userlib/heap/grow.c'>
 <function-decl name='shmgc_grow_array' elf-symbol-id='shmgc_grow_array@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_grow_flex' elf-symbol-id='shmgc_grow_flex@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
@@ -265,19 +271,21 @@
 <data-member layout-offset-in-bits='0'><var-decl name='offset' type-id='d3130597'/></data-member>
 <data-member layout-offset-in-bits='64'><var-decl name='count' type-id='d3130597'/></data-member>
 </class-decl>
+<class-decl name='shmgc_impl_demangler' size-in-bits='64' is-struct='yes' id='8ecaac38'>
+<data-member layout-offset-in-bits='0'><var-decl name='demangle' type-id='48e01d82'/></data-member>
+</class-decl>
 <typedef-decl name='__uint32_t' type-id='f0981eed' id='62f1140c'/>
-<typedef-decl name='shmgc_impl_demangler' type-id='ea712b50' id='fd557599'/>
 <typedef-decl name='uint32_t' type-id='62f1140c' id='8f92235e'/>
+<pointer-type-def type-id='ea712b50' id='48e01d82'/>
 <qualified-type-def type-id='84abe968' const='yes' id='428c466f'/>
 <pointer-type-def type-id='428c466f' id='07d29e9f'/>
 <pointer-type-def type-id='95e97e5e' id='7292109c'/>
-<pointer-type-def type-id='fd557599' id='b25d746e'/>
 <pointer-type-def type-id='b59d7dce' id='78c01427'/>
 <function-decl name='shmgc_impl_register_versioned_type' elf-symbol-id='shmgc_impl_register_versioned_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><return type-id='be584b6d'/></function-decl>
 <function-decl name='shmgc_impl_register_type' elf-symbol-id='shmgc_impl_register_type@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><return type-id='be584b6d'/></function-decl>
 <function-decl name='shmgc_register_versioned_type' elf-symbol-id='shmgc_register_versioned_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><return type-id='be584b6d'/></function-decl>
 <function-decl name='shmgc_register_type' elf-symbol-id='shmgc_register_type@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><return type-id='be584b6d'/></function-decl>
-<function-decl name='shmgc_impl_register_cxx_type' elf-symbol-id='shmgc_impl_register_cxx_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><parameter type-id='80f4b756'/><parameter type-id='b25d746e'/><return type-id='be584b6d'/></function-decl>
+<function-decl name='shmgc_impl_register_cxx_type' elf-symbol-id='shmgc_impl_register_cxx_type@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><parameter type-id='8f92235e'/><parameter type-id='b59d7dce'/><parameter type-id='b59d7dce'/><parameter type-id='07d29e9f'/><parameter type-id='b59d7dce'/><parameter type-id='80f4b756'/><parameter type-id='80f4b756'/><parameter type-id='8ecaac38'/><return type-id='be584b6d'/></function-decl>
 <function-type id='ea712b50'><parameter type-id='80f4b756'/><parameter type-id='26a90f95'/><parameter type-id='78c01427'/><parameter type-id='7292109c'/><return type-id='26a90f95'/>
 </function-type>
 </abi-instr>

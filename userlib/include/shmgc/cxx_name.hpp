@@ -9,8 +9,11 @@
 #include "inline.h"
 
 /* clang-format off */
-extern "C" char *shmgc_impl_demangle(const char *mangled, char *buffer, size_t *length,
-				     int *status) __asm__("__cxa_demangle");
+/* Not every C++ library installs <cxxabi.h>. */
+namespace shmgc_impl_abi {
+extern "C" char *__cxa_demangle(const char *mangled, char *buffer, size_t *length,
+				int *status);
+}
 
 extern "C++" {
 #include <type_traits>

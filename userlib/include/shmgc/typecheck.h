@@ -19,16 +19,18 @@ const struct shmgc_type *shmgc_impl_register_versioned_type(
 	size_t align, const struct shmgc_field *fields, size_t nr_fields,
 	const char *field_names);
 
-/* The type of __cxa_demangle(), which the library does not link to. */
-typedef char *shmgc_impl_demangler(const char *mangled, char *buffer,
-				   size_t *length, int *status);
+/* The library does not link to __cxa_demangle(), so the program passes it. */
+struct shmgc_impl_demangler {
+	char *(*demangle)(const char *mangled, char *buffer, size_t *length,
+			  int *status);
+};
 
 /* @mangled is from shmgc_impl_mangled(). Unless it is "", @spelling is an alias. */
 const struct shmgc_type *shmgc_impl_register_cxx_type(
 	struct shmgc_heap *heap, const char *spelling, __u32 version,
 	size_t size, size_t align, const struct shmgc_field *fields,
 	size_t nr_fields, const char *field_names, const char *mangled,
-	shmgc_impl_demangler *demangle);
+	struct shmgc_impl_demangler demangler);
 
 #ifdef __cplusplus
 }

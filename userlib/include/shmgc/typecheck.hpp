@@ -89,7 +89,7 @@ inline const struct shmgc_type *shmgc_impl_register(
 		return shmgc_impl_register_cxx_type(
 			heap, wrapped ? "" : spelling, version, sizeof(T), align, fields,
 			nr_fields, field_names, shmgc_impl_mangled<std::remove_cv_t<T>>(),
-			shmgc_impl_demangle);
+			{ shmgc_impl_abi::__cxa_demangle });
 	else
 		return shmgc_impl_register_versioned_type(
 			heap, spelling, version, sizeof(T), align, fields, nr_fields,
