@@ -10,6 +10,7 @@
 #include <sys/syscall.h>
 
 #include "fixture.h"
+#include "heap/names.h"
 #include "holder.h"
 
 #define PAGE 4096
@@ -183,6 +184,109 @@ TEST_F(gc, scanned_process_pays_for_its_page_tables)
 	ASSERT_EQ(0, mkdir(CGROUP, 0700));
 	create_heap(MIB);
 	run(declare_scattered_ranges);
+}
+
+/* A declared range that takes long to read, and that shows how far a scan has got. */
+#define LONG_RANGE (16 * MIB)
+
+static char *long_range;
+static bool stays_on_cpu;
+
+/* A scan brings in the pages as it reads them. They are shared, so the case sees that. */
+static bool scan_has_reached(size_t offset)
+{
+	unsigned char is_present;
+
+	CHECK(!mincore(long_range + offset, PAGE, &is_present));
+	return is_present & 1;
+}
+
+static void wake_up(int number __attribute__((unused)))
+{
+}
+
+/*
+ * Sleeps with the pointer in the range's last word. Once woken, it moves the pointer
+ * to the first, and counts an event if the scan has not yet come to the end.
+ */
+static void move_pointer_behind_the_scan(void)
+{
+	volatile uintptr_t *first = (void *)long_range;
+	volatile uintptr_t *last = first + LONG_RANGE / sizeof(*first) - 1;
+	struct sched_param lowest = { 1 };
+
+	move_to_cpu(1);
+	CHECK(!stays_on_cpu || !sched_setscheduler(0, SCHED_FIFO, &lowest));
+	set_handler(SIGUSR1, wake_up);
+	put_treasure(last);
+	CHECK(!shmgc_add_stack(long_range, LONG_RANGE));
+	board->placed = true;
+	pause();
+	put_treasure(first);
+	*last = 0;
+	board->events += !scan_has_reached(LONG_RANGE - 2 * PAGE);
+	while (stays_on_cpu && !board->released)
+		;
+	sleep_forever();
+}
+
+static void collect_once(void)
+{
+	CHECK(!shmgc_collect(heap));
+}
+
+/* Returns false if the scan was over before the pointer had moved. */
+static bool check_move_during_scan(void)
+{
+	pid_t holder, collecting;
+
+	move_to_cpu(0);
+	long_range = map_shared(LONG_RANGE);
+	holder = start_holder(move_pointer_behind_the_scan, 256 * KIB);
+	WAIT_UNTIL(task_state(holder) == 'S');
+	/* Any scan so far has brought pages in. Only the last has data. */
+	CHECK(!shmgc_impl_write_stat(HEAP_NAME, "collect_when_idle", "0"));
+	collect_once();
+	CHECK(!madvise(long_range, LONG_RANGE - PAGE, MADV_REMOVE));
+	/* The holder has to run, or its last scan would be used again. */
+	stop_child(holder);
+	CHECK(!kill(holder, SIGCONT));
+	WAIT_UNTIL(task_state(holder) == 'S');
+
+	publish("treasure", NULL);
+	collecting = spawn(collect_once);
+	WAIT_UNTIL(scan_has_reached(PAGE));
+	CHECK(!kill(holder, SIGUSR1));
+	join(collecting);
+	board->released = true;
+	CHECK_EQ(TREASURE_BYTES, heap_stats().live_bytes);
+	kill_child(holder);
+	return board->events;
+}
+
+/*
+ * Guard (staged race): read_thread() discards a scan if the thread has been switched
+ * off a CPU meanwhile. Without that, neither word is seen, and the treasure is freed.
+ */
+TEST_F(gc, thread_runs_and_sleeps_again_during_its_scan)
+{
+	if (shmgcd_pid() || cpu_count() < 2)
+		SKIP(return, "needs the module, and two CPUs");
+	if (!check_move_during_scan())
+		SKIP(return, "the scan was too quick");
+}
+
+/*
+ * Guard (staged race): shmgc_has_run() also looks at on_cpu. Without that, it misses a
+ * thread that has not been switched off yet, and the treasure is freed.
+ */
+TEST_F(gc, thread_wakes_during_its_scan_and_keeps_running)
+{
+	if (!in_guest() || cpu_count() < 2)
+		SKIP(return, "needs the module, and a guest with two CPUs");
+	stays_on_cpu = true;
+	if (!check_move_during_scan())
+		SKIP(return, "the scan was too quick");
 }
 
 TEST_HARNESS_MAIN
