@@ -166,15 +166,18 @@ static void finish_collection(pid_t collection)
 	run(check_treasure);
 }
 
-static void check_move(void (*hold)(void))
+static void check_move_by(pid_t holder)
 {
-	pid_t holder, collection;
+	pid_t collection = collect_up_to_the_gate();
 
-	holder = start_gated_holder(hold);
-	collection = collect_up_to_the_gate();
 	WAIT_UNTIL(stage->moved);
 	finish_collection(collection);
 	check_release(holder);
+}
+
+static void check_move(void (*hold)(void))
+{
+	check_move_by(start_gated_holder(hold));
 }
 
 static void store_early(void)
@@ -284,17 +287,27 @@ static void store_at_the_gate(void)
 /* The gate is in a stack of the first thread, which is scanned before the second. */
 static void move_from_an_unscanned_thread(void)
 {
+	pthread_t second;
+
 	declare_table();
 	CHECK(!shmgc_remove_roots(heap, table));
 	CHECK(!shmgc_add_roots(heap, &table->early, sizeof(void *)));
 	CHECK(!shmgc_add_stack(table->tripwire, PART + PAGE));
-	CHECK(!pthread_join(start_thread(store_at_the_gate), NULL));
+	second = start_thread(store_at_the_gate);
+	WAIT_UNTIL(board->readable);
+	board->events++;
+	CHECK(!pthread_join(second, NULL));
 }
 
 /* Guard (staged race): the host reads a private snoop map after all the threads. */
 TEST_F(moving, store_while_another_thread_is_being_scanned)
 {
-	check_move(move_from_an_unscanned_thread);
+	pid_t holder = start_gated_holder(move_from_an_unscanned_thread);
+
+	/* The module reads the first thread again only if that has run. */
+	board->readable = true;
+	WAIT_UNTIL(board->events);
+	check_move_by(holder);
 }
 
 static void remove_at_the_gate(void)
