@@ -454,6 +454,58 @@ TEST_F_TIMEOUT(gc, store_delayed_just_before_its_sequence, 120)
 		check_stop_at(path.addresses[sequence - back]);
 }
 
+static size_t vacant_offset;
+
+/* It is far from the others, so that no sum of the storer's registers keeps it. */
+static void publish_ballast(void)
+{
+	publish("ballast", shmgc_new_bytes(heap, 16 * MIB));
+	publish("ballast", shmgc_new_bytes(heap, 64 * KIB));
+}
+
+static void store_a_vacant_address(void)
+{
+	CHECK(!shmgc_add_roots(heap, table, sizeof(*table)));
+	await_debugger();
+	shmgc_store(heap, &table->early,
+		    (void *)(heap->objects + vacant_offset));
+	await_debugger();
+}
+
+/* Guard (staged race): a writer tests the extent and snoops in one sequence. */
+TEST_F_TIMEOUT(gc, snoop_delayed_until_the_heap_has_shrunk, 120)
+{
+	pid_t scout, storer, collection;
+	static struct path path;
+	size_t at = 0;
+
+	if (shmgcd_pid())
+		SKIP(return, "needs the module");
+	map_table();
+	create_anchored_heap(64 * MIB);
+	run(publish_ballast);
+	ASSERT_EQ(0, shmgc_collect(heap));
+	vacant_offset = heap->control->extent - SHMGC_GRANULE;
+	scout = spawn_stopped(store_a_vacant_address);
+	storer = spawn_stopped(store_a_vacant_address);
+	close_gate();
+	publish("ballast", NULL);
+	collection = collect_up_to_the_gate();
+
+	/* The sequence begins with a comparison and a branch, and then reads the map. */
+	step_into(scout, &path, (uintptr_t)await_debugger);
+	while (at < path.length && !sequence_at(path.addresses[at]))
+		at++;
+	ASSERT_LT(at + 2, path.length);
+	ASSERT_TRUE(continue_to(storer, path.addresses[at + 2], never_sleeps));
+	ASSERT_EQ(0, ftruncate(gate_file, PAGE));
+	join(collection);
+	ASSERT_LT(heap->control->extent, vacant_offset);
+	ASSERT_FALSE(continue_to(storer, 0, never_sleeps));
+	kill_child(storer);
+	kill_child(scout);
+}
+
 static int faults;
 
 /* The fork has copied the memory, and makes no task until its event is read. */
