@@ -94,6 +94,8 @@ TEST_F(gc, scaled_sum)
 /* Guard (no race): gc_derived_scan() keeps what is within GC_CURSOR_SLACK of a register. */
 TEST_F(gc, cursor_outside_object)
 {
+	/* This has the unused slots freed first. A plain pointer to one would keep it. */
+	treasure_offset = 1;
 	EXPECT_EQ(TREASURE_BYTES, kept_by(SPINNING, -256, 0));
 	EXPECT_EQ(TREASURE_BYTES, kept_by(SPINNING, NODES(1) + 255, 0));
 	EXPECT_EQ(0, kept_by(SPINNING, -257, 0));
@@ -106,13 +108,24 @@ TEST_F(gc, distance_from_rounded_cursor)
 	EXPECT_EQ(0, kept_by(SPINNING, -CURSOR - 1 - 127, CURSOR + 1));
 }
 
+static void hold_new_node(void)
+{
+	board->treasure = hide(new_ring(1, 0));
+	in_two_registers(0, 1000, false);
+}
+
 /*
- * Guard (no race): is_unused() skips the slots that were granted with the treasure and
- * never allocated. Without it, they count as live.
+ * Guard (no race): is_unused() skips the slots that were granted with the holder's node
+ * and never allocated. Without it, they count as live.
  */
 TEST_F(gc, unused_slots_are_not_kept)
 {
-	EXPECT_EQ(TREASURE_BYTES, kept_by(SPINNING, 0, 1000));
+	pid_t holder;
+
+	treasure_offset = 1;
+	holder = start_holder(hold_new_node, 256 * KIB);
+	EXPECT_EQ(TREASURE_BYTES + NODES(1), live_after_collect());
+	kill_child(holder);
 }
 
 /*

@@ -6,30 +6,22 @@
 
 #include "corpus.h"
 
-/* Stands for a descriptor: it leads to the object, but does not keep it. */
-static volatile uintptr_t handle;
-
-static long use_handle(void)
+/* A handle stands for a descriptor: it leads to the object, but does not keep it. */
+static __attribute__((noinline)) long use_handle(uintptr_t handle)
 {
-	return *(const char *)~handle;
+	volatile uintptr_t copy = handle;
+
+	visit(0, 0);
+	return *(const char *)~copy;
 }
 
 /* Guard (no race): shmgc_keep_alive() uses its argument. */
 static long kept_alive(void *a, void *b, long bytes, long first)
 {
-	long result;
+	long result = use_handle(~(uintptr_t)a);
 
-	handle = ~(uintptr_t)a;
-	visit(0, 0);
-	result = use_handle();
 	shmgc_keep_alive(a);
 	return result;
-}
-
-static __attribute__((noinline)) long finish(void)
-{
-	visit(0, 0);
-	return use_handle();
 }
 
 /* Guard (no race): the cleanup of SHMGC_LOCAL keeps the frame past a call in tail position. */
@@ -37,8 +29,7 @@ static long kept_to_end_of_scope(void *a, void *b, long bytes, long first)
 {
 	void *SHMGC_LOCAL kept = a;
 
-	handle = ~(uintptr_t)a;
-	return finish();
+	return use_handle(~(uintptr_t)a);
 }
 
 /* Guard (no race): SHMGC_LOCAL puts each value in the slot, and not only in a register. */

@@ -3,8 +3,8 @@
  * Keeps GCC from hiding pointers in the rest of the file that includes <shmgc.h>.
  *
  * Its induction variable optimisation turns a loop over table[id - first] into one that
- * keeps only table - first, which points outside the object. shmgc_keep_alive(3) gives
- * the flags for the compilers that a header cannot tell:
+ * keeps only table - first, which points outside the object. shmgc(7) gives the flags
+ * for the compilers that a header cannot tell:
  *
  * - Before GCC 12, this pragma also undoes flags such as -fno-strict-aliasing.
  * - Clang has no such pragma.
