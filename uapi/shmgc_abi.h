@@ -325,7 +325,8 @@ struct shmgc_declare_args {
  *          of the name only tells such notes apart.
  * ALIAS    The rest of the name is an alias. A request for that name, with no version
  *          and the subject's layout, means the subject, unless a type with that layout
- *          has the name itself or had the alias earlier.
+ *          has the name itself or had the alias earlier. No alias counts while
+ *          SHMGC_IOC_FILL is on.
  */
 #define SHMGC_NOTE_VERSION "[version %u]"
 #define SHMGC_NOTE_UNIONS "[unions %u] "
