@@ -337,6 +337,8 @@ static void sleep_at_the_gate(void)
 {
 	declare_table();
 	put_late();
+	/* Otherwise the module drops the ranges as the exit closes the descriptor. */
+	close(heap_of(heap)->fd);
 	await_view();
 	sleep_forever();
 }
