@@ -93,12 +93,18 @@ static int drain(struct heap *heap, uint32_t cpu)
 	return -gc_ring_overflow(gc, cpu);
 }
 
+static enum mapping_search find_mapping(struct heap *heap)
+{
+	return MAPPING_ABSENT;
+}
+
 const struct host shmgc_impl_module = {
 	.open = open_heap,
 	.setup = set_up,
 	.close = close_heap,
 	.request = request,
 	.drain = drain,
+	.find_mapping = find_mapping,
 };
 
 /* Writes the header that suits the body that follows it. */
