@@ -206,10 +206,10 @@ void *shmgc_lookup(struct shmgc_heap *heap, const char *name);
 /*
  * A local variable keeps its object alive, and so does a thread-local that its own
  * thread has written, unless it is in a library that dlopen has loaded. A pointer
- * kept anywhere else outside the heap (a global, malloc memory) needs a pin. So
- * does one handed to another thread by any route but the heap (a pipe, a thread's
- * argument), until that thread has it in a local. Pins nest, work with
- * SHMGC_RDONLY, are inherited by fork, and end with the process.
+ * kept anywhere else outside the heap (a global, malloc memory) needs a pin, or
+ * shmgc_add_roots. One handed to another thread by any other route (a pipe, a
+ * thread's argument) needs a pin until that thread has it in a local. Pins nest,
+ * work with SHMGC_RDONLY, are inherited by fork, and end with the process.
  */
 int shmgc_pin(struct shmgc_heap *heap, void *object);
 int shmgc_unpin(struct shmgc_heap *heap, void *object);
