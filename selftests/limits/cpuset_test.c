@@ -24,7 +24,7 @@
 #include "kselftest_harness.h"
 #include "shmgcd_abi.h"
 
-#define COLLECTIONS (is_slow_host() ? 3 : 20)
+#define COLLECTIONS (is_slow_host() ? 2 : 20)
 #define CPUS "/sys/devices/system/cpu"
 #define CGROUPS "/run/cpusets"
 #define SERVER CGROUPS "/server"
@@ -33,11 +33,14 @@
 
 struct board {
 	atomic_int lingerer; /* a thread's id, once it has started */
+	/* Before each sequence, the lingerer sets one of these to the epoch. */
+	_Atomic uint64_t saw_snooping, saw_no_snooping;
 	atomic_bool in_fork, done;
 };
 
 static struct board *board;
-static char directory[] = "/tmp/shmgc-cpuset.XXXXXX", socket_path[64];
+static char directory[32] = "/tmp/shmgc-cpuset.XXXXXX";
+static char socket_path[64];
 static pid_t server;
 static int server_log;
 static void (*before_server)(void);
@@ -116,11 +119,30 @@ static void clear_cpu_1(void)
 	closedir(threads);
 }
 
+static void linger_once(void)
+{
+	uint64_t epoch = __atomic_load_n(&heap->control->epoch,
+					 __ATOMIC_ACQUIRE);
+
+	if (__atomic_load_n(&heap->control->snooping, __ATOMIC_RELAXED))
+		board->saw_snooping = epoch;
+	else
+		board->saw_no_snooping = epoch;
+	CHECK(!outlasts_epoch(heap));
+}
+
+/*
+ * In a guest a wavefront is slow enough for some kernel thread to abort the sequence
+ * meanwhile, unless the lingerer has real-time priority.
+ */
 static void linger(void)
 {
+	if (changes_machine)
+		CHECK(!sched_setscheduler(0, SCHED_FIFO,
+					  &(struct sched_param){ 1 }));
 	board->lingerer = gettid();
 	while (!board->done)
-		CHECK(!outlasts_epoch(heap));
+		linger_once();
 }
 
 static void linger_on_cpu_1(void)
@@ -134,9 +156,39 @@ static pid_t spawn_lingerer(void (*function)(void))
 	pid_t child;
 
 	board->lingerer = 0;
+	board->saw_no_snooping = 0;
 	child = spawn(function);
 	WAIT_UNTIL(board->lingerer);
 	return child;
+}
+
+static void collect_once(void)
+{
+	CHECK(!shmgc_collect(heap));
+}
+
+/*
+ * Begins a collection once the lingerer is in its sequence, and holds it up in the
+ * scan of this process until the lingerer has seen the new epoch. Its own scan would
+ * otherwise often abort a sequence that the wavefronts had missed.
+ */
+static void collect_under_lingerer(void)
+{
+	int empty = memfd_create("empty", 0);
+	void *stack = mmap(NULL, KIB, PROT_READ, MAP_SHARED, empty, 0);
+	uint64_t epoch = heap->control->epoch;
+	pthread_t collecting;
+
+	clear_cpu_1();
+	CHECK(stack != MAP_FAILED && !shmgc_add_stack(stack, KIB));
+	WAIT_UNTIL(board->saw_no_snooping >= epoch ||
+		   board->saw_snooping > epoch);
+	collecting = start_thread(collect_once);
+	WAIT_UNTIL(board->saw_snooping > epoch);
+	CHECK(!ftruncate(empty, KIB));
+	pthread_join(collecting, NULL);
+	CHECK(!shmgc_remove_stack(stack) && !munmap(stack, KIB) &&
+	      !close(empty));
 }
 
 /* Collects, and returns how many pauses there were for each collection. */
@@ -144,8 +196,7 @@ static uint64_t collect_often(void)
 {
 	uint64_t pauses, epochs;
 
-	clear_cpu_1();
-	check_sound();
+	collect_under_lingerer();
 	epochs = statistic("epochs");
 	pauses = statistic("handshakes");
 	for (int i = 0; i < COLLECTIONS; i++)
@@ -245,7 +296,7 @@ static void visit_cpu_1(void)
 	board->lingerer = gettid();
 	for (;;) {
 		move_to_cpu(1);
-		CHECK(!outlasts_epoch(heap));
+		linger_once();
 		move_to_cpu(0);
 	}
 }
@@ -299,10 +350,7 @@ TEST_F(confined, sleeper_out_of_reach_is_left_asleep)
 	kill_child(child);
 }
 
-/*
- * Guard (no race): wavefront_pass() counts the caller's own CPU, and try_thread()
- * stops no thread on a CPU that has been passed.
- */
+/* Guard (no race): try_thread() stops no thread on a CPU that has been passed. */
 TEST_F(confined, client_within_reach_is_paused_only_for_its_scan)
 {
 	pid_t child = spawn_lingerer(linger);
@@ -351,11 +399,6 @@ TEST_F(confined, client_has_more_threads_than_shmgcd_has_files)
 	ASSERT_LT(files_of_server(), FEW_FILES / 2);
 	kill_child(child);
 	WAIT_UNTIL(files_of_server() <= files);
-}
-
-static void collect_once(void)
-{
-	CHECK(!shmgc_collect(heap));
 }
 
 /*
@@ -630,21 +673,25 @@ TEST_F(daemon, one_thread_moves_to_another_cgroup)
 	kill_child(child);
 }
 
+static void linger_once_widened(void)
+{
+	board->lingerer = gettid();
+	WAIT_UNTIL(!strcmp(read_line(CLIENTS "/cpuset.cpus.effective"), "0-1"));
+	linger_on_cpu_1();
+}
+
 /* Guard (staged race): wavefront_pass() fails if it cannot start the CPU's thread. */
 TEST_F(daemon, no_thread_can_be_started_for_a_new_cpu)
 {
 	pid_t child;
 
 	start_server(enter_servers_cpuset);
-	child = spawn_lingerer(linger);
+	child = spawn_lingerer(linger_once_widened);
 	/* The child has taken our connection, and a new one needs a thread. */
 	check_sound();
 	write_file(SERVER "/pids.max", "0");
 	widen_both();
-	clear_cpu_1();
-	set_cpus_of(child, 1, 1);
-	for (int i = 0; i < COLLECTIONS; i++)
-		collect_once();
+	collect_under_lingerer();
 	CHECK(strcmp("max 0", read_line(SERVER "/pids.events")));
 	write_file(SERVER "/pids.max", "max");
 	CHECK_EQ(2, collect_often());

@@ -21,6 +21,7 @@
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
+#include "scan/wavefront.h"
 
 #define TRIES_BEFORE_SLEEPING 4
 #define TRIES_BEFORE_WARNING 100 /* about a second */

@@ -64,8 +64,8 @@ static void *cpu_thread(void *arg)
 		number = smp_load_acquire(&last_wavefront);
 		there = go_to(cpu);
 		WRITE_ONCE(state->in_reach, there);
-		/* Pairs with has_passed(). */
 		if (there)
+			/* Pairs with has_passed(). */
 			smp_store_release(&state->passed, number);
 		/* Pairs with has_answered(). */
 		smp_store_release(&state->answered, number);
