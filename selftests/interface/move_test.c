@@ -345,8 +345,9 @@ TEST_F(gc, struct_with_a_tail_is_copied_without_it)
 	struct list {
 		long length;
 		struct node *items[];
-	} * from, *to;
+	};
 	const struct shmgc_type *type;
+	struct list *from, *to;
 
 	create_heap(MIB);
 	type = SHMGC_TYPE(heap, struct list, items);

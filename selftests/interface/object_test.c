@@ -508,7 +508,7 @@ TEST_F(gc, object_with_room_is_returned_as_it_is)
 /*
  * The spare word of this slot is the field of a second value.
  *
- * Guard (no race): grow() compares the slot's form with the call's. Without that, the
+ * Guard (no race): grow_to() compares the slot's form with the call's. Without that, the
  * tail would lie in a pointer field.
  */
 TEST_F(gc, first_tail_needs_a_new_object)

@@ -270,10 +270,12 @@ COLLECTOR_FIXTURE(each, true);
 #define SHIFTED 200
 #define VERIFICATIONS 6
 
-static struct board {
+struct board {
 	atomic_long turns, reads;
 	atomic_bool done;
-} * board;
+};
+
+static struct board *board;
 
 /* Puts the item at @from in the place @to, and shifts those between by one. */
 static void reinsert(struct item *array, size_t from, size_t to)

@@ -50,7 +50,8 @@ static void *allocate_larger(const struct type *type, size_t old_size,
 }
 
 /* With @flex, the result is one value and a tail. Without, it is an array. */
-static void *grow(const struct type *type, void *old, size_t bytes, bool flex)
+static void *grow_to(const struct type *type, void *old, size_t bytes,
+		     bool flex)
 {
 	/* For these types the two forms are one, which the collector calls flex. */
 	bool one_form = !type->nr_fields || type->has_flexible_pointers;
@@ -91,8 +92,9 @@ static void *grow_array(const struct type *type, void *old, size_t count)
 {
 	size_t bytes;
 
-	return array_bytes(type, count, &bytes) ? NULL :
-						  grow(type, old, bytes, false);
+	return array_bytes(type, count, &bytes) ?
+		       NULL :
+		       grow_to(type, old, bytes, false);
 }
 
 void *shmgc_grow_array(const struct shmgc_type *type, void *old, size_t count)
@@ -109,14 +111,14 @@ void *shmgc_grow_flex(const struct shmgc_type *type, void *old,
 	if (validate_type(type) ||
 	    flex_bytes(type_of(type), tail_bytes, &bytes))
 		return NULL;
-	return grow(type_of(type), old, bytes, true);
+	return grow_to(type_of(type), old, bytes, true);
 }
 
 void *shmgc_grow_bytes(struct shmgc_heap *heap, void *old, size_t bytes)
 {
 	if (shmgc_impl_validate_heap(heap))
 		return NULL;
-	return grow(heap_of(heap)->bytes, old, bytes, false);
+	return grow_to(heap_of(heap)->bytes, old, bytes, false);
 }
 
 void **shmgc_grow_refs(struct shmgc_heap *heap, void *old, size_t count)

@@ -25,7 +25,7 @@
  * Label 5 begins a card. A whole one is copied with no loop, and part of one at
  * label 6.
  */
-#define MOVE_WORDS(word_offset, step_bytes, if_past)			\
+#define MOVE_WORDS(word_offset, step_bytes, if_past) ({			\
 	__asm__ __volatile__(						\
 		SHMGC_IMPL_BEGIN("jmp 2f")				\
 		"5: leaq %c[word](%[cursor]), %%rcx\n"			\
@@ -60,7 +60,8 @@
 		  [shift] "i"(SHMGC_CARD_SHIFT),			\
 		  [mask] "i"((1 << SHMGC_CARD_SHIFT) - 1),		\
 		  [words] "i"(SHMGC_CARD_WORDS)				\
-		: "rax", "rcx", "cc", "memory")
+		: "rax", "rcx", "cc", "memory");			\
+})
 
 /* clang-format on */
 
