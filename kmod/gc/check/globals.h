@@ -21,8 +21,8 @@ struct gc_image {
 	/* The rest is filled in once the file has proved to have code. */
 	bool is_read;
 	struct gc_file file;
-	unsigned long
-		bias; /* an address in the process, less that in the file */
+	/* An address in the process, less the same address in the file. */
+	unsigned long bias;
 	unsigned long end;
 	unsigned int nr_segments;
 	struct {

@@ -28,8 +28,8 @@ enum slip {
 /* It is constant once it is in the list. */
 struct gc_warning {
 	enum slip slip;
-	struct gc_site
-		site; /* for a GLOBAL, with no type, and its address in @file */
+	/* A GLOBAL has no type here, and its offset is its address in @file. */
+	struct gc_site site;
 	enum gc_place place; /* for a FIELD */
 	const struct gc_type *target; /* for the others */
 	struct gc_file file; /* for a GLOBAL */
