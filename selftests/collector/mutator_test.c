@@ -5,6 +5,7 @@
 
 #include "collectors.h"
 #include "shadow.h"
+#include "shadow_roots.h"
 
 #define PROCESSES 4
 #define ALLOCATORS 8 /* threads of the crowd that allocate */
@@ -44,8 +45,16 @@ static size_t steps;
 static void mutate(void)
 {
 	seed_random(serial);
-	shadow_mutate(steps, NULL);
+	shadow_mutate_with_roots(steps);
 	board->running--;
+}
+
+static void read_along(void)
+{
+	seed_random(serial);
+	CHECK(!shmgc_close(heap));
+	use_heap(shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL));
+	shadow_read_with_roots(steps / 2);
 }
 
 static void check_against_shadow(void)
@@ -66,12 +75,14 @@ static void check_all_is_freed(void)
 
 static void mutate_in_rounds(int rounds)
 {
-	pid_t children[PROCESSES];
+	pid_t children[PROCESSES], reader;
 
 	start(2 * MIB);
 	shadow_create();
 	for (int round = 0; round < rounds; round++) {
 		spawn_all(children, mutate);
+		reader = spawn(read_along);
+		serial++;
 		/*
 		 * Odd rounds force collections. Even ones have only those that
 		 * the mutators cause.
@@ -82,6 +93,7 @@ static void mutate_in_rounds(int rounds)
 			check_sound();
 		}
 		join_all(children);
+		join(reader);
 		check_against_shadow();
 	}
 	CHECK(statistic("cycle_traces") > 0);
@@ -104,10 +116,18 @@ COLLECTOR_FIXTURE(every, true);
  * Guard (chance race): gc_mscd_start() takes the deferred decrements as roots.
  * Without that, under recycler+mscd, the trace frees an object that still has a
  * decrement to come.
+ *
+ * Guard (no race): gc_scan_declared() and scan_thread_locals(). Without either,
+ * a vertex that is only in private memory is freed.
+ *
+ * Guard (chance race): the snoops of a store to a declared root and of
+ * shmgc_add_roots(), and gc_scan_private_snoops() for the reader. Without any
+ * of them, a vertex that leaves a thread-local for a range is freed, if the
+ * range has been read and the thread has not.
  */
 TEST_F_TIMEOUT(every, random_mutators_agree_with_a_shadow_graph, 180)
 {
-	steps = scaled(250000);
+	steps = scaled(176000);
 	mutate_in_rounds(2);
 }
 

@@ -11,7 +11,6 @@
 
 #define ROOTS 2048
 #define HUBS 2 /* roots that are read so often that their counts stick */
-#define LOCALS 8
 #define MAX_EDGES 6
 #define LOCKS 256
 #define MAX_VERTICES (8 << 20)
@@ -20,11 +19,6 @@ struct vertex {
 	uint64_t id;
 	uint64_t nr_edges;
 	struct vertex *edges[];
-};
-
-struct local {
-	struct vertex *vertex;
-	uint32_t id; /* 0 with NULL */
 };
 
 struct shadow {
@@ -44,13 +38,13 @@ static size_t nr_edges(uint32_t id)
 	return id % 16 ? 2 + id % 3 * 2 : 0;
 }
 
-static void check_vertex(const struct vertex *vertex, uint32_t id)
+void check_vertex(const struct vertex *vertex, uint32_t id)
 {
 	CHECK_EQ(id, vertex ? vertex->id : 0);
 	CHECK(id ? vertex->nr_edges == nr_edges(id) : !vertex);
 }
 
-static struct local new_vertex(void)
+struct local new_vertex(void)
 {
 	const struct shmgc_type *type = SHMGC_TYPE(heap, struct vertex, edges);
 	uint32_t id = ++shadow->last_id;
@@ -126,20 +120,36 @@ static struct local take_step(struct vertex **roots, struct local a,
 	return none;
 }
 
+void shadow_step(struct vertex **roots, struct local *locals)
+{
+	struct local *a = &locals[random_below(LOCALS)];
+	struct local *b = &locals[random_below(LOCALS)];
+	struct local found = take_step(roots, *a, *b);
+
+	if (found.id)
+		*a = found;
+}
+
+void shadow_read(struct vertex **roots, struct local *locals)
+{
+	struct local from = random_below(2) ? locals[random_below(LOCALS)] :
+					      none;
+	struct local found;
+
+	check_vertex(from.vertex, from.id);
+	found = access_any(roots, from, NULL);
+	if (found.id)
+		locals[random_below(LOCALS)] = found;
+}
+
 void shadow_mutate(size_t steps, bool (*again)(void))
 {
 	struct vertex **roots = lookup("roots");
 	struct local locals[LOCALS] = {};
 
 	do {
-		for (size_t step = 0; step < steps; step++) {
-			struct local *a = &locals[random_below(LOCALS)];
-			struct local *b = &locals[random_below(LOCALS)];
-			struct local found = take_step(roots, *a, *b);
-
-			if (found.id)
-				*a = found;
-		}
+		for (size_t step = 0; step < steps; step++)
+			shadow_step(roots, locals);
 	} while (again && again());
 }
 

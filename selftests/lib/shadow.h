@@ -8,6 +8,16 @@
 
 #include "heap.h"
 
+#define LOCALS 8
+
+struct vertex;
+
+/* A pointer, and its shadow. */
+struct local {
+	struct vertex *vertex;
+	uint32_t id; /* 0 with NULL */
+};
+
 /*
  * Neither shadow_create() nor shadow_compare() leaves pointers on the caller's
  * stack.
@@ -15,6 +25,17 @@
 void shadow_create(void);
 /* Walks both graphs while nobody writes, and returns the reachable bytes. */
 uint64_t shadow_compare(void);
+
+/* Returns a vertex that has no edges yet, and that nothing points to. */
+struct local new_vertex(void);
+void check_vertex(const struct vertex *vertex, uint32_t id);
+
+/*
+ * Each takes one random step, among the array named "roots" and a thread's LOCALS
+ * @locals. shadow_read() does not write to the heap.
+ */
+void shadow_step(struct vertex **roots, struct local *locals);
+void shadow_read(struct vertex **roots, struct local *locals);
 
 /* Takes random @steps, and as many more each time that @again returns true. */
 void shadow_mutate(size_t steps, bool (*again)(void));
