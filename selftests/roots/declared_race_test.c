@@ -559,4 +559,45 @@ TEST_F(gc, root_that_only_an_unborn_child_has)
 	check_release(holder);
 }
 
+static void **missing_root;
+
+static void store_with_cancellation_on(void)
+{
+	CHECK_EQ(0, pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, NULL));
+	shmgc_store(heap, missing_root, (void *)&missing_root);
+	sleep_forever();
+}
+
+/*
+ * The thread is cancelled while its write waits for a page. That the write still happens
+ * shows that the cancellation is held back, as it must be until the snoop.
+ *
+ * Guard (staged race): write_without_rseq() also blocks the signal that cancels a thread.
+ */
+TEST_F(gc, cancellation_waits_for_a_store_without_rseq)
+{
+	struct pollfd fault = { .events = POLLIN };
+	pthread_t thread;
+
+	if (!can_open_userfaultfd(0))
+		SKIP(return, "needs userfaultfd");
+	create_heap(MIB);
+	heap_of(heap)->has_rseq = false;
+	missing_root = mmap(NULL, getpagesize(), PROT_READ | PROT_WRITE,
+			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	ASSERT_EQ(0, shmgc_add_roots(heap, missing_root, sizeof(void *)));
+	/* Stores still take the barrier, and the host will not fault on the page. */
+	ASSERT_EQ(0, shmgc_remove_roots(heap, missing_root));
+	ASSERT_EQ(0, madvise(missing_root, getpagesize(), MADV_DONTNEED));
+	fault.fd = take_over_page(missing_root, 0);
+	ASSERT_EQ(0, fcntl(fault.fd, F_SETFL, O_NONBLOCK));
+
+	thread = start_thread(store_with_cancellation_on);
+	WAIT_UNTIL(poll(&fault, 1, 0) == 1);
+	ASSERT_EQ(0, pthread_cancel(thread));
+	close(fault.fd);
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+	ASSERT_EQ((void *)&missing_root, *missing_root);
+}
+
 TEST_HARNESS_MAIN

@@ -8,6 +8,8 @@
  * went to some other word only keeps its object through one more collection.
  */
 #include <signal.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "base/handle.h"
 #include "heap/barrier.h"
@@ -106,18 +108,28 @@ static bool plain_cas(const void **root, const void *expected,
 }
 
 /*
+ * Returns the old mask. pthread_sigmask() would leave out the signal with which glibc
+ * cancels a thread.
+ */
+static uint64_t set_signal_mask(uint64_t mask)
+{
+	uint64_t old;
+
+	syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, &old, sizeof(mask));
+	return old;
+}
+
+/*
  * Only a reader can be without restartable sequences. It writes first and snoops
  * afterwards, which is as good, provided that the thread has the value until then. A
- * signal handler could jump out between the two, so signals are blocked.
+ * signal could end the thread or the call between the two, so signals are blocked.
  */
 static bool write_without_rseq(struct heap *heap, const void **root,
 			       const void **expected, const void *value)
 {
+	uint64_t old_mask = set_signal_mask(UINT64_MAX);
 	bool written = true;
-	sigset_t all, old;
 
-	sigfillset(&all);
-	pthread_sigmask(SIG_BLOCK, &all, &old);
 	if (expected)
 		written = plain_cas(root, *expected, value);
 	else
@@ -125,7 +137,7 @@ static bool write_without_rseq(struct heap *heap, const void **root,
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	snoop(heap, value);
 	shmgc_keep_alive(value);
-	pthread_sigmask(SIG_SETMASK, &old, NULL);
+	set_signal_mask(old_mask);
 	return written;
 }
 
