@@ -29,20 +29,19 @@ static bool churn(struct shmgc_heap *heap)
 	return true;
 }
 
-static bool is_armed(void)
+/* The first step that has left rseq_cs set, or NULL. */
+static const char *culprit;
+
+static void check_disarmed(const char *step)
 {
 	const volatile struct rseq *area =
 		(void *)((char *)__builtin_thread_pointer() + __rseq_offset);
 
-	return area->rseq_cs;
+	if (area->rseq_cs && !culprit)
+		culprit = step;
 }
 
-#define STEP(call)                    \
-	do {                          \
-		(void)(call);         \
-		if (is_armed())       \
-			return #call; \
-	} while (0)
+#define STEP(call) ((void)(call), check_disarmed(#call))
 
 /* The sequences run on this imitation of a heap, which sends them down each path. */
 static struct shmgc_control control = { .gate = SHMGC_DIRTY(0) };
@@ -50,17 +49,16 @@ static char empty[8192 << (SHMGC_BANK_SHIFT + 1)];
 static uint8_t clean, dirty = SHMGC_DIRTY(0);
 static void *card[SHMGC_CARD_WORDS];
 
-static const char *leave_allocation(ptrdiff_t rseq)
+static void leave_allocation(ptrdiff_t rseq)
 {
 	static const struct shmgc_alloc_args late = { .epoch = 1 };
 
 	STEP(shmgc_impl_take(rseq, &control, empty, 0));
 	STEP(shmgc_impl_next_run(rseq, &control, empty));
 	STEP(shmgc_impl_install(rseq, &control, empty, &late));
-	return NULL;
 }
 
-static const char *leave_barrier(ptrdiff_t rseq)
+static void leave_barrier(ptrdiff_t rseq)
 {
 	struct shmgc_impl_write unlogged = { .field = card, .mark = &clean };
 	struct shmgc_impl_write logged = { .field = card, .mark = &dirty };
@@ -76,7 +74,6 @@ static const char *leave_barrier(ptrdiff_t rseq)
 	STEP(shmgc_impl_try_cas(rseq, &control, &unlogged, NULL, &swapped));
 	STEP(shmgc_impl_try_cas(rseq, &control, &logged, NULL, &swapped));
 	STEP(shmgc_impl_try_cas(rseq, &control, &logged, card, &swapped));
-	return NULL;
 }
 
 static sigjmp_buf escape;
@@ -117,18 +114,17 @@ static const char *leave_calls(struct shmgc_heap *heap)
 			list = link;
 		}
 	} while (link);
-	return NULL;
+	return culprit;
 }
 
 /* The kernel may clear rseq_cs at a preemption, so one round could miss a fault. */
 static const char *leave_sequences(struct shmgc_heap *heap)
 {
-	const char *step = NULL;
-
-	for (int i = 0; i < 100 && !step; i++)
-		step = leave_allocation(__rseq_offset) ?:
-			       leave_barrier(__rseq_offset);
-	return step ?: leave_calls(heap);
+	for (int i = 0; i < 100; i++) {
+		leave_allocation(__rseq_offset);
+		leave_barrier(__rseq_offset);
+	}
+	return leave_calls(heap);
 }
 
 const struct plugin plugin = {

@@ -4,8 +4,6 @@
 
 __thread uint64_t squatted[128] __attribute__((tls_model("initial-exec")));
 
-void squat(uint64_t word);
-
 void squat(uint64_t word)
 {
 	for (int i = 0; i < 128; i++)

@@ -7,8 +7,9 @@
 #include "base/shared.h"
 
 /* Visits the handles that any copy of the library has opened. */
-#define for_each_handle(heap) \
-	for (heap = shmgc_impl_shared()->handles; heap; heap = heap->next)
+#define for_each_handle(heap)                               \
+	for ((heap) = shmgc_impl_shared()->handles; (heap); \
+	     (heap) = (heap)->next)
 
 /*
  * The thread cannot be cancelled while it holds the lock. host/host.c also takes the

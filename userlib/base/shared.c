@@ -14,6 +14,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/lsan.h"
 #include "base/shared.h"
 
 /*
@@ -34,10 +35,6 @@ struct signpost {
 	void (*free)(void *memory);
 	struct shared *shared;
 };
-
-/* Its address is NULL unless the program has LeakSanitizer. */
-void __lsan_ignore_object(const void *memory);
-#pragma weak __lsan_ignore_object
 
 static struct shared *shared;
 static struct copy this_copy;
@@ -69,7 +66,7 @@ static bool put_up(struct signpost *post)
 	}
 	*new = (struct shared){ .lock = PTHREAD_MUTEX_INITIALIZER,
 				.fork_lock = PTHREAD_MUTEX_INITIALIZER };
-	/* The signpost, which that checker does not read, may be the only pointer. */
+	/* The signpost, which LeakSanitizer does not read, may be the only pointer. */
 	if (__lsan_ignore_object)
 		__lsan_ignore_object(new);
 	post->free = free;
@@ -107,7 +104,7 @@ static const char *unloadable_object(void)
 	map = found.dlfo_link_map;
 	if (!map->l_name[0])
 		return NULL;
-	for (const ElfW(Dyn) *tag = map->l_ld; tag->d_tag != DT_NULL; tag++)
+	for (const Elf64_Dyn *tag = map->l_ld; tag->d_tag != DT_NULL; tag++)
 		if (tag->d_tag == DT_FLAGS_1 && tag->d_un.d_val & DF_1_NODELETE)
 			return NULL;
 	return map->l_name;

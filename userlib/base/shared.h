@@ -70,8 +70,8 @@ struct shared {
 	const struct copy *stacks_keeper;
 	bool keeper_is_permanent;
 	int64_t stacks_offset; /* from the thread pointer, or 0 */
-	pthread_key_t
-		stacks_key; /* the keeper's; frees the list of a thread that ends */
+	/* The keeper's. It frees the list of a thread that ends. */
+	pthread_key_t stacks_key;
 	/* Its destructor is dlclose(). It is made once, and never deleted. */
 	pthread_key_t dlclose_key;
 	bool has_dlclose_key;

@@ -182,7 +182,8 @@ static void __attribute__((destructor(101))) resign(void)
 /* To name dlopen() would make the linker warn of it in every static program. */
 static void *hold_object(const char *name)
 {
-	void *(*load)(const char *, int) = dlsym(RTLD_DEFAULT, "dlopen");
+	void *(*load)(const char *file, int flags) = dlsym(RTLD_DEFAULT,
+							   "dlopen");
 
 	return load ? load(name, RTLD_LAZY | RTLD_NOLOAD) : NULL;
 }

@@ -563,7 +563,7 @@ static bool needs_fork_handlers(const struct heap *heap)
  */
 static void revoke_mappings(void)
 {
-	struct shmgc_layout layout;
+	struct shmgc_layout layout = {};
 	struct heap *heap;
 
 	for_each_handle(heap) {
