@@ -467,7 +467,7 @@ TEST_F(service, request_in_mid_fork_ends_the_fork)
 }
 
 /*
- * Guard (no race): fork_end() refuses a child that is attached already. Without
+ * Guard (no race): fork_end() drops the copies for a child that has its own. Without
  * that, each claim doubles the process's attachments, and their descriptors.
  */
 TEST_F(service, process_that_claims_to_be_its_own_child_counts_once)
@@ -481,6 +481,28 @@ TEST_F(service, process_that_claims_to_be_its_own_child_counts_once)
 	}
 	ASSERT_EQ(1, statistic("processes"));
 	use_ring();
+}
+
+/*
+ * Guard (no race): fork_end() accepts a child that is attached already. Without that,
+ * the second of two copies of the first release takes the child's heaps away.
+ */
+TEST_F(service, fork_that_is_announced_twice_attaches_once)
+{
+	int fds[] = { dial(), dial() };
+	pid_t child;
+
+	create_with_ring();
+	for (int i = 0; i < 2; i++)
+		ASSERT_EQ(0, ask_heap(fds[i], 0, SHMGCD_FORK, NULL));
+	child = _Fork();
+	if (!child) {
+		for (int i = 0; i < 2; i++)
+			CHECK_EQ(0, ask_heap(fds[i], 0, SHMGCD_BORN, NULL));
+		CHECK_EQ(2, statistic("processes"));
+		_exit(0);
+	}
+	join(child);
 }
 
 static int inherited;
