@@ -26,7 +26,7 @@ static void *compare(void *unused)
 
 	__atomic_store_n(&started, true, __ATOMIC_RELEASE);
 	while (!__atomic_load_n(&stopping, __ATOMIC_RELAXED)) {
-		if (memcmp(a, b, bytes))
+		if (memcmp(a, b, bytes) != 0)
 			errx(1, "an object was freed while in use");
 		if (sleeping)
 			usleep(50 * SETTLE_US);
@@ -50,7 +50,7 @@ static pthread_t start(void *(*function)(void *))
 	pthread_t thread;
 
 	if (pthread_create(&thread, NULL, function, NULL))
-		errx(1, "cannot start a thread");
+		errx(1, "cannot create a thread");
 	return thread;
 }
 

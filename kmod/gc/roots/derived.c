@@ -27,7 +27,7 @@
 
 /* A range has an offset in its low bits, and above them how many more bytes it covers. */
 #define LENGTH_SHIFT 48
-static_assert(SHMGC_BYTES_MAX <= BIT_ULL(LENGTH_SHIFT));
+static_assert(!(SHMGC_BYTES_MAX >> LENGTH_SHIFT));
 
 /* Nothing is mapped below this address, so a smaller value is no cursor. */
 #define MIN_ADDRESS 65536

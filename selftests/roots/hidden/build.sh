@@ -14,15 +14,18 @@ for source in "$HERE"/{driver,trial,arch/x86/call}.c selftests/lib/arch/x86/{sta
 	gcc -O2 "${FLAGS[@]}" -c "$source" -o "$scratch/$(basename "$source" .c).o" || exit
 done
 
-# build "COMPILER FLAG..." [LANGUAGE OF keepers.c]
+# build "COMPILER FLAG..." [FLAG FOR keepers.c]...
 build() {
 	local command
 
 	[[ ${built-} != "$*" ]] || return 0
-	read -ra command <<<"$1"
-	capture "${command[@]}" "${FLAGS[@]}" "$HERE"/{loops,libc_calls}.c \
-		-x "${2-c}" "$HERE/keepers.c" -x none "$scratch"/*.o build/libshmgc.a \
-		${2:+-lstdc++} -o "$scratch/corpus"
 	built=
+	read -ra command <<<"$1"
+	# A linker's flag is no use to a compiler.
+	capture "${command[@]/#-Wl,*/-Wall}" "${FLAGS[@]}" "${@:2}" -c "$HERE/keepers.c" \
+		-o "$scratch/keepers.o"
+	((status == 0)) || return
+	capture "${command[@]}" "${FLAGS[@]}" "$HERE"/{loops,libc_calls}.c "$scratch"/*.o \
+		build/libshmgc.a ${2:+-lstdc++} -o "$scratch/corpus"
 	((status == 0)) && built=$*
 }

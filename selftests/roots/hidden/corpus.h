@@ -12,11 +12,11 @@
  * @a and @b have @bytes each. Both hold letters and then a wide NUL, and only their last
  * letters differ. @first is a number that the compiler cannot know.
  */
-typedef long specimen_fn(void *a, void *b, long bytes, long first);
+typedef long specimen_fn_t(void *a, void *b, long bytes, long first);
 
 struct specimen {
 	const char *name;
-	specimen_fn *run;
+	specimen_fn_t *run;
 	/* It calls visit(), which collects. Any other is single-stepped. */
 	bool visits;
 };

@@ -103,7 +103,7 @@ static void try_group(const char *group, const struct specimen *specimen,
 		return;
 	run_trial(trial, outcomes, count);
 	for (i = 0; i < NR_CONTROLS; i++)
-		if (!outcomes[i].fault)
+		if (!outcomes[i].fault && !outcomes[i].wrong)
 			errx(2, "%s went unnoticed with %ld bytes",
 			     controls[i].name, trial->bytes);
 	for (; i < count; i++)

@@ -90,4 +90,6 @@ static int compare_words(const void *x, const void *y)
 
 CALLS(DEFINE)
 
-const struct specimen libc_calls[] = { CALLS(LIST){} };
+/* clang-format off */
+const struct specimen libc_calls[] = { CALLS(LIST) {} };
+/* clang-format on */

@@ -400,4 +400,6 @@ static inline long mix(long id, long value)
 
 SHAPES(DEFINE)
 
-const struct specimen loops[] = { SHAPES(LIST){} };
+/* clang-format off */
+const struct specimen loops[] = { SHAPES(LIST) {} };
+/* clang-format on */

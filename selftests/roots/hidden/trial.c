@@ -6,9 +6,11 @@
  * a coroutine, so one collection serves a pause of them all.
  *
  * The heap is checked, so a freed object has poison in it. Its pages are then made
- * inaccessible, so the next read or write of it faults.
+ * inaccessible, so the next read or write of it faults. The module does not allow that.
+ * Under it, a read shows in the specimen's result, and a write in the poison.
  */
 #include <err.h>
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,8 +33,8 @@
 /* One specimen's part in a trial. */
 struct run {
 	struct outcome *outcome;
-	uintptr_t hidden
-		[2]; /* the objects' addresses, complemented to be no roots */
+	/* The objects' addresses, complemented so that they are no roots. */
+	uintptr_t hidden[2];
 	bool freed[2];
 	long expected;
 	size_t steps; /* taken so far */
@@ -72,17 +74,23 @@ static void protect(const struct run *run, int i, int protection)
 	size_t offset = (uintptr_t)object(run, i) % getpagesize();
 
 	if (mprotect(object(run, i) - offset, offset + trial->bytes,
-		     protection))
+		     protection) &&
+	    errno != EINVAL)
 		err(2, "mprotect");
+}
+
+static bool is_poison(const struct run *run, int i)
+{
+	const uint8_t *bytes = (uint8_t *)object(run, i);
+
+	return *bytes == SHMGC_POISON &&
+	       !memcmp(bytes, bytes + 1, trial->bytes - 1);
 }
 
 static __attribute__((noipa)) void protect_freed(struct run *run)
 {
 	for (int i = 0; i < 2; i++) {
-		const uint8_t *bytes = (uint8_t *)object(run, i);
-
-		if (run->freed[i] || *bytes != SHMGC_POISON ||
-		    memcmp(bytes, bytes + 1, trial->bytes - 1))
+		if (run->freed[i] || !is_poison(run, i))
 			continue;
 		run->freed[i] = true;
 		protect(run, i, PROT_NONE);
@@ -245,6 +253,12 @@ static void rehearse(struct run *run)
 static void perform(void)
 {
 	current->outcome->wrong = call_specimen(true) != current->expected;
+	for (int i = 0; i < 2; i++) {
+		if (!current->freed[i])
+			continue;
+		protect(current, i, PROT_READ);
+		current->outcome->wrong |= !is_poison(current, i);
+	}
 }
 
 /* Runs a specimen up to its first pause. A guard page ends the scan of its stack. */

@@ -18,9 +18,9 @@ struct trial {
 struct outcome {
 	const struct specimen *specimen; /* the caller sets this */
 	size_t steps; /* its instructions, or its calls of visit() */
-	uintptr_t
-		fault; /* the first instruction that touched a freed object, or 0 */
-	bool wrong; /* its result is not what it is with no collection */
+	/* The first instruction that touched a freed object, or 0. */
+	uintptr_t fault;
+	bool wrong; /* its result has changed, or it wrote over poison */
 };
 
 /* Runs @count specimens in a new heap. Exits with status 2 if that cannot be done. */

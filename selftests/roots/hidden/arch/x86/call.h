@@ -12,7 +12,7 @@
  * Calls @run with the four @arguments, which it zeroes. If @stepped, the thread gets
  * SIGTRAP after each instruction up to the return.
  */
-long call_bare(specimen_fn *run, uintptr_t *arguments, bool stepped);
+long call_bare(specimen_fn_t *run, uintptr_t *arguments, bool stepped);
 
 static inline uintptr_t interrupted_at(const ucontext_t *context)
 {
