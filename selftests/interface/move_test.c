@@ -473,4 +473,36 @@ TEST_F(gc, signal_handler_may_move_during_a_move)
 	check_sound();
 }
 
+static void count_signal(int number __attribute__((unused)))
+{
+	handled++;
+}
+
+static void move_among_signals(void)
+{
+	struct itimerspec often = { { 0, 500000 }, { 0, 500000 } };
+	void **array = new_values(refs, LONG_REFS);
+	timer_t timer;
+
+	signal(SIGALRM, count_signal);
+	CHECK(!timer_create(CLOCK_MONOTONIC, NULL, &timer));
+	CHECK(!timer_settime(timer, 0, &often, NULL));
+	CHECK(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT));
+	while (handled < SIGNALS)
+		CHECK(!shmgc_move_refs(heap, array, array + 1, LONG_REFS - 1));
+	syscall(SYS_exit, 0);
+}
+
+/*
+ * A new array's cards are dirty, and no CPU of this heap has a ring yet.
+ *
+ * Guard (chance race): pass_card() leaves a dirty card alone. Without that, an abort
+ * makes it ask the host for a ring.
+ */
+TEST_F(gc, aborted_move_makes_no_system_call)
+{
+	create_anchored_heap(64 * MIB);
+	run(move_among_signals);
+}
+
 TEST_HARNESS_MAIN

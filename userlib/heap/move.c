@@ -136,14 +136,26 @@ static bool gate_is_open(const struct shmgc_control *control)
 	       SHMGC_DIRTY(__atomic_load_n(&control->epoch, __ATOMIC_RELAXED));
 }
 
+/* Whether the sequence would accept the card of @word. This too is only a hint. */
+static bool is_dirty(const struct shmgc_heap *heap, uintptr_t word)
+{
+	return __atomic_load_n(shmgc_impl_mark(heap, word - heap->objects),
+			       __ATOMIC_RELAXED) ==
+	       __atomic_load_n(&heap->control->gate, __ATOMIC_RELAXED);
+}
+
 /*
- * Gets past the clean card that the sequence has stopped at, by logging it. A long
- * row with no fields is copied instead, since that needs no records.
+ * Gets past the card that the sequence has stopped at, by logging it. A long row with
+ * no fields is copied instead, since that needs no records.
  */
-static void pass_clean_card(struct move *move)
+static void pass_card(struct move *move)
 {
 	const struct type *type = move->type;
+	uintptr_t next = move->cursor - (move->down ? WORD : 0);
 
+	/* It was only an abort. Trying to log could cost a request for a ring. */
+	if (is_dirty(&type->heap->fast, next))
+		return;
 	if (move->stride > CARD_BYTES && type != type->heap->refs) {
 		struct row row = next_row(move);
 
@@ -152,8 +164,7 @@ static void pass_clean_card(struct move *move)
 			return;
 		}
 	}
-	shmgc_impl_log_card(type->heap,
-			    (void *)(move->cursor - (move->down ? WORD : 0)));
+	shmgc_impl_log_card(type->heap, (void *)next);
 }
 
 /* Runs the sequence, if any words are left. */
@@ -189,7 +200,7 @@ static __attribute__((noinline)) int finish(const struct type *type, void *to,
 
 	do {
 		if (fast && gate_is_open(type->heap->fast.control)) {
-			pass_clean_card(&move);
+			pass_card(&move);
 			resume(&move);
 		} else {
 			copy_row(&move, next_row(&move));
