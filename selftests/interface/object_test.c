@@ -127,12 +127,6 @@ TEST_F(gc, restored_objects_have_their_sizes)
 	ASSERT_TRUE(are_objects(lookup("objects")));
 }
 
-/* The collector's own answer, which also knows whether a slot is in use. */
-static bool host_has_object(void *address)
-{
-	return !shmgc_pin(heap, address) && !shmgc_unpin(heap, address);
-}
-
 /*
  * Guard (no race): decode() ends a span's slots at SHMGC_SPAN_LAST. Without that, the
  * padding after them is taken for an object that reaches into the next span.
@@ -146,11 +140,14 @@ TEST_F(gc, padding_of_a_span_is_in_no_object)
 	REFUSED(shmgc_object_size(heap, large + 16400) < 0, EINVAL,
 		"not in an object");
 
+	/* Free slots have sizes too, so this goes on to the end of the span. */
 	small = shmgc_new_bytes(heap, 112);
-	for (at = small; host_has_object(at); at += 112)
+	for (at = small; shmgc_object_size(heap, at) > 0; at += 112)
 		ASSERT_TRUE(is_object(at, 112));
 	ASSERT_GT(at - small, 16 * KIB);
+	ASSERT_GT((uintptr_t)at % PAGE_BYTES + 112, PAGE_BYTES);
 	REFUSED(!shmgc_object_start(heap, at), EINVAL, "not in an object");
+	shmgc_keep_alive(small);
 }
 
 TEST_F(gc, addresses_outside_the_heap)
