@@ -16,6 +16,8 @@
 /* The static TLS that glibc keeps for libraries loaded later, unless it is tuned. */
 #define DEFAULT_SURPLUS 1664
 
+typedef void tls_info_getter(size_t *bytes, size_t *align);
+
 /* This is never copied to a stack, which context_return would then mark. */
 static struct shmgc_threads_args args;
 
@@ -27,8 +29,8 @@ static struct shmgc_threads_args args;
  */
 static size_t ask_tls_bytes(void)
 {
-	void (*get_info)(size_t * bytes, size_t * align) =
-		dlsym(RTLD_DEFAULT, "_dl_get_tls_static_info");
+	tls_info_getter *get_info = dlsym(RTLD_DEFAULT,
+					  "_dl_get_tls_static_info");
 	const uint32_t *descriptor_bytes = dlsym(RTLD_DEFAULT,
 						 "_thread_db_sizeof_pthread");
 	size_t bytes, align;

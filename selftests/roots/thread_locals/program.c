@@ -10,10 +10,9 @@
 #include <shmgc.h>
 
 #include "arch/x86/wipe.h"
+#include "words.h"
 
 #define OBJECT_BYTES 64
-
-void get_ends(void **ends[2]);
 
 static void (*find_ends)(void **ends[2]) = get_ends;
 static struct shmgc_heap *heap;
