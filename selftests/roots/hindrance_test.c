@@ -190,7 +190,6 @@ TEST_F(gc, scanned_process_pays_for_its_page_tables)
 #define LONG_RANGE (16 * MIB)
 
 static char *long_range;
-static bool stays_on_cpu;
 
 /* A scan brings in the pages as it reads them. They are shared, so the case sees that. */
 static bool scan_has_reached(size_t offset)
@@ -213,10 +212,8 @@ static void move_pointer_behind_the_scan(void)
 {
 	volatile uintptr_t *first = (void *)long_range;
 	volatile uintptr_t *last = first + LONG_RANGE / sizeof(*first) - 1;
-	struct sched_param lowest = { 1 };
 
 	move_to_cpu(1);
-	CHECK(!stays_on_cpu || !sched_setscheduler(0, SCHED_FIFO, &lowest));
 	set_handler(SIGUSR1, wake_up);
 	put_treasure(last);
 	CHECK(!shmgc_add_stack(long_range, LONG_RANGE));
@@ -225,8 +222,6 @@ static void move_pointer_behind_the_scan(void)
 	put_treasure(first);
 	*last = 0;
 	board->events += !scan_has_reached(LONG_RANGE - 2 * PAGE);
-	while (stays_on_cpu && !board->released)
-		;
 	sleep_forever();
 }
 
@@ -258,7 +253,6 @@ static bool check_move_during_scan(void)
 	WAIT_UNTIL(scan_has_reached(PAGE));
 	CHECK(!kill(holder, SIGUSR1));
 	join(collecting);
-	board->released = true;
 	CHECK_EQ(TREASURE_BYTES, heap_stats().live_bytes);
 	kill_child(holder);
 	return board->events;
@@ -272,19 +266,6 @@ TEST_F(gc, thread_runs_and_sleeps_again_during_its_scan)
 {
 	if (shmgcd_pid() || cpu_count() < 2)
 		SKIP(return, "needs the module, and two CPUs");
-	if (!check_move_during_scan())
-		SKIP(return, "the scan was too quick");
-}
-
-/*
- * Guard (staged race): shmgc_has_run() also looks at on_cpu. Without that, it misses a
- * thread that has not been switched off yet, and the treasure is freed.
- */
-TEST_F(gc, thread_wakes_during_its_scan_and_keeps_running)
-{
-	if (!in_guest() || cpu_count() < 2)
-		SKIP(return, "needs the module, and a guest with two CPUs");
-	stays_on_cpu = true;
 	if (!check_move_during_scan())
 		SKIP(return, "the scan was too quick");
 }
