@@ -351,11 +351,19 @@ static void store_own_stack(void)
 	expect_place(&local, "points at a stack");
 }
 
+/*
+ * Guard (no race): USUAL_STACK_BYTES. Without it, on Linux 6.1 the block is called a
+ * stack, since the two are one mapping.
+ */
 TEST_F(gc, stack_of_another_thread_and_a_large_block)
 {
 	char *block = malloc(64 * MIB);
+	pthread_attr_t usual;
 
 	create_as("1");
+	ASSERT_EQ(0, pthread_attr_init(&usual));
+	ASSERT_EQ(0, pthread_attr_setstacksize(&usual, 8 * MIB));
+	ASSERT_EQ(0, pthread_setattr_default_np(&usual));
 	ASSERT_EQ(0, pthread_join(start_thread(store_own_stack), NULL));
 	expect_place(block + MIB, "points at malloc memory");
 	free(block);
@@ -688,7 +696,7 @@ static void slip_in_many_types(void)
 	for (int i = 0; i < 150; i++) {
 		void **object;
 
-		snprintf(name, sizeof(name), "type\n%d", i);
+		snprintf(name, sizeof(name), "odd\n%d", i);
 		object = shmgc_new(
 			shmgc_register_type(heap, name, 8, 8, &field, 1));
 		shmgc_store(heap, object, (void *)"text");
@@ -709,7 +717,7 @@ TEST_F(gc, list_is_bounded)
 	ASSERT_TRUE(strstr(shmgc_last_error(), "warning 1 of 16 or more"));
 	call_and_wipe(slip_in_many_types);
 	EXPECT_WARNINGS(128);
-	EXPECT_WARNING("of type type?", "a string literal");
+	EXPECT_WARNING("of type odd?", "a string literal");
 	ASSERT_STREQ("", warning_at(128).text);
 }
 

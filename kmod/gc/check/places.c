@@ -24,6 +24,7 @@
 /* A larger mapping is a reservation, such as a sanitizer's, and covers many numbers. */
 #define MAX_AREA_BYTES BIT_ULL(36)
 #define MAX_GUARD_BYTES BIT_ULL(20)
+#define USUAL_STACK_BYTES BIT_ULL(23)
 
 /* Adjacent mappings of one process that are the same place. */
 struct stretch {
@@ -131,8 +132,8 @@ static enum gc_place place_of_area(const struct gc_place_walk *walk,
 	return area->writable ? anonymous_place(walk, area) : GC_NOWHERE;
 }
 
-void gc_places_note_area(struct gc_heap *heap, struct gc_place_walk *walk,
-			 const struct gc_area *area)
+static void note_area(struct gc_heap *heap, struct gc_place_walk *walk,
+		      const struct gc_area *area)
 {
 	enum gc_place place = place_of_area(walk, area);
 	struct stretch stretch = { area->start, area->end, place };
@@ -155,6 +156,25 @@ void gc_places_note_area(struct gc_heap *heap, struct gc_place_walk *walk,
 	if (!is_low)
 		add_zones(heap->check.places, area);
 	mutex_unlock(&heap->check.lock);
+}
+
+/*
+ * On Linux 6.1 a thread's stack merges with an anonymous mapping above it, which
+ * may be malloc's. So only as much as a stack usually has is taken for one.
+ */
+void gc_places_note_area(struct gc_heap *heap, struct gc_place_walk *walk,
+			 const struct gc_area *area)
+{
+	struct gc_area part = *area;
+
+	if (place_of_area(walk, area) == GC_STACK && !area->is_first_stack &&
+	    area->end - area->start > USUAL_STACK_BYTES) {
+		part.end = area->start + USUAL_STACK_BYTES;
+		note_area(heap, walk, &part);
+		part.start = part.end;
+		part.end = area->end;
+	}
+	note_area(heap, walk, &part);
 }
 
 enum gc_place gc_place_of(struct gc_heap *heap, u64 address)
