@@ -30,6 +30,16 @@ static pmd_t *find_pmd(struct mm_struct *mm, unsigned long address)
 	return pud_none(READ_ONCE(*pud)) ? NULL : pmd_offset(pud, address);
 }
 
+static void match_ptes(pte_t *pte, size_t count, pte_t wanted,
+		       unsigned long *matches)
+{
+	size_t i;
+
+	for (i = 0; i < count; i++)
+		if (pte_same(ptep_get(pte + i), wanted))
+			__set_bit(i, matches);
+}
+
 /*
  * Sets a bit in @matches for each of @count pages from @address whose entry is
  * @wanted. They must be in one table, of an anonymous mapping.
@@ -43,26 +53,27 @@ static void match_entries(struct mm_struct *mm, unsigned long address,
 {
 	pmd_t *pmd = find_pmd(mm, address);
 	spinlock_t *outer, *inner;
+	bool has_no_table = true;
 	pte_t *pte;
-	size_t i;
 
-	outer = pmd ? pmd_lock(mm, pmd) : NULL;
-	if (!pmd || pmd_none(*pmd)) {
-		if (pte_none(wanted))
-			bitmap_set(matches, 0, count);
-	} else if (pmd_present(*pmd) && !pmd_leaf(*pmd)) {
-		inner = pte_lockptr(mm, pmd);
-		if (inner != outer)
-			spin_lock_nested(inner, SINGLE_DEPTH_NESTING);
-		pte = pte_offset_kernel(pmd, address);
-		for (i = 0; i < count; i++)
-			if (pte_same(ptep_get(pte + i), wanted))
-				__set_bit(i, matches);
-		if (inner != outer)
-			spin_unlock(inner);
-	}
-	if (outer)
+	if (pmd) {
+		outer = pmd_lock(mm, pmd);
+		has_no_table = pmd_none(*pmd);
+		if (pmd_present(*pmd) && !pmd_leaf(*pmd)) {
+			pte = pte_offset_kernel(pmd, address);
+			inner = pte_lockptr(mm, pmd);
+			if (inner == outer) {
+				match_ptes(pte, count, wanted, matches);
+			} else {
+				spin_lock_nested(inner, SINGLE_DEPTH_NESTING);
+				match_ptes(pte, count, wanted, matches);
+				spin_unlock(inner);
+			}
+		}
 		spin_unlock(outer);
+	}
+	if (has_no_table && pte_none(wanted))
+		bitmap_set(matches, 0, count);
 }
 
 void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,

@@ -2,6 +2,7 @@
 /* Finding where a thread's stacks begin and end, and which of their pages are in use. */
 #include "gc/roots/arch/x86/frame.h"
 #include "gc/roots/bounds.h"
+#include "gc/roots/stack.h"
 
 /* mlock() or madvise() may have cut a stack into several mappings. */
 #define MAX_STACK_MAPPINGS 1024
