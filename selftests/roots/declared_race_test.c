@@ -22,18 +22,21 @@
 #define PART (64 * KIB)
 
 /* The host reads this from first to last. */
-static struct table {
+struct table {
 	void *early;
+
 	/* A hole in a file, which gets a page when the host reads it. */
 	char tripwire[PAGE] __attribute__((aligned(PART)));
 	char gate[PAGE] __attribute__((aligned(PART)));
 	void *late __attribute__((aligned(PART)));
-} * table;
+};
 
-static struct {
+struct stage {
 	volatile int at_gate, moved, may_fork, collected;
-} * stage;
+};
 
+static struct table *table;
+static struct stage *stage;
 static int tripwire_file, gate_file;
 
 FIXTURE(moving) {

@@ -104,7 +104,7 @@ static const char *unloadable_object(void)
 	map = found.dlfo_link_map;
 	if (!map->l_name[0])
 		return NULL;
-	for (const Elf64_Dyn *tag = map->l_ld; tag->d_tag != DT_NULL; tag++)
+	for (__auto_type tag = map->l_ld; tag->d_tag != DT_NULL; tag++)
 		if (tag->d_tag == DT_FLAGS_1 && tag->d_un.d_val & DF_1_NODELETE)
 			return NULL;
 	return map->l_name;

@@ -21,8 +21,8 @@ char *holders_in_words(const struct census *census, const uint32_t *holders,
 struct means {
 	/* Those of "stack", "pins" and "declared" that apply, joined by "+"; or NULL. */
 	const char *via;
-	uint64_t
-		range; /* the start of one range of declared roots that does, or 0 */
+	/* The start of one range of declared roots that refers to it, or 0. */
+	uint64_t range;
 };
 
 /*
