@@ -44,7 +44,8 @@ shmgc_impl_leave(const ptrdiff_t *rseq)
 #define SHMGC_IMPL_SEQUENCE(rseq)				\
 	const ptrdiff_t shmgc_impl_rseq				\
 		__attribute__((__cleanup__(shmgc_impl_leave))) = (rseq)
-#define SHMGC_IMPL_INPUTS [rseq] "r"(shmgc_impl_rseq), [cs_version] "i"(0)
+#define SHMGC_IMPL_INPUTS \
+	[rseq] "r"(shmgc_impl_rseq), [cs_version] "i"(0)
 
 /*
  * A sequence runs from BEGIN to COMMITTED, and its last instruction commits it.
@@ -302,7 +303,7 @@ struct shmgc_impl_write {
 	"6:\n"
 
 #define SHMGC_IMPL_BARRIER_INPUTS					\
-	SHMGC_IMPL_INPUTS, [control] "r"(control), [mark] "r"(w->mark),	\
+	[control] "r"(control), [mark] "r"(w->mark),			\
 	[field] "r"(w->field), [value] "r"(w->value),			\
 	[offset] "r"(w->offset), [snoop] "r"(w->snoop),			\
 	[summary] "r"(w->summary), [bit] "q"(w->snoop_bit),		\
@@ -322,7 +323,7 @@ static inline bool shmgc_impl_try_store(ptrdiff_t rseq,
 		"movq %[value], (%[field])\n"
 		SHMGC_IMPL_COMMITTED
 		:
-		: SHMGC_IMPL_BARRIER_INPUTS
+		: SHMGC_IMPL_INPUTS, SHMGC_IMPL_BARRIER_INPUTS
 		: "rax", "cc", "memory"
 		: again);
 	return true;
@@ -348,7 +349,8 @@ static inline bool shmgc_impl_try_cas(ptrdiff_t rseq,
 		SHMGC_IMPL_COMMITTED
 		"jne %l[differs]\n"
 		:
-		: SHMGC_IMPL_BARRIER_INPUTS, [expected] "rm"(expected)
+		: SHMGC_IMPL_INPUTS, SHMGC_IMPL_BARRIER_INPUTS,
+		  [expected] "rm"(expected)
 		: "rax", "cc", "memory"
 		: again, differs);
 	*swapped = true;
