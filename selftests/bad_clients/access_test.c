@@ -442,6 +442,28 @@ static void leave_secrets(void)
 
 static size_t pages_seen;
 
+#define NEW_BYTES (256 * KIB)
+
+/* The span table begins with the entries of the one object. Returns their size. */
+static size_t check_span_entries(const struct shmgc_span_entry *entries)
+{
+	size_t count = NEW_BYTES / PAGE_BYTES;
+
+	for (size_t i = 0; i < count; i++) {
+		struct shmgc_span_entry expected = {
+			.slot_size = NEW_BYTES,
+			.index = i,
+			.type = SHMGC_TYPE_BYTES,
+			.flags = i == count - 1 ? SHMGC_SPAN_LAST : 0,
+		};
+
+		CHECK(!memcmp(&entries[i], &expected, sizeof(expected)));
+	}
+	return count * sizeof(*entries);
+}
+
+static struct shmgc_span_table_args span_table;
+
 static void check_page_is_new(uint64_t *words)
 {
 	struct shmgc_ring_state *state = (void *)words;
@@ -454,6 +476,8 @@ static void check_page_is_new(uint64_t *words)
 		CHECK(!state->head && state->limit == SHMGC_RING_RECORDS);
 		known = offsetof(struct shmgc_ring_state, reserved);
 	}
+	if (offset == span_table.offset)
+		known = check_span_entries((void *)words);
 	CHECK(is_zero((char *)words + known, PAGE_BYTES - known));
 	pages_seen++;
 }
@@ -467,10 +491,11 @@ TEST_F_TIMEOUT(gc, new_heap_has_nothing_of_an_old_one, 120)
 	WAIT_UNTIL(heap_count() <= heaps);
 	create_heap(HEAP_BYTES);
 	find_mapping();
-	commit_parts(256 * KIB);
+	commit_parts(NEW_BYTES);
+	ASSERT_EQ(0, raw_request(SHMGC_IOC_SPAN_TABLE, &span_table));
 	visit_heap_pages(check_page_is_new);
 	ASSERT_GT(pages_seen,
-		  (256 * KIB + sizeof(struct shmgc_ring)) / PAGE_BYTES);
+		  (NEW_BYTES + sizeof(struct shmgc_ring)) / PAGE_BYTES);
 }
 
 /*
