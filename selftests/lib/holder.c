@@ -56,14 +56,20 @@ static void holder_main(void)
 
 pid_t start_holder(void (*hold)(void), size_t max_bytes)
 {
+	uint64_t epoch;
 	pid_t holder;
 
 	board = map_shared(sizeof(*board));
 	wakeup = eventfd(0, 0);
 	create_heap(max_bytes);
+	epoch = heap->control->epoch;
 	run(bury_treasure);
-	/* Until a collection, an unused slot after it counts as an object. */
-	if (treasure_offset)
+	/*
+	 * Until a collection, an unused slot after it counts as an object. And one that
+	 * ran during the burial may have kept dead neighbours, which the sums of a
+	 * running holder's registers would go on keeping.
+	 */
+	if (treasure_offset || heap->control->epoch != epoch)
 		CHECK_EQ(TREASURE_BYTES, live_after_collect());
 	holding = hold;
 	holder = trace_holder ? spawn_traced(holder_main) : spawn(holder_main);
