@@ -70,8 +70,8 @@ struct shmgc_census_span {
 #define SHMGC_CENSUS_TARGET_BITS 40
 
 /*
- * The words are addresses that the process @id has in the range of declared roots
- * that starts at @address. Otherwise it is like SHMGC_CENSUS_PINS.
+ * Like SHMGC_CENSUS_PINS, for the process's declared roots. It does not say where
+ * those are, since any reader may take a census.
  */
 #define SHMGC_CENSUS_DECLARED 8
 

@@ -283,9 +283,7 @@ TEST_F(gc, roots_and_why_have_declared_roots)
 	CHECK_PRINTED("[" PROCESS ",\"via\":\"declared\"," RETAINS, holder,
 		      NODES(50), 50);
 	SHMGC(0, "why", HEAP_NAME, "--json");
-	CHECK_PRINTED(
-		"\"via\":\"declared\",\"length\":1,\"declared_at\":\"%p\"",
-		declared);
+	CHECK_PRINTED("\"via\":\"declared\",\"length\":1");
 	kill_child(holder);
 }
 

@@ -43,10 +43,18 @@ static bool read_memory(struct gc_scan *scan, struct gc_own_roots *own,
 	return !err;
 }
 
-static void visit_range(struct gc_scan *scan, struct gc_own_roots *own,
-			const struct gc_range *range, gc_root_visitor *visit)
+/* Clearing a root makes no request, so it takes the digest to notice that. */
+static void snoop_root(struct gc_heap *heap, u64 value)
 {
-	struct gc_heap *heap = scan->heap;
+	if (gc_offset(heap, value) >= heap->layout.max_bytes)
+		return;
+	gc_snoop(heap, value);
+	heap->stacks.digest += gc_digest(value);
+}
+
+static void snoop_range(struct gc_scan *scan, struct gc_own_roots *own,
+			const struct gc_range *range)
+{
 	size_t size, i;
 	u64 at;
 
@@ -55,33 +63,23 @@ static void visit_range(struct gc_scan *scan, struct gc_own_roots *own,
 		if (!read_memory(scan, own, range, scan->buffer, at, size))
 			return;
 		for (i = 0; i < size / sizeof(long); i++)
-			if (gc_offset(heap, scan->buffer[i]) <
-			    heap->layout.max_bytes)
-				visit(heap, range->start, scan->buffer[i]);
+			snoop_root(scan->heap, scan->buffer[i]);
 	}
 }
 
-void gc_visit_declared(struct gc_scan *scan, struct gc_own_roots *own,
-		       gc_root_visitor *visit)
+void gc_snoop_declared(struct gc_scan *scan, struct gc_own_roots *own)
 {
 	size_t cursor = SIZE_MAX;
 	struct gc_range range;
 
 	while (gc_range_next(scan->heap, own, &cursor, &range))
-		visit_range(scan, own, &range, visit);
-}
-
-/* Clearing a root makes no request, so it takes the digest to notice that. */
-static void snoop_root(struct gc_heap *heap, u64 range_start, u64 value)
-{
-	gc_snoop(heap, value);
-	heap->stacks.digest += gc_digest(value);
+		snoop_range(scan, own, &range);
 }
 
 void gc_scan_declared(struct gc_scan *scan, struct gc_own_roots *own)
 {
 	if (!scan->heap->stacks.only_locals)
-		gc_visit_declared(scan, own, snoop_root);
+		gc_snoop_declared(scan, own);
 }
 
 /* Copies the bits of one block that were set in this epoch to the heap's snoop map. */

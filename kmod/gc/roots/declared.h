@@ -5,11 +5,7 @@
 
 #include "gc/base/state.h"
 
-/* Is given each word that points into the heap, and the start of the range it is in. */
-typedef void gc_root_visitor(struct gc_heap *heap, u64 range_start, u64 value);
-
-/* Reads all the declared ranges of the process that @scan is on. */
-void gc_visit_declared(struct gc_scan *scan, struct gc_own_roots *own,
-		       gc_root_visitor *visit);
+/* Snoops what is in all the declared ranges of the process that @scan is on. */
+void gc_snoop_declared(struct gc_scan *scan, struct gc_own_roots *own);
 
 #endif

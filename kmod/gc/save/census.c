@@ -145,16 +145,6 @@ struct gc_save *gc_census_under_way(const struct gc_heap *heap)
 	return save && save->census ? save : NULL;
 }
 
-static void put_declared(struct gc_heap *heap, u64 range_start, u64 value)
-{
-	struct gc_census *census = heap->saves.serving->census;
-
-	if (census->record->address != range_start)
-		begin_record(census, SHMGC_CENSUS_DECLARED, census->record->id,
-			     range_start);
-	put_word(census, value);
-}
-
 /* The host has just scanned the threads of this process, and of no other. */
 void gc_census_process(struct gc_heap *heap, struct gc_scan *scan, u32 pid,
 		       struct gc_own_roots *own)
@@ -169,7 +159,8 @@ void gc_census_process(struct gc_heap *heap, struct gc_scan *scan, u32 pid,
 	gc_pins_snoop(heap, &own->pins);
 	gc_snoop_harvest(heap, put_snooped);
 	begin_record(census, SHMGC_CENSUS_DECLARED, pid, 0);
-	gc_visit_declared(scan, own, put_declared);
+	gc_snoop_declared(scan, own);
+	gc_snoop_harvest(heap, put_snooped);
 }
 
 static void put_processes(struct gc_census *census)

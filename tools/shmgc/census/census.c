@@ -111,8 +111,6 @@ static struct reference reference_in(const struct census *census,
 	} else if (record->kind != SHMGC_CENSUS_NAME) {
 		reference.target = word;
 	}
-	if (record->kind == SHMGC_CENSUS_DECLARED)
-		reference.field = record->address;
 	return reference;
 }
 

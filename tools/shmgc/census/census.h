@@ -74,11 +74,7 @@ struct census {
 /* What an edge stands for. */
 struct reference {
 	int kind; /* the SHMGC_CENSUS_ kind of its record */
-	/*
-	 * The field's address for SHMGC_CENSUS_EDGES, and the start of the range for
-	 * SHMGC_CENSUS_DECLARED.
-	 */
-	uint64_t field;
+	uint64_t field; /* the field's address, for SHMGC_CENSUS_EDGES */
 	uint64_t target;
 };
 

@@ -123,31 +123,29 @@ void output_holder(const struct census *census, uint32_t node)
 		output_null("pid");
 }
 
-struct means means_of_holding(const struct census *census, uint32_t holder,
-			      uint32_t target)
+const char *means_of_holding(const struct census *census, uint32_t holder,
+			     uint32_t target)
 {
 	static const char *const names[2][2][2] = {
 		{ { NULL, "declared" }, { "pins", "pins+declared" } },
 		{ { "stack", "stack+declared" },
 		  { "stack+pins", "stack+pins+declared" } },
 	};
-	bool stack = false, pins = false;
-	uint64_t range = 0;
+	bool stack = false, pins = false, declared = false;
 	uint32_t edge;
 
 	for_each_edge(edge, &census->graph, holder) {
 		uint32_t held = census->graph.targets[edge];
-		struct reference reference;
+		int kind;
 
 		if (!held || (target && held != target))
 			continue;
-		reference = reference_of(census, edge);
-		stack |= reference.kind == SHMGC_CENSUS_STACKS;
-		pins |= reference.kind == SHMGC_CENSUS_PINS;
-		if (reference.kind == SHMGC_CENSUS_DECLARED)
-			range = reference.field;
+		kind = reference_of(census, edge).kind;
+		stack |= kind == SHMGC_CENSUS_STACKS;
+		pins |= kind == SHMGC_CENSUS_PINS;
+		declared |= kind == SHMGC_CENSUS_DECLARED;
 	}
-	return (struct means){ names[stack][pins][!!range], range };
+	return names[stack][pins][declared];
 }
 
 void output_object(const struct census *census, uint32_t node)

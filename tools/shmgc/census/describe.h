@@ -17,20 +17,13 @@ uint32_t find_object(const struct census *census, const char *text);
 char *holders_in_words(const struct census *census, const uint32_t *holders,
 		       uint32_t count, bool more);
 
-/* How a process refers to an object. */
-struct means {
-	/* Those of "stack", "pins" and "declared" that apply, joined by "+"; or NULL. */
-	const char *via;
-	/* The start of one range of declared roots that refers to it, or 0. */
-	uint64_t range;
-};
-
 /*
- * Says how @holder refers to @target, or to any object if that is NO_NODE. One that is
- * no process has none of the means.
+ * Says how a process refers to @target, or to any object if that is NO_NODE: those
+ * of "stack", "pins" and "declared" that apply, joined by "+". Returns NULL if it does
+ * not, or if @holder is no process.
  */
-struct means means_of_holding(const struct census *census, uint32_t holder,
-			      uint32_t target);
+const char *means_of_holding(const struct census *census, uint32_t holder,
+			     uint32_t target);
 
 /* Outputs a holder's kind, name and pid, in an item that the caller has begun. */
 void output_holder(const struct census *census, uint32_t node);

@@ -68,7 +68,7 @@ static void output_published(const struct census *census, uint32_t holder)
 static void output_row(const struct census *census, const struct shares *shares,
 		       const struct row *row)
 {
-	const char *means = means_of_holding(census, row->holder, NO_NODE).via;
+	const char *means = means_of_holding(census, row->holder, NO_NODE);
 
 	/* Skip a process whose stacks point into the heap, but at no object. */
 	if (census->holders[row->holder].kind == PROCESS && !means)

@@ -83,8 +83,8 @@ static void output_steps(const struct inquiry *inquiry, const uint32_t *next,
 static void output_path(const struct inquiry *inquiry, const uint32_t *next,
 			uint32_t holder)
 {
-	struct means means = means_of_holding(inquiry->census, holder,
-					      next[holder]);
+	const char *means = means_of_holding(inquiry->census, holder,
+					     next[holder]);
 	uint32_t node, length = 0;
 
 	for (node = next[holder]; node; node = next[node])
@@ -92,19 +92,17 @@ static void output_path(const struct inquiry *inquiry, const uint32_t *next,
 	output_item();
 	if (output_json) {
 		output_holder(inquiry->census, holder);
-		output_text("via", means.via);
+		output_text("via", means);
 		output_number("length", length);
 	} else {
 		char *words = holders_in_words(inquiry->census, &holder, 1,
 					       false);
 
 		output_text("held_by", words);
-		if (means.via)
-			output_text("via", means.via);
+		if (means)
+			output_text("via", means);
 		free(words);
 	}
-	if (means.range)
-		output_address("declared_at", means.range);
 	output_steps(inquiry, next, next[holder], length);
 	output_end();
 }
