@@ -41,6 +41,9 @@ int gc_host_read_running(struct gc_scan *gc, void *to, unsigned long from,
 	/* A read finds the end of the file once the address space has gone. */
 	if (!done || READ_ONCE(process->detached))
 		return -ESRCH;
+	/* The caller first sees if the range has been removed, which costs far less. */
+	if (!tries)
+		return -EFAULT;
 	/* Only the mappings tell a hole from a page that cannot be read just now. */
 	gc->budget = SIZE_MAX;
 	return read_any_mappings(scan) ?: gc_scan_read(gc, to, from, size);
