@@ -223,6 +223,22 @@ TEST_F(types, unions_recur_in_an_array)
 			  gc_shape_is_union(&shape, offset));
 }
 
+/* Guard (no race): only a few notes of unions count for one type. */
+TEST_F(types, notes_of_unions_are_bounded)
+{
+	const struct gc_type *node = gc_type_find(gc, add_node("node")), *note;
+	char name[32];
+	int count = 0;
+
+	for (int i = 0; i < 100; i++) {
+		snprintf(name, sizeof(name), "[unions 2] %d", i);
+		add_node(name);
+	}
+	for (note = gc_type_unions(node); note; note = note->next_unions)
+		count++;
+	EXPECT_EQ(16, count);
+}
+
 TEST_F(types, a_class_for_each_small_shape)
 {
 	u32 node = add_node("node"), twin = add_node("twin");

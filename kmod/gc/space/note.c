@@ -8,6 +8,9 @@
 #include "gc/space/note.h"
 #include "gc/space/type.h"
 
+/* A checked heap goes through all of a type's notes of unions for each field. */
+#define MAX_UNION_NOTES 16
+
 /*
  * If the name of @note starts as @format prints a type's id, returns that type, and
  * points @rest at what follows. Otherwise returns NULL.
@@ -42,13 +45,23 @@ static void apply_version(struct gc_heap *heap, struct gc_type *note)
 		WRITE_ONCE(type->version, note->size);
 }
 
+static unsigned int count_union_notes(const struct gc_type *type)
+{
+	const struct gc_type *note;
+	unsigned int count = 0;
+
+	for (note = type->unions; note; note = note->next_unions)
+		count++;
+	return count;
+}
+
 static void apply_unions(struct gc_heap *heap, struct gc_type *note)
 {
 	const char *rest;
 	struct gc_type *type = find_subject(heap, note, SHMGC_NOTE_UNIONS,
 					    &rest);
 
-	if (!type)
+	if (!type || count_union_notes(type) == MAX_UNION_NOTES)
 		return;
 	note->next_unions = type->unions;
 	/* Pairs with gc_type_unions(). */

@@ -105,10 +105,12 @@ static struct gc_type *find_aliased(struct gc_heap *heap, const char *alias,
 {
 	struct gc_type *note = NULL, *first = NULL;
 
-	while ((note = gc_note_next_alias(heap, alias, note)))
+	while ((note = gc_note_next_alias(heap, alias, note))) {
 		if (has_layout(note->aliased, fields, args) &&
 		    (!first || note->by_id.key < first->by_id.key))
 			first = note;
+		gc_host_yield();
+	}
 	return first ? first->aliased : NULL;
 }
 
