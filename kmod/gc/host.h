@@ -98,10 +98,11 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 /*
  * Sets a bit in @untouched for pages from @start to @end that the process has never
  * written, and faults none of them in. It may leave any bit clear. The range is in one
- * anonymous mapping, and in one aligned group of GC_BATCH_PAGES.
+ * anonymous mapping, and in one aligned group of GC_BATCH_PAGES. Like gc_host_read(), it
+ * may fail if the thread has run.
  */
-void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
-			    unsigned long end, unsigned long *untouched);
+int gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
+			   unsigned long end, unsigned long *untouched);
 
 /*
  * Reads from one page of the scanned process. A page that has no data reads as

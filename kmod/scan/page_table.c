@@ -11,6 +11,7 @@
 #include "gc/host.h"
 #include "scan/page_table.h"
 #include "scan/state.h"
+#include "scan/wavefront.h"
 
 static_assert(PTRS_PER_PTE % GC_BATCH_PAGES == 0);
 
@@ -76,16 +77,18 @@ static void match_entries(struct mm_struct *mm, unsigned long address,
 		bitmap_set(matches, 0, count);
 }
 
-void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
-			    unsigned long end, unsigned long *untouched)
+int gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
+			   unsigned long end, unsigned long *untouched)
 {
-	struct mm_struct *mm =
-		container_of(scan, struct shmgc_scan, gc)->process->mm;
+	struct shmgc_scan *own = container_of(scan, struct shmgc_scan, gc);
+	struct mm_struct *mm = own->process->mm;
+	int err = shmgc_scan_yield(own);
 
 	/* A userfaultfd's pager may have the contents of a page that has no entry. */
-	if (!(vma_lookup(mm, start)->vm_flags & VM_UFFD_MISSING))
+	if (!err && !(vma_lookup(mm, start)->vm_flags & VM_UFFD_MISSING))
 		match_entries(mm, start, (end - start) / PAGE_SIZE, __pte(0),
 			      untouched);
+	return err;
 }
 
 /*

@@ -80,17 +80,8 @@ static int read_page(struct shmgc_scan *scan, void *to, unsigned long from,
 int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size)
 {
-	/*
-	 * A handshake can be long. Between pages it answers wavefronts, and
-	 * gives up early if the thread has resumed on another CPU.
-	 */
-	if (scan_of(scan)->in_handshake) {
-		shmgc_wavefront_pass();
-		if (shmgc_ran_during_scan(scan_of(scan)))
-			return -EAGAIN;
-	}
-	cond_resched();
-	return read_page(scan_of(scan), to, from, size);
+	return shmgc_scan_yield(scan_of(scan)) ?:
+		       read_page(scan_of(scan), to, from, size);
 }
 
 /* Returns -ESRCH if the thread has left the address space. */

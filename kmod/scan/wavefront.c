@@ -52,7 +52,7 @@ struct task_struct *shmgc_kthread(unsigned int cpu)
 static bool has_passed(unsigned int cpu, unsigned long seq)
 {
 	/*
-	 * Pairs with the release in shmgc_wavefront_pass(). The caller sees all
+	 * Pairs with the release in pass_wavefront(). The caller sees all
 	 * that was stored on @cpu before its kthread ran.
 	 */
 	return (long)(smp_load_acquire(&per_cpu(cpu_states, cpu).passed_seq) -
@@ -76,7 +76,7 @@ void gc_host_wavefront(struct gc_host *host)
 
 	cpus_read_lock();
 	/*
-	 * Fully ordered, and pairs with the acquire in shmgc_wavefront_pass().
+	 * Fully ordered, and pairs with the acquire in pass_wavefront().
 	 * What runs on a CPU after its kthread sees the caller's earlier
 	 * stores.
 	 */
@@ -197,7 +197,7 @@ static int wavefront_should_run(unsigned int cpu)
  * kthread may call this. It also does so during a handshake, so that a long one
  * delays no other heap.
  */
-void shmgc_wavefront_pass(void)
+static void pass_wavefront(void)
 {
 	struct cpu_state *state = this_cpu_ptr(&cpu_states);
 	/* Pairs with the increment in gc_host_wavefront(). */
@@ -210,13 +210,28 @@ void shmgc_wavefront_pass(void)
 	wake_up_all(&pass_wait);
 }
 
+/*
+ * A scan can be long, and calls this between pages. A handshake then answers
+ * wavefronts, and gets EAGAIN if the thread has resumed on another CPU.
+ */
+int shmgc_scan_yield(struct shmgc_scan *scan)
+{
+	if (scan->in_handshake) {
+		pass_wavefront();
+		if (shmgc_ran_during_scan(scan))
+			return -EAGAIN;
+	}
+	cond_resched();
+	return 0;
+}
+
 static void wavefront_thread_fn(unsigned int cpu)
 {
 	struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
 	struct handshake *handshake;
 	u64 start;
 
-	shmgc_wavefront_pass();
+	pass_wavefront();
 	if (shmgc_boost_is_over())
 		shmgc_end_boost();
 	handshake = next_handshake(state);

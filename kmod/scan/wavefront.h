@@ -6,10 +6,11 @@
 #include <linux/sched.h>
 
 #include "gc/gc.h"
+#include "scan/state.h"
 
 int shmgc_wavefront_init(void);
 void shmgc_wavefront_exit(void);
-void shmgc_wavefront_pass(void);
+int shmgc_scan_yield(struct shmgc_scan *scan);
 struct task_struct *shmgc_kthread(unsigned int cpu);
 int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
 		    void (*interrupt)(void *arg), int (*fn)(void *arg),

@@ -37,29 +37,46 @@ static unsigned long walk_down(struct gc_scan *scan, unsigned long top,
 	return max(top, floor);
 }
 
-static bool has_hole(struct gc_scan *scan, unsigned long start,
-		     unsigned long end)
+/*
+ * Returns the upper end of the highest hole between @floor and @top. It is @floor if there
+ * is none, or if there are too many mappings to tell.
+ */
+static unsigned long above_holes(struct gc_scan *scan, unsigned long top,
+				 unsigned long floor)
 {
 	struct gc_mapping mapping;
 	unsigned int n;
 
-	for (n = 0; n < MAX_STACK_MAPPINGS && start < end; n++) {
-		if (!mapping_at(scan, start, &mapping))
-			return true;
-		start = mapping.end;
+	for (n = 0; n < MAX_STACK_MAPPINGS && top > floor; n++) {
+		if (!mapping_at(scan, top - 1, &mapping))
+			return top;
+		top = mapping.start;
 	}
-	return false;
+	return floor;
 }
 
-/* Whether the @size bytes at @start could be a stack with the thread's descriptor on top. */
-static bool is_stack_block(struct gc_scan *scan, unsigned long start,
-			   unsigned long size)
+/*
+ * Searches the thread's descriptor, which is in the buffer, for the start and the size of
+ * a stack with that descriptor on top. Returns the lowest such start that is not below
+ * @floor, or else the thread pointer.
+ */
+static unsigned long lowest_stack_block(const struct gc_scan *scan,
+					unsigned long floor)
 {
-	unsigned long top = scan->thread_pointer;
+	unsigned long top = scan->thread_pointer, lowest = top;
+	size_t i;
 
-	return start < top && size > top - start &&
-	       size - (top - start) <= MAX_DESCRIPTOR_BYTES &&
-	       !has_hole(scan, start, top);
+	for (i = 0; i + 1 < GC_DESCRIPTOR_WORDS; i++) {
+		unsigned long start = scan->buffer[i],
+			      size = scan->buffer[i + 1];
+
+		if (!start && scan->first_stack_end - size <= MAX_ENTRY_BYTES)
+			return top;
+		if (start >= floor && start < lowest && size > top - start &&
+		    size - (top - start) <= MAX_DESCRIPTOR_BYTES)
+			lowest = start;
+	}
+	return lowest;
 }
 
 /*
@@ -74,22 +91,16 @@ static bool is_stack_block(struct gc_scan *scan, unsigned long start,
  */
 int gc_find_own_stack(struct gc_scan *scan, struct gc_bounds *own)
 {
-	const unsigned long *pair = scan->buffer;
+	unsigned long floor;
 	int err = gc_scan_read(scan, scan->buffer, scan->thread_pointer,
 			       GC_DESCRIPTOR_WORDS * sizeof(long));
 
 	if (err)
 		return err;
-	own->start = own->end = scan->thread_pointer;
-	for (; pair + 1 < scan->buffer + GC_DESCRIPTOR_WORDS; pair++) {
-		if (!pair[0] &&
-		    scan->first_stack_end - pair[1] <= MAX_ENTRY_BYTES) {
-			own->start = own->end;
-			break;
-		}
-		if (is_stack_block(scan, pair[0], pair[1]))
-			own->start = min(own->start, pair[0]);
-	}
+	/* The mappings are walked once, however many pairs a process has planted. */
+	own->end = scan->thread_pointer;
+	floor = above_holes(scan, own->end, lowest_stack_block(scan, 0));
+	own->start = lowest_stack_block(scan, floor);
 	if (own->start == own->end) {
 		own->end = scan->first_stack_end;
 		own->start = walk_down(scan, own->end, 0);
@@ -128,6 +139,7 @@ static int fill_batch(struct gc_scan *scan, struct gc_page_batch *batch,
 		      unsigned long at, unsigned long end)
 {
 	struct gc_mapping mapping;
+	int err = 0;
 
 	if (!gc_host_mapping(scan, at, &mapping) || mapping.start >= end) {
 		batch->start = batch->end = end;
@@ -142,11 +154,11 @@ static int fill_batch(struct gc_scan *scan, struct gc_page_batch *batch,
 		batch->end = min(batch->end, mapping.end);
 		bitmap_zero(batch->unused, GC_BATCH_PAGES);
 		if (mapping.is_anonymous)
-			gc_host_find_untouched(scan, batch->start, batch->end,
-					       batch->unused);
+			err = gc_host_find_untouched(scan, batch->start,
+						     batch->end, batch->unused);
 	}
 	/* Skipping is not free, or a huge stack would make a scan last without bound. */
-	return gc_scan_charge(scan, GC_BATCH_PAGES);
+	return err ?: gc_scan_charge(scan, GC_BATCH_PAGES);
 }
 
 int gc_skip_unused(struct gc_scan *scan, struct gc_page_batch *batch,

@@ -53,8 +53,8 @@ static bool is_zero_page(const struct scan *scan, unsigned long page, u64 entry)
  * missing ones. That maps the zero page there. The page below the zero page is therefore
  * skipped, or each scan would touch one more.
  */
-void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
-			    unsigned long end, unsigned long *untouched)
+int gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
+			   unsigned long end, unsigned long *untouched)
 {
 	const struct scan *own = container_of(scan, struct scan, gc);
 	size_t count = (end - start) / PAGE_SIZE, i;
@@ -63,7 +63,7 @@ void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
 
 	if (!gc_host_mapping(scan, start, &mapping) ||
 	    !read_entries(own, start, entries, count + 1))
-		return;
+		return 0;
 	for (i = 0; i < count; i++) {
 		unsigned long above = start + (i + 1) * PAGE_SIZE;
 
@@ -72,4 +72,5 @@ void gc_host_find_untouched(struct gc_scan *scan, unsigned long start,
 		     is_zero_page(own, above, entries[i + 1])))
 			__set_bit(i, untouched);
 	}
+	return 0;
 }
