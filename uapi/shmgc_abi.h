@@ -423,7 +423,7 @@ struct shmgc_warning_args {
 	__u32 flags;
 	char text[SHMGC_WARNING_TEXT];
 	/*
-	 * For a warning about a global: its ELF file, as its process sees it, the
+	 * For a warning about a global: its ELF file, as the host names it, the
 	 * shmgc_file_stamp() of that file, and its address there. Otherwise zero.
 	 */
 	char path[SHMGC_WARNING_PATH];
@@ -568,7 +568,7 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_SETUP _IOW(SHMGC_IOC_MAGIC, 0x51, struct shmgc_setup_args)
 #define SHMGC_IOC_TYPE _IOWR(SHMGC_IOC_MAGIC, 0x52, struct shmgc_type_args)
 #define SHMGC_IOC_DECLARE \
-	_IOWR(SHMGC_IOC_MAGIC, 0x70, struct shmgc_declare_args)
+	_IOWR(SHMGC_IOC_MAGIC, 0x66, struct shmgc_declare_args)
 #define SHMGC_IOC_ALLOC _IOWR(SHMGC_IOC_MAGIC, 0x53, struct shmgc_alloc_args)
 #define SHMGC_IOC_DRAIN _IO(SHMGC_IOC_MAGIC, 0x54) /* CPU whose ring is full */
 #define SHMGC_IOC_PUBLISH _IOWR(SHMGC_IOC_MAGIC, 0x55, struct shmgc_root_args)
@@ -589,7 +589,7 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_CENSUS _IOWR(SHMGC_IOC_MAGIC, 0x5f, struct shmgc_census_args)
 
 /* THREADS follows SETUP. Both hold for the address space, and a fork copies them. */
-#define SHMGC_IOC_THREADS _IOW(SHMGC_IOC_MAGIC, 0x72, struct shmgc_threads_args)
+#define SHMGC_IOC_THREADS _IOW(SHMGC_IOC_MAGIC, 0x67, struct shmgc_threads_args)
 
 /* Weak references and finalization. Only WEAK_GET works without write access. */
 #define SHMGC_IOC_WEAK_SET _IOW(SHMGC_IOC_MAGIC, 0x60, struct shmgc_weak_args)

@@ -222,10 +222,6 @@
 <function-decl name='shmgc_verify' elf-symbol-id='shmgc_verify@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='95e97e5e'/></function-decl>
 <function-decl name='shmgc_impl_get_stats' elf-symbol-id='shmgc_impl_get_stats@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='2e882e67'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
 </abi-instr>
-<abi-instr address-size='64' path='userlib/heap/declared.c'>
-<function-decl name='shmgc_add_roots' elf-symbol-id='shmgc_add_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
-<function-decl name='shmgc_remove_roots' elf-symbol-id='shmgc_remove_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='95e97e5e'/></function-decl>
-</abi-instr>
 <abi-instr address-size='64' path='userlib/heap/grow.c'>
 <function-decl name='shmgc_grow_array' elf-symbol-id='shmgc_grow_array@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_grow_flex' elf-symbol-id='shmgc_grow_flex@@SHMGC_1.1'><parameter type-id='be584b6d'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
@@ -248,6 +244,10 @@
 <abi-instr address-size='64' path='userlib/heap/open.c'>
 <function-decl name='shmgc_impl_open' elf-symbol-id='shmgc_impl_open@@SHMGC_1'><parameter type-id='80f4b756'/><parameter type-id='95e97e5e'/><parameter type-id='5a09c425'/><parameter type-id='b59d7dce'/><parameter type-id='f0981eed'/><return type-id='4fec41b0'/></function-decl>
 <function-decl name='shmgc_close' elf-symbol-id='shmgc_close@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='95e97e5e'/></function-decl>
+</abi-instr>
+<abi-instr address-size='64' path='userlib/heap/ranges.c'>
+<function-decl name='shmgc_add_roots' elf-symbol-id='shmgc_add_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
+<function-decl name='shmgc_remove_roots' elf-symbol-id='shmgc_remove_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><return type-id='95e97e5e'/></function-decl>
 </abi-instr>
 <abi-instr address-size='64' path='userlib/heap/roots.c'>
 <qualified-type-def type-id='e475ab95' const='yes' id='1e37e0e5'/>
