@@ -303,12 +303,27 @@ TEST_F(types, instantiation_joins_a_released_program)
 	uint32_t id = id_of(released_box(16));
 
 	save_and_restore();
-	CHECK_REFUSED(!box_of("1", 16, 2), EEXIST,
-		      "version 0 (none), and here has version 2");
 	ASSERT_EQ(id, id_of(box_of("1", 16, 0)));
 	ASSERT_NE(id, id_of(box_of("2", 24, 0)));
 	open_as_reader();
 	ASSERT_EQ(id, id_of(box_of("1", 16, 0)));
+}
+
+/*
+ * Guard (no race): register_type() gives a versioned instantiation no alias. Otherwise
+ * it clashes with any type of its layout that happens to be spelt alike.
+ */
+TEST_F(types, versioned_instantiation_has_no_alias)
+{
+	uint32_t plain = id_of(released_box(16)), versioned;
+
+	ASSERT_NE(plain, id_of(box_of("1", 16, 2)));
+	CHECK_REFUSED(!box_of("1", 16, 3), EEXIST,
+		      "\"box<1>\" is registered with version 2");
+	ASSERT_EQ(0, shmgc_close(heap) ?: shmgc_unlink(HEAP_NAME));
+	create_heap(MIB);
+	versioned = id_of(box_of("1", 16, 2));
+	ASSERT_NE(versioned, id_of(released_box(16)));
 }
 
 static void come_between(void)

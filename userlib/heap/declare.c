@@ -184,8 +184,7 @@ static int note_unions(struct declaration *declaration)
 
 /*
  * Finds a type of this layout whose own name is the alias, which is how the first
- * release registered every instantiation. Returns 0, ENOENT, EEXIST if this one has a
- * version and so disagrees with it, or another errno.
+ * release registered every instantiation. Returns 0, ENOENT or another errno.
  */
 static int find_by_alias(struct declaration *declaration)
 {
@@ -193,9 +192,7 @@ static int find_by_alias(struct declaration *declaration)
 	int error = request(declaration, SHMGC_IOC_DECLARE, layout->alias, 0,
 			    SHMGC_DECLARE_NO_ADD | SHMGC_DECLARE_NO_ALIAS);
 
-	if (error == EEXIST)
-		return ENOENT;
-	return !error && layout->version ? EEXIST : error;
+	return error == EEXIST ? ENOENT : error;
 }
 
 /* An alias that is too long for a note is left out. */
@@ -249,11 +246,13 @@ static int register_instantiation(struct declaration *declaration)
 	return 0;
 }
 
+/* The first release has no versions, so a type that has one needs no alias. */
 static int register_type(struct declaration *declaration)
 {
 	const struct layout *layout = declaration->layout;
 
-	if (layout->alias && strlen(layout->alias) <= SHMGC_NAME_MAX &&
+	if (layout->alias && !layout->version &&
+	    strlen(layout->alias) <= SHMGC_NAME_MAX &&
 	    strcmp(layout->alias, layout->name) != 0)
 		return register_instantiation(declaration);
 	return register_as(declaration, layout->name);
