@@ -523,6 +523,23 @@ TEST_F(gc, first_tail_needs_a_new_object)
 		"shmgc_grow_array");
 }
 
+/*
+ * An array of two such values has the same slot as one from shmgc_new().
+ *
+ * Guard (no race): is_one_value() looks at the second. Without that, it is dropped.
+ */
+TEST_F(gc, array_of_two_words_gets_no_tail)
+{
+	const struct shmgc_type *type;
+	struct line *pair;
+
+	create_heap(MIB);
+	type = SHMGC_TYPE(heap, struct line, owner);
+	pair = shmgc_new_array(type, 2);
+	shmgc_store(heap, &pair[1].owner, new_ring(1, 1));
+	REFUSED(!shmgc_grow_flex(type, pair, 100), EINVAL, "shmgc_grow_array");
+}
+
 TEST_F(gc, growing_in_small_steps_makes_no_system_call)
 {
 	pid_t child;

@@ -49,6 +49,18 @@ static void *allocate_larger(const struct type *type, size_t old_size,
 	return shmgc_impl_new_sized(&type->fast, bytes, flex);
 }
 
+/*
+ * Whether an array can be taken for one value from shmgc_new(). The smallest slot has
+ * room for two values of a word, and only the second's being in use shows an array.
+ */
+static bool is_one_value(const struct type *type, const struct slot *slot)
+{
+	if (slot->size != shmgc_impl_slot_size(type, type->size))
+		return false;
+	return slot->size < 2 * type->size ||
+	       !shmgc_load((void **)(slot->start + type->size));
+}
+
 /* With @flex, the result is one value and a tail. Without, it is an array. */
 static void *grow_to(const struct type *type, void *old, size_t bytes,
 		     bool flex)
@@ -68,9 +80,8 @@ static void *grow_to(const struct type *type, void *old, size_t bytes,
 			return old;
 		kept = slot.flex ? slot.size :
 				   slot.size - slot.size % type->size;
-	} else if (flex &&
-		   slot.size == shmgc_impl_slot_size(type, type->size)) {
-		/* It is from shmgc_new(), and gets its first tail. */
+	} else if (flex && is_one_value(type, &slot)) {
+		/* It gets its first tail. */
 		kept = type->size;
 	} else {
 		shmgc_impl_fail(
