@@ -2,10 +2,12 @@
 /* shmgc_move_refs, shmgc_move_array and shmgc_copy, beside memmove. */
 #include <linux/seccomp.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
 #include "base/handle.h"
+#include "base/lock.h"
 #include "fixture.h"
 #include "refusal.h"
 
@@ -419,6 +421,83 @@ TEST_F(gc, bad_moves_are_refused_and_write_nothing)
 	ASSERT_EQ(0, shmgc_move_refs(reader, local, array, 2));
 	ASSERT_EQ(node, local[0]);
 	check_sound();
+}
+
+/*
+ * Guard (no race): validate_destination() and validate_range() look for other heaps.
+ * Otherwise that heap's pointers are written without its barrier.
+ */
+TEST_F(gc, other_heap_is_no_destination_and_no_range_of_roots)
+{
+	struct shmgc_heap *other = shmgc_open(NULL, SHMGC_CREATE, NULL);
+	void **theirs = shmgc_new_refs(other, 64), *local[1];
+	struct node *node;
+
+	create_heap(MIB);
+	local[0] = node = new_ring(1, 1);
+	REFUSED(shmgc_move_refs(heap, theirs, local, 1), EINVAL,
+		"another heap");
+	REFUSED(shmgc_move_array(node_type, (void *)theirs, node, 1), EINVAL,
+		"another heap");
+	REFUSED(shmgc_copy(node_type, (void *)theirs, node), EINVAL,
+		"another heap");
+	REFUSED(shmgc_move_refs(heap, (void **)other->control - 1, theirs, 2),
+		EINVAL, "another heap");
+	REFUSED(shmgc_move_refs(heap, (void **)heap->objects - 1, theirs, 2),
+		EINVAL, "outside its objects");
+	REFUSED(shmgc_add_roots(heap, theirs, 8), EINVAL, "another heap");
+	ASSERT_EQ(NULL, theirs[0]);
+	ASSERT_EQ(0, shmgc_verify(other));
+}
+
+/*
+ * Guard (no race): unlist() removes the heap's extent, and a checked store asks
+ * the extents before it takes the lock. The test holds that, as the code that a signal
+ * interrupts may.
+ */
+TEST_F(gc, private_memory_may_be_where_a_heap_was)
+{
+	struct shmgc_heap *other = shmgc_open(NULL, SHMGC_CREATE, NULL);
+	void **words = (void **)other->objects, *local[1];
+
+	setenv("SHMGC_CHECK", "1", true);
+	create_heap(MIB);
+	ASSERT_EQ(0, shmgc_close(other));
+	ASSERT_EQ(words, mmap(words, sizeof(local), PROT_READ | PROT_WRITE,
+			      MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE,
+			      -1, 0));
+	ASSERT_EQ(0, shmgc_add_roots(heap, words, sizeof(local)));
+	local[0] = new_ring(1, 1);
+	shmgc_impl_lock();
+	CHECK(!shmgc_move_refs(heap, words, local, 1));
+	shmgc_impl_unlock();
+	ASSERT_EQ(local[0], words[0]);
+}
+
+static struct node *roots[2];
+
+static void move_rings_to_roots(void)
+{
+	struct node *rings[] = { new_ring(3, 1), new_ring(4, 2) };
+
+	CHECK(!is_snooped(rings[0]) && !is_snooped(rings[1]));
+	pretend_snooping(true);
+	CHECK(!shmgc_move_refs(heap, roots, rings, 2));
+	pretend_snooping(false);
+	CHECK(is_snooped(rings[0]) && is_snooped(rings[1]));
+}
+
+/*
+ * Guard (staged race): copy_row() sends a field outside the heap through the barrier
+ * too. Otherwise a view that has already read the range misses the objects.
+ */
+TEST_F(gc, move_into_declared_roots_is_snooped_and_keeps_its_objects)
+{
+	create_heap(64 * MIB);
+	ASSERT_EQ(0, shmgc_add_roots(heap, roots, sizeof(roots)));
+	call_and_wipe(move_rings_to_roots);
+	ASSERT_EQ(NODES(7), live_after_collect());
+	ASSERT_TRUE(is_ring(roots[0], 3, 1) && is_ring(roots[1], 4, 2));
 }
 
 #define LONG_REFS 4096

@@ -14,6 +14,7 @@
 
 #define POOL_SIZE 64
 
+struct extent;
 struct heap;
 
 /* A connection to shmgcd. */
@@ -82,7 +83,10 @@ struct shared {
 	 */
 	unsigned int nr_declaring, nr_borrowed;
 
-	uint64_t reserved[32];
+	/* One for each of @handles, and spares. It is also read without the lock. */
+	struct extent *extents;
+
+	uint64_t reserved[31];
 };
 
 static_assert(sizeof(struct shared) == 2136 + 2 * sizeof(pthread_mutex_t),

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "base/error.h"
+#include "base/extents.h"
 #include "base/handle.h"
 #include "base/lock.h"
 #include "base/request.h"
@@ -65,7 +66,7 @@ static bool shadowed_cas(struct heap *heap, void *field, const void *expected,
 
 /*
  * Finds a writable handle of the heap that @field is in, or NULL. The lock is
- * taken only for an address in the heaps' window, which means that the program
+ * taken only for an address in some heap, which means that the program
  * has passed the wrong heap. So a correct store is still safe in a signal
  * handler.
  */
@@ -73,7 +74,7 @@ static struct heap *find_handle(const void *field)
 {
 	struct heap *heap;
 
-	if ((uintptr_t)field - SHMGC_WINDOW_START >= SHMGC_WINDOW_BYTES)
+	if (!shmgc_impl_overlaps_any_heap(field, sizeof(void *)))
 		return NULL;
 	shmgc_impl_lock();
 	for_each_handle(heap)

@@ -10,6 +10,7 @@
 #include <sys/param.h>
 
 #include "base/error.h"
+#include "base/extents.h"
 #include "base/handle.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
@@ -283,7 +284,17 @@ static int validate_destination(const struct heap *heap, void *to, size_t bytes)
 			bytes, to);
 	if (inside && !heap->writable)
 		return shmgc_impl_fail_request(EACCES, "copy into the heap");
-	return 0;
+	if (inside || !shmgc_impl_overlaps_any_heap(to, bytes))
+		return 0;
+	if (overlaps_heap(heap, to, bytes))
+		return shmgc_impl_fail(
+			EINVAL,
+			"a copy of %zu bytes to %p would write to the heap outside its objects; check the address and the count",
+			bytes, to);
+	return shmgc_impl_fail(
+		EINVAL,
+		"a copy of %zu bytes to %p would write to another heap; pass that heap, or a type of it",
+		bytes, to);
 }
 
 /* Validates any copy, and makes it. */

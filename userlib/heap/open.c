@@ -5,6 +5,7 @@
 #include <sys/rseq.h>
 
 #include "base/error.h"
+#include "base/extents.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
@@ -68,7 +69,8 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 		.control = (struct shmgc_control *)address_of(heap, 0),
 		.rseq = __rseq_offset,
 	};
-	if (shmgc_impl_types_init(heap) || shmgc_impl_attach(heap)) {
+	if (shmgc_impl_types_init(heap) || shmgc_impl_attach(heap) ||
+	    shmgc_impl_add_extent(heap)) {
 		error = errno;
 		shmgc_impl_detach(heap);
 		/* Remove the heap just created, or a retry would fail with EEXIST. */
@@ -124,6 +126,7 @@ static bool unlist(struct heap *heap)
 	if (!*link)
 		return false;
 	*link = heap->next;
+	shmgc_impl_remove_extent(heap);
 	return true;
 }
 

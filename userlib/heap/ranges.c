@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "base/extents.h"
 #include "base/handle.h"
 #include "base/lock.h"
 #include "base/request.h"
@@ -60,14 +61,18 @@ static int validate_range(const struct heap *heap, const void *start,
 			EINVAL,
 			"%zu bytes at %p are not whole pointers; the address and the size must be multiples of %zu",
 			bytes, start, WORD);
-	if (from < heap->layout.base + mapping_size(heap) &&
-	    heap->layout.base < from + bytes)
+	if (overlaps_heap(heap, start, bytes))
 		return shmgc_impl_fail(
 			EINVAL,
 			"the range at %p is in the heap; pin that object, or declare private memory",
 			start);
 	if (bytes > SHMGC_ROOT_BYTES_MAX)
 		return fail_too_many(bytes);
+	if (shmgc_impl_overlaps_any_heap(start, bytes))
+		return shmgc_impl_fail(
+			EINVAL,
+			"the range at %p is in another heap; declare private memory",
+			start);
 	if (!is_readable(start, bytes))
 		return shmgc_impl_fail(
 			EFAULT,

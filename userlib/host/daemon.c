@@ -21,6 +21,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "base/extents.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
@@ -623,9 +624,11 @@ void shmgc_impl_resume_forks(void)
 	while ((heap = *link)) {
 		if (needs_fork_handlers(heap) &&
 		    madvise(address_of(heap, 0), mapping_size(heap),
-			    MADV_DOFORK))
+			    MADV_DOFORK)) {
 			*link = heap->next;
-		else
+			shmgc_impl_remove_extent(heap);
+		} else {
 			link = &heap->next;
+		}
 	}
 }
