@@ -190,6 +190,33 @@ check "c++ refuses a copy of what is not trivially copyable" refuses c++ \
 	"struct s { int i; } *p = 0; shmgc_copy(NULL, p, p)" \
 	"struct s { ~s() {} } *p = 0; shmgc_copy(NULL, p, p)"
 
+# GCC warns of an anonymous namespace only in a header.
+cat >"$scratch/quiet.h" <<'EOF'
+#include "types.h"
+
+namespace { struct hidden { hidden *next; }; }
+typedef other aligned __attribute__((aligned(8)));
+typedef float lanes __attribute__((vector_size(16), may_alias));
+
+inline bool declare(shmgc_heap *h)
+{
+	return SHMGC_TYPE(h, hidden, next) && SHMGC_TYPE(h, aligned) && SHMGC_TYPE(h, lanes);
+}
+
+inline int copy(aligned *one, lanes *many)
+{
+	return shmgc_copy(NULL, one, one) + shmgc_move_array(NULL, many, many, 2);
+}
+EOF
+echo '#include "quiet.h"' >"$scratch/quiet"
+
+is_quiet() {
+	capture c++ -fsyntax-only "$scratch/quiet"
+	((status == 0))
+}
+
+check "c++ does not warn of an anonymous namespace or a typedef's attributes" is_quiet
+
 fields=$(echo f{1..32})
 for language in c c++; do
 	check "$language takes 32 fields" accepts "$language" \

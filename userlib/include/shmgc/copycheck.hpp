@@ -13,8 +13,14 @@ template <typename P> using shmgc_impl_target =
 			   std::remove_cv_t<std::remove_pointer_t<std::decay_t<P>>>,
 			   void>;
 
-template <typename T, typename F> constexpr size_t shmgc_impl_value_size(void)
+/*
+ * These two take the pointers' own types. If the macros applied shmgc_impl_target, GCC
+ * would warn of a typedef's attributes.
+ */
+template <typename P, typename Q> constexpr size_t shmgc_impl_value_size(void)
 {
+	using T = shmgc_impl_target<P>;
+	using F = shmgc_impl_target<Q>;
 	using V = std::conditional_t<std::is_void_v<T>, F, T>;
 
 	static_assert(std::is_void_v<F> || std::is_same_v<V, F>,
@@ -29,8 +35,10 @@ template <typename T, typename F> constexpr size_t shmgc_impl_value_size(void)
 }
 
 /* A copy converts nothing, so a pointer to a derived class is not one to its base. */
-template <typename T, typename F> constexpr int shmgc_impl_check_refs(void)
+template <typename P, typename Q> constexpr int shmgc_impl_check_refs(void)
 {
+	using T = shmgc_impl_target<P>;
+	using F = shmgc_impl_target<Q>;
 	using To = shmgc_impl_target<T>;
 	using From = shmgc_impl_target<F>;
 
@@ -44,11 +52,9 @@ template <typename T, typename F> constexpr int shmgc_impl_check_refs(void)
 }
 
 #define SHMGC_IMPL_CHECK_REFS(to, from) \
-	(shmgc_impl_check_refs<shmgc_impl_target<decltype(to)>, \
-			       shmgc_impl_target<decltype(from)>>())
+	(shmgc_impl_check_refs<decltype(to), decltype(from)>())
 #define SHMGC_IMPL_VALUE_SIZE(to, from) \
-	(shmgc_impl_value_size<shmgc_impl_target<decltype(to)>, \
-			       shmgc_impl_target<decltype(from)>>())
+	(shmgc_impl_value_size<decltype(to), decltype(from)>())
 /* clang-format on */
 
 #endif

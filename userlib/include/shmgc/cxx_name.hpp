@@ -45,13 +45,19 @@ template <typename T> inline const char *shmgc_impl_mangled(void)
  */
 using shmgc_impl_depends = std::true_type;
 
-template <typename T> struct shmgc_impl_base {
+struct shmgc_impl_base {
 	using shmgc_impl_depends = std::false_type;
 };
+
+/*
+ * The type of a call depends on its argument's. With @t as a template's argument instead,
+ * GCC would warn of a typedef's attributes and of an anonymous namespace.
+ */
+shmgc_impl_base shmgc_impl_base_for(const volatile void *object);
 }
 
 #define SHMGC_IMPL_DEPENDENCE(name, t) \
-	struct name : shmgc_impl_base<t> { \
+	struct name : decltype(::shmgc_impl_base_for(static_cast<t *>(nullptr))) { \
 		enum : bool { shmgc_impl_value = shmgc_impl_depends::value }; \
 	}
 /* clang-format on */
