@@ -221,6 +221,9 @@ fields=$(echo f{1..32})
 for language in c c++; do
 	check "$language takes 32 fields" accepts "$language" \
 		"struct wide { void *${fields// /, *}; }; SHMGC_TYPE(h, struct wide, ${fields// /, })"
+	check "$language takes a SHMGC_LOCAL that is unused, or is a macro's argument" \
+		accepts "$language" "struct node *SHMGC_LOCAL kept = n, **SHMGC_LOCAL field = &n->next;
+			struct other *SHMGC_LOCAL to = o; shmgc_copy(NULL, to, o); shmgc_store(h, field, n)"
 	for level in -O0 -O2; do
 		check "$language $level links every call against libshmgc.so" \
 			links "$language" "$level" "$scratch/calls"

@@ -238,8 +238,13 @@ static inline __attribute__((__always_inline__)) void shmgc_keep_alive(
  * end of its scope. So it keeps its object even across a call that saves the
  * registers elsewhere, such as a callback into another language.
  */
+#ifdef __clang__
+/* Only Clang calls such a local unused, and g++ would make that part of its type. */
 #define SHMGC_LOCAL \
 	volatile __attribute__((__cleanup__(shmgc_impl_use), __unused__))
+#else
+#define SHMGC_LOCAL volatile __attribute__((__cleanup__(shmgc_impl_use)))
+#endif
 
 /*
  * This call is for languages that do not keep references in C locals, and so
