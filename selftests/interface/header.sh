@@ -217,10 +217,21 @@ is_quiet() {
 
 check "c++ does not warn of an anonymous namespace or a typedef's attributes" is_quiet
 
+for compiler in gcc clang-14; do
+	CC=$compiler check "$compiler copies from a compound literal" accepts c \
+		"struct s { void *a, *b; }; shmgc_copy(NULL, n->any, &(struct s){ n, o });
+			shmgc_move_refs(h, n->pair, ((struct node *[]){ n, n }), 2)"
+done
+check "c++ copies from an expression with a template's comma" accepts c++ \
+	"shmgc_copy(NULL, o, static_cast<std::conditional_t<true, other, node> *>(o))"
+
 fields=$(echo f{1..32})
 for language in c c++; do
 	check "$language takes 32 fields" accepts "$language" \
 		"struct wide { void *${fields// /, *}; }; SHMGC_TYPE(h, struct wide, ${fields// /, })"
+	check "$language keeps alive what any pointer points to" accepts "$language" \
+		"shmgc_keep_alive((volatile struct node *)n); shmgc_keep_alive(n->text);
+			shmgc_keep_alive(n->pair); shmgc_keep_alive(NULL)"
 	check "$language takes a SHMGC_LOCAL that is unused, or is a macro's argument" \
 		accepts "$language" "struct node *SHMGC_LOCAL kept = n, **SHMGC_LOCAL field = &n->next;
 			struct other *SHMGC_LOCAL to = o; shmgc_copy(NULL, to, o); shmgc_store(h, field, n)"

@@ -303,7 +303,7 @@ static int fail_declare(const struct declaration *declaration, int error)
 		return fail_mismatch(declaration->layout, &declaration->args);
 	if (error == ENOTTY)
 		return shmgc_impl_fail(
-			EOPNOTSUPP,
+			ENOTSUP,
 			"type \"%s\" has a version, which this module or shmgcd is too old to record; upgrade it",
 			declaration->layout->name);
 	if (error == ENOSPC)

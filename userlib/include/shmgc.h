@@ -182,7 +182,8 @@ int shmgc_impl_move_array(const struct shmgc_type *type, void *to,
 #define shmgc_move_array(type, to, from, count)      \
 	shmgc_impl_move_array(type, to, from, count, \
 			      SHMGC_IMPL_VALUE_SIZE(to, from))
-#define shmgc_copy(type, to, from) shmgc_move_array(type, to, from, 1)
+/* The source may have commas, as a compound literal does. */
+#define shmgc_copy(type, to, ...) shmgc_move_array(type, to, (__VA_ARGS__), 1)
 
 /*
  * These write a SHMGC_UNION field through a member that is a number of 8 bytes. Bits
@@ -228,7 +229,7 @@ int shmgc_remove_roots(struct shmgc_heap *heap, void *start);
  * This is such a use, which the compiler cannot remove. It makes no call.
  */
 static inline __attribute__((__always_inline__)) void shmgc_keep_alive(
-	const void *object)
+	const volatile void *object)
 {
 	shmgc_impl_use(object);
 }

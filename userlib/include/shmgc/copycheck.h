@@ -20,12 +20,16 @@
 
 #define SHMGC_IMPL_TO_VOID(x) SHMGC_IMPL_IS(SHMGC_IMPL_TARGET(x), void)
 
-#define SHMGC_IMPL_CHECK_REFS(to, from)                         \
-	(__extension__ SHMGC_IMPL_ASSERT(                       \
-		SHMGC_IMPL_IS_POINTER(SHMGC_IMPL_SLOT(from)) && \
-			SHMGC_IMPL_FITS(SHMGC_IMPL_SLOT(to),    \
-					SHMGC_IMPL_SLOT(from)), \
-		"both arrays must be of pointers, and to one type"))
+/* Clang refuses a compound literal in SHMGC_IMPL_ASSERT, so these use statements. */
+#define SHMGC_IMPL_CHECK_REFS(to, from)                                      \
+	(__extension__({                                                     \
+		_Static_assert(                                              \
+			SHMGC_IMPL_IS_POINTER(SHMGC_IMPL_SLOT(from)) &&      \
+				SHMGC_IMPL_FITS(SHMGC_IMPL_SLOT(to),         \
+						SHMGC_IMPL_SLOT(from)),      \
+			"both arrays must be of pointers, and to one type"); \
+		0;                                                           \
+	}))
 
 /* The size of what x points to, or 0 for void. */
 #define SHMGC_IMPL_TARGET_SIZE(x) \
@@ -33,15 +37,16 @@
 		 0 :              \
 		 sizeof(*__builtin_choose_expr(SHMGC_IMPL_TO_VOID(x), "", x)))
 
-#define SHMGC_IMPL_VALUE_SIZE(to, from)                                         \
-	(__extension__(                                                         \
-		SHMGC_IMPL_ASSERT(                                              \
-			SHMGC_IMPL_TO_VOID(to) || SHMGC_IMPL_TO_VOID(from) ||   \
-				SHMGC_IMPL_IS(                                  \
-					SHMGC_IMPL_TARGET(to),                  \
-					__typeof__(SHMGC_IMPL_TARGET(from))),   \
-			"the source and the destination must be of one type") + \
-		(SHMGC_IMPL_TARGET_SIZE(to) | SHMGC_IMPL_TARGET_SIZE(from))))
+#define SHMGC_IMPL_VALUE_SIZE(to, from)                                        \
+	(__extension__({                                                       \
+		_Static_assert(                                                \
+			SHMGC_IMPL_TO_VOID(to) || SHMGC_IMPL_TO_VOID(from) ||  \
+				SHMGC_IMPL_IS(                                 \
+					SHMGC_IMPL_TARGET(to),                 \
+					__typeof__(SHMGC_IMPL_TARGET(from))),  \
+			"the source and the destination must be of one type"); \
+		SHMGC_IMPL_TARGET_SIZE(to) | SHMGC_IMPL_TARGET_SIZE(from);     \
+	}))
 
 #endif
 
