@@ -5,7 +5,9 @@
  */
 #include <dlfcn.h>
 #include <malloc.h>
+#include <signal.h>
 #include <stdatomic.h>
+#include <sys/time.h>
 
 #include "fixture.h"
 #include "plugins.h"
@@ -150,6 +152,93 @@ TEST_F(gc, unload_waits_for_a_fork)
 	pthread_join(unloading, NULL);
 	other = load_plugin("lean");
 	ASSERT_EQ(0, other.calls.close(handle));
+}
+
+static void exit_soon(int microseconds)
+{
+	struct itimerval once = { .it_value.tv_usec = microseconds };
+
+	signal(SIGALRM, exit);
+	CHECK(!setitimer(ITIMER_REAL, &once, NULL));
+}
+
+/* exit() is the handler, so the status is the signal's number. */
+static void check_exits(void (*function)(void))
+{
+	pid_t child = spawn(function);
+	int status;
+
+	WAIT_UNTIL(waitpid(child, &status, WNOHANG) == child);
+	CHECK(WIFEXITED(status));
+	CHECK_EQ(SIGALRM, WEXITSTATUS(status));
+}
+
+/* Under either host, nearly all of an open and a close is under the library's lock. */
+static void reopen_until_exit(void)
+{
+	exit_soon(1 + random_below(2000));
+	for (;;)
+		CHECK(!one.calls.close(open_with(&one, 0)));
+}
+
+/*
+ * Guard (chance race): leave(), hang_up() and resign() each ask whether this thread
+ * has the lock already. Otherwise they wait for it for ever.
+ */
+TEST_F(gc, signal_handler_may_exit_during_a_call)
+{
+	load_alone();
+	fflush(NULL);
+	for (int i = 0; i < 10; i++) {
+		seed_random(i);
+		check_exits(reopen_until_exit);
+	}
+}
+
+static atomic_bool second_fork_is_due;
+
+/* Runs after the plug-in's handler, so the main thread's fork waits for this one. */
+static void interrupt_second_fork(void)
+{
+	fork_has_begun = true;
+	WAIT_UNTIL(second_fork_is_due && task_state(getpid()) == 'S');
+	CHECK(!tgkill(getpid(), getpid(), SIGALRM));
+}
+
+static void fork_once(void)
+{
+	if (!fork())
+		_exit(0);
+}
+
+static pthread_t first_forker;
+
+/* glibc may abort if a process exits while another thread is in a fork handler. */
+static void exit_after_first_fork(int number)
+{
+	pthread_join(first_forker, NULL);
+	exit(number);
+}
+
+static void fork_from_two_threads(void)
+{
+	CHECK(!pthread_atfork(interrupt_second_fork, NULL, NULL));
+	load_alone();
+	signal(SIGALRM, exit_after_first_fork);
+	first_forker = start_thread(fork_once);
+	WAIT_UNTIL(fork_has_begun);
+	second_fork_is_due = true;
+	fork_once();
+}
+
+/*
+ * Guard (staged race): leave() does not wait for the forks under way if this thread's
+ * is one of them.
+ */
+TEST_F(gc, signal_handler_may_exit_during_a_fork)
+{
+	fflush(NULL);
+	check_exits(fork_from_two_threads);
 }
 
 static pthread_barrier_t turn;

@@ -15,7 +15,7 @@ void shmgc_impl_lock(void)
 	int state;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	pthread_mutex_lock(&shared->lock);
+	shmgc_impl_mutex_lock(&shared->lock);
 	shared->cancel_state = state;
 }
 
@@ -24,6 +24,18 @@ void shmgc_impl_unlock(void)
 	struct shared *shared = shmgc_impl_shared();
 	int state = shared->cancel_state;
 
-	pthread_mutex_unlock(&shared->lock);
+	shmgc_impl_mutex_unlock(&shared->lock);
 	pthread_setcancelstate(state, NULL);
+}
+
+bool shmgc_impl_destructor_may_lock(void)
+{
+	struct shared *shared = shmgc_impl_shared();
+
+	if (holds_mutex(&shared->lock))
+		return false;
+	/* A thread that sleeps on one lock may have the other, or be waited for. */
+	shmgc_impl_mutex_wake_all(&shared->lock);
+	shmgc_impl_mutex_wake_all(&shared->fork_lock);
+	return true;
 }

@@ -18,4 +18,10 @@
 void shmgc_impl_lock(void);
 void shmgc_impl_unlock(void);
 
+/*
+ * A destructor asks this first. False means that a signal handler has called exit()
+ * while this thread holds the lock, and then nothing needs cleaning up.
+ */
+bool shmgc_impl_destructor_may_lock(void);
+
 #endif

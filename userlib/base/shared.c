@@ -59,13 +59,11 @@ static bool put_up(struct signpost *post)
 
 	if (got == MAP_FAILED)
 		return false;
-	new = got == post ? malloc(sizeof(*new)) : NULL;
+	new = got == post ? calloc(1, sizeof(*new)) : NULL;
 	if (!new) {
 		munmap(got, sizeof(*post));
 		return false;
 	}
-	*new = (struct shared){ .lock = PTHREAD_MUTEX_INITIALIZER,
-				.fork_lock = PTHREAD_MUTEX_INITIALIZER };
 	/* The signpost, which LeakSanitizer does not read, may be the only pointer. */
 	if (__lsan_ignore_object)
 		__lsan_ignore_object(new);
@@ -80,8 +78,7 @@ static bool put_up(struct signpost *post)
 /* With no place left, this copy keeps to itself, as those of the first release do. */
 static struct shared *find_shared(void)
 {
-	static struct shared own = { .lock = PTHREAD_MUTEX_INITIALIZER,
-				     .fork_lock = PTHREAD_MUTEX_INITIALIZER };
+	static struct shared own;
 
 	for (uintptr_t n = 1; n <= NR_PLACES; n++) {
 		struct signpost *post = (void *)(uintptr_t)(SHMGC_WINDOW_START -

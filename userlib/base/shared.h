@@ -12,6 +12,8 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "base/mutex.h"
+
 #define POOL_SIZE 64
 
 struct extent;
@@ -42,7 +44,7 @@ struct copy {
  */
 struct shared {
 	/* The library's lock. It covers each member below that names no other. */
-	pthread_mutex_t lock;
+	struct mutex lock;
 	int cancel_state; /* the holder's, to be restored */
 	struct heap *handles;
 
@@ -55,10 +57,9 @@ struct shared {
 
 	/*
 	 * A fork holds this from its first handler to its last. It is taken before
-	 * @lock, and covers the next three members.
+	 * @lock, and covers the next two members.
 	 */
-	pthread_mutex_t fork_lock;
-	pthread_t fork_owner; /* also read atomically without the lock */
+	struct mutex fork_lock;
 	unsigned int fork_depth;
 	/* Oldest first. It changes under both locks. */
 	struct copy *copies;
@@ -89,8 +90,7 @@ struct shared {
 	uint64_t reserved[31];
 };
 
-static_assert(sizeof(struct shared) == 2136 + 2 * sizeof(pthread_mutex_t),
-	      "struct shared is ABI");
+static_assert(sizeof(struct shared) == 2160, "struct shared is ABI");
 
 /* Never fails. Once the constructors have run, it is safe in a signal handler. */
 struct shared *shmgc_impl_shared(void);

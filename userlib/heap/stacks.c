@@ -167,7 +167,7 @@ static void __attribute__((destructor(101))) resign(void)
 	const struct copy *copy = shmgc_impl_this_copy();
 	struct shared *shared = shmgc_impl_shared();
 
-	if (!copy->object)
+	if (!copy->object || !shmgc_impl_destructor_may_lock())
 		return;
 	shmgc_impl_lock();
 	if (shared->stacks_keeper == copy &&

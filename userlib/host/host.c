@@ -25,6 +25,8 @@
 static bool listed, in_fork;
 /* Atomic: how many threads are in this copy's fork handlers, or between them. */
 static unsigned int nr_forking;
+/* Set for as long as this thread may be counted there. A signal handler reads it. */
+static __thread volatile bool is_forking;
 
 const struct host *shmgc_impl_choose_host(void)
 {
@@ -41,33 +43,18 @@ const struct host *shmgc_impl_host_of(const struct heap *heap)
 	return is_under_daemon(heap) ? &shmgc_impl_daemon : &shmgc_impl_module;
 }
 
-static bool holds_fork_lock(const struct shared *shared)
-{
-	return pthread_equal(pthread_self(),
-			     __atomic_load_n(&shared->fork_owner,
-					     __ATOMIC_RELAXED));
-}
-
-/*
- * Each copy's handler takes the lock again. A recursive mutex would not do, as the
- * thread has another id in the child.
- */
+/* Each copy's handler takes the lock again. */
 static void lock_forks(struct shared *shared)
 {
-	if (!holds_fork_lock(shared)) {
-		pthread_mutex_lock(&shared->fork_lock);
-		__atomic_store_n(&shared->fork_owner, pthread_self(),
-				 __ATOMIC_RELAXED);
-	}
+	if (!holds_mutex(&shared->fork_lock))
+		shmgc_impl_mutex_lock(&shared->fork_lock);
 	shared->fork_depth++;
 }
 
 static void unlock_forks(struct shared *shared)
 {
-	if (--shared->fork_depth)
-		return;
-	__atomic_store_n(&shared->fork_owner, 0, __ATOMIC_RELAXED);
-	pthread_mutex_unlock(&shared->fork_lock);
+	if (!--shared->fork_depth)
+		shmgc_impl_mutex_unlock(&shared->fork_lock);
 }
 
 /*
@@ -79,18 +66,26 @@ static bool is_oldest(const struct shared *shared)
 	return shared->copies == shmgc_impl_this_copy();
 }
 
+static void stop_forking(void)
+{
+	/* Pairs with leave(). */
+	__atomic_sub_fetch(&nr_forking, 1, __ATOMIC_RELEASE);
+	is_forking = false;
+}
+
 static void before_fork(void)
 {
 	struct shared *shared;
 	int saved;
 
+	is_forking = true;
 	__atomic_add_fetch(&nr_forking, 1, __ATOMIC_SEQ_CST);
 	saved = errno;
 	shared = shmgc_impl_shared();
 	lock_forks(shared);
 	if (!listed) {
 		unlock_forks(shared);
-		__atomic_sub_fetch(&nr_forking, 1, __ATOMIC_RELEASE);
+		stop_forking();
 		return;
 	}
 	in_fork = true;
@@ -106,7 +101,7 @@ static void after_fork(void (*host_side)(void))
 	struct shared *shared = shmgc_impl_shared();
 	int saved = errno;
 
-	if (!holds_fork_lock(shared) || !in_fork)
+	if (!holds_mutex(&shared->fork_lock) || !in_fork)
 		return;
 	in_fork = false;
 	if (is_oldest(shared)) {
@@ -115,8 +110,7 @@ static void after_fork(void (*host_side)(void))
 	}
 	unlock_forks(shared);
 	errno = saved;
-	/* Pairs with leave(). */
-	__atomic_sub_fetch(&nr_forking, 1, __ATOMIC_RELEASE);
+	stop_forking();
 }
 
 static void after_fork_in_parent(void)
@@ -126,9 +120,9 @@ static void after_fork_in_parent(void)
 
 static void after_fork_in_child(void)
 {
-	after_fork(shmgc_impl_fork_child);
 	/* The other threads that were about to fork do not exist here. */
-	nr_forking = 0;
+	__atomic_store_n(&nr_forking, is_forking, __ATOMIC_RELAXED);
+	after_fork(shmgc_impl_fork_child);
 }
 
 static struct copy **link_to(struct shared *shared, const struct copy *copy)
@@ -190,7 +184,7 @@ static void __attribute__((destructor)) leave(void)
 	struct copy *copy = shmgc_impl_this_copy();
 	int state;
 
-	if (!copy->object || !listed)
+	if (!copy->object || !listed || !shmgc_impl_destructor_may_lock())
 		return;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	lock_forks(shared);
@@ -201,9 +195,12 @@ static void __attribute__((destructor)) leave(void)
 		shmgc_impl_suspend_forks();
 	shmgc_impl_unlock();
 	unlock_forks(shared);
-	/* A thread that was waiting for the fork lock is still in this copy's code. */
+	/*
+	 * A thread that was waiting for the fork lock is still in this copy's code. If this
+	 * thread is one, a signal handler is exiting, and that code stays.
+	 */
 	while (__atomic_load_n(&nr_forking, __ATOMIC_SEQ_CST) &&
-	       !holds_fork_lock(shared))
+	       !holds_mutex(&shared->fork_lock) && !is_forking)
 		nanosleep(&pause, NULL);
 	pthread_setcancelstate(state, NULL);
 }
@@ -213,7 +210,8 @@ static void __attribute__((destructor(101))) hang_up(void)
 {
 	struct shared *shared = shmgc_impl_shared();
 
-	if (!shmgc_impl_this_copy()->object)
+	if (!shmgc_impl_this_copy()->object ||
+	    !shmgc_impl_destructor_may_lock())
 		return;
 	shmgc_impl_lock();
 	if (!shared->copies)
