@@ -14,8 +14,9 @@ struct mutex {
 	 * a thread's id, it is the same in the child of a fork.
 	 */
 	pthread_t owner;
-	uint32_t
-		contended; /* a futex word: 1 if a thread may be asleep on it */
+
+	/* A futex word: 1 if a thread may be asleep on it. */
+	uint32_t contended;
 };
 
 /* None of these changes errno. */
