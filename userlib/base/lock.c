@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "base/lock.h"
+#include "base/mutex.h"
 #include "base/shared.h"
 
 /*

@@ -12,6 +12,7 @@
 
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/mutex.h"
 #include "base/shared.h"
 #include "host/connection.h"
 #include "host/daemon.h"
