@@ -465,7 +465,7 @@ static void change_a_part(const struct request *request, struct argument *args)
 	size_t half = random_below(size / 4), word = half / 2;
 	uint64_t value = any_number();
 
-	if (request->pointers >> word & 1) {
+	if (word < 32 && request->pointers >> word & 1) {
 		if (!shmgcd_pid())
 			args->words[word] = any_pointer();
 	} else if (random_below(2)) {

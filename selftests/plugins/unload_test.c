@@ -24,8 +24,8 @@ static void load_alone(void)
 }
 
 /*
- * Guard (no race): shmgc_impl_leave() clears rseq_cs. Without that, the kernel kills
- * the thread once the plug-in has gone.
+ * Guard (no race): shmgc_impl_leave() clears the thread's pointer to its sequence.
+ * Without that, the kernel kills the thread once the plug-in has gone.
  */
 TEST_F(gc, no_sequence_stays_armed)
 {
@@ -377,7 +377,7 @@ TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 120)
 
 /*
  * Guard (no race): only heap/stacks.c has initial-exec thread-locals, and libshmgc.so
- * is linked with -z nodelete. Otherwise dlopen() soon runs out of static TLS.
+ * is linked with -z nodelete. Otherwise loading soon runs out of static TLS.
  */
 TEST_F_TIMEOUT(gc, overlapping_plugins_use_up_no_static_tls, 120)
 {

@@ -38,7 +38,7 @@ check "two peers can share a heap" \
 check "the trees have the right number of nodes" \
 	grep -q "result $((327 * 512 - 1 + 1280 * 511))\." "$scratch/stdout"
 check "the control" rows Trees "No collector" 1
-check "stores" rows Stores '.* ns' 2
+check "stores" rows Stores '.* ns' 3
 check "moves of seven lengths, in two states" rows Moves '.* ns .*× ' 14
 check "two sizes of live data" rows "Ten times the live data" '[0-9.]+ MiB' 2
 check "the idle heap" rows "Idle heap" '100 ms' 1

@@ -101,8 +101,9 @@ static const char *unloadable_object(void)
 	map = found.dlfo_link_map;
 	if (!map->l_name[0])
 		return NULL;
-	for (__auto_type tag = map->l_ld; tag->d_tag != DT_NULL; tag++)
-		if (tag->d_tag == DT_FLAGS_1 && tag->d_un.d_val & DF_1_NODELETE)
+	for (size_t i = 0; map->l_ld[i].d_tag != DT_NULL; i++)
+		if (map->l_ld[i].d_tag == DT_FLAGS_1 &&
+		    map->l_ld[i].d_un.d_val & DF_1_NODELETE)
 			return NULL;
 	return map->l_name;
 }

@@ -155,13 +155,11 @@ static bool is_borrowed(const struct heap *heap)
 	return borrowed;
 }
 
-int shmgc_add_roots(struct shmgc_heap *handle, void *start, size_t bytes)
+static int add_range(struct heap *heap, void *start, size_t bytes)
 {
-	struct heap *heap = heap_of(handle);
 	uint64_t flags;
 
-	if (shmgc_impl_validate_heap(handle) ||
-	    validate_range(heap, start, bytes))
+	if (validate_range(heap, start, bytes))
 		return -1;
 	if (!mapping_of(heap))
 		return shmgc_impl_fail(
@@ -181,6 +179,12 @@ int shmgc_add_roots(struct shmgc_heap *handle, void *start, size_t bytes)
 	/* A view that is being taken may already have read the process's ranges. */
 	shmgc_impl_snoop_roots(heap, start, bytes / WORD);
 	return 0;
+}
+
+int shmgc_add_roots(struct shmgc_heap *heap, void *start, size_t bytes)
+{
+	return shmgc_impl_validate_heap(heap) ?:
+		       add_range(heap_of(heap), start, bytes);
 }
 
 int shmgc_remove_roots(struct shmgc_heap *heap, void *start)
