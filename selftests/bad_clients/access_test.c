@@ -454,7 +454,8 @@ static size_t check_span_entries(const struct shmgc_span_entry *entries)
 			.slot_size = NEW_BYTES,
 			.index = i,
 			.type = SHMGC_TYPE_BYTES,
-			.flags = i == count - 1 ? SHMGC_SPAN_LAST : 0,
+			.flags = SHMGC_SPAN_FLEX |
+				 (i == count - 1 ? SHMGC_SPAN_LAST : 0),
 		};
 
 		CHECK(!memcmp(&entries[i], &expected, sizeof(expected)));
