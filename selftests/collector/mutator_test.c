@@ -127,7 +127,7 @@ COLLECTOR_FIXTURE(every, true);
  */
 TEST_F_TIMEOUT(every, random_mutators_agree_with_a_shadow_graph, 180)
 {
-	steps = scaled(176000);
+	steps = scaled(250000);
 	mutate_in_rounds(2);
 }
 
