@@ -21,6 +21,13 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 }
 #endif
 
+#ifndef HAVE_FILE_USER_PATH
+static inline const struct path *file_user_path(struct file *file)
+{
+	return &file->f_path;
+}
+#endif
+
 #ifdef HAVE_CONST_GET_OWNERSHIP
 #define OWNED_KOBJECT const struct kobject
 #else

@@ -7,6 +7,7 @@
 #include <linux/kthread.h>
 #include <linux/uaccess.h>
 
+#include "compat.h"
 #include "gc/gc.h"
 #include "scan/inspect.h"
 
@@ -49,7 +50,8 @@ bool gc_host_next_area(struct gc_subject *subject, struct gc_area *area)
 void gc_host_area_path(struct gc_subject *subject, char *path, size_t size)
 {
 	struct file *file = subject->vma->vm_file;
-	const char *text = file_path(file, path, size);
+	/* A mapping of a file on overlayfs has the file of the layer beneath. */
+	const char *text = d_path(file_user_path(file), path, size);
 
 	if (IS_ERR(text))
 		snprintf(path, size, "%pD", file);
