@@ -406,7 +406,7 @@ static void send_random_messages(void)
 {
 	int count = scaled(getenv("SHMGC_LONG") ? 50000 : 2000), hang_ups = 0;
 	int fd = dial();
-	char message[KIB] = {};
+	char message[2 * KIB] = {};
 
 	open_heap();
 	requests_prepare();

@@ -57,7 +57,7 @@ TEST_F(gc, values_live_until_popped_in_order)
 
 #define FOUR_GIB (4096 * MIB)
 
-/* The side tables come first, and take 3 bytes for every 128 of objects. */
+/* The side tables come first, and take 7 bytes for every 256 of objects. */
 static void create_heap_at_four_gib(void)
 {
 	size_t max_bytes = 128 * MIB;
@@ -69,7 +69,7 @@ static void create_heap_at_four_gib(void)
 		short_by = -heap->objects % FOUR_GIB;
 		if (!short_by)
 			return;
-		max_bytes += (short_by - short_by / 64) / 3 * 128;
+		max_bytes += (short_by - short_by / 64) / 7 * 256;
 		CHECK(!shmgc_close(heap) && !shmgc_unlink(HEAP_NAME));
 		WAIT_UNTIL(!heap_count());
 	}
