@@ -22,15 +22,15 @@ static void back_off(unsigned int tries)
 	usleep_range_state(us, 2 * us, TASK_IDLE);
 }
 
-int gc_host_read_running(struct gc_scan *gc, void *to, unsigned long from,
+int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 			 size_t size, unsigned int tries)
 {
-	struct shmgc_scan *scan = container_of(gc, struct shmgc_scan, gc);
-	struct shmgc_process *process = scan->process;
+	struct shmgc_scan *own = container_of(scan, struct shmgc_scan, gc);
+	struct shmgc_process *process = own->process;
 	int err;
 
 	if (tries == 1)
-		gc_note_scan(gc->heap, pid_nr(process->pid));
+		gc_note_scan(scan->heap, pid_nr(process->pid));
 	if (tries) {
 		back_off(tries);
 		if (shmgc_process_has_left(process))
@@ -38,7 +38,7 @@ int gc_host_read_running(struct gc_scan *gc, void *to, unsigned long from,
 	}
 	if (mmap_read_lock_killable(process->mm))
 		return -EFAULT;
-	err = shmgc_read_in_mm(scan, to, from, size);
+	err = shmgc_read_in_mm(own, to, from, size);
 	mmap_read_unlock(process->mm);
 	return err;
 }

@@ -183,6 +183,7 @@ static void describe(struct call *call, unsigned long request, void *arg)
 		call->name = (const char *)(uintptr_t)request_name(info, arg);
 	if (info->has_fields) {
 		call->rest[0].iov_base = (void *)(uintptr_t)type->fields;
+		/* NOLINTNEXTLINE(*BinaryOperator*): only a type's struct has_fields. */
 		call->rest[0].iov_len = type->nr_fields *
 					sizeof(struct shmgc_field);
 	}

@@ -24,15 +24,15 @@ static int read_any_mappings(struct scan *scan)
 	return -EFAULT;
 }
 
-int gc_host_read_running(struct gc_scan *gc, void *to, unsigned long from,
+int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 			 size_t size, unsigned int tries)
 {
-	struct scan *scan = container_of(gc, struct scan, gc);
-	const struct process *process = scan->process;
+	struct scan *own = container_of(scan, struct scan, gc);
+	const struct process *process = own->process;
 	ssize_t done;
 
 	if (tries == 1)
-		gc_note_scan(gc->heap, process->pid);
+		gc_note_scan(scan->heap, process->pid);
 	if (tries)
 		usleep(MIN_NAP_US << min(tries - 1, MAX_NAP_DOUBLINGS));
 	done = pread(process->memory, to, size, from);
@@ -45,6 +45,6 @@ int gc_host_read_running(struct gc_scan *gc, void *to, unsigned long from,
 	if (!tries)
 		return -EFAULT;
 	/* Only the mappings tell a hole from a page that cannot be read just now. */
-	gc->budget = SIZE_MAX;
-	return read_any_mappings(scan) ?: gc_scan_read(gc, to, from, size);
+	scan->budget = SIZE_MAX;
+	return read_any_mappings(own) ?: gc_scan_read(scan, to, from, size);
 }
