@@ -6,8 +6,10 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
+#include "base/handle.h"
 #include "fixture.h"
 #include "holder.h"
+#include "stepper.h"
 
 #define RING_NODES 10
 #define RING_BYTES NODES(RING_NODES)
@@ -292,6 +294,39 @@ static void store_through_a_checked_handle(void)
 TEST_F(declared, checked_heap_finds_no_mistake)
 {
 	run(store_through_a_checked_handle);
+}
+
+static void store_without_rseq(void)
+{
+	char *area = (char *)__builtin_thread_pointer() + __rseq_offset;
+
+	CHECK(!shmgc_add_roots(heap, &global, sizeof(global)));
+	CHECK(!syscall(SYS_rseq, area, sizeof(struct rseq),
+		       RSEQ_FLAG_UNREGISTER, RSEQ_SIG));
+	heap_of(heap)->has_rseq = false;
+	await_debugger();
+	shmgc_store(heap, &global, (struct node *)heap->objects);
+	await_debugger();
+}
+
+static void never_sleeps(void)
+{
+}
+
+/* Guard (no race): shmgc_impl_has_rseq(). Nothing would abort this thread's sequence. */
+TEST_F(gc, thread_without_rseq_stores_by_no_sequence)
+{
+	static struct path path;
+	pid_t child;
+
+	create_heap(MIB);
+	reopen(SHMGC_RDONLY);
+	child = spawn_stopped(store_without_rseq);
+	step_through(child, &path, never_sleeps);
+	kill_child(child);
+	ASSERT_GT(path.length, 0);
+	for (size_t i = 0; i < path.length; i++)
+		ASSERT_EQ(NULL, sequence_at(path.addresses[i]));
 }
 
 static void store_ballast(void)

@@ -86,35 +86,20 @@ static bool in_unchecked_heap(const struct shmgc_heap *heap, const void *field)
 	return (uintptr_t)field - heap->objects < heap->fast_bytes;
 }
 
-/* It is out of line, so that a store to a root need not save registers for it. */
-static __attribute__((noinline)) void store_in_window(struct heap *heap,
-						      void *field,
-						      const void *value)
-{
-	const struct shmgc_heap *fast = &heap->fast;
-	struct shmgc_impl_write w;
-
-	if (in_unchecked_heap(fast, field)) {
-		plan_write(heap, field, value, &w);
-		while (!shmgc_impl_try_store(fast->rseq, fast->control, &w))
-			shmgc_impl_log_card(heap, field);
-	} else if (is_checked(heap)) {
-		shmgc_impl_checked_store(heap, field, value);
-	} else {
-		root_store(heap, field, value);
-	}
-}
-
 void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value)
 {
-	uintptr_t in_window = (uintptr_t)field - SHMGC_WINDOW_START;
+	struct shmgc_impl_write w;
 
-	/* The hint saves a root a jump, which is much of its cost. */
-	if (__builtin_expect(in_window < SHMGC_WINDOW_BYTES, 0))
-		store_in_window(heap_of(heap), field, value);
-	else
-		root_store(heap_of(heap), field, value);
+	if (in_unchecked_heap(heap, field)) {
+		plan_write(heap_of(heap), field, value, &w);
+		while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
+			shmgc_impl_log_card(heap_of(heap), field);
+	} else if (is_checked(heap_of(heap))) {
+		shmgc_impl_checked_store(heap_of(heap), field, value);
+	} else {
+		shmgc_impl_root_store(heap_of(heap), field, value);
+	}
 }
 
 bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,

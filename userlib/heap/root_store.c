@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/handle.h"
+#include "heap/arch/x86/root_store.h"
 #include "heap/barrier.h"
 #include "heap/root_store.h"
 
@@ -146,8 +147,7 @@ static bool write_without_rseq(struct heap *heap, const void **root,
  * the epoch, and runs a wavefront, before it reads any range. So a store that has not
  * snooped for a view is in memory by the time that the view reads its word.
  */
-void shmgc_impl_root_store_slow(struct heap *heap, void *root,
-				const void *value)
+void shmgc_impl_root_store(struct heap *heap, void *root, const void *value)
 {
 	uint64_t epoch;
 
@@ -162,7 +162,8 @@ void shmgc_impl_root_store_slow(struct heap *heap, void *root,
 	do {
 		epoch = read_epoch(heap);
 		snoop(heap, value);
-	} while (!try_store_in_epoch(&heap->fast, epoch, root, value));
+	} while (!shmgc_impl_store_in_epoch(heap->fast.rseq, heap->fast.control,
+					    epoch, root, value));
 }
 
 bool shmgc_impl_root_cas(struct heap *heap, void *root, const void *expected,

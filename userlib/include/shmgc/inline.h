@@ -70,6 +70,36 @@ static inline uint8_t *shmgc_impl_mark(const struct shmgc_heap *heap,
 			   (offset >> SHMGC_CARD_SHIFT));
 }
 
+/* GCC warns of noinline with inline, which keeps an unused copy from being emitted. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wattributes"
+
+/*
+ * Stores to a word that is in no heap, such as a declared root, if no view is being
+ * taken. Any other store goes to the library. This is here because a call into a shared
+ * library would cost more than the store, and is out of line to keep callers small.
+ */
+static inline __attribute__((__noinline__)) void shmgc_impl_store_other(
+	struct shmgc_heap *heap, void *field, const void *value)
+{
+	const struct shmgc_control *control = heap->control;
+	/* This pairs with the collector's flip, which follows its setting snooping. */
+	uint64_t epoch = __atomic_load_n(&control->epoch, __ATOMIC_ACQUIRE);
+
+	if (__builtin_expect((uintptr_t)field - SHMGC_WINDOW_START <
+					     SHMGC_WINDOW_BYTES ||
+				     __atomic_load_n(&control->snooping,
+						     __ATOMIC_ACQUIRE) ||
+				     !shmgc_impl_has_rseq(heap->rseq) ||
+				     !shmgc_impl_store_in_epoch(heap->rseq,
+								control, epoch,
+								field, value),
+			     0))
+		shmgc_impl_store_slow(heap, field, value);
+}
+
+#pragma GCC diagnostic pop
+
 static inline void shmgc_impl_store(struct shmgc_heap *heap, void *field,
 				    const void *value)
 {
@@ -79,7 +109,7 @@ static inline void shmgc_impl_store(struct shmgc_heap *heap, void *field,
 	    shmgc_impl_store_dirty(heap->rseq, heap->control,
 				   shmgc_impl_mark(heap, offset), field, value))
 		return;
-	shmgc_impl_store_slow(heap, field, value);
+	shmgc_impl_store_other(heap, field, value);
 }
 
 #ifdef __cplusplus

@@ -5,9 +5,9 @@
  * that shmgc_abi.h asks for. No sequence needs a store to precede a later load.
  * An operand named "mark" is a card's dirty byte.
  *
- * Only shmgc_impl_take() and shmgc_impl_store_dirty() are compiled into
- * programs. After an abort they fall back to the library instead of looping, so
- * that a debugger can step over them.
+ * Only shmgc_impl_take(), shmgc_impl_store_dirty() and shmgc_impl_store_in_epoch()
+ * are compiled into programs. After an abort they fall back to the library instead
+ * of looping, so that a debugger can step over them.
  */
 #ifndef SHMGC_X86_64_H
 #define SHMGC_X86_64_H
@@ -134,6 +134,39 @@ static inline bool shmgc_impl_store_dirty(ptrdiff_t rseq,
 	return true;
 slow:
 	return false;
+}
+
+/* Stores to a word outside the heap, provided that the epoch is still @epoch. */
+static inline bool shmgc_impl_store_in_epoch(ptrdiff_t rseq,
+					     const struct shmgc_control *control,
+					     uint64_t epoch, void *word,
+					     const void *value)
+{
+	SHMGC_IMPL_SEQUENCE(rseq);
+
+	__asm__ goto(
+		SHMGC_IMPL_BEGIN("jmp %l[slow]")
+		"cmpq %[epoch], %[now]\n"
+		"jne %l[slow]\n"
+		"movq %[value], (%[word])\n"
+		SHMGC_IMPL_COMMITTED
+		:
+		: SHMGC_IMPL_INPUTS, [now] "m"(control->epoch),
+		  [epoch] "r"(epoch), [word] "r"(word), [value] "r"(value)
+		: "rax", "cc", "memory"
+		: slow);
+	return true;
+slow:
+	return false;
+}
+
+/* Whether the kernel restarts this thread's sequences. If not, cpu_id is negative. */
+static inline bool shmgc_impl_has_rseq(ptrdiff_t rseq)
+{
+	int32_t cpu;
+
+	__asm__ __volatile__("movl %%fs:4(%1), %0" : "=r"(cpu) : "r"(rseq));
+	return cpu >= 0;
 }
 
 /* Makes the next run current if this CPU's is used up. False if none is left. */

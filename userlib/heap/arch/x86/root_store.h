@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The restartable sequences of a store to a declared root, for x86-64. Each returns
- * false if it has to be tried again.
+ * The restartable sequences that write a declared root, for x86-64, except the plain
+ * store, which is in shmgc/x86_64.h. Each returns false if it has to be tried again.
  */
 #ifndef SHMGC_HEAP_ARCH_X86_ROOT_STORE_H
 #define SHMGC_HEAP_ARCH_X86_ROOT_STORE_H
@@ -41,30 +41,7 @@ again:
 	return false;
 }
 
-/* Stores, provided that the epoch is still @epoch. */
-static inline bool try_store_in_epoch(const struct shmgc_heap *heap,
-				      uint64_t epoch, void *root,
-				      const void *value)
-{
-	SHMGC_IMPL_SEQUENCE(heap->rseq);
-
-	__asm__ goto(
-		SHMGC_IMPL_BEGIN("jmp %l[again]")
-		"cmpq %[epoch], %[now]\n"
-		"jne %l[again]\n"
-		"movq %[value], (%[root])\n"
-		SHMGC_IMPL_COMMITTED
-		:
-		: SHMGC_IMPL_INPUTS, [now] "m"(heap->control->epoch),
-		  [epoch] "r"(epoch), [root] "r"(root), [value] "r"(value)
-		: "rax", "cc", "memory"
-		: again);
-	return true;
-again:
-	return false;
-}
-
-/* Does a compare-and-swap on the same condition. Its outcome goes to @swapped. */
+/* Does a compare-and-swap if the epoch is still @epoch. Its outcome goes to @swapped. */
 static inline bool try_cas_in_epoch(const struct shmgc_heap *heap,
 				    uint64_t epoch, void *root,
 				    const void *expected, const void *value,
