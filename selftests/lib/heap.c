@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/rseq.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/handle.h"
@@ -76,6 +78,15 @@ void create_heap(size_t max_bytes)
 void open_heap(void)
 {
 	use_heap(shmgc_open(HEAP_NAME, 0, NULL));
+}
+
+void give_up_rseq(void)
+{
+	char *area = (char *)__builtin_thread_pointer() + __rseq_offset;
+
+	CHECK(!syscall(SYS_rseq, area, sizeof(struct rseq),
+		       RSEQ_FLAG_UNREGISTER, RSEQ_SIG));
+	heap_of(heap)->has_rseq = false;
 }
 
 struct shmgc_layout heap_layout(void)

@@ -51,6 +51,8 @@ extern const struct shmgc_type *node_type;
 void use_heap(struct shmgc_heap *opened);
 void create_heap(size_t max_bytes);
 void open_heap(void);
+/* Leaves the handle, this thread and its later ones with no restartable sequences. */
+void give_up_rseq(void);
 
 struct shmgc_layout heap_layout(void);
 struct shmgc_stats heap_stats(void);

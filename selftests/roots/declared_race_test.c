@@ -95,7 +95,7 @@ static void declare_table(void)
 	heap = shmgc_open(HEAP_NAME, manner->flags, NULL);
 	CHECK(heap && !shmgc_add_roots(heap, table, sizeof(*table)));
 	if (manner->without_rseq)
-		heap_of(heap)->has_rseq = false;
+		give_up_rseq();
 }
 
 static void put_late(void)
@@ -585,7 +585,7 @@ TEST_F(gc, cancellation_waits_for_a_store_without_rseq)
 	if (!can_open_userfaultfd(0))
 		SKIP(return, "needs userfaultfd");
 	create_heap(MIB);
-	heap_of(heap)->has_rseq = false;
+	give_up_rseq();
 	missing_root = mmap(NULL, getpagesize(), PROT_READ | PROT_WRITE,
 			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	ASSERT_EQ(0, shmgc_add_roots(heap, missing_root, sizeof(void *)));

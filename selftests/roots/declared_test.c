@@ -6,7 +6,6 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
-#include "base/handle.h"
 #include "fixture.h"
 #include "holder.h"
 #include "stepper.h"
@@ -298,12 +297,8 @@ TEST_F(declared, checked_heap_finds_no_mistake)
 
 static void store_without_rseq(void)
 {
-	char *area = (char *)__builtin_thread_pointer() + __rseq_offset;
-
 	CHECK(!shmgc_add_roots(heap, &global, sizeof(global)));
-	CHECK(!syscall(SYS_rseq, area, sizeof(struct rseq),
-		       RSEQ_FLAG_UNREGISTER, RSEQ_SIG));
-	heap_of(heap)->has_rseq = false;
+	give_up_rseq();
 	await_debugger();
 	shmgc_store(heap, &global, (struct node *)heap->objects);
 	await_debugger();

@@ -173,8 +173,8 @@ int shmgc_impl_move_array(const struct shmgc_type *type, void *to,
 
 /*
  * These replace memmove and struct assignment, for @count pointers, @count values of
- * @type, or one. Each pointer field is written as by shmgc_store, but for less. The
- * two ranges may overlap, and either may be outside the heap.
+ * @type, or one. Each pointer field is written as by shmgc_store, and beyond a few
+ * words for less. The two ranges may overlap, and either may be outside the heap.
  */
 #define shmgc_move_refs(heap, to, from, count)  \
 	((void)SHMGC_IMPL_CHECK_REFS(to, from), \
