@@ -17,10 +17,11 @@
 static void (*find_ends)(void **ends[2]) = get_ends;
 static struct shmgc_heap *heap;
 
+/* A pointer to an object's start would also keep the one that ends there. */
 static void __attribute__((noinline)) fill(void **ends[2])
 {
 	for (int i = 0; i < 2; i++)
-		*ends[i] = shmgc_new_bytes(heap, OBJECT_BYTES);
+		*ends[i] = (char *)shmgc_new_bytes(heap, OBJECT_BYTES) + 1;
 }
 
 static void expect_live(size_t bytes, const char *thread)
