@@ -26,9 +26,9 @@ struct table {
 	void *early;
 
 	/* A hole in a file, which gets a page when the host reads it. */
-	char tripwire[PAGE] __attribute__((aligned(PART)));
-	char gate[PAGE] __attribute__((aligned(PART)));
-	void *late __attribute__((aligned(PART)));
+	_Alignas(PART) char tripwire[PAGE];
+	_Alignas(PART) char gate[PAGE];
+	_Alignas(PART) void *late;
 };
 
 struct stage {

@@ -62,7 +62,7 @@ static void parse_headers(struct gc_image *image, const void *page)
 	bool is_first = true;
 	unsigned int i;
 
-	if (memcmp(file->e_ident, ELFMAG, SELFMAG) ||
+	if (memcmp(file->e_ident, ELFMAG, SELFMAG) != 0 ||
 	    file->e_ident[EI_CLASS] != ELFCLASS64 ||
 	    file->e_phentsize != sizeof(*header) || file->e_phoff % 8 ||
 	    file->e_phoff > PAGE_SIZE ||
