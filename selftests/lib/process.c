@@ -29,11 +29,12 @@ static __thread uint64_t random_state;
 
 /*
  * ASan must not catch SIGSEGV or SIGBUS, which cases expect to kill a child.
- * The leak checker needs ptrace, which it cannot share with shmgcd.
+ * The leak checker needs ptrace, which it cannot share with shmgcd. Two
+ * plug-ins define the same global on purpose.
  */
 const char *__asan_default_options(void)
 {
-	return "detect_stack_use_after_return=0:detect_leaks=0:handle_segv=0:handle_sigbus=0:use_sigaltstack=0";
+	return "detect_stack_use_after_return=0:detect_leaks=0:handle_segv=0:handle_sigbus=0:use_sigaltstack=0:detect_odr_violation=0";
 }
 
 void check_failed(const char *file, int line, const char *what)
