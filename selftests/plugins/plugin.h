@@ -15,7 +15,7 @@ struct plugin {
 	typeof(shmgc_add_roots) *add_roots;
 	typeof(shmgc_collect) *collect;
 	typeof(shmgc_get_stats) *get_stats;
-	/* These two are NULL in lean.so. */
+	/* add_stack and remove_stack are NULL in lean.so. */
 	typeof(shmgc_add_stack) *add_stack;
 	typeof(shmgc_remove_stack) *remove_stack;
 

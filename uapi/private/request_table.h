@@ -70,7 +70,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(THREADS, IN(shmgc_threads_args)),
 	REQUEST(LINK, WRITES, .has_name = true),
 
-	/* Without write access, these two find a type but do not add one. */
+	/* Without write access, TYPE and DECLARE find a type but add none. */
 	REQUEST(TYPE, IN(shmgc_type_args), NAME(shmgc_type_args),
 		.has_fields = true, OUT(shmgc_type_args),
 		.out_on_failure = true),

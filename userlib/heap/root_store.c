@@ -61,7 +61,10 @@ static void set_stamped_bit(const struct heap *heap, uint64_t *word,
 				       __ATOMIC_ACQUIRE));
 }
 
-/* Likewise brings a stamp of the summary up to date. */
+/*
+ * Sets a stamp of the private map's summary to the current epoch. The epoch is read
+ * after the stamp, so a thread that has been delayed cannot put an earlier one back.
+ */
 static void set_stamp(const struct heap *heap, uint32_t *stamp)
 {
 	uint32_t old = __atomic_load_n(stamp, __ATOMIC_ACQUIRE), new;

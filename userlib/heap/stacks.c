@@ -136,7 +136,10 @@ static int become_keeper(struct shared *shared)
 	return 0;
 }
 
-/* If so, the keeper's members of @shared are constant, and need no lock. */
+/*
+ * Whether the copy that keeps the threads' lists of stacks can never be unloaded. The
+ * members of @shared that describe such a keeper are constant, and need no lock.
+ */
 static bool has_permanent_keeper(const struct shared *shared)
 {
 	return __atomic_load_n(&shared->keeper_is_permanent, __ATOMIC_ACQUIRE);

@@ -21,7 +21,10 @@ extern "C++" {
 #include <typeinfo>
 #endif
 
-/* The names of these two are equally long, so their mangled names differ in nothing else. */
+/*
+ * The names shmgc_impl_tag and shmgc_impl_var are equally long, so their mangled names
+ * differ in nothing else.
+ */
 template <typename T> struct shmgc_impl_tag {};
 template <typename T> inline __attribute__((__visibility__("hidden"))) char shmgc_impl_var;
 

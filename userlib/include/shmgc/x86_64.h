@@ -160,7 +160,10 @@ slow:
 	return false;
 }
 
-/* Whether the kernel restarts this thread's sequences. If not, cpu_id is negative. */
+/*
+ * Whether the kernel restarts this thread's sequences. The cpu_id of struct rseq is
+ * negative in a thread that has not registered it.
+ */
 static inline bool shmgc_impl_has_rseq(ptrdiff_t rseq)
 {
 	int32_t cpu;
