@@ -16,6 +16,7 @@
 #include "base/shared.h"
 #include "host/connection.h"
 #include "host/daemon.h"
+#include "host/fork.h"
 #include "host/host.h"
 #include "host/module.h"
 
