@@ -14,7 +14,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/pidfd.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -182,7 +182,7 @@ static void start(struct stage *stage, void (*work)(struct stage *stage))
 		work(stage);
 		exit(0);
 	}
-	stage->previous = child < 0 ? -1 : pidfd_open(child, 0);
+	stage->previous = child < 0 ? -1 : syscall(SYS_pidfd_open, child, 0);
 	if (stage->previous < 0)
 		err(1, "cannot create a process");
 }

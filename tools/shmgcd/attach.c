@@ -3,11 +3,10 @@
  * Attachments: which processes map a heap, how a fork, an exit or an exec changes
  * that, and the loop that scans them all for a view.
  */
-#include <sys/pidfd.h>
-
 #include "attach.h"
 #include "base/task.h"
 #include "heap.h"
+#include "private/pidfd.h"
 #include "save.h"
 #include "scan/inspect.h"
 #include "scan/locate.h"

@@ -5,7 +5,6 @@
  */
 #include <sched.h>
 #include <sys/ioctl.h>
-#include <sys/pidfd.h>
 
 #include "attach.h"
 #include "base/cpus.h"
@@ -15,6 +14,7 @@
 #include "heap.h"
 #include "memory.h"
 #include "message.h"
+#include "private/pidfd.h"
 #include "request.h"
 #include "save.h"
 #include "scan/inspect.h"

@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
-#include <sys/pidfd.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -15,6 +14,7 @@
 #include "heap.h"
 #include "helpers.h"
 #include "memory.h"
+#include "private/pidfd.h"
 #include "request.h"
 #include "scan/wavefront.h"
 #include "server.h"

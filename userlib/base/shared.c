@@ -93,13 +93,11 @@ static struct shared *find_shared(void)
 /* Returns NULL for the program itself, and for an object linked with -z nodelete. */
 static const char *unloadable_object(void)
 {
-	struct dl_find_object found;
-	const struct link_map *map;
+	struct link_map *map;
+	Dl_info symbol;
 
-	if (_dl_find_object(&this_copy, &found))
-		return NULL;
-	map = found.dlfo_link_map;
-	if (!map->l_name[0])
+	if (!dladdr1(&this_copy, &symbol, (void **)&map, RTLD_DL_LINKMAP) ||
+	    !map->l_name[0])
 		return NULL;
 	for (size_t i = 0; map->l_ld[i].d_tag != DT_NULL; i++)
 		if (map->l_ld[i].d_tag == DT_FLAGS_1 &&

@@ -3,7 +3,6 @@
 #include <poll.h>
 #include <pthread.h>
 #include <string.h>
-#include <sys/pidfd.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -12,6 +11,7 @@
 #include "host/call.h"
 #include "host/connection.h"
 #include "host/exchange.h"
+#include "private/pidfd.h"
 #include "private/request_table.h"
 
 /*
