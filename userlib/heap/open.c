@@ -9,6 +9,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/rseq.h"
 #include "base/shared.h"
 #include "base/validate.h"
 #include "heap/asan.h"
@@ -24,10 +25,8 @@ static int validate_process(int flags, unsigned int version)
 			EPROTO,
 			"the program was built for ABI version %u and the library has %d; rebuild it, or use the library that it was built with",
 			version, SHMGC_ABI_VERSION);
-	if (!(flags & SHMGC_RDONLY) && !__rseq_size)
-		return shmgc_impl_fail(
-			ENOTSUP,
-			"this process has no restartable sequences (rseq); run it without valgrind and without glibc.pthread.rseq=0");
+	if (!(flags & SHMGC_RDONLY) && shmgc_impl_require_rseq())
+		return -1;
 	if (__asan_get_current_fake_stack && __asan_get_current_fake_stack())
 		return shmgc_impl_fail(
 			ENOTSUP,
