@@ -4,6 +4,7 @@
 #define SHMGCD_GC_BASE_H
 
 #include <stdlib.h>
+#include <sys/random.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -39,6 +40,16 @@ static inline u64 gc_host_now(void)
 	return now.tv_sec * NSEC_PER_SEC + now.tv_nsec;
 }
 
+/* The time stands in if a seccomp filter refuses getrandom(). */
+static inline u64 gc_host_random(void)
+{
+	u64 bits;
+
+	if (TEMP_FAILURE_RETRY(getrandom(&bits, sizeof(bits), 0)) < 0)
+		return gc_host_now();
+	return bits;
+}
+
 static inline int gc_host_pause(void)
 {
 	usleep(10000);
@@ -58,7 +69,6 @@ static inline void gc_host_yield(void)
 #define gc_host_event(...) ((void)0)
 #define gc_host_exceed_limit(...) ((void)0)
 #define gc_host_cpus() possible_cpus
-#define gc_host_random() ((u64)arc4random() << 32 | arc4random())
 #define gc_host_ram() ((u64)sysconf(_SC_PHYS_PAGES) << PAGE_SHIFT)
 
 #endif
