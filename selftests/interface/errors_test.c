@@ -2,7 +2,10 @@
 /* Each refusal has its errno and its advice, and leaves the heap as it was. */
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -637,10 +640,26 @@ TEST_F(gc, asan_fake_stack)
 	check_heap_works();
 }
 
+/* The tunable stands in for a glibc that has rseq off by default, once it is hidden. */
 static void open_without_rseq(void)
 {
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
+			 offsetof(struct seccomp_data, nr)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_rseq, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+	};
+	struct sock_fprog filter = { ARRAY_SIZE(code), code };
+
 	REFUSED(!shmgc_open(NULL, SHMGC_CREATE, NULL), ENOTSUP,
-		"glibc.pthread.rseq");
+		"take glibc.pthread.rseq=0 out");
+	CHECK(!unsetenv("GLIBC_TUNABLES"));
+	REFUSED(!shmgc_open(NULL, SHMGC_CREATE, NULL), ENOTSUP,
+		"set GLIBC_TUNABLES=glibc.pthread.rseq=1");
+	CHECK(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+	CHECK(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter));
+	REFUSED(!shmgc_open(NULL, SHMGC_CREATE, NULL), ENOTSUP, "seccomp");
 }
 
 static void exec_without_rseq(void)

@@ -4,7 +4,6 @@
 #include <gnu/libc-version.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/rseq.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -15,6 +14,7 @@
 
 #include "shmgcd_abi.h"
 
+#include "base/rseq.h"
 #include "commands/command.h"
 #include "commands/doctor.h"
 #include "commands/doctor_files.h"
@@ -69,15 +69,25 @@ static void check_rseq(void)
 {
 	const char *glibc = gnu_get_libc_version();
 
-	if (__rseq_size)
+	switch (shmgc_impl_rseq_state()) {
+	case RSEQ_REGISTERED:
 		report("rseq", FINE, NULL, "registered by glibc %s", glibc);
-	else if (strstr(getenv("GLIBC_TUNABLES") ?: "", "pthread.rseq=0"))
+		break;
+	case RSEQ_TURNED_OFF:
 		report("rseq", MISSING, "unset GLIBC_TUNABLES",
 		       "GLIBC_TUNABLES turns it off");
-	else
+		break;
+	case RSEQ_OFF_BY_DEFAULT:
+		report("rseq", MISSING,
+		       "export GLIBC_TUNABLES=" RSEQ_TUNABLE "=1",
+		       "this glibc %s registers it only on request", glibc);
+		break;
+	case RSEQ_REFUSED:
 		report("rseq", MISSING, NULL,
 		       "glibc %s was refused it: by valgrind, a seccomp filter, or a kernel without CONFIG_RSEQ",
 		       glibc);
+		break;
+	}
 }
 
 /* Connects to shmgcd, to learn whose process it is. Returns 0 or an errno. */
