@@ -475,6 +475,35 @@ TEST_F(gc, guard_page_inside_the_mapping_stops_nothing)
 	check_place(in_thread_with_inner_guard, hold_below_mapped_stack);
 }
 
+static void collect_in_coroutine(void)
+{
+	CHECK_EQ(NODES(100), live_after_collect());
+}
+
+static void keep_ring_and_switch(void)
+{
+	static struct {
+		ucontext_t caller, self;
+		char stack[STACK_BYTES];
+	} task;
+	struct node *volatile ring = new_ring(100, 1);
+
+	CHECK(!shmgc_add_stack(&task, sizeof(task)));
+	CHECK(!getcontext(&task.self));
+	task.self.uc_stack = (stack_t){ task.stack, 0, sizeof(task.stack) };
+	task.self.uc_link = &task.caller;
+	makecontext(&task.self, collect_in_coroutine, 0);
+	CHECK(!swapcontext(&task.caller, &task.self));
+	CHECK(is_ring(ring, 100, 1));
+}
+
+/* Since 2.42, glibc puts the guard page of the thread that it makes inside the mapping. */
+TEST_F(gc, thread_collects_from_a_declared_coroutine)
+{
+	create_heap(16 * MIB);
+	CHECK(!pthread_join(start_thread(keep_ring_and_switch), NULL));
+}
+
 static char *evicted;
 
 /* A pager serves the whole stack, and takes away the page with the pointer. */
