@@ -98,7 +98,8 @@ TEST_F_TIMEOUT(gc, failed_creation_is_never_seen, 120)
 
 TEST_F(gc, bad_names)
 {
-	static const char *const names[] = { "", "a/b", "/a", ".", "..", ".1" };
+	static const char *const names[] = { "",    "a/b", "/",	 "/a/",
+					     "/.a", ".",   "..", ".1" };
 
 	WAIT_UNTIL(!heap_count());
 	start();

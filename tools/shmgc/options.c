@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/validate.h"
 #include "commands/command.h"
 #include "options.h"
 #include "output/array.h"
@@ -252,6 +253,24 @@ static const struct command *find_command(const char *name)
 	refuse_command(name);
 }
 
+/*
+ * Drops the leading slash of each operand that @synopsis calls a HEAP or a NAME. Its last
+ * word stands for any further operands.
+ */
+static void trim_heap_names(const char *synopsis, char **operands)
+{
+	for (; *operands; operands++) {
+		const char *next = strchr(synopsis, ' ');
+
+		synopsis += *synopsis == '[';
+		if (!strncmp(synopsis, "HEAP", 4) ||
+		    !strncmp(synopsis, "NAME", 4))
+			*operands = (char *)bare_name(*operands);
+		if (next)
+			synopsis = next + 1;
+	}
+}
+
 const struct command *parse_arguments(int argc, char **argv, char ***operands)
 {
 	char **end = argv + argc, **words;
@@ -276,5 +295,6 @@ const struct command *parse_arguments(int argc, char **argv, char ***operands)
 	if (end - *operands > command->most)
 		fail(STATUS_USAGE, "extra operand \"%s\"; see \"%s --help\"",
 		     (*operands)[command->most], syntax.title);
+	trim_heap_names(command->operands ?: "", *operands);
 	return command;
 }

@@ -34,7 +34,7 @@ int shmgc_impl_validate_heap_name(const char *name)
 	if (name[0] == '.' || strchr(name, '/'))
 		return shmgc_impl_fail(
 			EINVAL,
-			"\"%s\" is not a valid heap name; use one with no '/' and no leading '.'",
+			"\"%s\" is not a valid heap name; use one with no leading '.', and no '/' but at its start",
 			name);
 	return 0;
 }

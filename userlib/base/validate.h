@@ -6,6 +6,8 @@
 #ifndef SHMGC_BASE_VALIDATE_H
 #define SHMGC_BASE_VALIDATE_H
 
+#include <string.h>
+
 #include "base/error.h"
 
 int shmgc_impl_validate_heap(const struct shmgc_heap *heap);
@@ -13,6 +15,17 @@ int shmgc_impl_validate_heap(const struct shmgc_heap *heap);
 int shmgc_impl_validate_name(const char *kind, const char *name);
 int shmgc_impl_validate_heap_name(const char *name);
 int shmgc_impl_validate_path(const char *path);
+
+/*
+ * Returns a heap's name without the leading slashes that shm_open() allows. A name that
+ * would be invalid even so is returned whole, for the message.
+ */
+static inline const char *bare_name(const char *name)
+{
+	const char *bare = name ? name + strspn(name, "/") : NULL;
+
+	return bare && *bare && !strchr(bare, '/') ? bare : name;
+}
 
 static inline int validate_type(const struct shmgc_type *type)
 {

@@ -142,6 +142,7 @@ int shmgc_unlink(const char *name)
 {
 	int error;
 
+	name = bare_name(name);
 	if (shmgc_impl_validate_heap_name(name))
 		return -1;
 	shmgc_impl_lock();
@@ -155,6 +156,7 @@ int shmgc_impl_read_stat(const char *heap_name, const char *file, char *text,
 {
 	int error;
 
+	heap_name = bare_name(heap_name);
 	if (shmgc_impl_validate_heap_name(heap_name) ||
 	    shmgc_impl_validate_name("statistic", file))
 		return -1;
@@ -172,6 +174,7 @@ int shmgc_impl_write_stat(const char *heap_name, const char *file,
 {
 	int error;
 
+	heap_name = bare_name(heap_name);
 	if (shmgc_impl_validate_heap_name(heap_name) ||
 	    shmgc_impl_validate_name("setting", file))
 		return -1;

@@ -382,6 +382,7 @@ struct shmgc_heap *shmgc_impl_restore_from(const struct snapshot_source *source,
 	bool failed;
 	int state;
 
+	name = bare_name(name);
 	if (shmgc_impl_validate_path(source->path) ||
 	    (name && shmgc_impl_validate_heap_name(name)))
 		return NULL;
