@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
@@ -14,6 +15,21 @@ int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg)
 	int error = shmgc_impl_host_of(heap)->request(heap, request, arg);
 
 	errno = saved;
+	return error;
+}
+
+int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
+			  int *fd)
+{
+	int error;
+
+	shmgc_impl_plug_standard();
+	error = shmgc_impl_request(heap, request, arg);
+	if (!error) {
+		*fd = shmgc_impl_move_up(*fd);
+		error = *fd < 0 ? EMFILE : 0;
+	}
+	shmgc_impl_unplug_standard();
 	return error;
 }
 

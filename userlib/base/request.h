@@ -7,6 +7,9 @@
 
 /* Makes one of the SHMGC_IOC_ requests. Returns 0 or an errno, and preserves errno. */
 int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg);
+/* The same, for a request that puts a new descriptor in *@fd, which is within @arg. */
+int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
+			  int *fd);
 
 /* Fails with ENOSPC, naming the host's @limit and the value that it has now. */
 int shmgc_impl_fail_limit(struct heap *heap, const char *what,

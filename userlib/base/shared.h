@@ -7,6 +7,7 @@
 #define SHMGC_BASE_SHARED_H
 
 #include <assert.h>
+#include <linux/limits.h>
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -31,6 +32,27 @@ struct pool_slot {
 	struct connection connection; /* for whoever made the slot busy */
 };
 
+/*
+ * The way to further connections to the shmgcd whose heaps are open. host/door.c has the
+ * rules for changing it.
+ */
+struct door {
+	/* Atomic: the socket's inode in the high half and its descriptor in the low, or 0. */
+	uint64_t socket;
+	uint64_t key; /* atomic; 0 if there is no door */
+	uint64_t number; /* atomic; the door's address is made from it */
+	uid_t user; /* the server's */
+	pid_t server; /* or 0 if it is in another PID namespace */
+};
+
+/* What fills the closed standard descriptors for a while: see base/descriptor.c. */
+struct plugs {
+	struct mutex
+		lock; /* covers the rest, and is held with signals blocked */
+	uint32_t users;
+	uint32_t numbers; /* a bit for each descriptor that is a plug */
+};
+
 /* One copy of the library. It is in that copy's own memory. */
 struct copy {
 	struct copy *next; /* in shared->copies */
@@ -52,7 +74,7 @@ struct shared {
 	 * The path of shmgcd's socket, or empty for the module. It changes only while no
 	 * heap is open under shmgcd.
 	 */
-	char socket_path[256];
+	char socket_path[PATH_MAX];
 	struct pool_slot pool[POOL_SIZE]; /* lock-free */
 
 	/*
@@ -87,10 +109,13 @@ struct shared {
 	/* One for each of @handles, and spares. It is also read without the lock. */
 	struct extent *extents;
 
-	uint64_t reserved[31];
+	struct door door;
+	struct plugs plugs;
+
+	uint64_t reserved[24];
 };
 
-static_assert(sizeof(struct shared) == 2160, "struct shared is ABI");
+static_assert(sizeof(struct shared) == 6000, "struct shared is ABI");
 
 /* Never fails. Once the constructors have run, it is safe in a signal handler. */
 struct shared *shmgc_impl_shared(void);

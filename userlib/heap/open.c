@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/rseq.h>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 #include "base/extents.h"
 #include "base/handle.h"
@@ -106,7 +107,9 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 		return NULL;
 	}
 	shmgc_impl_lock();
-	err = open_handle(heap, name, flags, &known);
+	shmgc_impl_plug_standard();
+	err = open_handle(heap, bare_name(name), flags, &known);
+	shmgc_impl_unplug_standard();
 	shmgc_impl_unlock();
 	if (err) {
 		free_handle(heap);

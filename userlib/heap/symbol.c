@@ -12,6 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "heap/symbol.h"
 
 #define BATCH 64
@@ -118,7 +119,7 @@ bool shmgc_impl_name_global(const char *path, uint64_t stamp, uint64_t address,
 	int state, fd;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	fd = open_regular(path);
+	fd = NEW_DESCRIPTOR(open_regular(path));
 	if (fd >= 0) {
 		found = name_in_file(fd, stamp, address, text, size);
 		close(fd);

@@ -20,8 +20,8 @@ struct shmgc_watch *shmgc_watch_open(struct shmgc_heap *heap)
 	if (shmgc_impl_validate_heap(heap))
 		return NULL;
 	watch = malloc(sizeof(*watch));
-	error = watch ? shmgc_impl_request(heap_of(heap), SHMGC_IOC_WATCH,
-					   &args) :
+	error = watch ? shmgc_impl_request_fd(heap_of(heap), SHMGC_IOC_WATCH,
+					      &args, &args.fd) :
 			ENOMEM;
 	if (error) {
 		free(watch);

@@ -10,6 +10,7 @@
 #include <pthread.h>
 #include <time.h>
 
+#include "base/descriptor.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "base/mutex.h"
@@ -124,6 +125,7 @@ static void after_fork_in_child(void)
 {
 	/* The other threads that were about to fork do not exist here. */
 	__atomic_store_n(&nr_forking, is_forking, __ATOMIC_RELAXED);
+	shmgc_impl_forget_plugs();
 	after_fork(shmgc_impl_fork_child);
 }
 

@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
@@ -20,8 +21,25 @@
 #define DEVICE "/dev/shmgc"
 #define SYSFS "/sys/kernel/shmgc"
 
+/* A handle of the module's proves that it is loaded even where /sys is hidden. */
+static bool module_is_loaded(void)
+{
+	const struct heap *heap;
+
+	if (holds_mutex(&shmgc_impl_shared()->lock))
+		for_each_handle(heap)
+			if (!is_under_daemon(heap))
+				return true;
+	return !access(SYSFS, F_OK);
+}
+
 static int fail_device(int error)
 {
+	if (error == ENOENT && module_is_loaded())
+		return shmgc_impl_fail(
+			ENODEV,
+			"the module is loaded, but this process has no %s, as in a chroot or a container; put the device there, or open the heap first",
+			DEVICE);
 	if (error == ENOENT || error == ENODEV || error == ENXIO)
 		return shmgc_impl_fail(
 			ENODEV,
@@ -35,19 +53,39 @@ static int fail_device(int error)
 	return shmgc_impl_fail_request(error, "open " DEVICE);
 }
 
+static int open_device(void)
+{
+	return NEW_DESCRIPTOR(open(DEVICE, O_RDWR | O_CLOEXEC));
+}
+
 /*
  * Makes an ioctl on /dev/shmgc, and puts its result in @result. Returns 0, an
  * errno, or -1 after setting the last error to say why the device cannot be opened.
  */
 static int device_request(unsigned long request, const void *arg, int *result)
 {
-	int fd = open(DEVICE, O_RDWR | O_CLOEXEC), error;
+	int fd = open_device(), error;
 
 	if (fd < 0)
 		return fail_device(errno);
 	*result = ioctl(fd, request, arg);
 	error = *result < 0 ? errno : 0;
 	close(fd);
+	return error;
+}
+
+/* The same, for a request whose result is a new descriptor. */
+static int request_descriptor(unsigned long request, const void *arg, int *fd)
+{
+	int error;
+
+	shmgc_impl_plug_standard();
+	error = device_request(request, arg, fd);
+	if (!error) {
+		*fd = shmgc_impl_move_up(*fd);
+		error = *fd < 0 ? EMFILE : 0;
+	}
+	shmgc_impl_unplug_standard();
 	return error;
 }
 
@@ -74,7 +112,7 @@ static int try_request(struct heap *heap, unsigned long request, void *arg)
 
 static int module_open(struct heap *heap, struct shmgc_open_args *args)
 {
-	int fd = -1, error = device_request(SHMGC_IOC_OPEN, args, &fd);
+	int fd = -1, error = request_descriptor(SHMGC_IOC_OPEN, args, &fd);
 
 	if (error)
 		return error;
@@ -99,10 +137,22 @@ static void module_close(struct heap *heap, bool last __attribute__((unused)))
 		close(heap->fd);
 }
 
+/* Gets a new descriptor of the heap, which has the rights of its mapping. */
+static int open_mapped(const struct heap *heap, int *fd)
+{
+	int error = request_descriptor(SHMGC_IOC_REOPEN, address_of(heap, 0),
+				       fd);
+
+	if (error < 0)
+		error = errno;
+	if (!error || error == ENOMEM || error == EMFILE || error == ENFILE)
+		return error;
+	return EBADF;
+}
+
 /*
- * Gets a new descriptor through the mapping, if the program has closed the
- * handle's. A program that becomes a daemon closes them all. The caller holds the
- * library's lock.
+ * Replaces the handle's descriptor, if the program has closed it. A program that
+ * becomes a daemon closes them all. The caller holds the library's lock.
  */
 static int reopen(struct heap *heap)
 {
@@ -110,14 +160,23 @@ static int reopen(struct heap *heap)
 
 	if (owns_descriptor(heap))
 		return 0;
-	error = device_request(SHMGC_IOC_REOPEN, address_of(heap, 0), &fd);
-	if (error < 0)
-		error = errno;
+	error = open_mapped(heap, &fd);
 	if (!error)
 		set_descriptor(heap, fd);
-	if (!error || error == ENOMEM || error == EMFILE || error == ENFILE)
+	return error;
+}
+
+/* Makes a request on a descriptor of its own, and so needs no lock. */
+static int request_once(const struct heap *heap, unsigned long request,
+			void *arg)
+{
+	int fd = -1, error = open_mapped(heap, &fd);
+
+	if (error)
 		return error;
-	return EBADF;
+	error = ioctl(fd, request, arg) ? errno : 0;
+	close(fd);
+	return error;
 }
 
 /* Some drivers answer EINVAL to a request that is not theirs. */
@@ -147,11 +206,12 @@ static int module_setup(struct heap *heap, struct shmgc_setup_args *args,
 /* No two of the module's heaps have the same address. */
 static enum mapping_search module_find_mapping(struct heap *heap)
 {
-	int device = open(DEVICE, O_RDWR | O_CLOEXEC), fd, error;
+	int device = open_device(), fd, error;
 
 	if (device < 0)
 		return MAPPING_UNKNOWN;
-	fd = ioctl(device, SHMGC_IOC_REOPEN, address_of(heap, 0));
+	fd = NEW_DESCRIPTOR(
+		ioctl(device, SHMGC_IOC_REOPEN, address_of(heap, 0)));
 	error = errno;
 	close(device);
 	if (fd < 0)
@@ -170,32 +230,25 @@ static int module_request(struct heap *heap, unsigned long request, void *arg)
 	error = try_request(heap, request, arg);
 	if (!may_be_closed(error))
 		return error;
-	/*
-	 * An open holds the lock already. Its descriptor is new, but an older module
-	 * gives these errors for a request that it lacks.
-	 */
-	error = 0;
-	if (!owns_descriptor(heap)) {
-		shmgc_impl_lock();
-		error = reopen(heap);
-		shmgc_impl_unlock();
-	}
+	/* An older module gives these errors for a request that it lacks. */
+	if (owns_descriptor(heap))
+		return try_request(heap, request, arg);
+	/* This may be a signal handler that has interrupted the lock's holder. */
+	if (holds_mutex(&shmgc_impl_shared()->lock))
+		return request_once(heap, request, arg);
+	shmgc_impl_lock();
+	error = reopen(heap);
+	shmgc_impl_unlock();
 	return error ?: try_request(heap, request, arg);
 }
 
 static int module_drain(struct heap *heap, uint32_t cpu)
 {
 	void *arg = (void *)(uintptr_t)cpu;
-	int fd = -1, error;
 
-	if (heap->writable)
-		return module_request(heap, SHMGC_IOC_DRAIN, arg);
-	/* REOPEN gives the rights of the mapping, which may be writable. */
-	if (device_request(SHMGC_IOC_REOPEN, address_of(heap, 0), &fd))
-		return EBADF;
-	error = ioctl(fd, SHMGC_IOC_DRAIN, arg) ? errno : 0;
-	close(fd);
-	return error;
+	/* Another handle may have made the mapping writable. */
+	return heap->writable ? module_request(heap, SHMGC_IOC_DRAIN, arg) :
+				request_once(heap, SHMGC_IOC_DRAIN, arg);
 }
 
 static int module_arm(int watch_fd, const struct shmgc_arm_args *args)
@@ -229,7 +282,7 @@ static int open_sysfs(const char *name, const char *file, int flags, int *fd)
 		snprintf(directory, sizeof(directory),
 			 SHMGC_NAMESPACE_DIRECTORY, namespace);
 	snprintf(path, sizeof(path), SYSFS "/%s/%s/%s", directory, name, file);
-	*fd = open(path, flags | O_CLOEXEC);
+	*fd = NEW_DESCRIPTOR(open(path, flags | O_CLOEXEC));
 	if (*fd >= 0)
 		return 0;
 	error = sysfs_error();

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 #include "snapshot/load.h"
 #include "snapshot/parse.h"
@@ -128,9 +129,9 @@ int shmgc_impl_load(struct loaded *loaded)
 
 	if (fd >= 0)
 		return read_snapshot(loaded, fd, -1);
-	fd = TEMP_FAILURE_RETRY(
+	fd = NEW_DESCRIPTOR(TEMP_FAILURE_RETRY(
 		open(loaded->source->path,
-		     O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+		     O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)));
 	if (fd < 0)
 		return shmgc_impl_fail_read(loaded, errno);
 	error = read_file(loaded, fd) ? errno : 0;

@@ -14,6 +14,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "snapshot/replace.h"
 
 #define MODE 0600
@@ -41,8 +42,8 @@ int shmgc_impl_find_target(struct target *target, const char *path)
 	if (!directory)
 		return ENOMEM;
 	target->name = slash ? slash + 1 : path;
-	target->directory = TEMP_FAILURE_RETRY(
-		open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+	target->directory = NEW_DESCRIPTOR(TEMP_FAILURE_RETRY(
+		open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)));
 	error = target->directory < 0 ? errno : validate_target(target);
 	if (error && target->directory >= 0)
 		close(target->directory);
@@ -116,9 +117,9 @@ static int link_in(const struct target *target, int fd)
 static int replace_unnamed(const struct target *target, fill_fn *fill,
 			   void *arg)
 {
-	int fd = TEMP_FAILURE_RETRY(openat(target->directory, ".",
-					   O_TMPFILE | O_WRONLY | O_CLOEXEC,
-					   MODE));
+	int fd = NEW_DESCRIPTOR(TEMP_FAILURE_RETRY(
+		openat(target->directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC,
+		       MODE)));
 	int error;
 
 	if (fd < 0)
@@ -139,9 +140,9 @@ static int replace_named(const struct target *target, fill_fn *fill, void *arg)
 	if (getentropy(&random, sizeof(random)))
 		return errno;
 	snprintf(name, sizeof(name), ".shmgc-%016" PRIx64, random);
-	fd = TEMP_FAILURE_RETRY(openat(target->directory, name,
-				       O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC,
-				       MODE));
+	fd = NEW_DESCRIPTOR(TEMP_FAILURE_RETRY(
+		openat(target->directory, name,
+		       O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, MODE)));
 	if (fd < 0)
 		return errno;
 	error = fill(fd, arg) ?: sync_file(fd);

@@ -119,7 +119,8 @@ static int copy_heap(struct heap *heap)
 {
 	struct shmgc_save_args args = { .version = SHMGC_SNAPSHOT_VERSION,
 					.fd = -1 };
-	int error = shmgc_impl_request(heap, SHMGC_IOC_SAVE, &args);
+	int error = shmgc_impl_request_fd(heap, SHMGC_IOC_SAVE, &args,
+					  &args.fd);
 
 	if (error == ENOMEM)
 		return shmgc_impl_fail(
