@@ -152,10 +152,13 @@ static inline __u64 shmgc_shadow_hash(__u64 value)
 #define SHMGC_POISON 0x6b
 
 /*
- * The window of addresses that heaps are mapped in. It is above where the
- * legacy mmap layout starts and ASan's shadow ends, and below ASan's allocator
- * and any PIE.
+ * A heap is in the preferred range if that has room for it, and otherwise in the
+ * window. The preferred range starts where ThreadSanitizer lets a program map memory,
+ * and ends below any position-independent executable. The window is above ASan's
+ * shadow and below its allocator.
  */
+#define SHMGC_PREFERRED_START 0x550000000000ULL
+#define SHMGC_PREFERRED_BYTES (341ULL << 30)
 #define SHMGC_WINDOW_START 0x300000000000ULL
 #define SHMGC_WINDOW_BYTES (1ULL << 45)
 

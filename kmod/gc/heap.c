@@ -3,6 +3,7 @@
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/base/window.h"
 #include "gc/check/check.h"
 #include "gc/gc.h"
 #include "gc/pace/pace.h"
@@ -26,12 +27,7 @@
 	(SHMGC_OPEN_CREATE | SHMGC_OPEN_EXCL | SHMGC_OPEN_RDONLY | \
 	 SHMGC_OPEN_CHECK)
 
-/* All heaps share one window of addresses, and each takes whole units of it. */
-#define WINDOW_UNIT BIT_ULL(30)
-#define WINDOW_UNITS (SHMGC_WINDOW_BYTES / WINDOW_UNIT)
-
 static DEFINE_MUTEX(window_lock);
-static DECLARE_BITMAP(window, WINDOW_UNITS); /* window_lock: units in use */
 static LIST_HEAD(counted_heaps); /* window_lock */
 
 /* Puts a part of the mapping at *@end, on whole pages, and returns its offset. */
@@ -65,7 +61,8 @@ static void lay_out(struct gc_heap *heap, u64 max_bytes, bool checked)
 
 static unsigned long window_units(const struct shmgc_layout *layout)
 {
-	return DIV_ROUND_UP(layout->objects + layout->max_bytes, WINDOW_UNIT);
+	return DIV_ROUND_UP(layout->objects + layout->max_bytes,
+			    GC_WINDOW_UNIT);
 }
 
 /* Fails if one more heap, of so many @units, would exceed @user's allowance. */
@@ -82,24 +79,23 @@ static int test_allowance(u32 user, unsigned long units)
 	}
 	if (heaps > gc_limit(GC_MAX_USER_HEAPS))
 		return -EDQUOT;
-	return units * WINDOW_UNIT > gc_limit(GC_MAX_USER_BYTES) ? -ERANGE : 0;
+	return units > gc_limit(GC_MAX_USER_BYTES) / GC_WINDOW_UNIT ? -ERANGE :
+								      0;
 }
 
 static int take_address(struct gc_heap *heap)
 {
-	unsigned long units = window_units(&heap->layout), first;
+	unsigned long units = window_units(&heap->layout);
 	int err;
 
 	mutex_lock(&window_lock);
-	first = bitmap_find_next_zero_area(window, WINDOW_UNITS, 0, units, 0);
 	err = test_allowance(heap->user, units);
-	if (!err && first + units > WINDOW_UNITS)
-		err = -ENOSPC;
 	if (!err) {
-		bitmap_set(window, first, units);
-		heap->layout.base = SHMGC_WINDOW_START + first * WINDOW_UNIT;
-		list_add(&heap->link, &counted_heaps);
+		heap->layout.base = gc_window_take(units);
+		err = heap->layout.base ? 0 : -ENOSPC;
 	}
+	if (!err)
+		list_add(&heap->link, &counted_heaps);
 	mutex_unlock(&window_lock);
 	return err;
 }
@@ -114,8 +110,7 @@ static void stop_counting(struct gc_heap *heap)
 static void return_address(const struct shmgc_layout *layout)
 {
 	mutex_lock(&window_lock);
-	bitmap_clear(window, (layout->base - SHMGC_WINDOW_START) / WINDOW_UNIT,
-		     window_units(layout));
+	gc_window_return(layout->base, window_units(layout));
 	mutex_unlock(&window_lock);
 }
 

@@ -54,9 +54,10 @@ void unload_plugin(const struct loaded *plugin)
 
 void part_from_loaded_copies(void)
 {
-	char *signpost = (char *)SHMGC_WINDOW_START - 2 * MIB;
+	char *signpost = (char *)SHMGC_PREFERRED_START + SHMGC_PREFERRED_BYTES +
+			 2 * MIB;
 
-	for (; is_mapped(signpost); signpost -= 2 * MIB)
+	for (; is_mapped(signpost); signpost += 2 * MIB)
 		CHECK(!mprotect(signpost, 1, PROT_NONE));
 }
 

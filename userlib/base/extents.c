@@ -81,7 +81,7 @@ bool shmgc_impl_overlaps_any_heap(const void *start, size_t bytes)
 	const struct extent *extent;
 
 	if (high <= SHMGC_WINDOW_START ||
-	    low >= SHMGC_WINDOW_START + SHMGC_WINDOW_BYTES)
+	    low >= SHMGC_PREFERRED_START + SHMGC_PREFERRED_BYTES)
 		return false;
 	extent = __atomic_load_n(&shmgc_impl_shared()->extents,
 				 __ATOMIC_ACQUIRE);

@@ -18,9 +18,12 @@
 #include "base/shared.h"
 
 /*
- * The places for signposts are just below the heaps' window. A copy takes the first
- * that is free, unless an earlier one has a signpost that it can follow.
+ * The places for signposts are just above the heaps' preferred range, where a process
+ * can map for the same reasons. A copy takes the first that is free, unless an earlier
+ * one has a signpost that it can follow.
  */
+#define FIRST_PLACE \
+	(SHMGC_PREFERRED_START + SHMGC_PREFERRED_BYTES + PLACE_BYTES)
 #define NR_PLACES 8
 #define PLACE_BYTES (2UL << 20)
 /* "sgc1". A release that cannot share struct shared with this one must change it. */
@@ -80,9 +83,9 @@ static struct shared *find_shared(void)
 {
 	static struct shared own;
 
-	for (uintptr_t n = 1; n <= NR_PLACES; n++) {
-		struct signpost *post = (void *)(uintptr_t)(SHMGC_WINDOW_START -
-							    n * PLACE_BYTES);
+	for (uintptr_t n = 0; n < NR_PLACES; n++) {
+		struct signpost *post =
+			(void *)(uintptr_t)(FIRST_PLACE + n * PLACE_BYTES);
 
 		if (can_follow(post) || put_up(post))
 			return post->shared;

@@ -26,7 +26,6 @@ void gc_check_init(struct gc_heap *heap)
 
 int gc_check_create(struct gc_heap *heap)
 {
-	gc_places_note_heap(heap);
 	if (!gc_is_checked(heap))
 		return 0;
 	return gc_places_create(heap) ?: gc_warnings_create(heap);

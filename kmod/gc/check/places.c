@@ -12,6 +12,7 @@
  * "zone" of addresses, which is set for good in and around every mapping.
  */
 #include "gc/base/state.h"
+#include "gc/base/window.h"
 #include "gc/check/places.h"
 #include "gc/gc.h"
 #include "gc/host.h"
@@ -39,9 +40,6 @@ struct gc_places {
 	DECLARE_BITMAP(zones, NR_ZONES);
 };
 
-/* The highest end of any heap so far. Heaps take the lowest addresses that are free. */
-static atomic64_t heaps_end;
-
 int gc_places_create(struct gc_heap *heap)
 {
 	heap->check.places = gc_host_alloc(&heap->host,
@@ -52,14 +50,6 @@ int gc_places_create(struct gc_heap *heap)
 void gc_places_destroy(struct gc_heap *heap)
 {
 	gc_host_free(&heap->host, heap->check.places, sizeof(struct gc_places));
-}
-
-void gc_places_note_heap(const struct gc_heap *heap)
-{
-	const struct shmgc_layout *layout = &heap->layout;
-
-	gc_note_max(&heaps_end,
-		    layout->base + layout->objects + layout->max_bytes);
 }
 
 /* Returns the newest stretch that @address is in, or NULL. */
@@ -119,7 +109,7 @@ static enum gc_place place_of_area(const struct gc_place_walk *walk,
 				   const struct gc_area *area)
 {
 	if (!area->readable || area->end - area->start > MAX_AREA_BYTES ||
-	    area->start - SHMGC_WINDOW_START < SHMGC_WINDOW_BYTES)
+	    gc_window_was_taken(area->start))
 		return GC_NOWHERE;
 	if (area->shared)
 		return GC_SHARED;
@@ -184,8 +174,7 @@ enum gc_place gc_place_of(struct gc_heap *heap, u64 address)
 	u64 zone = address >> ZONE_SHIFT;
 	const struct stretch *stretch;
 
-	if (address >= SHMGC_WINDOW_START &&
-	    address < (u64)atomic64_read(&heaps_end))
+	if (gc_window_was_taken(address))
 		return GC_OTHER_HEAP;
 	if (zone >= NR_ZONES)
 		return GC_NOWHERE;

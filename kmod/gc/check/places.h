@@ -32,8 +32,6 @@ struct gc_place_walk {
 int gc_places_create(struct gc_heap *heap);
 void gc_places_destroy(struct gc_heap *heap);
 
-/* Records that there has been a heap at these addresses, for all heaps to know. */
-void gc_places_note_heap(const struct gc_heap *heap);
 /* Records the next @area of a process. It is remembered after the process has left. */
 void gc_places_note_area(struct gc_heap *heap, struct gc_place_walk *walk,
 			 const struct gc_area *area);

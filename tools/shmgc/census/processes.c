@@ -59,7 +59,7 @@ static bool parse_mapping(const char *line, struct mapping *mapping)
 
 /*
  * Returns the heap that @mapping is of, or NULL. shmgcd's own mappings do not
- * count, as they are outside the heaps' window.
+ * count, as they are outside the heaps' addresses.
  */
 static const struct sample *heap_in(const struct mapping *mapping,
 				    const struct survey *survey)
@@ -84,7 +84,7 @@ static void add_process(struct processes *found, struct process process)
 }
 
 /*
- * Reading stops at the end of the heaps' window. That is below nearly all other
+ * Reading stops at the end of the heaps' addresses. That is below nearly all other
  * mappings, so one read of the file is usually enough.
  */
 static void search_maps(struct process process, const struct survey *survey,
@@ -99,7 +99,7 @@ static void search_maps(struct process process, const struct survey *survey,
 		return;
 	while (getline(&line, &capacity, maps) > 0 &&
 	       parse_mapping(line, &mapping) &&
-	       mapping.start < SHMGC_WINDOW_START + SHMGC_WINDOW_BYTES) {
+	       mapping.start < SHMGC_PREFERRED_START + SHMGC_PREFERRED_BYTES) {
 		process.heap = heap_in(&mapping, survey);
 		process.writable = mapping.access[1] == 'w';
 		if (process.heap)

@@ -75,7 +75,7 @@ static inline uint8_t *shmgc_impl_mark(const struct shmgc_heap *heap,
 #pragma GCC diagnostic ignored "-Wattributes"
 
 /*
- * Stores to a word that is in no heap, such as a declared root, if no view is being
+ * Stores to a word outside the heap, such as a declared root, if no view is being
  * taken. Any other store goes to the library. This is here because a call into a shared
  * library would cost more than the store, and is out of line to keep callers small.
  */
@@ -86,8 +86,9 @@ static inline __attribute__((__noinline__)) void shmgc_impl_store_other(
 	/* This pairs with the collector's flip, which follows its setting snooping. */
 	uint64_t epoch = __atomic_load_n(&control->epoch, __ATOMIC_ACQUIRE);
 
-	if (__builtin_expect((uintptr_t)field - SHMGC_WINDOW_START <
-					     SHMGC_WINDOW_BYTES ||
+	if (__builtin_expect(!heap->fast_bytes ||
+				     (uintptr_t)field - heap->objects <
+					     heap->fast_bytes ||
 				     __atomic_load_n(&control->snooping,
 						     __ATOMIC_ACQUIRE) ||
 				     !shmgc_impl_has_rseq(heap->rseq) ||
