@@ -25,8 +25,8 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 
 BUILD := build
 CACHE := $(shell tools/vm/fetch --where)
-GUEST_KERNELS := 6.1 6.12
-KERNELS := $(GUEST_KERNELS)
+GUEST_KERNELS := 6.1 6.12 latest rt
+KERNELS := 6.1 6.12
 HOSTS := module shmgcd sanitized
 GUEST_MODULES = $(KERNELS:%=$(BUILD)/%/shmgc.ko) $(KERNELS:%=$(BUILD)/%/vm/retranslate.ko)
 

@@ -32,7 +32,7 @@ refuses() {
 test_usage() {
 	check "no command" refuses 125 "no command" --
 	check "an unknown option" refuses 125 "unknown option" --fast -- true
-	check "an unknown kernel" refuses 125 "6.1, 6.12 or debug" --kernel 5 -- true
+	check "an unknown kernel" refuses 125 "latest, rt or debug" --kernel 5 -- true
 	check "a bad number" refuses 125 "takes a number" --cpus 0 -- true
 	check "a missing value" refuses 125 "needs a value" --timeout
 	check "a missing program" refuses 127 "no such executable" -- ./absent
