@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
+#include "compat.h"
 #include "file.h"
 #include "heap.h"
 #include "memory.h"
@@ -70,7 +71,7 @@ static void release_heap(struct kref *ref)
 	 * returns at once, and destroy_workqueue() waits for it.
 	 */
 	cancel_work_sync(&heap->collector);
-	del_timer_sync(&heap->timer);
+	timer_delete_sync(&heap->timer);
 	if (heap->queue)
 		destroy_workqueue(heap->queue);
 	shmgc_scan_destroy(heap->host, heap->scan);

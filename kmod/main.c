@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "arch/x86/registers.h"
 #include "attach.h"
 #include "file.h"
 #include "heap.h"
@@ -129,7 +130,7 @@ static int __init shmgc_init(void)
 {
 	int err;
 
-	err = shmgc_wavefront_init();
+	err = shmgc_arch_init() ?: shmgc_wavefront_init();
 	if (err)
 		return err;
 	err = shmgc_helpers_init();

@@ -15,6 +15,7 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "gc/gc.h"
 #include "memory.h"
 
@@ -80,7 +81,7 @@ static size_t directory_size(struct gc_host *host)
 /* Returns a new shmem file that has no pages yet, or an ERR_PTR(). */
 struct file *shmgc_memory_file(const char *name, u64 size)
 {
-	struct file *file = shmem_file_setup(name, size, VM_NORESERVE);
+	struct file *file = shmem_file_setup(name, size, SHMEM_NORESERVE);
 
 	/* shmem says ENOSPC when there is no memory for the inode. */
 	return file == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : file;
@@ -139,14 +140,59 @@ static bool keep_in_file(struct page *page, struct address_space *mapping)
 	return kept;
 }
 
+#if defined(CONFIG_MEMCG) && !defined(HAVE_PAGES_PIN_MEMCG)
+/*
+ * Returns the cgroup to charge for a page of @host's file, or an ERR_PTR().
+ *
+ * A removed cgroup's pages pass to its parent, and from then on are uncharged
+ * only there. A charge to the removed cgroup would never be given back, and would
+ * in time use up its limit. So the nearest live ancestor is charged instead, and
+ * the limits on the way are applied here, to what @host has.
+ */
+static struct mem_cgroup *page_payer(struct gc_host *host)
+{
+	struct mem_cgroup *memcg = host->memcg;
+
+	for (; memcg && !mem_cgroup_online(memcg);
+	     memcg = parent_mem_cgroup(memcg))
+		if (PFN_DOWN(gc_host_resident(host)) >=
+			    READ_ONCE(memcg->memory.max) &&
+		    !(heap_gfp(host) & __GFP_HIGH))
+			return ERR_PTR(-ENOMEM);
+	return memcg;
+}
+#else
+static struct mem_cgroup *page_payer(struct gc_host *host)
+{
+	return host->memcg;
+}
+#endif
+
+/*
+ * Returns a reference to page @index of @host's file, or an ERR_PTR(). A new page
+ * is charged to @host's cgroup.
+ */
+struct page *shmgc_memory_page(struct gc_host *host, pgoff_t index)
+{
+	struct mem_cgroup *payer = page_payer(host), *old;
+	struct page *page;
+
+	if (IS_ERR(payer))
+		return ERR_CAST(payer);
+	old = set_active_memcg(payer);
+	page = shmem_read_mapping_page_gfp(host->backing->f_mapping, index,
+					   heap_gfp(host));
+	set_active_memcg(old);
+	return page;
+}
+
 static struct page *get_file_page(struct gc_host *host, pgoff_t index)
 {
 	struct address_space *mapping = host->backing->f_mapping;
 	struct page *page;
 
 	for (;;) {
-		page = shmem_read_mapping_page_gfp(mapping, index,
-						   heap_gfp(host));
+		page = shmgc_memory_page(host, index);
 		if (IS_ERR(page) || keep_in_file(page, mapping))
 			return page;
 		put_page(page);
@@ -157,7 +203,6 @@ static struct page *get_file_page(struct gc_host *host, pgoff_t index)
 static int commit_page(struct gc_host *host, pgoff_t index, bool zero)
 {
 	void **leaf = get_leaf(host, index);
-	struct mem_cgroup *old;
 	struct page *page;
 
 	if (!leaf)
@@ -167,9 +212,7 @@ static int commit_page(struct gc_host *host, pgoff_t index, bool zero)
 			clear_page(leaf[index % LEAF_PAGES]);
 		return 0;
 	}
-	old = set_active_memcg(host->memcg);
 	page = get_file_page(host, index);
-	set_active_memcg(old);
 	if (IS_ERR(page))
 		return -ENOMEM;
 	leaf[index % LEAF_PAGES] = page_address(page);

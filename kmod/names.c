@@ -18,6 +18,7 @@
 #include <linux/slab.h>
 #include <linux/sysfs.h>
 
+#include "compat.h"
 #include "heap.h"
 #include "names.h"
 #include "sysfs.h"
@@ -219,7 +220,7 @@ static struct shmgc_heap *take_orphan(bool all)
 	int bucket;
 
 	hash_for_each(other_names, bucket, names, link)
-		if (all || refcount_read(&names->ns->count) == 1)
+		if (all || ns_references(names->ns) == 1)
 			heap = heap_at(names->heaps.rb_node);
 	if (heap)
 		unlist(heap);
@@ -263,7 +264,7 @@ void shmgc_names_reap_later(void)
 	 */
 	smp_mb();
 	if (atomic_read(&nr_other_names))
-		queue_delayed_work(system_unbound_wq, &reap_work,
+		queue_delayed_work(system_dfl_wq, &reap_work,
 				   round_jiffies_relative(REAP_JIFFIES));
 }
 

@@ -55,7 +55,6 @@ int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
 		       size_t size)
 {
 	struct file *file = save->host.backing;
-	struct mem_cgroup *old;
 	struct page *page;
 
 	if (gc_host_save_would_stall(save, size))
@@ -63,10 +62,7 @@ int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
 	/* The size needs no lock, as nobody else has the file yet. */
 	if (offset + size > i_size_read(file_inode(file)))
 		i_size_write(file_inode(file), offset + size);
-	old = set_active_memcg(save->host.memcg);
-	page = shmem_read_mapping_page_gfp(file->f_mapping, PFN_DOWN(offset),
-					   HEAP_GFP);
-	set_active_memcg(old);
+	page = shmgc_memory_page(&save->host, PFN_DOWN(offset));
 	if (IS_ERR(page))
 		return -ENOMEM;
 	memcpy_to_page(page, offset_in_page(offset), bytes, size);

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Where an x86-64 thread's registers are, in the kernel and in signal frames. */
 #include <linux/compat.h>
-#include <linux/elf.h>
-#include <linux/regset.h>
 #include <linux/sched/task_stack.h>
 #include <asm/pkru.h>
 #include <asm/sigframe.h>
@@ -10,12 +8,38 @@
 #include <asm/unistd.h>
 
 #include "arch/x86/registers.h"
+#include "arch/x86/xsave.h"
+#include "compat.h"
 
 static_assert(round_up(sizeof(struct rt_sigframe), 16) + 8 == GC_FRAME_BYTES);
 static_assert(offsetofend(struct pt_regs, bx) ==
 	      GC_CALLEE_SAVED * sizeof(long));
 static_assert(offsetof(struct pt_regs, orig_ax) ==
 	      GC_GENERAL_REGISTERS * sizeof(long));
+static_assert(sizeof(struct xsave_area) == sizeof(struct xregs_state));
+
+static struct xsave_component components[XSAVE_COMPONENTS] __ro_after_init;
+
+/* Learns where registers are saved. The caller is the task that loads the module. */
+int __init shmgc_arch_init(void)
+{
+	struct fpu *fpu = task_fpu(current);
+	u32 unused;
+	int i;
+
+	/* A program has only its built-in save area, until it uses AMX. */
+	if (fpu->fpstate != &fpu->__fpstate) {
+		pr_err("shmgc: cannot find where this kernel saves vector registers\n");
+		return -ENODEV;
+	}
+	if (!boot_cpu_has(X86_FEATURE_XSAVE))
+		return 0;
+	for (i = XSAVE_FIRST_EXTENDED; i < XSAVE_COMPONENTS; i++)
+		cpuid_count(XSAVE_CPUID_LEAF, i, &components[i].size,
+			    &components[i].offset, &components[i].flags,
+			    &unused);
+	return 0;
+}
 
 /*
  * Whether the thread is in a request that may wait for a collection.
@@ -53,26 +77,26 @@ bool shmgc_arch_call_uses_affinity(void)
 	}
 }
 
-static int copy_regset(struct task_struct *task, unsigned int note, void *to,
-		       size_t size)
+/*
+ * Returns where @task's vector registers were saved when it left its CPU. A regset
+ * would find them too, but since Linux 6.16 it may warn if a kthread calls it.
+ */
+static const struct fpstate *saved_vectors(struct task_struct *task)
 {
-	const struct user_regset_view *view = task_user_regset_view(task);
-	unsigned int i;
+	struct fpu *fpu = task_fpu(task);
 
-	for (i = 0; i < view->n; i++)
-		if (view->regsets[i].core_note_type == note)
-			return regset_get(task, &view->regsets[i], size, to);
-	return -ENODEV;
+	/* While a task runs a KVM guest, fpstate is the guest's. */
+	return READ_ONCE(fpu->__task_fpstate) ?: READ_ONCE(fpu->fpstate);
 }
 
 /* Copies the XSAVE state, or on a CPU without it the FXSAVE state. */
-static size_t copy_vectors(struct task_struct *task, void *to, size_t size)
+static size_t copy_vectors(const struct fpstate *state, void *to, size_t room)
 {
-	int copied = copy_regset(task, NT_X86_XSTATE, to, size);
-
-	if (copied <= 0)
-		copied = copy_regset(task, NT_PRFPREG, to, size);
-	return max(copied, 0);
+	if (!boot_cpu_has(X86_FEATURE_XSAVE))
+		return xsave_append(to, 0, room, &state->regs.fxsave,
+				    sizeof(state->regs.fxsave));
+	return xsave_copy_in_use(components, (const void *)&state->regs.xsave,
+				 state->size, state->user_xfeatures, to, room);
 }
 
 /*
@@ -102,6 +126,7 @@ size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 				 size_t *frame_size)
 {
 	struct pt_regs *regs = (void *)scan->buffer;
+	const struct fpstate *state;
 	size_t vectors;
 
 	*regs = *task_pt_regs(task);
@@ -112,11 +137,12 @@ size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 		return GC_CALLEE_SAVED * sizeof(long);
 
 	scan->below = GC_RED_ZONE;
-	vectors = copy_vectors(task, regs + 1,
+	state = saved_vectors(task);
+	vectors = copy_vectors(state, regs + 1,
 			       sizeof(scan->buffer) - sizeof(*regs));
 	if (may_be_in_transit(task, regs))
-		*frame_size = GC_FRAME_BYTES + vectors + FP_XSTATE_MAGIC2_SIZE +
-			      GC_VECTORS_ALIGN;
+		*frame_size = GC_FRAME_BYTES + state->user_size +
+			      FP_XSTATE_MAGIC2_SIZE + GC_VECTORS_ALIGN;
 	return sizeof(*regs) + vectors;
 }
 

@@ -7,6 +7,7 @@
 
 #include "gc/roots/stack.h"
 
+int shmgc_arch_init(void);
 size_t shmgc_arch_copy_registers(struct task_struct *task, struct gc_scan *scan,
 				 size_t *frame_size);
 int shmgc_arch_scan_signal_frames(struct gc_scan *scan, size_t frame_size);
