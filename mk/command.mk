@@ -21,7 +21,7 @@ $(VERSIONED_OBJECTS): private USER_FLAGS += -DRELEASE='"$(file <VERSION)"'
 $(BUILD)/shmgc: $(COMMAND_OBJECTS) $(BUILD)/libshmgc.a $(BUILD)/command.files
 	$(call show,LD) $(CC) $(LINK_FLAGS)
 
-# Both programs read sizes in one way.
-$(BUILD)/shmgcd: $(call objects,tools/shmgc/output/units.c)
+# Both programs read sizes, and speak to a service manager, in one way.
+$(BUILD)/shmgcd: $(call objects,tools/shmgc/output/units.c tools/shmgc/output/notify.c)
 
 -include $(COMMAND_OBJECTS:.o=.d)

@@ -40,7 +40,7 @@ check "a checked program's mistake is logged" \
 	gives 0 '*' 'shmgcd: SHMGC_CHECK: *type table, was written without*' -- \
 	build/selftests/checking_test -t raw_write_between_two_stores
 check "nothing is left behind" rmdir "$TMPDIR"
-check "a missing TMPDIR is reported" gives 125 '' '*cannot make*' -- true
+check "a missing TMPDIR is done without" gives 0 '' '' -- build/shmgc create heap
 
 check "--help" gives 0 'usage:*' '' --help
 check "--version" gives 0 "shmgcd $(<VERSION)" '' --version

@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The socket, its connections, and the loop that watches for new and dead clients. */
+/* The connections, and the loop that watches for new and dead clients. */
 #include <linux/sockios.h>
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 
 #include "attach.h"
 #include "base/cpus.h"
@@ -23,8 +21,8 @@
  * The data of an epoll event is one of these, or the pid of a process that exited.
  */
 enum {
-	EVENT_LISTENER = -1,
-	EVENT_STOP = -2
+	EVENT_WAKE = -1,
+	EVENT_LISTENERS = -2 /* less the listener's descriptor */
 };
 
 static LIST_HEAD(connections); /* registry lock */
@@ -125,44 +123,14 @@ int server_watch(int fd, pid_t pid)
 	return epoll_ctl(events, EPOLL_CTL_ADD, fd, &event) ? -errno : 0;
 }
 
-/* A socket that nobody listens on was left by a shmgcd that was killed. */
-static void remove_if_stale(const struct sockaddr_un *address)
+int server_admit(int listener)
 {
-	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
-	struct stat file;
-
-	if (fd < 0)
-		return;
-	if (!lstat(address->sun_path, &file) && S_ISSOCK(file.st_mode) &&
-	    connect(fd, (void *)address, sizeof(*address)) &&
-	    errno == ECONNREFUSED)
-		unlink(address->sun_path);
-	close(fd);
+	return server_watch(listener, EVENT_LISTENERS - listener);
 }
 
-/* As with /dev/shmgc, anyone may connect, and each heap has an owner and mode. */
-int server_listen(const char *path)
+void server_withdraw(int listener)
 {
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
-	int fd, on = 1, err = 0;
-	mode_t mask;
-
-	if (strlen(path) >= sizeof(address.sun_path))
-		return -ENAMETOOLONG;
-	strscpy(address.sun_path, path, sizeof(address.sun_path));
-	remove_if_stale(&address);
-	fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-	if (fd < 0)
-		return -errno;
-	mask = umask(0111);
-	if (setsockopt(fd, SOL_SOCKET, SO_PASSCRED, &on, sizeof(on)) ||
-	    bind(fd, (void *)&address, sizeof(address)) ||
-	    listen(fd, SOMAXCONN))
-		err = -errno;
-	umask(mask);
-	if (err)
-		close(fd);
-	return err ?: fd;
+	epoll_ctl(events, EPOLL_CTL_DEL, listener, NULL);
 }
 
 /* A process takes two descriptors for each heap, and two for each connection. */
@@ -190,9 +158,8 @@ static void block_sigchld(void)
 	sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
-int server_run(int listener, int stop_fd)
+int server_init(int wake_fd)
 {
-	struct epoll_event event;
 	int err;
 
 	raise_file_limit();
@@ -202,20 +169,24 @@ int server_run(int listener, int stop_fd)
 	err = events < 0 ? -errno : cpus_init();
 	err = err ?: wavefront_init();
 	err = err ?: helpers_init();
-	err = err ?: server_watch(listener, EVENT_LISTENER);
-	err = err ?: server_watch(stop_fd, EVENT_STOP);
-	while (!err) {
+	return err ?: server_watch(wake_fd, EVENT_WAKE);
+}
+
+void server_run(void)
+{
+	struct epoll_event event;
+
+	for (;;) {
 		if (epoll_wait(events, &event, 1, -1) != 1)
 			continue;
-		if (event.data.fd == EVENT_STOP)
-			break;
-		if (event.data.fd == EVENT_LISTENER) {
-			accept_connection(listener);
+		if (event.data.fd == EVENT_WAKE)
+			return;
+		if (event.data.fd <= EVENT_LISTENERS) {
+			accept_connection(EVENT_LISTENERS - event.data.fd);
 			continue;
 		}
 		mutex_lock(&registry);
 		detach_exited(event.data.fd);
 		mutex_unlock(&registry);
 	}
-	return err;
 }

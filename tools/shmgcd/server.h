@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The socket, and the clients' connections to it. */
+/* The main loop, and the clients' connections. */
 #ifndef SHMGCD_SERVER_H
 #define SHMGCD_SERVER_H
 
@@ -19,10 +19,14 @@ struct connection {
 	u64 sent_heap, sent_address;
 };
 
-/* Returns a socket that listens at @path. */
-int server_listen(const char *path);
-/* Serves the clients of @listener until @stop_fd can be read. */
-int server_run(int listener, int stop_fd);
+/* Starts the server's threads. server_run() will return when @wake_fd can be read. */
+int server_init(int wake_fd);
+/* Has server_run() accept the clients of @listener, which must not block. */
+int server_admit(int listener);
+/* Undoes server_admit(). The connections stay, and new clients wait in the queue. */
+void server_withdraw(int listener);
+/* The main loop. It may be called again after it has returned. */
+void server_run(void);
 /* Has the main loop call detach_exited(@pid) when @fd, a pidfd, can be read. */
 int server_watch(int fd, pid_t pid);
 /* Snoops the objects in unread replies. The caller holds the registry lock. */
