@@ -34,7 +34,7 @@ struct shmgcd_request {
 
 struct shmgcd_reply {
 	__u32 error;
-	__u32 reserved;
+	__u32 flags; /* see shmgcd_traced.h */
 	__u64 heap;
 };
 

@@ -6,20 +6,16 @@
  * A waiter sets @contended and then tries @owner. The holder clears @owner and then reads
  * @contended. All four are sequentially consistent, so one of the two sees the other.
  */
-#include <errno.h>
 #include <limits.h>
 #include <linux/futex.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 
+#include "base/arch/x86/wait.h"
 #include "base/mutex.h"
 
 static void futex(struct mutex *mutex, int operation, int value)
 {
-	int saved = errno;
-
-	syscall(SYS_futex, &mutex->contended, operation, value, NULL);
-	errno = saved;
+	saved_wait(SYS_futex, (long)&mutex->contended, operation, value, 0);
 }
 
 static bool try_lock(struct mutex *mutex)

@@ -127,3 +127,12 @@ struct copy *shmgc_impl_this_copy(void)
 	shmgc_impl_shared();
 	return &this_copy;
 }
+
+/* To name dlopen() would make the linker warn of it in every static program. */
+void *shmgc_impl_hold_object(const char *name)
+{
+	void *(*load)(const char *file, int flags) = dlsym(RTLD_DEFAULT,
+							   "dlopen");
+
+	return load ? load(name, RTLD_LAZY | RTLD_NOLOAD) : NULL;
+}

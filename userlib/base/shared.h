@@ -112,7 +112,13 @@ struct shared {
 	struct door door;
 	struct plugs plugs;
 
-	uint64_t reserved[24];
+	/*
+	 * Installs the signal handler of a copy that will never be unloaded, and returns the
+	 * SHMGCD_HANDLES_ flags. It is set once, atomically: see host/traced.c.
+	 */
+	unsigned int (*install_handlers)(void);
+
+	uint64_t reserved[23];
 };
 
 static_assert(sizeof(struct shared) == 6000, "struct shared is ABI");
@@ -120,5 +126,10 @@ static_assert(sizeof(struct shared) == 6000, "struct shared is ABI");
 /* Never fails. Once the constructors have run, it is safe in a signal handler. */
 struct shared *shmgc_impl_shared(void);
 struct copy *shmgc_impl_this_copy(void);
+/*
+ * Keeps a copy's shared object loaded until the result, which is NULL on failure, is given
+ * to dlclose(). The caller must not hold the library's lock.
+ */
+void *shmgc_impl_hold_object(const char *name);
 
 #endif

@@ -44,6 +44,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/arch/x86/wait.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -306,10 +307,10 @@ static int sleep_until(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	struct node *last, *link;
 	int error = add_waiters(heap, queue, SLEEPERS, &last, &link);
 
-	if (!error &&
-	    syscall(SYS_futex, futex_of(last), FUTEX_WAIT_BITSET,
-		    waiters_of(link), deadline, NULL, FUTEX_BITSET_MATCH_ANY))
-		error = errno;
+	if (!error)
+		error = -saved_wait(SYS_futex, (long)futex_of(last),
+				    FUTEX_WAIT_BITSET, waiters_of(link),
+				    (long)deadline, 0, FUTEX_BITSET_MATCH_ANY);
 	return error == EAGAIN ? 0 : error;
 }
 

@@ -18,6 +18,7 @@
 #include "heap/names.h"
 #include "heap/object.h"
 #include "heap/type.h"
+#include "host/traced.h"
 
 static int validate_process(int flags, unsigned int version)
 {
@@ -115,6 +116,7 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 		free_handle(heap);
 		return NULL;
 	}
+	shmgc_impl_stay_if_traced(heap);
 	shmgc_impl_locate_span_table(heap);
 	return &heap->fast;
 }

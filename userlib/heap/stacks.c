@@ -182,15 +182,6 @@ static void __attribute__((destructor(101))) resign(void)
 	shmgc_impl_unlock();
 }
 
-/* To name dlopen() would make the linker warn of it in every static program. */
-static void *hold_object(const char *name)
-{
-	void *(*load)(const char *file, int flags) = dlsym(RTLD_DEFAULT,
-							   "dlopen");
-
-	return load ? load(name, RTLD_LAZY | RTLD_NOLOAD) : NULL;
-}
-
 /*
  * Sees that there is a keeper, keeps it loaded with the handle in @held, and counts the
  * thread in nr_declaring. Returns 0 or an errno.
@@ -221,7 +212,7 @@ static int hold_keeper(struct shared *shared, void **held)
 		shmgc_impl_unlock();
 		if (*held)
 			dlclose(*held);
-		*held = hold_object(name);
+		*held = shmgc_impl_hold_object(name);
 		shmgc_impl_lock();
 	}
 	if (!error)

@@ -7,7 +7,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/arch/x86/wait.h"
 #include "host/exchange.h"
+#include "host/traced.h"
+#include "shmgcd_traced.h"
 
 int shmgc_impl_send_request(int fd, struct call *call)
 {
@@ -28,7 +31,7 @@ int shmgc_impl_send_request(int fd, struct call *call)
 	return errno == ENOMEM || errno == ENOBUFS ? ENOMEM : ECONNRESET;
 }
 
-int shmgc_impl_receive_reply(int fd, struct call *call)
+static int receive(int fd, struct call *call)
 {
 	union {
 		struct cmsghdr header;
@@ -44,13 +47,37 @@ int shmgc_impl_receive_reply(int fd, struct call *call)
 		.msg_control = &control,
 		.msg_controllen = call->fd ? sizeof(control) : 0,
 	};
+	long size;
 
-	if (TEMP_FAILURE_RETRY(syscall(SYS_recvmsg, fd, &message,
-				       MSG_CMSG_CLOEXEC, SHMGCD_WAITING)) <= 0)
+	do
+		size = saved_wait(SYS_recvmsg, fd, (long)&message,
+				  MSG_CMSG_CLOEXEC, SHMGCD_WAITING);
+	while (size == -EINTR);
+	if (size <= 0)
 		return ECONNRESET;
 	if (call->fd && control.header.cmsg_type == SCM_RIGHTS)
 		memcpy(call->fd, CMSG_DATA(&control.header), sizeof(int));
 	return 0;
+}
+
+/* If this fails, the flags of a later reply bring another try. */
+static void answer_flags(int fd, uint32_t flags)
+{
+	struct call call = { .request.command = SHMGCD_HANDLES,
+			     .request.value = shmgc_impl_handle_signals() };
+
+	if (call.request.value != (flags & SHMGCD_HANDLES_ANY) &&
+	    !shmgc_impl_send_request(fd, &call))
+		receive(fd, &call);
+}
+
+int shmgc_impl_receive_reply(int fd, struct call *call)
+{
+	int error = receive(fd, call);
+
+	if (!error && (call->reply.flags & SHMGCD_TRACED))
+		answer_flags(fd, call->reply.flags);
+	return error;
 }
 
 /* Returns an error of the connection. The request's own error is in the reply. */
