@@ -52,8 +52,8 @@ void gc_idle_begin_full(struct gc_heap *heap)
 
 void gc_idle_end_full(struct gc_heap *heap)
 {
-	heap->idle.digest_at_full = heap->stacks.digest;
-	heap->idle.digest_at_poll = heap->stacks.digest;
+	heap->idle.digest_at_full = atomic64_read(&heap->stacks.digest);
+	heap->idle.digest_at_poll = atomic64_read(&heap->stacks.digest);
 	heap->idle.changed_at = gc_host_now();
 }
 

@@ -1,22 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Attachments: which processes map a heap, how a fork, an exit or an exec changes
- * that, and the loop that scans them all for a view.
+ * that, and which of them a round has yet to scan.
  */
 #include "attach.h"
+#include "base/buckets.h"
 #include "base/task.h"
 #include "heap.h"
 #include "private/pidfd.h"
-#include "save.h"
-#include "scan/inspect.h"
 #include "scan/locate.h"
 #include "scan/process.h"
+#include "scan/space.h"
 #include "server.h"
 
 #define STAT_START_STACK 28 /* the field's number in /proc/PID/stat */
 
-/* The registry lock covers the list, and is the mutex of both conditions. */
-static LIST_HEAD(attachments);
+/*
+ * The registry lock covers the tables, and is the mutex of both conditions. An attachment
+ * that has no process yet is in by_pid under 0, and is not in by_pair.
+ */
+static struct buckets by_pid;
+static struct buckets by_pair; /* by the sum of its heap's id and its pid */
 static pthread_cond_t fork_ended = PTHREAD_COND_INITIALIZER;
 static pthread_cond_t attachment_ended = PTHREAD_COND_INITIALIZER;
 
@@ -44,11 +48,17 @@ static int bind_to_process(struct attachment *attachment, pid_t pid)
 	attachment->process.first_stack_end = read_start_stack(pid);
 	if (!attachment->process.first_stack_end)
 		return -EPERM;
+	attachment->process.space = space_get(pid, attachment->unborn);
+	if (!attachment->process.space)
+		return -ENOMEM;
 	err = server_watch(attachment->pidfd, pid);
 	if (err)
 		return err;
 	attachment->process.pid = pid;
 	attachment->unborn = NULL;
+	list_move_tail(&attachment->pid_link, bucket_of(&by_pid, pid));
+	list_add(&attachment->pair_link,
+		 bucket_of(&by_pair, attachment->heap->id + pid));
 	return 0;
 }
 
@@ -69,7 +79,10 @@ static struct attachment *new_attachment(struct heap *heap)
 	 */
 	gc_note_processes(heap->gc, 1);
 	/* Oldest first: once a parent is scanned, its new children need no scan. */
-	list_add_tail(&attachment->link, &attachments);
+	list_add_tail(&attachment->link, &heap->attachments);
+	list_add_tail(&attachment->pid_link, bucket_of(&by_pid, 0));
+	INIT_LIST_HEAD(&attachment->pair_link);
+	INIT_LIST_HEAD(&attachment->round_link);
 	return attachment;
 }
 
@@ -85,6 +98,7 @@ void attachment_put(struct attachment *attachment)
 	gc_schedule_idle_collection(attachment->heap->gc);
 	if (attachment->process.memory >= 0)
 		close(attachment->process.memory);
+	space_put(attachment->process.space);
 	stat_files_free(&attachment->process.stat_files);
 	attachment->heap->nr_detached--;
 	pthread_cond_broadcast(&attachment_ended);
@@ -97,6 +111,9 @@ void detach(struct attachment *attachment)
 	if (list_empty(&attachment->link))
 		return;
 	list_del_init(&attachment->link);
+	list_del(&attachment->pid_link);
+	list_del(&attachment->pair_link);
+	list_del(&attachment->round_link);
 	WRITE_ONCE(attachment->process.detached, true);
 	attachment->heap->nr_detached++;
 	pthread_cond_broadcast(&attachment_ended);
@@ -115,30 +132,24 @@ static void detach_if_gone(struct attachment *attachment)
 
 void detach_gone(pid_t pid)
 {
+	struct list_head *list = bucket_of(&by_pid, pid);
 	struct attachment *attachment, *next;
 
-	list_for_each_entry_safe(attachment, next, &attachments, link)
+	list_for_each_entry_safe(attachment, next, list, pid_link)
 		if (attachment->process.pid == pid)
 			detach_if_gone(attachment);
 }
 
-/* The main loop may not have seen an exit yet, and is never told of an exec. */
+/*
+ * The main loop may not have seen an exit yet, and is never told of an exec. A heap that
+ * loses its last reference here is not freed until the registry lock is released.
+ */
 void detach_gone_from(const struct heap *heap)
 {
 	struct attachment *attachment, *next;
 
-	list_for_each_entry_safe(attachment, next, &attachments, link)
-		if (attachment->heap == heap)
-			detach_if_gone(attachment);
-}
-
-void detach_gone_from_heaps_of(uid_t user)
-{
-	struct attachment *attachment, *next;
-
-	list_for_each_entry_safe(attachment, next, &attachments, link)
-		if (gc_user(attachment->heap->gc) == user)
-			detach_if_gone(attachment);
+	list_for_each_entry_safe(attachment, next, &heap->attachments, link)
+		detach_if_gone(attachment);
 }
 
 /* A request can outlive its process, and have a temporary root meanwhile. */
@@ -152,9 +163,10 @@ void wait_for_detached(const struct heap *heap, const struct attachment *self)
 /* @pid may belong to a new process by now, so each pidfd is tested. */
 void detach_exited(pid_t pid)
 {
+	struct list_head *list = bucket_of(&by_pid, pid);
 	struct attachment *attachment, *next;
 
-	list_for_each_entry_safe(attachment, next, &attachments, link)
+	list_for_each_entry_safe(attachment, next, list, pid_link)
 		if (attachment->process.pid == pid &&
 		    has_exited(attachment->pidfd))
 			detach(attachment);
@@ -162,11 +174,12 @@ void detach_exited(pid_t pid)
 
 static struct attachment *find_attachment(u64 heap, pid_t pid)
 {
+	struct list_head *list = bucket_of(&by_pair, heap + pid);
 	struct attachment *attachment;
 
-	list_for_each_entry(attachment, &attachments, link)
+	list_for_each_entry(attachment, list, pair_link)
 		if (attachment->process.pid == pid &&
-		    attachment->heap->id == heap && !attachment->unborn)
+		    attachment->heap->id == heap)
 			return attachment;
 	return NULL;
 }
@@ -183,14 +196,13 @@ struct attachment *attachment_get(u64 heap, pid_t pid)
 /* @last may have left the list, and then the search starts over. */
 static struct attachment *find_next(struct heap *heap, struct attachment *last)
 {
+	struct list_head *list = &heap->attachments;
 	struct list_head *at = last && !list_empty(&last->link) ? &last->link :
-								  &attachments;
+								  list;
 	struct attachment *next;
 
-	for (; (next = list_after(at, &attachments, next, link));
-	     at = &next->link)
-		if (next->heap == heap &&
-		    (!last || next->number > last->number))
+	for (; (next = list_after(at, list, next, link)); at = &next->link)
+		if (!last || next->number > last->number)
 			break;
 	return next;
 }
@@ -237,12 +249,13 @@ int attach(struct heap *heap, pid_t pid, bool writable)
 /* The child needs a scan in the current round unless its parent has had one. */
 int fork_begin(struct connection *connection)
 {
+	pid_t pid = connection->credentials.peer.pid;
+	struct list_head *list = bucket_of(&by_pid, pid);
 	struct attachment *parent, *child;
 
 	connection->forking = true;
-	list_for_each_entry(parent, &attachments, link) {
-		if (parent->unborn ||
-		    parent->process.pid != connection->credentials.peer.pid)
+	list_for_each_entry(parent, list, pid_link) {
+		if (parent->unborn || parent->process.pid != pid)
 			continue;
 		child = new_attachment(parent->heap);
 		if (!child)
@@ -252,6 +265,9 @@ int fork_begin(struct connection *connection)
 		child->process.threads = parent->process.threads;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
+		if (child->scanned != child->heap->scans)
+			list_add_tail(&child->round_link,
+				      &child->heap->unscanned);
 		gc_own_roots_inherit(child->heap->gc, &child->roots,
 				     &parent->roots);
 	}
@@ -264,11 +280,12 @@ int fork_begin(struct connection *connection)
  */
 int fork_end(struct connection *connection, pid_t child)
 {
+	struct list_head *unborn = bucket_of(&by_pid, 0);
 	struct attachment *attachment, *next;
 	int err = child ? 0 : -ESRCH;
 
 	connection->forking = false;
-	list_for_each_entry_safe(attachment, next, &attachments, link) {
+	list_for_each_entry_safe(attachment, next, unborn, pid_link) {
 		if (attachment->unborn != connection)
 			continue;
 		if (child && find_attachment(attachment->heap->id, child)) {
@@ -283,84 +300,39 @@ int fork_end(struct connection *connection, pid_t child)
 	return err;
 }
 
-/*
- * Returns the next attachment that needs a scan in this round, with a reference, or
- * NULL if none does. If only unborn children do, this waits for their forks to end.
- */
-static struct attachment *get_next_unscanned(struct heap *heap)
-{
-	struct attachment *attachment;
-	bool unborn;
-
-	do {
-		unborn = false;
-		list_for_each_entry(attachment, &attachments, link) {
-			if (attachment->heap != heap ||
-			    attachment->scanned == heap->scans)
-				continue;
-			if (!attachment->unborn) {
-				attachment->refs++;
-				return attachment;
-			}
-			unborn = true;
-		}
-	} while (unborn && !pthread_cond_wait(&fork_ended, &registry.mutex));
-	return NULL;
-}
-
-/* The caller has a reference, and does not hold the registry lock. */
-static void scan_attachment(struct attachment *attachment)
-{
-	struct heap *heap = attachment->heap;
-
-	if (!scan_process(heap->scan, &attachment->process, &attachment->roots,
-			  heap->scans)) {
-		mutex_lock(&registry);
-		detach(attachment);
-		mutex_unlock(&registry);
-	}
-	/* NOLINTNEXTLINE(*Malloc): the caller's reference outlasts detach(). */
-	census_scanned(attachment);
-}
-
-/*
- * Runs a round. The caller holds the registry lock, which is dropped for each call of
- * @visit.
- */
-static void visit_attachments(struct heap *heap,
-			      void (*visit)(struct attachment *attachment))
+void attachments_begin_round(struct heap *heap)
 {
 	struct attachment *attachment;
 
 	heap->scans++;
-	while ((attachment = get_next_unscanned(heap))) {
-		mutex_unlock(&registry);
-		visit(attachment);
-		mutex_lock(&registry);
-		attachment->scanned = heap->scans;
-		attachment_put(attachment);
+	list_for_each_entry(attachment, &heap->attachments, link)
+		list_add_tail(&attachment->round_link, &heap->unscanned);
+}
+
+size_t attachments_await_unscanned(struct heap *heap)
+{
+	struct attachment *attachment;
+	size_t born = 0;
+
+	while (!list_empty(&heap->unscanned)) {
+		list_for_each_entry(attachment, &heap->unscanned, round_link)
+			born += !attachment->unborn;
+		if (born)
+			break;
+		pthread_cond_wait(&fork_ended, &registry.mutex);
 	}
+	return born;
 }
 
-void gc_host_scan_threads(struct gc_host *host)
+struct attachment *attachment_take_unscanned(struct heap *heap)
 {
-	struct heap *heap = heap_of(host);
+	struct attachment *attachment;
 
-	mutex_lock(&registry);
-	if (!gc_census_under_way(heap->gc))
-		snoop_unread_replies(heap);
-	visit_attachments(heap, scan_attachment);
-	mutex_unlock(&registry);
-}
-
-static void inspect_attachment(struct attachment *attachment)
-{
-	inspect_process(attachment->heap->gc, &attachment->process, true);
-}
-
-void gc_host_inspect_all(struct gc_host *host)
-{
-	mutex_lock(&registry);
-	visit_attachments(heap_of(host), inspect_attachment);
-	mutex_unlock(&registry);
+	list_for_each_entry(attachment, &heap->unscanned, round_link)
+		if (!attachment->unborn) {
+			list_del_init(&attachment->round_link);
+			attachment->refs++;
+			break;
+		}
+	return attachment;
 }

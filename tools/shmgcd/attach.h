@@ -9,7 +9,10 @@
 
 /* A heap in a process. The registry lock covers it, unless a field says otherwise. */
 struct attachment {
-	struct list_head link; /* in the list of attachments, until detached */
+	struct list_head link; /* in heap->attachments, until detached */
+	struct list_head pid_link,
+		pair_link; /* in the tables of attach.c, likewise */
+	struct list_head round_link; /* in heap->unscanned, or empty */
 	unsigned int refs; /* one for that list, each request and a scan */
 	struct heap *heap; /* constant, and referenced */
 	u64 number; /* constant; counts the heap's attachments from 1 */
@@ -41,11 +44,10 @@ void detach(struct attachment *attachment);
 
 /*
  * A process is gone once its address space is, by exit or by exec. These detach the
- * attachments of gone processes: those of one pid, one heap, or one user's heaps.
+ * attachments of gone processes: those of one pid, or of one heap.
  */
 void detach_gone(pid_t pid);
 void detach_gone_from(const struct heap *heap);
-void detach_gone_from_heaps_of(uid_t user);
 /* Detaches the attachments of @pid whose pidfds show an exit. */
 void detach_exited(pid_t pid);
 /*
@@ -53,6 +55,19 @@ void detach_exited(pid_t pid);
  * is detached too. This releases the registry lock while it waits.
  */
 void wait_for_detached(const struct heap *heap, const struct attachment *self);
+
+/* Begins a round, in which each attachment of @heap is unscanned. */
+void attachments_begin_round(struct heap *heap);
+/*
+ * Returns how many unscanned attachments can be taken, or 0 if the round is over. If only
+ * unborn children are left, it releases the registry lock while it waits for them.
+ */
+size_t attachments_await_unscanned(struct heap *heap);
+/*
+ * Returns the oldest of those, with a reference, or NULL. The caller sets its field
+ * scanned once it has been.
+ */
+struct attachment *attachment_take_unscanned(struct heap *heap);
 
 /* Copies the attachments of a connection's process for the child that it will fork. */
 int fork_begin(struct connection *connection);

@@ -9,7 +9,6 @@
 #include "base/thread.h"
 #include "heap.h"
 #include "memory.h"
-#include "scan/process.h"
 #include "watch.h"
 
 DEFINE_MUTEX(registry);
@@ -21,7 +20,6 @@ static __thread const struct heap *collected; /* by this thread, or NULL */
 
 static void destroy_heap(struct heap *heap)
 {
-	scan_destroy(heap->scan);
 	gc_destroy(heap->gc);
 	memory_release(heap->host);
 	free(heap->gc);
@@ -156,15 +154,13 @@ static int create_heap(const struct credentials *credentials, const char *name,
 	heap->uid = credentials->peer.uid;
 	heap->gid = credentials->peer.gid;
 	heap->mode = args->mode ?: SHMGC_DEFAULT_MODE;
+	INIT_LIST_HEAD(&heap->attachments);
+	INIT_LIST_HEAD(&heap->unscanned);
 	INIT_LIST_HEAD(&heap->watches);
 	init_waitqueue_head(&heap->wakeup);
 
 	err = gc_create(heap->gc, user_to_charge(&credentials->peer),
 			args->max_bytes, choice);
-	if (!err) {
-		heap->scan = scan_create(heap->gc);
-		err = heap->scan ? 0 : -ENOMEM;
-	}
 	err = err ?: start_thread(collect, heap, "collector");
 	if (err) {
 		destroy_heap(heap);
@@ -285,7 +281,11 @@ static bool has_abandoned_heap(uid_t user)
  */
 static void reclaim_allowance(uid_t user)
 {
-	detach_gone_from_heaps_of(user);
+	struct heap *heap, *next;
+
+	list_for_each_entry_safe(heap, next, &heaps, link)
+		if (gc_user(heap->gc) == user)
+			detach_gone_from(heap);
 	while (has_abandoned_heap(user))
 		pthread_cond_wait(&reference_dropped, &registry.mutex);
 }

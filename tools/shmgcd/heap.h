@@ -46,6 +46,9 @@ struct heap {
 	struct list_head link; /* in the list of heaps, until refs is 0 */
 	unsigned int refs; /* of its name, its attachments and its watches */
 	char name[SHMGC_NAME_MAX + 1];
+	struct list_head attachments; /* oldest first */
+	struct list_head
+		unscanned; /* those that this round has yet to take up */
 	u64 scans; /* how many rounds of scanning have begun */
 	u64 last_attachment; /* the number of the newest */
 	unsigned int nr_detached; /* attachments detached, but not yet freed */
@@ -56,8 +59,6 @@ struct heap {
 	bool woken; /* gc_run() is due now */
 	bool released; /* the last reference has gone */
 	u64 wake_at; /* when gc_run() is next due, or 0 */
-
-	struct scan *scan; /* only the collector uses it */
 };
 
 extern struct mutex registry;

@@ -36,7 +36,7 @@ void gc_host_save_free(struct gc_save *save)
 	free(request_of(save));
 }
 
-void census_scanned(struct attachment *attachment)
+void census_scanned(struct attachment *attachment, struct scan *scan)
 {
 	struct gc_heap *gc = attachment->heap->gc;
 	struct gc_save *save = gc_census_under_way(gc);
@@ -45,7 +45,7 @@ void census_scanned(struct attachment *attachment)
 	if (!save)
 		return;
 	caller = request_of(save)->caller;
-	gc_census_process(gc, &attachment->heap->scan->gc,
+	gc_census_process(gc, &scan->gc,
 			  pid_seen_by(caller, attachment->process.pid),
 			  &attachment->roots);
 }

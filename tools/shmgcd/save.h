@@ -11,6 +11,6 @@
  */
 int save_to_file(const struct attachment *caller, bool is_census, int *fd);
 /* Adds a process that has just been scanned to the census, if one is being taken. */
-void census_scanned(struct attachment *attachment);
+void census_scanned(struct attachment *attachment, struct scan *scan);
 
 #endif

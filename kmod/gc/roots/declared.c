@@ -49,7 +49,7 @@ static void snoop_root(struct gc_heap *heap, u64 value)
 	if (gc_offset(heap, value) >= heap->layout.max_bytes)
 		return;
 	gc_snoop(heap, value);
-	heap->stacks.digest += gc_digest(value);
+	atomic64_add(gc_digest(value), &heap->stacks.digest);
 }
 
 static void snoop_range(struct gc_scan *scan, struct gc_own_roots *own,

@@ -22,7 +22,7 @@ u64 gc_poll_stacks(struct gc_heap *heap)
 	gc_host_scan_threads(&heap->host);
 	set_polling(heap, false);
 	gc_snoop_discard(heap);
-	return heap->stacks.digest;
+	return atomic64_read(&heap->stacks.digest);
 }
 
 void gc_poll_locals(struct gc_heap *heap)

@@ -15,7 +15,7 @@ void gc_poll_locals(struct gc_heap *heap);
 
 static inline void gc_reset_stack_digest(struct gc_heap *heap)
 {
-	heap->stacks.digest = 0;
+	atomic64_set(&heap->stacks.digest, 0);
 }
 
 /* Hashes one pointer. A digest is a sum of these, so their order does not matter. */

@@ -54,14 +54,14 @@ void gc_scan_recall(struct gc_heap *heap, const unsigned long *words,
 			gc_derived_snoop(heap, *words);
 			continue;
 		}
-		heap->stacks.digest += gc_digest(*words);
+		atomic64_add(gc_digest(*words), &heap->stacks.digest);
 		snoop_word(heap, *words);
 	}
 }
 
 void gc_scan_accept(struct gc_scan *scan)
 {
-	scan->heap->stacks.digest += scan->digest;
+	atomic64_add(scan->digest, &scan->heap->stacks.digest);
 }
 
 static void scan_buffer(struct gc_scan *scan, size_t count)

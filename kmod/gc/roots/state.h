@@ -20,7 +20,8 @@ struct gc_roots {
 
 /* Only the collector writes these, or a thread that scans on its behalf. */
 struct gc_stacks {
-	u64 digest; /* the sum of gc_digest() over the pointers that scans have found */
+	/* The sum of gc_digest() over the pointers that scans have found. They may overlap. */
+	atomic64_t digest;
 	bool polling; /* gc_poll_stacks() is running; any thread reads it */
 	bool only_locals; /* this poll leaves out the declared roots */
 };

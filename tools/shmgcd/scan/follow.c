@@ -53,13 +53,13 @@ static bool is_gone(const struct process *process)
 static bool stop_briefly(struct gc_heap *heap, const struct process *process,
 			 pid_t thread)
 {
-	u64 start = gc_host_now();
-	int signal, err = trace_stop(process->pid, thread, &signal);
+	struct stop stop = { .process = process->pid, .thread = thread };
+	int err = trace_stop(&stop);
 
 	if (err)
 		return err == -ESRCH;
-	trace_resume(thread, signal);
-	gc_note_pause(heap, gc_host_now() - start);
+	trace_resume(&stop);
+	gc_note_pause(heap, gc_host_now() - stop.asked_ns);
 	return true;
 }
 

@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "base/task.h"
+#include "gc/host.h"
 #include "scan/pagemap.h"
 #include "scan/proc.h"
 
@@ -38,26 +39,53 @@ static bool is_whole_list(pid_t pid, const struct buffer *threads, int fd)
 	       (!tgkill(pid, thread_of(entry), 0) || errno != ESRCH);
 }
 
+/* Only a single call of getdents64() can be checked, so one that may be full is redone. */
+static int list_threads(pid_t pid, struct buffer *threads, int fd)
+{
+	ssize_t size;
+
+	do {
+		if (threads->size + sizeof(struct dirent64) >
+			    threads->capacity &&
+		    !grow(threads))
+			return -ENOMEM;
+		lseek(fd, 0, SEEK_SET);
+		size = getdents64(fd, threads->data, threads->capacity);
+		threads->size = max_t(ssize_t, size, 0);
+	} while (threads->size + sizeof(struct dirent64) > threads->capacity);
+	return is_whole_list(pid, threads, fd) ? 0 : -EAGAIN;
+}
+
 int read_threads(pid_t pid, struct buffer *threads)
 {
-	int fd = open_proc(pid, "task"), err = -EAGAIN;
-	ssize_t size;
+	int fd = open_proc(pid, "task"), err;
 
 	if (fd < 0)
 		return -errno;
-	size = threads->capacity ?
-		       getdents64(fd, threads->data, threads->capacity) :
-		       0;
-	threads->size = max_t(ssize_t, size, 0);
-	if (threads->size + sizeof(struct dirent64) > threads->capacity)
-		grow(threads);
-	else if (is_whole_list(pid, threads, fd))
-		err = 0;
+	err = list_threads(pid, threads, fd);
 	close(fd);
 	return err;
 }
 
-static int read_all(int fd, struct buffer *buffer)
+/* Each id is shorter than its entry, so it overwrites only what has been read. */
+size_t keep_only_ids(struct buffer *threads)
+{
+	size_t at = 0, count = 0;
+
+	while (at < threads->size) {
+		const struct dirent64 *entry = (void *)threads->data + at;
+		pid_t id = thread_of(entry);
+
+		at += entry->d_reclen;
+		if (id)
+			memcpy(threads->data + count++ * sizeof(id), &id,
+			       sizeof(id));
+	}
+	threads->size = count * sizeof(pid_t);
+	return count;
+}
+
+int read_all(int fd, struct buffer *buffer)
 {
 	ssize_t size;
 
@@ -75,51 +103,66 @@ static int read_all(int fd, struct buffer *buffer)
 	return 0;
 }
 
-/*
- * Parses scan->maps in place. Each line is longer than the struct that replaces it.
- */
-static void parse_mappings(struct scan *scan)
+static struct gc_mapping parse_mapping(char *line)
 {
-	struct gc_mapping *mappings = (void *)scan->maps.data;
-	char *line, *end;
+	struct gc_mapping mapping;
 
-	for (line = scan->maps.data; (end = strchr(line, '\n'));
-	     line = end + 1) {
-		struct gc_mapping mapping;
-
-		*end = 0;
-		mapping.start = strtoul(line, &line, 16);
-		mapping.end = strtoul(line + 1, &line, 16);
-		mapping.holds_data = line[1] == 'r' && !strstr(line, " [vvar");
-		/* Without a file, the device and the inode are 0. */
-		mapping.is_anonymous = line[4] == 'p' &&
-				       !strncmp(strchrnul(line + 6, ' '),
-						" 00:00 0 ", 9);
-		mappings[scan->nr_mappings++] = mapping;
-	}
+	mapping.start = strtoul(line, &line, 16);
+	mapping.end = strtoul(line + 1, &line, 16);
+	mapping.holds_data = line[1] == 'r' && !strstr(line, " [vvar");
+	/* Without a file, the device and the inode are 0. */
+	mapping.is_anonymous = line[4] == 'p' &&
+			       !strncmp(strchrnul(line + 6, ' '), " 00:00 0 ",
+					9);
+	return mapping;
 }
 
-int read_mappings(struct scan *scan, pid_t thread)
+static int parse_mappings(char *text, u64 read_ns, struct mappings **result)
 {
-	int fd = open_proc(thread, "maps"), err;
+	struct mappings *mappings;
+	size_t count = 0;
+	char *line, *end;
 
-	scan->thread = thread;
-	scan->nr_mappings = 0;
+	for (line = text; (end = strchr(line, '\n')); line = end + 1)
+		count++;
+	if (!count)
+		return -ESRCH;
+	mappings =
+		malloc(sizeof(*mappings) + count * sizeof(struct gc_mapping));
+	if (!mappings)
+		return -ENOMEM;
+	*mappings = (struct mappings){ .refs = 1, .read_ns = read_ns };
+	for (line = text; (end = strchr(line, '\n')); line = end + 1) {
+		*end = 0;
+		mappings->entries[mappings->count++] = parse_mapping(line);
+	}
+	*result = mappings;
+	return 0;
+}
+
+int read_mappings(pid_t pid, pid_t thread, struct mappings **result)
+{
+	u64 now = gc_host_now();
+	struct buffer text = {};
+	char file[32];
+	int fd, err;
+
+	snprintf(file, sizeof(file), "task/%d/maps", thread);
+	fd = open_proc(pid, file);
 	if (fd < 0)
-		return -errno;
-	err = read_all(fd, &scan->maps);
+		return errno == ENOENT ? -ESRCH : -errno;
+	err = read_all(fd, &text) ?: parse_mappings(text.data, now, result);
 	close(fd);
-	if (!err)
-		parse_mappings(scan);
-	return err ?: scan->nr_mappings ? 0 : -ESRCH;
+	free(text.data);
+	return err;
 }
 
 bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 		     struct gc_mapping *mapping)
 {
 	const struct scan *own = container_of(scan, struct scan, gc);
-	const struct gc_mapping *mappings = (void *)own->maps.data;
-	size_t low = 0, high = own->nr_mappings;
+	const struct gc_mapping *mappings = own->mappings->entries;
+	size_t count = own->mappings->count, low = 0, high = count;
 
 	while (low < high) {
 		size_t middle = (low + high) / 2;
@@ -129,12 +172,12 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 		else
 			high = middle;
 	}
-	if (low < own->nr_mappings)
+	if (low < count)
 		*mapping = mappings[low];
-	return low < own->nr_mappings;
+	return low < count;
 }
 
-/* The mappings may be out of date, so they only excuse a read that has failed. */
+/* Only new mappings can excuse a read that has failed. */
 int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 		 size_t size)
 {
@@ -143,6 +186,8 @@ int gc_host_read(struct gc_scan *scan, void *to, unsigned long from,
 
 	if (pread(own->process->memory, to, size, from) == (ssize_t)size)
 		return 0;
+	if (scan->mappings_are_old)
+		return -ESTALE;
 	if (gc_host_mapping(scan, from, &mapping) && mapping.start <= from &&
 	    mapping.holds_data && !is_guard_page(own, from))
 		return -EFAULT;

@@ -15,9 +15,13 @@ static inline pid_t thread_of(const struct dirent64 *entry)
 
 /* Doubles a buffer's capacity. Returns false if there is no memory for that. */
 bool grow(struct buffer *buffer);
-/* Lists every thread of @pid that lives through the call, or fails. */
+/* Lists every thread of @pid that lives through the call, or fails. Oldest are first. */
 int read_threads(pid_t pid, struct buffer *threads);
-/* Reads scan->maps through @thread, since the first thread may have exited. */
-int read_mappings(struct scan *scan, pid_t thread);
+/* Turns a list from read_threads() into an array of pid_t, and returns its length. */
+size_t keep_only_ids(struct buffer *threads);
+/* Reads the rest of a file, and puts a NUL after it. */
+int read_all(int fd, struct buffer *buffer);
+/* Reads the mappings through @thread of @pid. The result has one reference. */
+int read_mappings(pid_t pid, pid_t thread, struct mappings **result);
 
 #endif

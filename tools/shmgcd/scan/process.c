@@ -1,62 +1,45 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Scanning an address space, for the fourth step of taking a view. Each thread is
- * stopped in turn, read, and let go. That pause is its handshake.
+ * stopped, read, and let go. That pause is its handshake. Threads are taken one at a
+ * time, until one is slow to stop or must be tried again: then their scans overlap.
  */
 #include <signal.h>
 
 #include "arch/x86/registers.h"
+#include "base/overlap.h"
 #include "base/task.h"
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
+#include "scan/round.h"
 #include "scan/sharers.h"
+#include "scan/space.h"
 
 #define SCAN_BYTES (16UL << 30)
 #define TRIES_BEFORE_SLEEPING 4
 #define MIN_NAP_US 500U
 #define MAX_NAP_US 1000000U
 
-static int scan_stopped(struct scan *scan, pid_t thread)
+/* The scan of one thread. */
+struct thread_scan {
+	struct scan scan;
+	struct stop stop;
+};
+
+/* The threads of scan->pid that need a scan. */
+struct thread_list {
+	const struct scan *scan;
+	pid_t *ids; /* oldest first; one that goes away before its scan becomes 0 */
+	size_t count;
+};
+
+void scan_init(struct scan *scan, struct round *round, struct process *process)
 {
-	ssize_t count = arch_copy_registers(thread, &scan->gc);
-
-	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
-}
-
-static int scan_once(struct scan *scan, pid_t thread)
-{
-	struct process *process = scan->process;
-	int err, signal;
-	u64 start;
-
-	/*
-	 * The mappings are read before the stop, to keep that short. Every listed
-	 * thread has its stack by now.
-	 */
-	if (!scan->nr_mappings) {
-		err = read_mappings(scan, thread);
-		if (err)
-			return err == -ENOENT ? -ESRCH : err;
-	}
-	start = gc_host_now();
-	err = trace_stop(scan->pid, thread, &signal);
-	if (err)
-		return err;
-	scan->gc.budget = SCAN_BYTES;
-	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
-	scan->gc.threads = process->threads;
-	scan->gc.first_stack_end = process->first_stack_end;
-	scan->thread = thread;
-	scan->gc.mappings_are_old = true;
-	err = scan_stopped(scan, thread);
-	scan->gc.mappings_are_old = false;
-	/* The thread is on another stack, which may be newer than the mappings. */
-	if (err == -ESTALE)
-		err = read_mappings(scan, thread) ?: scan_stopped(scan, thread);
-	trace_resume(thread, signal);
-	gc_note_pause(scan->gc.heap, gc_host_now() - start);
-	return err;
+	memset(scan, 0, sizeof(*scan));
+	scan->gc.heap = round->heap;
+	scan->round = round;
+	scan->process = process;
 }
 
 /* A read finds the end of the file once the address space has gone. */
@@ -67,11 +50,57 @@ bool has_lost_memory(const struct process *process)
 	return !pread(process->memory, &byte, 1, 0);
 }
 
-static bool is_attached(struct scan *scan)
+static bool is_attached(const struct scan *scan)
 {
-	scan->gone = READ_ONCE(scan->process->detached) ||
-		     has_lost_memory(scan->process);
-	return !scan->gone;
+	return !READ_ONCE(scan->process->detached) &&
+	       !has_lost_memory(scan->process);
+}
+
+static bool keep_waiting(struct stop *stop)
+{
+	struct thread_scan *own = container_of(stop, struct thread_scan, stop);
+
+	return !READ_ONCE(own->scan.process->detached);
+}
+
+static int scan_stopped(struct scan *scan, pid_t thread)
+{
+	ssize_t count = arch_copy_registers(thread, &scan->gc);
+
+	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
+}
+
+/* Makes one try at scanning stop->thread. */
+static int scan_once(struct scan *scan, struct stop *stop)
+{
+	struct process *process = scan->process;
+	pid_t thread = stop->thread;
+	int err;
+
+	/*
+	 * The mappings are got before the stop, to keep that short. Any will do that were
+	 * read after the thread was made, since it had its stack by then.
+	 */
+	err = get_mappings(scan, thread, scan->made_ns);
+	if (err)
+		return err;
+	err = trace_stop(stop);
+	if (err)
+		return err;
+	scan->gc.budget = SCAN_BYTES;
+	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
+	scan->gc.threads = process->threads;
+	scan->gc.first_stack_end = process->first_stack_end;
+	scan->gc.mappings_are_old = true;
+	err = scan_stopped(scan, thread);
+	scan->gc.mappings_are_old = false;
+	/* The thread is on another stack, or a read failed: only new mappings will do. */
+	if (err == -ESTALE)
+		err = get_mappings(scan, thread, gc_host_now()) ?:
+			      scan_stopped(scan, thread);
+	trace_resume(stop);
+	round_note_pause(scan->round, stop->asked_ns);
+	return err;
 }
 
 /*
@@ -83,8 +112,10 @@ static bool back_off(struct scan *scan, unsigned int *tries)
 {
 	unsigned int naps = ++*tries - TRIES_BEFORE_SLEEPING;
 
-	if (*tries > TRIES_BEFORE_SLEEPING)
+	if (*tries > TRIES_BEFORE_SLEEPING) {
+		overlap_stalled();
 		usleep(min(MIN_NAP_US << min(naps - 1, 12U), MAX_NAP_US));
+	}
 	return is_attached(scan);
 }
 
@@ -99,107 +130,132 @@ static bool has_left(struct scan *scan, pid_t thread)
 }
 
 /* Tries until the thread has been scanned. Returns false if it went away first. */
-static bool scan_thread(struct scan *scan, pid_t thread)
+static bool scan_thread(struct scan *scan, struct stop *stop)
 {
+	struct awaited awaited;
 	unsigned int tries = 0;
 	int err;
 
-	gc_note_scan(scan->gc.heap, thread);
-	do {
-		err = scan_once(scan, thread);
-		if (err)
-			scan->nr_mappings = 0;
-	} while (err && err != -ESRCH && !has_left(scan, thread) &&
-		 back_off(scan, &tries));
-	gc_note_scan(scan->gc.heap, 0);
+	round_await(scan->round, &awaited, stop->thread);
+	do
+		err = scan_once(scan, stop);
+	while (err && err != -ESRCH && !has_left(scan, stop->thread) &&
+	       back_off(scan, &tries));
+	round_end_wait(scan->round, &awaited);
+	put_mappings(scan);
 	if (!err)
 		gc_scan_accept(&scan->gc);
 	return !err;
 }
 
+/* A step of overlap_for_each(), so it may run beside the scans of other threads. */
+static void scan_listed_thread(size_t index, void *arg)
+{
+	struct thread_list *list = arg;
+	const struct scan *whole = list->scan;
+	struct thread_scan own;
+
+	scan_init(&own.scan, whole->round, whole->process);
+	own.scan.pid = whole->pid;
+	own.scan.known_thread = whole->known_thread;
+	own.scan.made_ns = whole->made_ns;
+	own.stop = (struct stop){ .process = whole->pid,
+				  .thread = list->ids[index],
+				  .keep_waiting = keep_waiting };
+	if (!scan_thread(&own.scan, &own.stop))
+		list->ids[index] = 0;
+}
+
 /*
- * Scans the threads of @pid, and returns the oldest that was scanned, or 0. A
- * thread that is made after the listing needs no scan, since it got all its
- * pointers after the view began.
+ * Lists the threads of scan->pid. A thread that is made after the listing needs no
+ * scan, since it got all its pointers after the view began.
  */
+static int list_threads(struct scan *scan, struct thread_list *list)
+{
+	struct buffer threads = {};
+	int err = read_threads(scan->pid, &threads);
+
+	if (err) {
+		free(threads.data);
+		return err;
+	}
+	scan->made_ns = scan->pid == scan->process->pid ?
+				space_note_threads(scan->process->space,
+						   &threads) :
+				gc_host_now();
+	list->count = keep_only_ids(&threads);
+	list->ids = (void *)threads.data;
+	return 0;
+}
+
+/* Scans the threads of @pid, and returns the oldest that was scanned, or 0. */
 static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 {
-	const struct dirent64 *entry;
+	struct thread_list list = { .scan = scan };
 	unsigned int tries = 0;
 	pid_t oldest = 0;
-	size_t at;
+	size_t i;
 
 	scan->pid = pid;
-	while (read_threads(pid, &scan->threads))
+	while (list_threads(scan, &list))
 		if (!back_off(scan, &tries) || (kill(pid, 0) && errno == ESRCH))
 			return 0;
-	scan->nr_mappings = 0;
-	for (at = 0; at < scan->threads.size; at += entry->d_reclen) {
-		entry = (void *)scan->threads.data + at;
-		if (thread_of(entry) && scan_thread(scan, thread_of(entry)))
-			oldest = oldest ?: thread_of(entry);
-	}
+	overlap_for_each(list.count, scan_listed_thread, &list);
+	for (i = 0; !oldest && i < list.count; i++)
+		oldest = list.ids[i];
+	free(list.ids);
 	return oldest;
 }
 
 /*
- * Scans the processes that share the memory of @thread. Returns false if @thread
- * has exited meanwhile, since the comparisons with it may then have missed some.
+ * Scans the processes that share the memory of @thread. Returns false if some may have
+ * been missed, as they are if @thread has exited meanwhile.
  */
 static bool scan_sharers(struct scan *scan, pid_t thread)
 {
 	struct process *process = scan->process;
-	bool found = false;
-	size_t at = 0;
-	pid_t sharer;
+	struct sharers sharers;
+	bool done = !find_sharers(scan, thread, &sharers);
+	size_t i;
 
+	/* No comparison was made if there is no list of pids. */
+	if (!sharers.pids)
+		return done;
 	scan->known_thread = thread;
-	for (; (sharer = next_sharer(scan, thread, &at)); found = true)
-		scan_threads_of(scan, sharer);
-	if (is_dying(thread) ||
-	    (tgkill(process->pid, thread, 0) && errno == ESRCH))
-		return false;
-	if (!found)
-		process->searched = scan->listed;
-	return true;
+	for (i = 0; i < sharers.count; i++)
+		scan_threads_of(scan, sharers.pids[i]);
+	done = !is_dying(thread) &&
+	       (!tgkill(process->pid, thread, 0) || errno != ESRCH);
+	if (done)
+		trust_search(process->space, &sharers);
+	free(sharers.pids);
+	return done;
 }
 
-bool scan_process(struct scan *scan, struct process *process,
-		  struct gc_own_roots *own, u64 round)
+/* Calls @read, which may wait without end for a page of the process. */
+static void read_running(struct scan *scan, struct gc_own_roots *own,
+			 void (*read)(struct gc_scan *scan,
+				      struct gc_own_roots *own))
+{
+	struct awaited awaited;
+
+	round_await(scan->round, &awaited, scan->process->pid);
+	read(&scan->gc, own);
+	round_end_wait(scan->round, &awaited);
+}
+
+bool scan_process(struct scan *scan, struct gc_own_roots *own)
 {
 	unsigned int tries = 0;
 	pid_t thread;
 
-	scan->process = process;
-	scan->round = round;
 	if (!is_attached(scan))
 		return false;
-	gc_scan_declared(&scan->gc, own);
+	read_running(scan, own, gc_scan_declared);
 	do {
-		thread = scan_threads_of(scan, process->pid);
-	} while (thread &&
-		 (list_processes(scan) || !scan_sharers(scan, thread)) &&
+		thread = scan_threads_of(scan, scan->process->pid);
+	} while (thread && !scan_sharers(scan, thread) &&
 		 back_off(scan, &tries));
-	gc_scan_private_snoops(&scan->gc, own);
-	return !scan->gone;
-}
-
-struct scan *scan_create(struct gc_heap *heap)
-{
-	struct scan *scan = gc_host_alloc(gc_host_of(heap), sizeof(*scan));
-
-	if (scan)
-		scan->gc.heap = heap;
-	return scan;
-}
-
-void scan_destroy(struct scan *scan)
-{
-	if (!scan)
-		return;
-	free(scan->threads.data);
-	free(scan->maps.data);
-	free(scan->processes.data);
-	free(scan->spare.data);
-	gc_host_free(gc_host_of(scan->gc.heap), scan, sizeof(*scan));
+	read_running(scan, own, gc_scan_private_snoops);
+	return is_attached(scan);
 }

@@ -5,18 +5,15 @@
 
 #include "scan/state.h"
 
-/* Makes a heap's scanner. Returns NULL if there is no memory. */
-struct scan *scan_create(struct gc_heap *heap);
-/* @scan may be NULL. */
-void scan_destroy(struct scan *scan);
+/* Makes @scan ready for @process. It holds nothing that needs to be freed. */
+void scan_init(struct scan *scan, struct round *round, struct process *process);
 
 /*
- * Snoops the locals of every thread in the address space of @process. It may wait
- * without end for a thread that cannot be read, so the caller must hold no lock.
+ * Snoops the locals of every thread in the address space of scan->process. It may
+ * wait without end for a thread that cannot be read, so the caller must hold no lock.
  * Returns false if it found that the process has been detached, or should be.
  */
-bool scan_process(struct scan *scan, struct process *process,
-		  struct gc_own_roots *own, u64 round);
+bool scan_process(struct scan *scan, struct gc_own_roots *own);
 
 /* Whether the process has exited or exec'd since it attached. */
 bool has_lost_memory(const struct process *process);

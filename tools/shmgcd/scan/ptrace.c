@@ -2,31 +2,108 @@
 /*
  * Stopping one thread with ptrace, for only as long as it is read. That needs no
  * signal handler, and works on a thread that is stopped or blocks signals.
+ *
+ * A thread of shmgcd has one stop under way at most. With two, PTRACE_SEIZE could wait
+ * for an exec that is itself waiting for us to collect the other thread's death. And a
+ * stack that is slow to read would keep the other thread stopped.
  */
 #include <signal.h>
 #include <sys/ptrace.h>
-#include <sys/wait.h>
 
+#include "base/alarm.h"
+#include "base/buckets.h"
+#include "base/overlap.h"
 #include "base/task.h"
 #include "base/thread.h"
 #include "gc/host.h"
 #include "scan/ptrace.h"
 
 #define SPIN_NS 30000
-#define NAP_NS 200000
+/* A thread that has not stopped by then is waiting for a CPU, or cannot be woken. */
+#define STALL_NS NSEC_PER_MSEC
+#define MAX_WAIT_NS (128 * NSEC_PER_MSEC) /* between calls of keep_waiting() */
+
+/*
+ * A thread can have only one tracer, so the stops of each are queued, oldest first. No
+ * other lock is taken under queues_lock.
+ */
+static struct buckets queues;
+static DEFINE_MUTEX(queues_lock);
+
+static struct stop *first_in_queue(pid_t thread)
+{
+	struct list_head *queue = bucket_of(&queues, thread);
+	struct stop *stop;
+
+	list_for_each_entry(stop, queue, link)
+		if (stop->thread == thread)
+			break;
+	return stop;
+}
+
+static void leave_queue(struct stop *stop)
+{
+	struct stop *next;
+
+	mutex_lock(&queues_lock);
+	list_del(&stop->link);
+	next = first_in_queue(stop->thread);
+	if (next)
+		pthread_cond_signal(&next->first);
+	mutex_unlock(&queues_lock);
+}
+
+static bool keep_waiting(struct stop *stop)
+{
+	return !stop->keep_waiting || stop->keep_waiting(stop);
+}
+
+/* Returns whether @stop has come to the front of its queue within MAX_WAIT_NS. */
+static bool wait_in_queue(struct stop *stop)
+{
+	u64 ns = gc_host_now() + MAX_WAIT_NS;
+	const struct timespec until = { ns / NSEC_PER_SEC, ns % NSEC_PER_SEC };
+	bool is_first;
+
+	mutex_lock(&queues_lock);
+	do
+		is_first = first_in_queue(stop->thread) == stop;
+	while (!is_first &&
+	       !pthread_cond_clockwait(&stop->first, &queues_lock.mutex,
+				       CLOCK_MONOTONIC, &until));
+	mutex_unlock(&queues_lock);
+	return is_first;
+}
+
+static int take_turn(struct stop *stop)
+{
+	pthread_cond_init(&stop->first, NULL);
+	mutex_lock(&queues_lock);
+	list_add_tail(&stop->link, bucket_of(&queues, stop->thread));
+	mutex_unlock(&queues_lock);
+	while (!wait_in_queue(stop))
+		if (!keep_waiting(stop))
+			return -EBUSY;
+	return 0;
+}
 
 /*
  * Collects the death of a traced thread, of which its parent cannot learn until we
  * have. This has a thread of its own, because a process's first thread is not
  * reported until all the others have died. An exec may give that id to another
- * thread, whose stop must be left for wait_for_stop().
+ * thread, whose stop must be left for wait_for_stop(). If the tracer exits first,
+ * there is nothing to collect, and only a new call finds that out.
  */
 static void *reap(void *thread)
 {
 	siginfo_t info;
+	int ret;
 
-	if (!waitid(P_PID, (long)thread, &info, WEXITED | WNOWAIT | __WALL) &&
-	    info.si_code != CLD_TRAPPED)
+	do
+		ret = wait_with_alarm((long)thread, &info,
+				      WEXITED | WNOWAIT | __WALL, NSEC_PER_SEC);
+	while (!ret);
+	if (ret > 0 && info.si_code != CLD_TRAPPED)
 		waitpid((long)thread, NULL, __WALL | WNOHANG);
 	return NULL;
 }
@@ -38,48 +115,51 @@ static int reap_in_background(pid_t thread)
 }
 
 /*
- * Waits briefly for SIGCHLD, which every thread blocks, and returns whether it
- * came. The wait has a limit because another heap's collector may take the signal.
+ * Each wait has a limit, since nothing ends it if @thread is a first thread that has
+ * died, or if an exec gives it another id. The spin does not yield: on a busy CPU that
+ * would keep the thread stopped for a whole time slice.
  */
-static bool wait_for_sigchld(void)
+static int wait_for_stop(struct stop *stop, pid_t thread)
 {
-	static const struct timespec nap = { .tv_nsec = NAP_NS };
-	sigset_t set;
+	u64 start = gc_host_now(), limit = 0;
+	siginfo_t info;
+	int ret;
 
-	sigemptyset(&set);
-	sigaddset(&set, SIGCHLD);
-	return sigtimedwait(&set, NULL, &nap) > 0;
-}
-
-/*
- * This polls, since a blocking wait for a first thread that has died could last as
- * long as its process. It does not yield: on a busy CPU that would keep the thread
- * stopped for a whole time slice.
- */
-static int wait_for_stop(pid_t thread, int *signal)
-{
-	u64 start = gc_host_now();
-	int status;
-	pid_t got;
-
-	while (!(got = waitpid(thread, &status,
-			       __WALL | __WNOTHREAD | WNOHANG))) {
-		if (gc_host_now() < start + SPIN_NS || wait_for_sigchld())
+	while (!(ret = wait_with_alarm(thread, &info,
+				       WEXITED | __WALL | __WNOTHREAD,
+				       limit))) {
+		if (!limit) {
+			limit = gc_host_now() < start + SPIN_NS ? 0 : STALL_NS;
 			continue;
+		}
 		if (is_dying(thread))
 			return reap_in_background(thread);
+		overlap_stalled();
+		keep_waiting(stop);
+		limit = min_t(u64, 4 * limit, MAX_WAIT_NS);
 	}
-	if (got < 0)
-		return -ECHILD;
-	if (!WIFSTOPPED(status))
+	if (ret < 0)
+		return ret;
+	if (info.si_code != CLD_TRAPPED)
 		return -ESRCH;
 	/* A thread that stopped for a signal must still get that signal. */
-	*signal = status >> 16 ? 0 : WSTOPSIG(status);
+	stop->signal = info.si_status >> 8 ? 0 : info.si_status;
 	return 0;
 }
 
-int trace_stop(pid_t process, pid_t thread, int *signal)
+static void detach_from(pid_t thread, int signal)
 {
+	/*
+	 * Detaching fails if the thread was killed, and then we must collect its
+	 * death.
+	 */
+	if (ptrace(PTRACE_DETACH, thread, NULL, (long)signal))
+		reap_in_background(thread);
+}
+
+static int seize_and_stop(struct stop *stop)
+{
+	pid_t process = stop->process, thread = stop->thread;
 	int err;
 
 	if (tgkill(process, thread, 0) && errno == ESRCH)
@@ -90,8 +170,9 @@ int trace_stop(pid_t process, pid_t thread, int *signal)
 	/* An interrupt would cut short a core dump that is going to a pipe. */
 	if (is_dying(thread))
 		return reap_in_background(thread);
+	stop->asked_ns = gc_host_now();
 	ptrace(PTRACE_INTERRUPT, thread, NULL, NULL);
-	err = wait_for_stop(thread, signal);
+	err = wait_for_stop(stop, thread);
 	if (err != -ECHILD)
 		return err;
 	/*
@@ -100,17 +181,24 @@ int trace_stop(pid_t process, pid_t thread, int *signal)
 	 * detached.
 	 */
 	ptrace(PTRACE_INTERRUPT, process, NULL, NULL);
-	if (!wait_for_stop(process, signal))
-		trace_resume(process, *signal);
+	if (!wait_for_stop(stop, process))
+		detach_from(process, stop->signal);
 	return -ESRCH;
 }
 
-void trace_resume(pid_t thread, int signal)
+int trace_stop(struct stop *stop)
 {
-	/*
-	 * Detaching fails if the thread was killed, and then we must collect its
-	 * death.
-	 */
-	if (ptrace(PTRACE_DETACH, thread, NULL, (long)signal))
-		reap_in_background(thread);
+	int err;
+
+	stop->asked_ns = 0;
+	err = take_turn(stop) ?: seize_and_stop(stop);
+	if (err)
+		leave_queue(stop);
+	return err;
+}
+
+void trace_resume(struct stop *stop)
+{
+	detach_from(stop->thread, stop->signal);
+	leave_queue(stop);
 }

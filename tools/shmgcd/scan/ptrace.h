@@ -5,12 +5,33 @@
 
 #include <sys/types.h>
 
+#include "base/list.h"
+
+/* One stop of one thread. The thread of shmgcd that begins it must also end it. */
+struct stop {
+	/* The caller sets these. */
+	pid_t process, thread;
+	/*
+	 * Is called now and then, with no lock held, while the thread is slow to stop or
+	 * other heaps are ahead in its queue. If it returns false, a stop that is still
+	 * queued fails. One that has been asked for cannot be withdrawn. It may be NULL.
+	 */
+	bool (*keep_waiting)(struct stop *stop);
+
+	u64 asked_ns; /* when the thread was asked to stop; 0 while this is queued */
+	int signal; /* that it stopped for, and must still get */
+
+	/* The lock of the queues covers these. */
+	struct list_head link;
+	pthread_cond_t first; /* is signalled when this comes to the front */
+};
+
 /*
- * Stops @thread of @process. *@signal is for trace_resume() to pass on. Returns
- * -ESRCH if the thread has gone, and -EPERM if it may not be traced or has another
- * tracer.
+ * Stops the thread, after any stops of it that began earlier have ended. Returns -ESRCH
+ * if the thread has gone, -EPERM if it may not be traced or has another tracer, and
+ * -EBUSY if keep_waiting() gave up. It calls overlap_stalled() if the thread is slow.
  */
-int trace_stop(pid_t process, pid_t thread, int *signal);
-void trace_resume(pid_t thread, int signal);
+int trace_stop(struct stop *stop);
+void trace_resume(struct stop *stop);
 
 #endif

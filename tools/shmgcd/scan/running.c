@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading a process's memory while its threads run, for the roots that it has declared. */
+#include "base/overlap.h"
 #include "gc/host.h"
 #include "scan/proc.h"
-#include "scan/state.h"
+#include "scan/round.h"
+#include "scan/space.h"
 
+#define TRIES_BEFORE_STALLING 5
 #define MIN_NAP_US 64U
 #define MAX_NAP_DOUBLINGS 14U /* to about a second */
 
@@ -11,17 +14,21 @@
 static int read_any_mappings(struct scan *scan)
 {
 	const struct dirent64 *entry;
+	struct buffer threads = {};
+	int err = -EFAULT;
 	size_t at;
 
 	scan->pid = scan->process->pid;
-	if (read_threads(scan->pid, &scan->threads))
-		return -EFAULT;
-	for (at = 0; at < scan->threads.size; at += entry->d_reclen) {
-		entry = (void *)scan->threads.data + at;
-		if (thread_of(entry) && !read_mappings(scan, thread_of(entry)))
-			return 0;
+	if (read_threads(scan->pid, &threads))
+		threads.size = 0;
+	for (at = 0; err && at < threads.size; at += entry->d_reclen) {
+		entry = (void *)threads.data + at;
+		if (thread_of(entry) &&
+		    !get_mappings(scan, thread_of(entry), gc_host_now()))
+			err = 0;
 	}
-	return -EFAULT;
+	free(threads.data);
+	return err;
 }
 
 int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
@@ -30,9 +37,12 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 	struct scan *own = container_of(scan, struct scan, gc);
 	const struct process *process = own->process;
 	ssize_t done;
+	int err;
 
 	if (tries == 1)
-		gc_note_scan(scan->heap, process->pid);
+		round_note_awaited(own->round);
+	if (tries == TRIES_BEFORE_STALLING)
+		overlap_stalled();
 	if (tries)
 		usleep(MIN_NAP_US << min(tries - 1, MAX_NAP_DOUBLINGS));
 	done = pread(process->memory, to, size, from);
@@ -46,5 +56,7 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 		return -EFAULT;
 	/* Only the mappings tell a hole from a page that cannot be read just now. */
 	scan->budget = SIZE_MAX;
-	return read_any_mappings(own) ?: gc_scan_read(scan, to, from, size);
+	err = read_any_mappings(own) ?: gc_scan_read(scan, to, from, size);
+	put_mappings(own);
+	return err;
 }

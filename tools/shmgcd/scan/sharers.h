@@ -5,16 +5,24 @@
 
 #include "scan/state.h"
 
+/* The result of a search. */
+struct sharers {
+	pid_t *pids; /* the caller frees it */
+	size_t count;
+	u64 listing; /* the number of the list of processes that was searched */
+};
+
 /*
- * Lists all processes, once in each round. One that is made later in the round
- * needs no scan.
+ * Finds the other processes that share the memory of @thread, which is a thread of
+ * scan->process. It may leave out any that were made during this round, which need no
+ * scan. It may miss others if @thread exits meanwhile.
  */
-int list_processes(struct scan *scan);
+int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers);
+/*
+ * Spares later searches the processes that this one compared, if it found none. The
+ * caller has seen that the thread outlived the search.
+ */
+void trust_search(struct space *space, const struct sharers *sharers);
 bool share_memory(pid_t one, pid_t other);
-/*
- * Returns the next listed process that shares the memory of @thread, or 0. *@at is
- * the place in the list, and starts at 0.
- */
-pid_t next_sharer(struct scan *scan, pid_t thread, size_t *at);
 
 #endif

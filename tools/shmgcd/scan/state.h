@@ -7,16 +7,52 @@
 
 #include "gc/roots/stack.h"
 
-/* Text or entries read from /proc. It grows, and is kept for the next scan. */
+/* Text or entries read from /proc. It grows, and its owner frees @data. */
 struct buffer {
 	char *data;
 	size_t size, capacity;
 };
 
+/* A reading of /proc/PID/maps. Only @refs ever changes. */
+struct mappings {
+	atomic_t refs;
+	u64 read_ns; /* when the reading began */
+	size_t count;
+	struct gc_mapping entries[];
+};
+
+struct known_thread {
+	pid_t id;
+	ino_t inode; /* in /proc; tells it from a later thread with the same id */
+};
+
+/* A process, as the scans of all its heaps know it: see scan/space.h. */
+struct space {
+	/* These are constant. */
+	pid_t pid;
+	ino_t inode; /* of /proc/PID, or 0 if that is unknown */
+	bool is_forked;
+
+	/* The lock of the spaces covers these. */
+	struct list_head link;
+	unsigned int refs; /* one for each attachment */
+
+	/* The last listing that had no sharer. The lock in sharers.c covers it. */
+	u64 searched;
+
+	/* Covers the fields below. It is held while /proc/PID/maps is read. */
+	struct mutex lock;
+	struct known_thread *threads; /* as listed when one was last new */
+	size_t nr_threads;
+	u64 threads_ns; /* when that was */
+	struct mappings *mappings; /* the latest, or NULL */
+};
+
 /* An attached process, as the scanner sees it. */
 struct process {
-	/* pid, memory and first_stack_end are constant once the process exists. */
+	/* This group is constant once the process exists. */
 	pid_t pid;
+	struct space *space;
 	int memory; /* /proc/PID/mem, which stays with the address space */
 	unsigned long first_stack_end; /* the top of its first thread's stack */
 
@@ -27,29 +63,37 @@ struct process {
 	 */
 	struct shmgc_threads_args threads;
 	bool detached; /* set under the registry lock, and read without it */
-	u64 searched; /* the collector's: the last round that found no sharer */
 	struct buffer stat_files; /* the collector's: see scan/locate.h */
 };
 
 /*
- * A heap's scanner, which only that heap's collector uses. A round is one scan of
- * all the heap's processes. A sharer is another process in the address space of an
- * attached one.
+ * One pass over all the processes of a heap. The collector begins it, and other threads
+ * join in if it has to wait: see base/overlap.h.
+ */
+struct round {
+	struct gc_heap *heap; /* constant */
+	/* When it first searched for sharers, or 0. The lock in sharers.c covers it. */
+	u64 search_ns;
+
+	/* Covers @awaited, and the heap's statistics of scans and pauses. */
+	struct mutex lock;
+	struct list_head awaited; /* of struct awaited, oldest first */
+};
+
+/*
+ * The scan of one process, or of one of its threads. Only one thread of shmgcd writes
+ * it, but those that scan a process's threads read the process's. A sharer is another
+ * process in the address space of an attached one.
  */
 struct scan {
 	struct gc_scan gc;
-	u64 round; /* counts from 1 */
+	struct round *round;
 	struct process *process; /* the one being scanned */
-	bool gone; /* @process has been found to be detached, or to have no memory */
 	pid_t pid; /* whose threads are being scanned: @process, or a sharer */
 	pid_t thread; /* the one through which /proc is being read */
 	pid_t known_thread; /* a thread of @process, to compare sharers with */
-	struct buffer threads; /* the struct dirent64 of each thread of @pid */
-	struct buffer maps; /* /proc/PID/maps, parsed to struct gc_mapping */
-	size_t nr_mappings; /* in @maps; 0 if they must be read again */
-	struct buffer processes; /* every process in /proc */
-	struct buffer spare; /* room for the next list of processes */
-	u64 listed; /* the round in which @processes was made */
+	u64 made_ns; /* a time by which all the listed threads of @pid had been made */
+	struct mappings *mappings; /* from get_mappings(), or NULL */
 };
 
 #endif

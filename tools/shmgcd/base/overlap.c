@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Overlapping the steps of a loop. A step that stalls keeps its thread, and starts
+ * stand-ins: threads that take further steps, and exit when there are none left.
+ *
+ * On a crowded machine a stand-in itself waits a whole turn of the scheduler for a CPU.
+ * So each stall starts several, and n steps that all stall take O(log n) turns.
+ */
+#include <sys/resource.h>
+
+#include "base/kernel.h"
+#include "base/overlap.h"
+#include "base/thread.h"
+
+#define STAND_INS_PER_STALL 4
+#define MAX_STAND_INS 1024 /* in all loops together */
+
+struct loop {
+	/* These are constant. */
+	struct loop *outer; /* the loop whose step runs this one, or NULL */
+	void (*step)(size_t index, void *arg);
+	void *arg;
+	size_t count;
+
+	/* Its lock covers the fields below. It is woken when @stand_ins falls to 0. */
+	struct wait_queue_head idle;
+	size_t next; /* the first step that nobody has taken */
+	size_t stand_ins;
+	size_t starting; /* those of @stand_ins that have yet to run */
+};
+
+static __thread struct loop *current_loop;
+static __thread bool has_stalled; /* in the current step */
+static atomic_t all_stand_ins;
+
+/* The caller holds the loop's lock, which is released for each step. */
+static void take_steps(struct loop *loop)
+{
+	current_loop = loop;
+	while (loop->next < loop->count) {
+		size_t index = loop->next++;
+
+		mutex_unlock(&loop->idle.lock);
+		has_stalled = false;
+		loop->step(index, loop->arg);
+		mutex_lock(&loop->idle.lock);
+	}
+	current_loop = loop->outer;
+}
+
+static void *stand_in(void *arg)
+{
+	struct loop *loop = arg;
+
+	mutex_lock(&loop->idle.lock);
+	loop->starting--;
+	take_steps(loop);
+	/* The loop is on its caller's stack, and may be gone once it is unlocked. */
+	if (!--loop->stand_ins)
+		pthread_cond_signal(&loop->idle.woken);
+	mutex_unlock(&loop->idle.lock);
+	atomic_dec(&all_stand_ins);
+	return NULL;
+}
+
+/* RLIMIT_NPROC also counts the user's other programs, so most of it is left to them. */
+static int most_stand_ins(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NPROC, &limit))
+		return 0;
+	return min_t(rlim_t, limit.rlim_cur / 8, MAX_STAND_INS);
+}
+
+static void start_stand_ins(struct loop *loop)
+{
+	int n, most = most_stand_ins();
+
+	mutex_lock(&loop->idle.lock);
+	for (n = 0; n < STAND_INS_PER_STALL &&
+		    loop->next + loop->starting < loop->count;
+	     n++) {
+		if (atomic_inc(&all_stand_ins) > most ||
+		    start_thread(stand_in, loop, "scanner")) {
+			atomic_dec(&all_stand_ins);
+			break;
+		}
+		loop->stand_ins++;
+		loop->starting++;
+	}
+	mutex_unlock(&loop->idle.lock);
+}
+
+void overlap_stalled(void)
+{
+	struct loop *loop;
+
+	if (has_stalled)
+		return;
+	has_stalled = true;
+	for (loop = current_loop; loop; loop = loop->outer)
+		start_stand_ins(loop);
+}
+
+void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),
+		      void *arg)
+{
+	struct loop loop = {
+		.outer = current_loop, .step = step, .arg = arg, .count = count
+	};
+
+	init_waitqueue_head(&loop.idle);
+	mutex_lock(&loop.idle.lock);
+	take_steps(&loop);
+	while (loop.stand_ins)
+		sleep_on(&loop.idle, 0);
+	mutex_unlock(&loop.idle.lock);
+}

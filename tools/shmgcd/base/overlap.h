@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Loops whose steps overlap, but only once one of them has to wait. */
+#ifndef SHMGCD_BASE_OVERLAP_H
+#define SHMGCD_BASE_OVERLAP_H
+
+#include <stddef.h>
+
+/*
+ * Calls @step once for each index below @count, and returns when all the calls have.
+ * The caller makes them one by one, in order, unless some step calls overlap_stalled().
+ * A step may itself run such a loop.
+ */
+void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),
+		      void *arg);
+
+/*
+ * Says that the current step will be waiting for some time. More threads then take up
+ * the steps that are left, in its loop and in the loops around that. If none can be
+ * started, those steps merely come later. Outside any loop this does nothing.
+ */
+void overlap_stalled(void);
+
+#endif
