@@ -14,8 +14,8 @@
 #include "base/handle.h"
 #include "base/lock.h"
 #include "base/shared.h"
+#include "host/choice.h"
 #include "host/connection.h"
-#include "shmgcd_abi.h"
 
 /* The states of a slot. Other copies of the library read them. */
 enum {
@@ -90,7 +90,7 @@ void shmgc_impl_close_idle(void)
  */
 bool shmgc_impl_daemon_chosen(void)
 {
-	const char *wanted = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
+	const char *wanted = shmgc_impl_wanted_socket();
 	struct shared *shared = shmgc_impl_shared();
 	size_t longest = sizeof(shared->socket_path) - 1;
 	char *path = shared->socket_path;
