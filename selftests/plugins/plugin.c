@@ -37,7 +37,8 @@ static void check_disarmed(const char *step)
 	const volatile struct rseq *area =
 		(void *)((char *)__builtin_thread_pointer() + __rseq_offset);
 
-	if (area->rseq_cs && !culprit)
+	/* The member is a union in the headers of Linux 5.14. */
+	if (*(volatile uint64_t *)&area->rseq_cs && !culprit)
 		culprit = step;
 }
 
