@@ -462,6 +462,7 @@ static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
 			gc_note_scan(heap->gc, forker);
 		if (!forker)
 			return attachment;
+		gc_note_obstacle(heap->gc, GC_FORKING);
 		awaited = forker;
 		usleep_range_state(nap_us, 2 * nap_us, TASK_IDLE);
 		nap_us = min(2 * nap_us, MAX_FORK_NAP_US);

@@ -92,6 +92,20 @@ static inline int shmgc_interruption(void)
 		__err;                                                \
 	})
 
+/* Is one round of gc_host_wait(), with a limit on its first sleep. */
+#define gc_host_wait_for(queue, condition, ns)                             \
+	({                                                                 \
+		int __err = 0;                                             \
+		if (wait_event_interruptible_timeout(                      \
+			    queue, condition, nsecs_to_jiffies(ns)) < 0 && \
+		    !(__err = shmgc_interruption()))                       \
+			wait_event_killable_timeout(queue, condition,      \
+						    HZ / 100);             \
+		__err;                                                     \
+	})
+
+#define gc_host_nap(queue, condition, ns) \
+	wait_event_idle_timeout(queue, condition, nsecs_to_jiffies(ns) ?: 1)
 #define gc_host_wait_idly wait_event_idle
 #define gc_host_wait_briefly wait_event_hrtimeout
 

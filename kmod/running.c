@@ -8,18 +8,24 @@
 #include <linux/pid.h>
 
 #include "attach.h"
+#include "gc/gc.h"
 #include "gc/host.h"
 #include "scan/state.h"
 #include "scan/user.h"
 
 #define MIN_NAP_US 32UL
-#define MAX_NAP_DOUBLINGS 14U /* to between half a second and a second */
+#define MAX_NAP_DOUBLINGS 14U /* to half a second */
 
-static void back_off(unsigned int tries)
+static void back_off(struct gc_heap *heap, unsigned int tries)
 {
 	unsigned long us = MIN_NAP_US << min(tries - 1, MAX_NAP_DOUBLINGS);
 
-	usleep_range_state(us, 2 * us, TASK_IDLE);
+	gc_note_obstacle(heap, GC_UNREADABLE);
+	/* gc_back_off() sleeps for whole ticks. */
+	if (us < jiffies_to_usecs(1))
+		usleep_range_state(us, 2 * us, TASK_IDLE);
+	else
+		gc_back_off(heap, us * NSEC_PER_USEC);
 }
 
 int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
@@ -32,7 +38,7 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 	if (tries == 1)
 		gc_note_scan(scan->heap, pid_nr(process->pid));
 	if (tries) {
-		back_off(tries);
+		back_off(scan->heap, tries);
 		if (shmgc_process_has_left(process))
 			return -ESRCH;
 	}

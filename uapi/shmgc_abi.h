@@ -459,6 +459,23 @@ struct shmgc_name_field_args {
 	__u32 reserved;
 };
 
+/*
+ * A request that waits for a collection fails with EBUSY once some thread has been
+ * impossible to scan for a few seconds. Only COLLECT and DRAIN wait without end.
+ * SHMGC_IOC_BLOCKER then names that thread and the cause. Its @text is "" if no request
+ * has failed so, or if the cause has ended.
+ */
+#define SHMGC_BLOCKER_TEXT 384
+/* First wait for a collection, until it ends or a save would fail with EBUSY. */
+#define SHMGC_BLOCKER_PROBE 1
+
+struct shmgc_blocker_args {
+	__u32 flags;
+	__u32 reserved;
+	char text
+		[SHMGC_BLOCKER_TEXT]; /* out: ids are in the caller's PID namespace */
+};
+
 struct shmgc_stats_args {
 	__u64 live_bytes;
 	__u64 resident_bytes;
@@ -610,6 +627,10 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_WAKE _IO(SHMGC_IOC_MAGIC, 0x69) /* address */
 /* ARM is a request on a watch's descriptor. */
 #define SHMGC_IOC_ARM _IOW(SHMGC_IOC_MAGIC, 0x6a, struct shmgc_arm_args)
+
+/* What keeps the heap from being collected. It works without write access. */
+#define SHMGC_IOC_BLOCKER \
+	_IOWR(SHMGC_IOC_MAGIC, 0x45, struct shmgc_blocker_args)
 
 /* The span table. */
 #define SHMGC_IOC_SPAN_TABLE \

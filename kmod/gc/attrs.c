@@ -7,10 +7,9 @@
 #include "gc/base/state.h"
 #include "gc/gc.h"
 #include "gc/pace/activity.h"
+#include "gc/pace/blocker.h"
 #include "gc/policy/policy.h"
 #include "gc/work/job.h"
-
-#define BLOCKED_AFTER_NS (100 * NSEC_PER_MSEC)
 
 static u64 resident_bytes(struct gc_heap *heap)
 {
@@ -51,14 +50,23 @@ static u64 counts_repaired(struct gc_heap *heap)
 	return atomic64_read(&heap->stats.counts_repaired);
 }
 
-/* Returns the thread whose scan has been delaying the collector, or 0. */
 static u64 blocked_by(struct gc_heap *heap)
 {
-	/* Pairs with gc_note_scan(): scan_since is not an earlier thread's. */
-	u64 thread = smp_load_acquire(&heap->stats.scan_thread);
-	u64 since = READ_ONCE(heap->stats.scan_since);
+	u64 since;
 
-	return gc_host_now() > since + BLOCKED_AFTER_NS ? thread : 0;
+	return gc_blocked_by(heap, &since);
+}
+
+static_assert(SHMGC_BLOCKER_TEXT < GC_STAT_SIZE);
+
+static int show_blocked_reason(struct gc_heap *heap, char *text)
+{
+	struct gc_blocker blocker;
+	int length = 0;
+
+	if (gc_find_blocker(heap, &blocker))
+		length = gc_explain_blocker(&blocker, text);
+	return length + snprintf(text + length, GC_STAT_SIZE - length, "\n");
 }
 
 static u64 check_warnings(struct gc_heap *heap)
@@ -175,6 +183,7 @@ static const struct {
 	{ .name = "stall_histogram", .show = show_stalls },
 	COMPUTED(stall_ns),
 	COMPUTED(blocked_by),
+	{ .name = "blocked_reason", .show = show_blocked_reason },
 	COMPUTED(check_warnings),
 };
 

@@ -109,6 +109,7 @@ union gc_request_args {
 	struct shmgc_final_args final;
 	struct shmgc_verify_args verify;
 	struct shmgc_warning_args warning;
+	struct shmgc_blocker_args blocker;
 	struct shmgc_name_field_args name_field;
 	struct shmgc_stats_args stats;
 	struct shmgc_save_args save;
@@ -161,6 +162,15 @@ void gc_scan_declared(struct gc_scan *scan, struct gc_own_roots *own);
 void gc_scan_private_snoops(struct gc_scan *scan, struct gc_own_roots *own);
 /* Records that the scan of @thread begins, or with 0 that no scan is under way. */
 void gc_note_scan(struct gc_heap *heap, u64 thread);
+/*
+ * Records why a try at that thread has failed. It holds until the next gc_note_scan().
+ * An obstacle that lasts makes those who wait for the collector fail: see pace/await.c.
+ */
+void gc_note_obstacle(struct gc_heap *heap, enum gc_obstacle obstacle);
+/* Sleeps for @ns before another try, or until someone begins to wait for the collector. */
+void gc_back_off(struct gc_heap *heap, u64 ns);
+/* Says whether a thread or a watch is waiting for a collection. It takes no lock. */
+bool gc_is_waited_for(struct gc_heap *heap);
 /* Records that the handshake with that thread paused it for @ns. */
 void gc_note_pause(struct gc_heap *heap, u64 ns);
 /*
@@ -264,7 +274,7 @@ int gc_limit_set(struct gc_limit *limit, u64 value);
 
 /* Statistics and settings, each a line of text, by index: attrs.c. */
 
-#define GC_NR_STATS 33
+#define GC_NR_STATS 34
 #define GC_STAT_SIZE 512
 
 const char *gc_stat_name(unsigned int index);

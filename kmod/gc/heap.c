@@ -6,6 +6,7 @@
 #include "gc/base/window.h"
 #include "gc/check/check.h"
 #include "gc/gc.h"
+#include "gc/pace/blocker.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/watch.h"
 #include "gc/policy/policy.h"
@@ -121,6 +122,7 @@ static void init_state(struct gc_heap *heap)
 	INIT_LIST_HEAD(&heap->link);
 	gc_pace_init(heap);
 	gc_watches_init(heap);
+	gc_blockage_init(heap);
 	gc_work_init(heap);
 	gc_view_init(heap);
 	gc_roots_init(heap);

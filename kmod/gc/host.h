@@ -11,10 +11,14 @@
  * gc_host_wait(queue, condition)
  *	Sleeps until the condition is true. It fails only if the caller is being
  *	killed or frozen, and the request must then return that error.
+ * gc_host_wait_for(queue, condition, ns)
+ *	Does the same, but may also return 0 sooner, and does so after about @ns.
  * gc_host_wait_idly(queue, condition)
  *	Sleeps until the condition is true, in a thread that nothing can interrupt.
  * gc_host_wait_briefly(queue, condition, ns)
  *	Sleeps until the condition is true, or for at most @ns.
+ * gc_host_nap(queue, condition, ns)
+ *	Does the same in the collector, for a time that may be long and need not be exact.
  * gc_host_pause()
  *	Sleeps for about 10 ms, and fails as gc_host_wait() does.
  * gc_host_exceed_limit(host, on)
@@ -81,6 +85,58 @@ void gc_host_wavefront(struct gc_host *host);
  * calls gc_scan_declared() and gc_scan_private_snoops().
  */
 void gc_host_scan_threads(struct gc_host *host);
+
+/* What can keep a thread from being scanned. pace/blocker.c has the words for each. */
+enum gc_obstacle {
+	GC_NO_OBSTACLE, /* none is known: the thread or the host is only slow */
+	GC_TRACED,
+	GC_UNTRACEABLE,
+	GC_OUT_OF_REACH, /* only noted: untraceable, and on a CPU that the host cannot use */
+	GC_FROZEN,
+	GC_IN_VFORK,
+	GC_AWAITS_PAGER,
+	GC_UNINTERRUPTIBLE,
+	GC_FORKING,
+	GC_STOPPED_IN_FORK,
+	GC_UNREADABLE,
+	GC_MEMORY_LOCKED,
+	GC_TOO_DEEP,
+	GC_HOST_IS_SHORT,
+	GC_NR_OBSTACLES
+};
+
+struct gc_task {
+	u32 id; /* in the PID namespace of the request's caller, or 0 */
+	char name[16];
+};
+
+/* A thread that the collector has been unable to scan for a while. */
+struct gc_blocker {
+	/* The collector sets these. */
+	u64 id, scan_since; /* as gc_note_scan() recorded them */
+
+	/*
+	 * These begin as gc_note_obstacle() left them, or as zero. If the host finds an
+	 * obstacle that the collector has not met, it clears @since. That obstacle is then
+	 * timed from when it is first seen, and anew whenever @progress changes.
+	 */
+	enum gc_obstacle obstacle;
+	u64 since, progress;
+
+	/* The host sets these. */
+	struct gc_task thread, tracer;
+	u32 process; /* the thread's, as the caller sees it; 0 if it is not known */
+	bool is_foreign; /* the caller's PID namespace does not have the thread */
+	bool is_out_of_reach; /* it runs on a CPU that the host cannot use */
+};
+
+/*
+ * Completes @blocker from what the thread is doing now, for the caller of the request
+ * that is being served. Returns false if the thread has gone.
+ */
+bool gc_host_describe_blocker(struct gc_host *host, struct gc_blocker *blocker);
+/* Says whether every thread of that caller is stopped, by a signal or a debugger. */
+bool gc_host_caller_is_stopped(void);
 
 /* One of the scanned process's mappings. */
 struct gc_mapping {

@@ -11,6 +11,7 @@
 #include "gc/check/field_names.h"
 #include "gc/check/warnings.h"
 #include "gc/gc.h"
+#include "gc/pace/await.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 #include "gc/pace/watch.h"
@@ -50,6 +51,10 @@ static int validate(const struct gc_request *request)
 		return args->type.reserved ? -EINVAL : 0;
 	case SHMGC_IOC_COLLECT:
 		return request->value ? -EINVAL : 0;
+	case SHMGC_IOC_BLOCKER:
+		if (args->blocker.flags & ~SHMGC_BLOCKER_PROBE)
+			return -EINVAL;
+		return args->blocker.reserved ? -EINVAL : 0;
 	case SHMGC_IOC_SAVE:
 		if (args->save.version != SHMGC_SNAPSHOT_VERSION)
 			return -EPROTO;
@@ -141,6 +146,18 @@ static int set_up(struct gc_heap *heap, struct gc_request *request)
 	return err;
 }
 
+static int report_blocker(struct gc_heap *heap, struct shmgc_blocker_args *args)
+{
+	int err = 0;
+
+	if (args->flags & SHMGC_BLOCKER_PROBE)
+		err = gc_collect_with(heap, GC_YOUNG, GC_HASTY);
+	if (err && err != -EBUSY)
+		return err;
+	gc_report_blocker(heap, args);
+	return 0;
+}
+
 static int carry_out(struct gc_heap *heap, struct gc_request *request)
 {
 	struct gc_temp_root *root = &request->temp_root;
@@ -187,7 +204,9 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return gc_final_pop(heap, &args->final, root);
 	case SHMGC_IOC_COLLECT:
 		gc_host_flush_exits(request);
-		return gc_collect(heap, GC_FULL);
+		return gc_collect_with(heap, GC_FULL, GC_TIRELESS);
+	case SHMGC_IOC_BLOCKER:
+		return report_blocker(heap, &args->blocker);
 	case SHMGC_IOC_VERIFY:
 		return gc_verify(heap, &args->verify);
 	case SHMGC_IOC_WARNING:

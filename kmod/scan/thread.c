@@ -22,6 +22,7 @@
 #include <linux/sched/rt.h>
 #include <linux/sizes.h>
 
+#include "gc/gc.h"
 #include "scan/boost.h"
 #include "scan/confine.h"
 #include "scan/thread.h"
@@ -179,14 +180,20 @@ static int try_boosted(struct shmgc_scan *scan)
 static void back_off(struct shmgc_scan *scan, int err, u64 start)
 {
 	u64 waited = get_jiffies_64() - start;
+	struct gc_heap *heap = scan->gc.heap;
+
+	if (err == -EFAULT)
+		gc_note_obstacle(heap, GC_UNREADABLE);
+	else if (err == -E2BIG)
+		gc_note_obstacle(heap, GC_TOO_DEEP);
 
 	if (err == -E2BIG)
-		schedule_timeout_idle(HZ);
+		gc_back_off(heap, NSEC_PER_SEC);
 	else if (err == -ETIME)
 		schedule_timeout_idle(scan->cooldown_left);
 	else if (scan->tries >= TRIES_BEFORE_SLEEPING)
-		schedule_timeout_idle(
-			clamp_t(u64, waited / 4, MIN_BACKOFF, HZ));
+		gc_back_off(heap, jiffies64_to_nsecs(clamp_t(u64, waited / 4,
+							     MIN_BACKOFF, HZ)));
 }
 
 /*

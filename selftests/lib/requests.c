@@ -98,6 +98,7 @@ static void add_heap_requests(void)
 		GOOD(shmgc_alloc_args, .type = SHMGC_TYPE_REFS, .size = 16));
 	REQUEST(DRAIN, ON_HEAP, .writes = true);
 	REQUEST(COLLECT, ON_HEAP);
+	REQUEST(BLOCKER, ON_HEAP);
 	REQUEST(VERIFY, ON_HEAP);
 	REQUEST(WARNING, ON_HEAP);
 	REQUEST(NAME_FIELD, ON_HEAP, .writes = true,

@@ -65,6 +65,8 @@ static inline void gc_host_yield(void)
 #define gc_host_wait_idly wait_event
 #define gc_host_wait_briefly(queue, condition, ns) \
 	wait_event_until(queue, condition, gc_host_now() + (ns))
+#define gc_host_wait_for gc_host_wait_briefly
+#define gc_host_nap gc_host_wait_briefly
 #define gc_host_log(text) fprintf(stderr, "shmgcd: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(...) ((void)0)
 #define gc_host_exceed_limit(...) ((void)0)

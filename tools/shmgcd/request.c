@@ -10,6 +10,7 @@
 #include "base/cpus.h"
 #include "base/maps.h"
 #include "base/task.h"
+#include "blocker.h"
 #include "gc/gc.h"
 #include "heap.h"
 #include "memory.h"
@@ -309,6 +310,7 @@ static bool answer(struct call *call)
 					.value = call->header.value,
 					.args = &call->args.gc };
 	follow_caller(call);
+	blocker_set_caller(connection->credentials.peer.pid);
 	mutex_lock(&registry);
 	connection->sent_address = 0;
 	/*

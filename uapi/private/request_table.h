@@ -100,6 +100,8 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 		OUT_WORD(shmgc_final_args, object), TEMP_ROOT),
 
 	REQUEST(COLLECT),
+	REQUEST(BLOCKER, IN_UP_TO(shmgc_blocker_args, text),
+		OUT(shmgc_blocker_args)),
 	REQUEST(VERIFY, OUT(shmgc_verify_args), .out_on_failure = true),
 	REQUEST(WARNING, IN_UP_TO(shmgc_warning_args, count),
 		OUT(shmgc_warning_args)),

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Allocation beyond the inline path: size classes, further runs and refills. */
+#include "base/blocker.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -66,7 +67,7 @@ static void *fail_alloc(int error, const struct type *type, size_t bytes)
 			error,
 			"the heap has reached the limit SHMGC_CLASSES_MAX of %d combinations of type and size; put type \"%s\" in another heap",
 			SHMGC_CLASSES_MAX, type->name);
-	} else {
+	} else if (error != EBUSY) {
 		shmgc_impl_fail_request(error, "allocate");
 	}
 	return NULL;
@@ -87,7 +88,8 @@ static void *refill(const struct type *type, char **regions, size_t size,
 		.size = size,
 	};
 	int error = heap->writable ?
-			    shmgc_impl_request(heap, SHMGC_IOC_ALLOC, &args) :
+			    shmgc_impl_request_collecting(heap, SHMGC_IOC_ALLOC,
+							  &args, "allocate") :
 			    EACCES;
 
 	if (error)

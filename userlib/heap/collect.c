@@ -2,6 +2,7 @@
 /* Asking the collector to collect, to verify the heap, or for its statistics. */
 #include <string.h>
 
+#include "base/blocker.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -26,7 +27,10 @@ int shmgc_verify(struct shmgc_heap *heap)
 
 	if (shmgc_impl_validate_heap(heap))
 		return -1;
-	error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_VERIFY, &args);
+	error = shmgc_impl_request_collecting(heap_of(heap), SHMGC_IOC_VERIFY,
+					      &args, "verify the heap");
+	if (error == EBUSY)
+		return -1;
 	if (error == EUCLEAN && args.is_mistake)
 		return shmgc_impl_fail_mistake(heap_of(heap), &args);
 	if (error == EUCLEAN)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Weak references and finalization. The host keeps all their state. */
+#include "base/blocker.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -12,10 +13,13 @@ int shmgc_impl_weak_set(struct shmgc_heap *heap, struct shmgc_weak *weak,
 {
 	struct shmgc_weak_args args = { .weak = (uintptr_t)weak,
 					.object = (uintptr_t)object };
-	int error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_WEAK_SET,
-				       &args);
+	int error = shmgc_impl_request_collecting(heap_of(heap),
+						  SHMGC_IOC_WEAK_SET, &args,
+						  "make a weak reference");
 
 	object = take_address(&args.object);
+	if (error == EBUSY)
+		return -1;
 	if (error == EINVAL)
 		return shmgc_impl_fail_not_object("make a weak reference to",
 						  object);
@@ -95,8 +99,11 @@ int shmgc_enable_finalization(const struct shmgc_type *type, void *object)
 	if (validate_writer(type, what))
 		return -1;
 	args.type = known->id;
-	error = shmgc_impl_request(known->heap, SHMGC_IOC_FINAL_ADD, &args);
+	error = shmgc_impl_request_collecting(known->heap, SHMGC_IOC_FINAL_ADD,
+					      &args, what);
 	object = take_address(&args.object);
+	if (error == EBUSY)
+		return -1;
 	if (error == EINVAL)
 		return shmgc_impl_fail(
 			error,

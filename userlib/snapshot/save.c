@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/blocker.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -119,9 +120,14 @@ static int copy_heap(struct heap *heap)
 {
 	struct shmgc_save_args args = { .version = SHMGC_SNAPSHOT_VERSION,
 					.fd = -1 };
-	int error = shmgc_impl_request_fd(heap, SHMGC_IOC_SAVE, &args,
-					  &args.fd);
+	int error;
 
+	do
+		error = shmgc_impl_request_fd(heap, SHMGC_IOC_SAVE, &args,
+					      &args.fd);
+	while (error == EBUSY && !shmgc_impl_fail_if_stuck(heap, "save"));
+	if (error == EBUSY)
+		return -1;
 	if (error == ENOMEM)
 		return shmgc_impl_fail(
 			error,

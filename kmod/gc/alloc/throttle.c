@@ -8,6 +8,7 @@
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
+#include "gc/pace/await.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/precommit.h"
 #include "gc/pace/ticket.h"
@@ -55,20 +56,28 @@ static bool may_allocate(struct gc_heap *heap)
 				     READ_ONCE(heap->stats.live_bytes)));
 }
 
+static bool may_go_on(struct gc_heap *heap, void *unused)
+{
+	return may_allocate(heap) || gc_is_stuck(heap);
+}
+
+/* A collector that is stuck will not catch up, so the room that is left is granted. */
 static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 {
+	int err;
+
 	refill->most = heap->pacer.budget / 8;
 	if (gc_pages_low(heap)) {
 		refill->most = gc_cached_bytes(heap) / 8;
 		gc_precommit_schedule(heap);
 	}
-	if (!is_keeping_up(heap)) {
+	if (!is_keeping_up(heap) && !gc_is_stuck(heap)) {
 		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
 				     THROTTLE_NS);
 		refill->most /= 4;
 	}
-	return gc_host_wait(heap->pacer.progress, may_allocate(heap)) ?:
-		       gc_refill(heap, refill);
+	err = gc_await(heap, may_go_on, NULL, GC_PATIENT);
+	return err && err != -EBUSY ? err : gc_refill(heap, refill);
 }
 
 /*
@@ -146,7 +155,7 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	 * The side tables may have grown for nothing, and a full collection shrinks
 	 * them.
 	 */
-	if (err == -ENOMEM || err == -EINTR)
+	if (err == -ENOMEM || err == -EINTR || err == -EBUSY)
 		gc_schedule_idle_collection(heap);
 	if (waits)
 		gc_note_wait(heap, gc_host_now() - start);

@@ -50,7 +50,7 @@ void gc_note_phase(struct gc_heap *heap, const char *name)
 void gc_note_scan(struct gc_heap *heap, u64 thread)
 {
 	WRITE_ONCE(heap->stats.scan_since, gc_host_now());
-	/* Pairs with blocked_by(), which then sees this thread's scan_since. */
+	/* Pairs with gc_blocked_by(), which then sees this thread's scan_since. */
 	smp_store_release(&heap->stats.scan_thread, thread);
 }
 

@@ -77,6 +77,7 @@ struct gc_heap {
 	struct gc_pacer pacer;
 	struct gc_activity activity;
 	struct gc_watches watches;
+	struct gc_blockage blockage;
 	/* work/ */
 	struct gc_work work;
 	/* view/ */

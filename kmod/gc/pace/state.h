@@ -4,6 +4,7 @@
 #define SHMGC_GC_PACE_STATE_H
 
 #include "gc/base/table.h"
+#include "gc/host.h"
 
 /* Starts some costly work, such as a trace, once the old generation has grown. */
 struct gc_growth {
@@ -63,6 +64,31 @@ struct gc_activity {
 	atomic64_t roots_dropped; /* how many, ever */
 	bool ticking; /* the next idle tick is due within GC_IDLE_TICK_NS */
 	bool disabled; /* the setting collect_when_idle is 0 */
+};
+
+/*
+ * What is known of the thread that the collector is trying to scan: see blocker.c and
+ * await.c. A scan is identified by its stats.scan_since, so nothing here is ever reset.
+ */
+struct gc_blockage {
+	struct mutex lock; /* for the noted and the seen obstacle */
+	/* The obstacle that the collector last met, and when it first met any in that scan. */
+	enum gc_obstacle noted;
+	u64 noted_scan, noted_since;
+	/* The obstacle that a waiter last saw, and since when waiters have seen just that. */
+	enum gc_obstacle seen;
+	u64 seen_scan, seen_progress, seen_since;
+
+	/* By the collector: when its last failed try began, and when it last woke for one. */
+	u64 failed_try_at, woke_at;
+	/* The collector sleeps here between tries, until @asked_at is after the last. */
+	wait_queue_head_t retry;
+
+	/* Any thread uses these without a lock. */
+	atomic64_t asked_at; /* when a waiter last asked for a try */
+	atomic_t waiters;
+	u64 watched_ticket; /* the last that a watch took; written under watches.lock */
+	u64 stuck_scan; /* the last scan on which a wait has given up */
 };
 
 struct gc_watches {

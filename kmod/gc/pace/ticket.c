@@ -5,6 +5,7 @@
  */
 #include "gc/base/state.h"
 #include "gc/host.h"
+#include "gc/pace/await.h"
 #include "gc/pace/ticket.h"
 
 u64 gc_schedule_collection(struct gc_heap *heap, enum gc_goal goal)
@@ -22,10 +23,22 @@ void gc_ticket_meet(struct gc_heap *heap, enum gc_goal goal, u64 ticket)
 	wake_up_all(&heap->pacer.progress);
 }
 
-int gc_collect(struct gc_heap *heap, enum gc_goal goal)
-{
-	u64 ticket = gc_schedule_collection(heap, goal);
+struct awaited {
+	enum gc_goal goal;
+	u64 ticket;
+};
 
-	return gc_host_wait(heap->pacer.progress,
-			    gc_ticket_is_met(heap, goal, ticket));
+static bool is_met(struct gc_heap *heap, void *arg)
+{
+	const struct awaited *awaited = arg;
+
+	return gc_ticket_is_met(heap, awaited->goal, awaited->ticket);
+}
+
+int gc_collect_with(struct gc_heap *heap, enum gc_goal goal,
+		    enum gc_patience patience)
+{
+	struct awaited awaited = { goal, gc_schedule_collection(heap, goal) };
+
+	return gc_await(heap, is_met, &awaited, patience);
 }

@@ -4,13 +4,20 @@
 #define SHMGC_GC_PACE_TICKET_H
 
 #include "gc/base/state.h"
+#include "gc/pace/await.h"
 
 /* Schedules work towards @goal that starts after this call, and returns its ticket. */
 u64 gc_schedule_collection(struct gc_heap *heap, enum gc_goal goal);
-/* Schedules such work, and waits for it. It fails as gc_host_wait() does. */
-int gc_collect(struct gc_heap *heap, enum gc_goal goal);
+/* Schedules such work, and waits for it. It fails as gc_await() does. */
+int gc_collect_with(struct gc_heap *heap, enum gc_goal goal,
+		    enum gc_patience patience);
 /* Tells all who wait for @ticket, or an earlier one, that their goal is reached. */
 void gc_ticket_meet(struct gc_heap *heap, enum gc_goal goal, u64 ticket);
+
+static inline int gc_collect(struct gc_heap *heap, enum gc_goal goal)
+{
+	return gc_collect_with(heap, goal, GC_PATIENT);
+}
 
 /* Returns the newest ticket for @goal. Work that starts afterwards will meet it. */
 static inline u64 gc_last_ticket(struct gc_heap *heap, enum gc_goal goal)

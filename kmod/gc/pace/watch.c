@@ -4,6 +4,7 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/pace/await.h"
 #include "gc/pace/ticket.h"
 #include "gc/pace/watch.h"
 #include "gc/space/type.h"
@@ -44,9 +45,13 @@ static bool is_valid(struct gc_heap *heap, const struct shmgc_arm_args *args)
  */
 static u64 level_for(struct gc_heap *heap, const struct shmgc_arm_args *args)
 {
+	u64 ticket;
+
 	switch (args->event) {
 	case SHMGC_EVENT_COLLECTED:
-		return gc_schedule_collection(heap, GC_FULL);
+		ticket = gc_schedule_collection(heap, GC_FULL);
+		gc_note_watched(heap, ticket);
+		return ticket;
 	case SHMGC_EVENT_PRESSURE:
 		return args->value ?: heap->layout.max_bytes / 8 * 7;
 	default:

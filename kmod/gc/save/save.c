@@ -6,6 +6,7 @@
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
+#include "gc/pace/await.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/precommit.h"
 #include "gc/roots/names.h"
@@ -23,8 +24,10 @@ static void dequeue(struct gc_heap *heap, struct gc_save *save)
 	gc_pace_note_saves(heap, -1);
 }
 
-static bool is_done(struct gc_save *save)
+static bool is_done(struct gc_heap *heap, void *arg)
 {
+	struct gc_save *save = arg;
+
 	/* Pairs with gc_save_end(): the file is whole. */
 	return smp_load_acquire(&save->done);
 }
@@ -55,7 +58,7 @@ int gc_save(struct gc_heap *heap, struct gc_save *save)
 	mutex_unlock(&heap->roots.lock);
 	gc_host_wake(&heap->host);
 
-	err = gc_host_wait(heap->pacer.progress, is_done(save));
+	err = gc_await(heap, is_done, save, GC_HASTY);
 	if (!err)
 		return save->err;
 	abandon(heap, save);

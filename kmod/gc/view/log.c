@@ -8,6 +8,7 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/pace/await.h"
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 #include "gc/space/object.h"
@@ -362,17 +363,20 @@ static int wait_to_retry(struct gc_heap *heap)
 
 /*
  * Waits until @cpu's ring has room, when memory has run out. Even a collection that
- * frees no object gives back a log's batches.
+ * frees no object gives back a log's batches. A store cannot fail, so this goes on
+ * however long the collector is stuck.
  */
 static int await_room(struct gc_heap *heap, u64 cpu)
 {
 	u64 start = gc_host_now();
 	int err;
 
+	gc_begin_waiting(heap);
 	do
 		err = wait_to_retry(heap);
 	while (!err && !try_make_room(heap, cpu) &&
 	       !take_from_others(heap, cpu));
+	gc_end_waiting(heap);
 	gc_note_wait(heap, gc_host_now() - start);
 	return err;
 }

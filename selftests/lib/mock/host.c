@@ -71,6 +71,17 @@ void gc_host_scan_threads(struct gc_host *host)
 	gc_host_yield();
 }
 
+/* The mock has no thread that cannot be scanned. */
+bool gc_host_describe_blocker(struct gc_host *host, struct gc_blocker *blocker)
+{
+	mock_fail(__FILE__, __LINE__, __func__);
+}
+
+bool gc_host_caller_is_stopped(void)
+{
+	mock_fail(__FILE__, __LINE__, __func__);
+}
+
 /* The memory of the mock's one process is the program's own. */
 int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 			 size_t size, unsigned int tries)

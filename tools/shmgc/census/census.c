@@ -9,6 +9,7 @@
 
 #include <shmgc.h>
 
+#include "base/blocker.h"
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
@@ -38,8 +39,11 @@ static int request_census(struct shmgc_heap *heap)
 {
 	struct shmgc_census_args args = { .version = SHMGC_CENSUS_VERSION,
 					  .fd = -1 };
-	int error = shmgc_impl_request(heap_of(heap), SHMGC_IOC_CENSUS, &args);
+	int error = shmgc_impl_request_collecting(
+		heap_of(heap), SHMGC_IOC_CENSUS, &args, "take a census");
 
+	if (error == EBUSY)
+		fail_call(NULL);
 	if (error == ENOMEM)
 		fail(STATUS_NO_ROOM,
 		     "there is no memory for a census of the heap; free some, or raise this process's cgroup limit");

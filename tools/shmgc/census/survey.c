@@ -86,6 +86,7 @@ const struct statistic statistics[] = {
 		blocked_by, NUMBER, GAUGE,
 		"Id of a thread whose unreadable stack holds up collection, or 0",
 		BRIEF),
+	STATISTIC(blocked_reason, WORDS, BRIEF, .is_recent = true),
 	STATISTIC(check_warnings, NUMBER, GAUGE,
 		  "Different warnings that SHMGC_CHECK has given",
 		  .is_recent = true),

@@ -14,6 +14,7 @@ struct sample {
 	char *name;
 	uint64_t time;
 	char policy[32], detector[32], available_detectors[128];
+	char blocked_reason[512];
 	uint64_t live_bytes, resident_bytes, peak_resident_bytes, max_bytes;
 	uint64_t inode, max_workers, collect_when_idle, processes, epochs;
 	uint64_t objects_freed, cycles_freed, cycle_objects_freed, cycle_traces;

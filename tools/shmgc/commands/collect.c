@@ -5,6 +5,7 @@
 #include <shmgc.h>
 
 #include "base/error.h"
+#include "base/request.h"
 #include "heap/warning.h"
 
 #include "commands/collect.h"
@@ -23,6 +24,17 @@ static uint64_t live_bytes(struct shmgc_heap *heap)
 	return stats.live_bytes;
 }
 
+/* shmgc_collect() would wait without end for a thread that cannot be scanned. */
+static void fail_if_blocked(struct shmgc_heap *heap)
+{
+	struct shmgc_blocker_args args = { .flags = SHMGC_BLOCKER_PROBE };
+
+	if (!shmgc_impl_request(heap_of(heap), SHMGC_IOC_BLOCKER, &args) &&
+	    args.text[0])
+		fail(STATUS_FAILED, "the heap cannot be collected while %.*s",
+		     (int)sizeof(args.text), args.text);
+}
+
 static enum status collect(char **operands)
 {
 	uint64_t start = now_ns(), before;
@@ -31,6 +43,7 @@ static enum status collect(char **operands)
 	progress_begin("Collecting");
 	heap = open_heap(operands[0]);
 	before = live_bytes(heap);
+	fail_if_blocked(heap);
 	if (shmgc_collect(heap))
 		fail_call(NULL);
 	output_text("heap", operands[0]);

@@ -18,6 +18,7 @@
 #include "commands/command.h"
 #include "commands/doctor.h"
 #include "commands/doctor_files.h"
+#include "commands/doctor_heaps.h"
 #include "commands/doctor_module.h"
 #include "commands/doctor_report.h"
 #include "output/fail.h"
@@ -191,6 +192,8 @@ static enum status doctor(char **operands __attribute__((unused)))
 		check_module();
 	if (heaps_are_usable())
 		try_a_heap();
+	if (heaps_are_usable())
+		check_heaps();
 	output_end();
 	if (output_json)
 		output_bool("usable", heaps_are_usable());
@@ -207,6 +210,7 @@ const struct command doctor_command = {
 	.summary = "Say what this machine lacks, and the command that fixes it",
 	.details =
 		"It checks shmgcd if SHMGCD_SOCKET is set, and otherwise the module.\n"
+		"It also names any thread that keeps a heap from being collected.\n"
 		"It changes nothing. The exit code is 6 if this user cannot use heaps.\n",
 	.run = doctor,
 };

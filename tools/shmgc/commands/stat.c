@@ -76,7 +76,9 @@ static void output_statistic(const struct sample *heap,
 {
 	const uint64_t *value = field_of(heap, statistic);
 
-	if (statistic->type == WORDS)
+	if (statistic->type == WORDS && !*(const char *)value)
+		output_null(statistic->name);
+	else if (statistic->type == WORDS)
 		output_text(statistic->name, field_of(heap, statistic));
 	else if (statistic->type == NUMBER)
 		output_number(statistic->name, *value);

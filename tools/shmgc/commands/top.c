@@ -146,6 +146,8 @@ static void output_blockage(const struct sample *heap)
 
 	output_line("Thread %lu cannot be scanned, and holds up %s",
 		    heap->blocked_by, name);
+	if (heap->blocked_reason[0])
+		output_line("    %s", heap->blocked_reason);
 	free(name);
 }
 
