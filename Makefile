@@ -3,6 +3,7 @@
 #   make          the module, the library, shmgc, shmgcd and the examples, in build/
 #   make install  install all but the module in PREFIX; make uninstall undoes it
 #   make deb      build Debian packages; make test-packages tries them in a guest
+#   make test-service  try the systemd units in a guest, with a reboot
 #   make demo     run the demonstration in a guest
 #   make test     run every test, but each program on only some of the hosts
 #   make test-all      run each on all hosts; TESTS=, HOSTS= and KERNELS= pick some

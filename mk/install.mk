@@ -8,7 +8,7 @@ LIBDIR ?= $(PREFIX)/lib
 installer = $(foreach name,BUILD SONAME DESTDIR PREFIX LIBDIR V, \
 	$(name)=$(call quote,$($(name)))) tools/install
 
-.PHONY: installed-files install uninstall deb test-packages
+.PHONY: installed-files install uninstall deb test-packages test-service
 installed-files: library daemon command
 
 install:
@@ -39,3 +39,8 @@ test-packages: deb
 	tools/vm/run --kernel $(firstword $(KERNELS)) --no-module --memory 4096 \
 		--timeout 7200 -- selftests/tools/packages/enter $(DEB) $(CACHE)/packages \
 		$(CACHE)/$(firstword $(KERNELS))/build
+
+test-service: deb
+	@tools/install-deps run service
+	@$(MAKE) $(NESTED) $(BUILD)/examples/hello
+	selftests/service/systemd/run $(firstword $(KERNELS)) $(DEB)

@@ -52,7 +52,9 @@ check "the library's package" has libshmgc0 $lib/libshmgc.so.0
 check "the development package" has libshmgc-dev usr/include/shmgc.h \
 	$lib/{libshmgc.{a,so},pkgconfig/shmgc.pc} usr/share/man/man3/shmgc_{open,cas}.3.gz
 check "the tools' package" has shmgc-tools usr/bin/shmgc{,d} \
-	usr/share/{bash-completion/completions/shmgc,man/man1/shmgc{,d}.1.gz}
+	usr/share/{bash-completion/completions/shmgc{,d},man/man1/shmgc{,d}.1.gz} \
+	lib/systemd/system/shmgc{d.socket,d.service,-heaps.service} \
+	etc/shmgc/{module,shmgcd}.heaps
 check "the module's package" has shmgc-dkms "$source/dkms.conf" \
 	lib/udev/rules.d/60-shmgc.rules usr/lib/modules-load.d/shmgc.conf
 check "it has all the module's source" has_the_modules_source

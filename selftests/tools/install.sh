@@ -91,7 +91,7 @@ symbols_are_versioned() {
 stages() {
 	succeeds make -C "$clone" install "${staging[@]}" || return
 	capture diff <(files_in "$stage/usr") \
-		<(files_in "$prefix" | sed 's,^lib/,lib64/,')
+		<(files_in "$prefix" | sed -E '/^lib\/sys/! s,^lib/,lib64/,' | sort)
 	((status == 0))
 }
 
@@ -133,6 +133,11 @@ command_works() {
 		sh -c './hello && "$0" verify hello' "$prefix/bin/shmgc"
 }
 
+units_verify() {
+	succeeds systemd-analyze verify --man=no "$prefix"/lib/systemd/system/* &&
+		! grep -q shmgc "$scratch/stderr"
+}
+
 versions_agree() {
 	succeeds pkg-config --exact-version "$(<VERSION)" shmgc &&
 		succeeds "$prefix/bin/shmgc" --version &&
@@ -155,6 +160,11 @@ check "each name that a page gives has that page, and there are no others" \
 check_references "$prefix"
 check "each header of the kernel's interface is there, and compiles alone" \
 	uapi_headers_compile
+if type -P systemd-analyze >/dev/null; then
+	check "systemd finds no fault in the units, and finds their programs" units_verify
+else
+	check "the units # SKIP systemd is not installed" true
+fi
 check "every exported symbol has a version" symbols_are_versioned
 check "DESTDIR and LIBDIR move the same files" stages
 check "for /usr, pkg-config gives neither DESTDIR nor a run path" \

@@ -110,6 +110,7 @@ _shmgc() {
 	case $operand in
 	*HEAP*) _shmgc_offer_heaps ;;
 	*FILE*) compopt -o default ;;
+	*DIRECTORY*) compopt -o dirnames ;;
 	esac
 }
 
