@@ -14,6 +14,7 @@
  */
 #include <fcntl.h>
 
+#include "base/overlap.h"
 #include "base/task.h"
 #include "gc/gc.h"
 #include "scan/follow.h"
@@ -21,10 +22,18 @@
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
+#include "scan/round.h"
 #include "scan/wavefront.h"
 
 #define TRIES_BEFORE_SLEEPING 4
 #define TRIES_BEFORE_WARNING 100 /* about a second */
+
+/* The threads of one process, for overlap_for_each(). */
+struct followed {
+	struct follower *follower;
+	struct process *process;
+	const pid_t *threads;
+};
 
 /*
  * The file says "running" unless the kernel has seen the thread off its CPU. The
@@ -50,7 +59,7 @@ static bool is_gone(const struct process *process)
 }
 
 /* Returns whether the thread has been stopped, or has gone. */
-static bool stop_briefly(struct gc_heap *heap, const struct process *process,
+static bool stop_briefly(struct round *round, const struct process *process,
 			 pid_t thread)
 {
 	struct stop stop = { .process = process->pid, .thread = thread };
@@ -59,7 +68,7 @@ static bool stop_briefly(struct gc_heap *heap, const struct process *process,
 	if (err)
 		return err == -ESRCH;
 	trace_resume(&stop);
-	gc_note_pause(heap, gc_host_now() - stop.asked_ns);
+	round_note_pause(round, stop.asked_ns);
 	return true;
 }
 
@@ -73,34 +82,48 @@ static bool try_thread(struct follower *follower, struct process *process,
 
 	return (cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
 	       is_off_cpu(thread) || is_gone(process) ||
-	       stop_briefly(follower->heap, process, thread);
+	       stop_briefly(&follower->round, process, thread);
 }
 
 /* Waits before another try. Returns true once, when the wait has grown long. */
 static bool wait_to_retry(unsigned int *tries)
 {
-	if (++*tries > TRIES_BEFORE_SLEEPING)
+	if (++*tries > TRIES_BEFORE_SLEEPING) {
+		overlap_stalled();
 		gc_host_pause();
+	}
 	return *tries == TRIES_BEFORE_WARNING;
 }
 
-static void note_blocker(struct follower *follower, pid_t thread)
+static void begin_wait(struct follower *follower, struct awaited *awaited,
+		       pid_t id)
 {
 	if (follower->is_collector)
-		gc_note_scan(follower->heap, thread);
+		round_await(&follower->round, awaited, id);
 }
 
-static void follow_thread(struct follower *follower, struct process *process,
-			  size_t index, pid_t thread)
+static void end_wait(struct follower *follower, struct awaited *awaited)
 {
+	if (follower->is_collector)
+		round_end_wait(&follower->round, awaited);
+}
+
+static void follow_thread(size_t index, void *arg)
+{
+	const struct followed *followed = arg;
+	struct follower *follower = followed->follower;
+	struct process *process = followed->process;
+	pid_t thread = followed->threads[index];
+	struct awaited awaited;
 	unsigned int tries = 0;
 
-	note_blocker(follower, thread);
+	begin_wait(follower, &awaited, thread);
 	while (!try_thread(follower, process, index, thread))
 		if (wait_to_retry(&tries))
 			fprintf(stderr,
 				"shmgcd: a heap frees nothing: shmgcd can neither run on the CPU of thread %d nor pause it; detach its debugger, or give both one cpuset\n",
 				thread);
+	end_wait(follower, &awaited);
 	if (tries >= TRIES_BEFORE_WARNING)
 		fprintf(stderr, "shmgcd: thread %d no longer holds up a heap\n",
 			thread);
@@ -108,39 +131,33 @@ static void follow_thread(struct follower *follower, struct process *process,
 
 /* Returns false if the process went away first. */
 static bool list_threads(struct follower *follower,
-			 const struct process *process)
+			 const struct process *process, struct buffer *threads)
 {
+	struct awaited awaited;
 	unsigned int tries = 0;
 	int err;
 
-	if (!follower->threads.capacity)
-		grow(&follower->threads);
-	note_blocker(follower, process->pid);
-	while ((err = read_threads(process->pid, &follower->threads)) &&
-	       !is_gone(process))
+	begin_wait(follower, &awaited, process->pid);
+	while ((err = read_threads(process->pid, threads)) && !is_gone(process))
 		if (wait_to_retry(&tries))
 			fprintf(stderr,
 				"shmgcd: a heap frees nothing: cannot list the threads of process %d: %s\n",
 				process->pid, strerror(-err));
+	end_wait(follower, &awaited);
 	return !err;
 }
 
 /* A thread that is made after the listing first runs after the wavefront began. */
 void follow_process(struct follower *follower, struct process *process)
 {
-	struct buffer *threads = &follower->threads;
-	const struct dirent64 *entry;
-	size_t at, index = 0;
+	struct followed followed = { .follower = follower, .process = process };
+	struct buffer threads = {};
 
-	if (!list_threads(follower, process))
-		threads->size = 0;
+	if (!list_threads(follower, process, &threads))
+		threads.size = 0;
 	if (follower->is_collector)
-		stat_files_update(&process->stat_files, threads);
-	for (at = 0; at < threads->size; at += entry->d_reclen) {
-		entry = (void *)threads->data + at;
-		if (thread_of(entry))
-			follow_thread(follower, process, index++,
-				      thread_of(entry));
-	}
-	note_blocker(follower, 0);
+		stat_files_update(&process->stat_files, &threads);
+	followed.threads = (void *)threads.data;
+	overlap_for_each(keep_only_ids(&threads), follow_thread, &followed);
+	free(threads.data);
 }

@@ -6,12 +6,11 @@
 #include "scan/state.h"
 #include "scan/wavefront.h"
 
-/* The state of one call of gc_host_wavefront(). */
+/* The state of one call of gc_host_wavefront(). Only @round changes while it follows. */
 struct follower {
 	struct wavefront wavefront;
-	struct gc_heap *heap;
-	bool is_collector; /* of @heap, which alone uses blocked_by and stat_files */
-	struct buffer threads; /* of the process in hand; the caller frees it */
+	struct round round;
+	bool is_collector; /* of the heap, which alone uses blocked_by and stat_files */
 };
 
 /*
