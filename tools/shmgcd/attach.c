@@ -124,20 +124,38 @@ void detach(struct attachment *attachment)
 	attachment_put(attachment);
 }
 
-static void detach_if_gone(struct attachment *attachment)
+/* Returns whether it did. */
+static bool detach_if_gone(struct attachment *attachment)
 {
-	if (!attachment->unborn && has_lost_memory(&attachment->process))
+	bool gone = !attachment->unborn &&
+		    has_lost_memory(&attachment->process);
+
+	if (gone)
 		detach(attachment);
+	return gone;
 }
 
+/*
+ * Every open calls this, so it must not test each heap of the process. The attachments
+ * are oldest first, and so the gone ones come first. If a sharer keeps an earlier address
+ * space of the pid alive, they may come last instead.
+ */
 void detach_gone(pid_t pid)
 {
-	struct list_head *list = bucket_of(&by_pid, pid);
-	struct attachment *attachment, *next;
+	struct list_head *list = bucket_of(&by_pid, pid), *at = list;
+	struct attachment *attachment;
 
-	list_for_each_entry_safe(attachment, next, list, pid_link)
-		if (attachment->process.pid == pid)
-			detach_if_gone(attachment);
+	while ((attachment = list_after(at, list, attachment, pid_link)))
+		if (attachment->process.pid != pid)
+			at = at->next;
+		else if (!detach_if_gone(attachment))
+			break;
+	at = list;
+	while ((attachment = list_before(at, list, attachment, pid_link)))
+		if (attachment->process.pid != pid)
+			at = at->prev;
+		else if (!detach_if_gone(attachment))
+			break;
 }
 
 /*

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The life of a heap: its name, its owner, and the thread that collects it. */
-#include <malloc.h>
 #include <search.h>
 #include <sys/mman.h>
 
@@ -20,11 +19,13 @@ static __thread const struct heap *collected; /* by this thread, or NULL */
 
 static void destroy_heap(struct heap *heap)
 {
+	s64 resident = gc_host_resident(heap->host);
+
 	gc_destroy(heap->gc);
 	memory_release(heap->host);
 	free(heap->gc);
 	free(heap);
-	malloc_trim(0);
+	memory_note_heap_freed(resident);
 }
 
 void gc_host_wake(struct gc_host *host)
@@ -137,6 +138,7 @@ static struct heap *alloc_heap(void)
 	heap->host = gc_host_of(heap->gc);
 	heap->host->heap = heap;
 	heap->host->fd = -1;
+	memory_note_heap_made();
 	return heap;
 }
 

@@ -8,6 +8,7 @@
 #include "heap.h"
 #include "memory.h"
 
+#define TRIM_AT_ONCE_BYTES (32 << 20)
 #define HUGE_BYTES (2UL << 20)
 
 /* Since Linux 6.1, but not in glibc 2.36. */
@@ -29,6 +30,8 @@ static s64 footprint(const void *memory)
 	return malloc_usable_size((void *)memory) + sizeof(size_t);
 }
 
+static atomic_t nr_heaps;
+
 /*
  * Each collection frees the metadata of many spans, and allocates as much again.
  * These settings keep malloc from returning that memory to the system each time.
@@ -41,15 +44,42 @@ void memory_init(void)
 	mallopt(M_TRIM_THRESHOLD, 16 * HUGE_BYTES);
 }
 
+/*
+ * malloc_trim() visits the free memory of all heaps. So for small amounts it is called
+ * only once an eighth of them have asked, or closing them all would take quadratic time.
+ */
+static void trim_malloc(s64 freed)
+{
+	static atomic_t requests;
+
+	if (freed < TRIM_AT_ONCE_BYTES &&
+	    atomic_inc(&requests) < atomic_read(&nr_heaps) / 8)
+		return;
+	WRITE_ONCE(requests, 0);
+	malloc_trim(0);
+}
+
+void memory_note_heap_made(void)
+{
+	atomic_inc(&nr_heaps);
+}
+
+void memory_note_heap_freed(s64 resident)
+{
+	atomic_dec(&nr_heaps);
+	trim_malloc(resident);
+}
+
 /* A heap that has shrunk to a quarter is unlikely to need its old metadata soon. */
 void memory_trim(struct gc_host *host)
 {
 	s64 resident = atomic64_read(&host->resident);
+	s64 peak = atomic64_read(&host->untrimmed);
 
-	if (resident > atomic64_read(&host->untrimmed) / 4)
+	if (resident > peak / 4)
 		return;
 	atomic64_set(&host->untrimmed, resident);
-	malloc_trim(0);
+	trim_malloc(peak - resident);
 }
 
 void *gc_host_alloc(struct gc_host *host, size_t size)

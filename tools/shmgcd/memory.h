@@ -7,6 +7,9 @@
 
 /* Tunes malloc for the collector. */
 void memory_init(void);
+/* These count the heaps. @resident is what the heap had before it was freed. */
+void memory_note_heap_made(void);
+void memory_note_heap_freed(s64 resident);
 /* Has malloc give memory back to the system, if the heap has shrunk a lot. */
 void memory_trim(struct gc_host *host);
 /* Returns a new descriptor of the heap's file, for a client to map. */
