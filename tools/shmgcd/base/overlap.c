@@ -73,14 +73,12 @@ static int most_stand_ins(void)
 	return min_t(rlim_t, limit.rlim_cur / 8, MAX_STAND_INS);
 }
 
-static void start_stand_ins(struct loop *loop)
+/* The caller holds the loop's lock. */
+static void start_stand_ins(struct loop *loop, size_t count)
 {
-	int n, most = most_stand_ins();
+	int most = most_stand_ins();
 
-	mutex_lock(&loop->idle.lock);
-	for (n = 0; n < STAND_INS_PER_STALL &&
-		    loop->next + loop->starting < loop->count;
-	     n++) {
+	while (count-- && loop->next + loop->starting < loop->count) {
 		if (atomic_inc(&all_stand_ins) > most ||
 		    start_thread(stand_in, loop, "scanner")) {
 			atomic_dec(&all_stand_ins);
@@ -89,6 +87,17 @@ static void start_stand_ins(struct loop *loop)
 		loop->stand_ins++;
 		loop->starting++;
 	}
+}
+
+void overlap_widen(size_t width)
+{
+	struct loop *loop = current_loop;
+
+	if (!loop)
+		return;
+	mutex_lock(&loop->idle.lock);
+	if (width > loop->stand_ins + 1)
+		start_stand_ins(loop, width - loop->stand_ins - 1);
 	mutex_unlock(&loop->idle.lock);
 }
 
@@ -99,8 +108,11 @@ void overlap_stalled(void)
 	if (has_stalled)
 		return;
 	has_stalled = true;
-	for (loop = current_loop; loop; loop = loop->outer)
-		start_stand_ins(loop);
+	for (loop = current_loop; loop; loop = loop->outer) {
+		mutex_lock(&loop->idle.lock);
+		start_stand_ins(loop, STAND_INS_PER_STALL);
+		mutex_unlock(&loop->idle.lock);
+	}
 }
 
 void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),

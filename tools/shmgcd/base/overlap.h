@@ -19,5 +19,7 @@ void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),
  * started, those steps merely come later. Outside any loop this does nothing.
  */
 void overlap_stalled(void);
+/* Has at least @width threads take the steps of the current loop, as far as it can. */
+void overlap_widen(size_t width);
 
 #endif

@@ -6,6 +6,7 @@
 #include "gc/host.h"
 #include "scan/pagemap.h"
 #include "scan/proc.h"
+#include "scan/query.h"
 
 bool grow(struct buffer *buffer)
 {
@@ -131,7 +132,8 @@ static int parse_mappings(char *text, u64 read_ns, struct mappings **result)
 		malloc(sizeof(*mappings) + count * sizeof(struct gc_mapping));
 	if (!mappings)
 		return -ENOMEM;
-	*mappings = (struct mappings){ .refs = 1, .read_ns = read_ns };
+	*mappings =
+		(struct mappings){ .refs = 1, .fd = -1, .read_ns = read_ns };
 	for (line = text; (end = strchr(line, '\n')); line = end + 1) {
 		*end = 0;
 		mappings->entries[mappings->count++] = parse_mapping(line);
@@ -140,15 +142,36 @@ static int parse_mappings(char *text, u64 read_ns, struct mappings **result)
 	return 0;
 }
 
+static int open_maps(pid_t pid, pid_t thread)
+{
+	char file[32];
+
+	snprintf(file, sizeof(file), "task/%d/maps", thread);
+	return open_proc(pid, file);
+}
+
+struct mappings *open_mappings(pid_t pid, pid_t thread)
+{
+	struct mappings *mappings = NULL;
+	int fd = open_maps(pid, thread);
+
+	if (fd < 0)
+		return NULL;
+	if (can_query(fd))
+		mappings = malloc(sizeof(*mappings));
+	if (mappings)
+		*mappings = (struct mappings){ .refs = 1, .fd = fd };
+	else
+		close(fd);
+	return mappings;
+}
+
 int read_mappings(pid_t pid, pid_t thread, struct mappings **result)
 {
 	u64 now = gc_host_now();
+	int fd = open_maps(pid, thread), err;
 	struct buffer text = {};
-	char file[32];
-	int fd, err;
 
-	snprintf(file, sizeof(file), "task/%d/maps", thread);
-	fd = open_proc(pid, file);
 	if (fd < 0)
 		return errno == ENOENT ? -ESRCH : -errno;
 	err = read_all(fd, &text) ?: parse_mappings(text.data, now, result);
@@ -164,6 +187,8 @@ bool gc_host_mapping(struct gc_scan *scan, unsigned long address,
 	const struct gc_mapping *mappings = own->mappings->entries;
 	size_t count = own->mappings->count, low = 0, high = count;
 
+	if (own->mappings->fd >= 0)
+		return query_mapping(own->mappings->fd, address, mapping);
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 

@@ -23,5 +23,7 @@ size_t keep_only_ids(struct buffer *threads);
 int read_all(int fd, struct buffer *buffer);
 /* Reads the mappings through @thread of @pid. The result has one reference. */
 int read_mappings(pid_t pid, pid_t thread, struct mappings **result);
+/* Returns mappings that ask the kernel at each use, or NULL if that cannot be done. */
+struct mappings *open_mappings(pid_t pid, pid_t thread);
 
 #endif

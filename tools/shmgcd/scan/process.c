@@ -96,8 +96,8 @@ static int scan_once(struct scan *scan, struct stop *stop)
 	scan->gc.mappings_are_old = false;
 	/* The thread is on another stack, or a read failed: only new mappings will do. */
 	if (err == -ESTALE)
-		err = get_mappings(scan, thread, gc_host_now()) ?:
-			      scan_stopped(scan, thread);
+		err = renew_mappings(scan, thread) ?:
+						     scan_stopped(scan, thread);
 	trace_resume(stop);
 	round_note_pause(scan->round, stop->asked_ns);
 	return err;

@@ -7,10 +7,13 @@
 #include <sys/stat.h>
 
 #include "base/buckets.h"
+#include "base/overlap.h"
 #include "gc/host.h"
 #include "scan/proc.h"
 #include "scan/space.h"
 
+/* To read so many lines of /proc/PID/maps takes about as long as to scan a thread. */
+#define LINES_PER_SCAN 256
 #define UNKNOWN_INODE \
 	1 /* is listed if the kernel has no memory for a true one */
 
@@ -62,8 +65,11 @@ struct space *space_get(pid_t pid, bool is_forked)
 
 static void drop_mappings(struct mappings *mappings)
 {
-	if (mappings && !atomic_dec(&mappings->refs))
-		free(mappings);
+	if (!mappings || atomic_dec(&mappings->refs))
+		return;
+	if (mappings->fd >= 0)
+		close(mappings->fd);
+	free(mappings);
 }
 
 void space_put(struct space *space)
@@ -173,4 +179,23 @@ int get_mappings(struct scan *scan, pid_t thread, u64 since_ns)
 	}
 	mutex_unlock(&space->lock);
 	return err;
+}
+
+/*
+ * Each thread that is on a coroutine's stack needs this while it is stopped. If the
+ * kernel cannot be asked for single mappings, several threads are scanned at once, so
+ * that those which stop during one long reading can all use the next.
+ */
+int renew_mappings(struct scan *scan, pid_t thread)
+{
+	size_t lines = scan->mappings ? scan->mappings->count : 0;
+	u64 now = gc_host_now();
+
+	scan->thread = thread;
+	put_mappings(scan);
+	scan->mappings = open_mappings(scan->pid, thread);
+	if (scan->mappings)
+		return 0;
+	overlap_widen(lines / LINES_PER_SCAN);
+	return get_mappings(scan, thread, now);
 }

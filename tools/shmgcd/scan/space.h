@@ -26,6 +26,8 @@ u64 space_note_threads(struct space *space, const struct buffer *threads);
  * through @thread, since the first thread may have exited.
  */
 int get_mappings(struct scan *scan, pid_t thread, u64 since_ns);
+/* Gives @scan mappings that are no older than this call. */
+int renew_mappings(struct scan *scan, pid_t thread);
 /* Drops the mappings that @scan has, if any. */
 void put_mappings(struct scan *scan);
 

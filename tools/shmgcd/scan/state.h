@@ -13,9 +13,10 @@ struct buffer {
 	size_t size, capacity;
 };
 
-/* A reading of /proc/PID/maps. Only @refs ever changes. */
+/* A reading of /proc/PID/maps, or the open file to ask instead. Only @refs ever changes. */
 struct mappings {
 	atomic_t refs;
+	int fd; /* for query_mapping(), or -1 if there are @entries */
 	u64 read_ns; /* when the reading began */
 	size_t count;
 	struct gc_mapping entries[];
