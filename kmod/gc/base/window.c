@@ -13,7 +13,7 @@
 #define ABOVE_V8 0x420000000000ULL
 
 /* A heap takes the lowest free units that fit it, in the first of these that has any. */
-static const struct range {
+static const struct window_range {
 	u64 start, end;
 } ranges[] = {
 	{ SHMGC_PREFERRED_START, PREFERRED_END },
@@ -31,7 +31,7 @@ static u64 unit_at(u64 address)
 
 u64 gc_window_take(unsigned long units)
 {
-	const struct range *range;
+	const struct window_range *range;
 	unsigned long first, unit;
 
 	for (range = ranges; range < ranges + ARRAY_SIZE(ranges); range++) {
