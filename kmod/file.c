@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A heap's descriptor, and what gc_dispatch() needs to serve an ioctl on it. */
 #include <linux/anon_inodes.h>
+#include <linux/cred.h>
 #include <linux/file.h>
 #include <linux/module.h>
 #include <linux/slab.h>
@@ -163,6 +164,18 @@ int gc_host_describe_threads(struct gc_request *request,
 int gc_host_link(struct gc_request *request)
 {
 	return shmgc_heap_link(ioctl_of(request)->heap, request->name);
+}
+
+void gc_host_get_owner(struct gc_request *request,
+		       struct shmgc_owner_args *owner)
+{
+	struct inode *inode = file_inode(ioctl_of(request)->heap->host->backing);
+
+	*owner = (struct shmgc_owner_args){
+		.uid = from_kuid_munged(current_user_ns(), inode->i_uid),
+		.gid = from_kgid_munged(current_user_ns(), inode->i_gid),
+		.mode = inode->i_mode & 0777,
+	};
 }
 
 /* The mmap_lock keeps fork out, so a child's roots agree with its memory. */

@@ -476,6 +476,14 @@ struct shmgc_blocker_args {
 		[SHMGC_BLOCKER_TEXT]; /* out: ids are in the caller's PID namespace */
 };
 
+/* Whose a heap is. The ids are those of the caller's user namespace, or of shmgcd's. */
+struct shmgc_owner_args {
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 reserved;
+};
+
 struct shmgc_stats_args {
 	__u64 live_bytes;
 	__u64 resident_bytes;
@@ -598,6 +606,7 @@ struct shmgc_limit_args {
 #define SHMGC_IOC_COLLECT _IO(SHMGC_IOC_MAGIC, 0x59)
 #define SHMGC_IOC_VERIFY _IOR(SHMGC_IOC_MAGIC, 0x5a, struct shmgc_verify_args)
 #define SHMGC_IOC_STATS _IOR(SHMGC_IOC_MAGIC, 0x5b, struct shmgc_stats_args)
+#define SHMGC_IOC_OWNER _IOR(SHMGC_IOC_MAGIC, 0x46, struct shmgc_owner_args)
 #define SHMGC_IOC_SAVE _IOWR(SHMGC_IOC_MAGIC, 0x5c, struct shmgc_save_args)
 /* Gives a name to a heap that has none. Only its owner may. */
 #define SHMGC_IOC_LINK _IO(SHMGC_IOC_MAGIC, 0x5d) /* name */

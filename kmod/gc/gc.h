@@ -112,6 +112,7 @@ union gc_request_args {
 	struct shmgc_blocker_args blocker;
 	struct shmgc_name_field_args name_field;
 	struct shmgc_stats_args stats;
+	struct shmgc_owner_args owner;
 	struct shmgc_save_args save;
 	struct shmgc_census_args census;
 	struct shmgc_watch_args watch;

@@ -256,6 +256,9 @@ int gc_host_describe_threads(struct gc_request *request,
 			     const struct shmgc_threads_args *threads);
 /* Gives the heap the name in request->name. */
 int gc_host_link(struct gc_request *request);
+/* Reports the heap's owner, group and mode. */
+void gc_host_get_owner(struct gc_request *request,
+		       struct shmgc_owner_args *owner);
 /* Sets request->own to the caller's roots, which no fork copies until the unlock. */
 int gc_host_lock_own_roots(struct gc_request *request, bool to_remove);
 void gc_host_unlock_own_roots(struct gc_request *request);

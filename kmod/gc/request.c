@@ -217,6 +217,9 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 	case SHMGC_IOC_STATS:
 		gc_get_stats(heap, &args->stats);
 		return 0;
+	case SHMGC_IOC_OWNER:
+		gc_host_get_owner(request, &args->owner);
+		return 0;
 	case SHMGC_IOC_SAVE:
 		return gc_host_save(request, false);
 	case SHMGC_IOC_CENSUS:

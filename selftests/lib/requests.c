@@ -106,6 +106,7 @@ static void add_heap_requests(void)
 		GOOD(shmgc_name_field_args, .name = ADDRESS("all"),
 		     .type = SHMGC_TYPE_REFS));
 	REQUEST(STATS, ON_HEAP);
+	REQUEST(OWNER, ON_HEAP);
 	REQUEST(SAVE, ON_HEAP,
 		GOOD(shmgc_save_args, .version = SHMGC_SNAPSHOT_VERSION));
 	REQUEST(CENSUS, ON_HEAP,

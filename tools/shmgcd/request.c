@@ -212,6 +212,16 @@ int gc_host_link(struct gc_request *request)
 	return err;
 }
 
+void gc_host_get_owner(struct gc_request *request,
+		       struct shmgc_owner_args *owner)
+{
+	const struct heap *heap = call_of(request)->attachment->heap;
+
+	*owner = (struct shmgc_owner_args){ .uid = heap->uid,
+					    .gid = heap->gid,
+					    .mode = heap->mode };
+}
+
 /* It is the library's lock that keeps the client from forking meanwhile. */
 int gc_host_lock_own_roots(struct gc_request *request, bool to_remove)
 {

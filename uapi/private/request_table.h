@@ -108,6 +108,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(NAME_FIELD, WRITES, IN(shmgc_name_field_args),
 		NAME(shmgc_name_field_args)),
 	REQUEST(STATS, OUT(shmgc_stats_args)),
+	REQUEST(OWNER, OUT(shmgc_owner_args)),
 	REQUEST(SAVE, IN_UP_TO(shmgc_save_args, fd), FD(shmgc_save_args)),
 	REQUEST(CENSUS, IN(shmgc_census_args), FD(shmgc_census_args)),
 
