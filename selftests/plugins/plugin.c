@@ -2,6 +2,7 @@
 /* A plug-in that uses the library. mk/plugins.mk links it in several ways. */
 #include <setjmp.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/rseq.h>
 
 #include "plugin.h"
@@ -36,9 +37,11 @@ static void check_disarmed(const char *step)
 {
 	const volatile struct rseq *area =
 		(void *)((char *)__builtin_thread_pointer() + __rseq_offset);
+	const uint64_t none = 0;
 
 	/* The member is a union in the headers of Linux 5.14. */
-	if (*(volatile uint64_t *)&area->rseq_cs && !culprit)
+	if (memcmp((const void *)&area->rseq_cs, &none, sizeof(none)) &&
+	    !culprit)
 		culprit = step;
 }
 
