@@ -18,8 +18,10 @@
 #include "private/pidfd.h"
 #include "request.h"
 #include "save.h"
+#include "scan/handler.h"
 #include "scan/inspect.h"
 #include "server.h"
+#include "shmgcd_traced.h"
 #include "watch.h"
 
 static_assert(sizeof(struct shmgcd_stat_args) >= GC_STAT_SIZE);
@@ -138,6 +140,9 @@ static int serve_registry(struct call *call)
 		return fork_begin(call->connection);
 	case SHMGCD_BORN:
 		return do_born(call);
+	case SHMGCD_HANDLES:
+		return handler_confirm(credentials->peer.pid,
+				       call->header.value);
 	default:
 		return -ENOTTY;
 	}
@@ -307,6 +312,20 @@ static void follow_caller(const struct call *call)
 		pin_to(call->header.cpu);
 }
 
+/* A process that may never make another request must hear at once that it is traced. */
+static u32 reply_flags(const struct call *call,
+		       const struct attachment *attachment)
+{
+	u32 command = call->header.command;
+
+	if (attachment)
+		return handler_flags(attachment->process.space);
+	if (call->reply.error ||
+	    (command != SHMGC_IOC_OPEN && command != SHMGCD_BORN))
+		return 0;
+	return handler_want_if_traced(call->connection->credentials.peer.pid);
+}
+
 static bool answer(struct call *call)
 {
 	struct connection *connection = call->connection;
@@ -338,6 +357,7 @@ static bool answer(struct call *call)
 	mutex_unlock(&registry);
 
 	call->reply.error = attachment ? -serve_heap(call, attachment) : -err;
+	call->reply.flags = reply_flags(call, attachment);
 	sent = send_reply(call);
 	if (call->fd >= 0)
 		close(call->fd);

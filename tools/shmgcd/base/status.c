@@ -33,7 +33,15 @@ static void parse_line(const char *key, const char *value,
 		status->process = strtol(value, NULL, 10);
 	else if (!strcmp(key, "TracerPid:"))
 		status->tracer = strtol(value, NULL, 10);
-	else if (strstr(key, "voluntary_ctxt_switches:"))
+	else if (!strcmp(key, "SigPnd:"))
+		status->pending = strtoull(value, NULL, 16);
+	else if (!strcmp(key, "SigBlk:"))
+		status->blocked = strtoull(value, NULL, 16);
+	else if (!strcmp(key, "SigCgt:"))
+		status->caught = strtoull(value, NULL, 16);
+	else if (!strcmp(key, "voluntary_ctxt_switches:"))
+		status->switches += status->sleeps = strtoull(value, NULL, 10);
+	else if (!strcmp(key, "nonvoluntary_ctxt_switches:"))
 		status->switches += strtoull(value, NULL, 10);
 }
 

@@ -11,6 +11,9 @@ struct task_status {
 	pid_t process;
 	pid_t tracer; /* a thread, or 0 */
 	u64 switches; /* how often it has left a CPU */
+	u64 sleeps; /* how many of those times it was to sleep or to stop */
+	/* Sets of signals. @pending leaves out those for the process as a whole. */
+	u64 pending, blocked, caught;
 };
 
 /* Reads as much of /proc/@task/@file as fits. After a failure, @text is empty. */

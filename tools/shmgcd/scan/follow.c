@@ -8,6 +8,7 @@
  *   The thread cannot have run there throughout.
  * - The kernel finds the thread asleep and off its CPU.
  * - The thread is stopped.
+ * - Its count of context switches changes. That is for a thread with another tracer.
  *
  * None depends on where the thread was before or goes next. Its affinity would show
  * nothing, since a thread runs on for a while on a CPU that its mask has lost.
@@ -23,6 +24,7 @@
 #include "scan/process.h"
 #include "scan/ptrace.h"
 #include "scan/round.h"
+#include "scan/traced.h"
 #include "scan/wavefront.h"
 
 #define TRIES_BEFORE_SLEEPING 4
@@ -58,13 +60,18 @@ static bool is_gone(const struct process *process)
 	return READ_ONCE(process->detached) || has_lost_memory(process);
 }
 
-/* Returns whether the thread has been stopped, or has gone. */
-static bool stop_briefly(struct round *round, const struct process *process,
-			 pid_t thread)
+/* Returns whether the thread has been stopped, by shmgcd or its tracer, or has gone. */
+static bool stop_briefly(struct follower *follower,
+			 const struct process *process, pid_t thread)
 {
+	struct round *round = &follower->round;
 	struct stop stop = { .process = process->pid, .thread = thread };
 	int err = trace_stop(&stop);
 
+	if (err == -EPERM)
+		return !follow_traced(follower->is_collector ? round->heap :
+							       NULL,
+				      process, thread);
 	if (err)
 		return err == -ESRCH;
 	trace_resume(&stop);
@@ -82,7 +89,7 @@ static bool try_thread(struct follower *follower, struct process *process,
 
 	return (cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
 	       is_off_cpu(thread) || is_gone(process) ||
-	       stop_briefly(&follower->round, process, thread);
+	       stop_briefly(follower, process, thread);
 }
 
 /* Waits before another try. Returns true once, when the wait has grown long. */

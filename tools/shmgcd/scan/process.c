@@ -15,6 +15,7 @@
 #include "scan/round.h"
 #include "scan/sharers.h"
 #include "scan/space.h"
+#include "scan/traced.h"
 
 #define SCAN_BYTES (16UL << 30)
 #define TRIES_BEFORE_SLEEPING 4
@@ -84,13 +85,13 @@ static int scan_once(struct scan *scan, struct stop *stop)
 	err = get_mappings(scan, thread, scan->made_ns);
 	if (err)
 		return err;
-	err = trace_stop(stop);
-	if (err)
-		return err;
 	scan->gc.budget = SCAN_BYTES;
 	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
 	scan->gc.threads = process->threads;
 	scan->gc.first_stack_end = process->first_stack_end;
+	err = trace_stop(stop);
+	if (err)
+		return err == -EPERM ? scan_traced(scan, thread) : err;
 	scan->gc.mappings_are_old = true;
 	err = scan_stopped(scan, thread);
 	scan->gc.mappings_are_old = false;

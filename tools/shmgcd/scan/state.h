@@ -41,6 +41,10 @@ struct space {
 	/* The last listing that had no sharer. The lock in sharers.c covers it. */
 	u64 searched;
 
+	/* These have no lock: see scan/handler.h. */
+	bool is_traced; /* some thread has been seen with another tracer */
+	u32 handles; /* the SHMGCD_HANDLES_ flags */
+
 	/* Covers the fields below. It is held while /proc/PID/maps is read. */
 	struct mutex lock;
 	struct known_thread *threads; /* as listed when one was last new */
