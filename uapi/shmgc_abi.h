@@ -69,6 +69,19 @@ struct shmgc_control {
 };
 
 /*
+ * The control page also has this, for race detectors, which must forget the accesses to
+ * memory that another process may have reused. The first release leaves it zero.
+ */
+#define SHMGC_REUSE_OFFSET 2048
+
+struct shmgc_reuse {
+	/* The epoch that the last view began. It is set before that view frees anything. */
+	__u64 viewed;
+	__u32 is_shared; /* two processes have been attached at once */
+	__u32 reserved;
+};
+
+/*
  * Each CPU has a ring, in which the barrier puts copies of cards. Record n is in
  * slot n % SHMGC_RING_RECORDS, and may be written while the limit is neither n
  * nor 0. A ring has no memory until its first SHMGC_IOC_DRAIN. To learn of the
@@ -336,6 +349,8 @@ struct shmgc_declare_args {
 #define SHMGC_NOTE_ALIAS "[alias %u] "
 
 #define SHMGC_ALLOC_FLEX 1 /* one value and a tail, not an array of values */
+/* Output, with ENOMEM: the heap is not full, but its host has no memory. */
+#define SHMGC_ALLOC_SHORTAGE 2
 
 /*
  * This struct must be on the caller's stack, which is what keeps @object alive.

@@ -5,6 +5,8 @@
  */
 #include "exported.h"
 
+#include "base/tsan.h"
+
 #define SIZE_THROUGH(type, member) \
 	(offsetof(type, member) + sizeof(((type *)0)->member))
 
@@ -38,7 +40,7 @@ int shmgc_get_stats(struct shmgc_heap *heap, struct shmgc_stats *stats)
 
 void *shmgc_new(const struct shmgc_type *type)
 {
-	return inline_new(type);
+	return has_tsan() ? shmgc_impl_new_slow(type) : inline_new(type);
 }
 
 void shmgc_store(struct shmgc_heap *heap, void *field, const void *value)
@@ -66,7 +68,13 @@ bool shmgc_cas_number(struct shmgc_heap *heap, void *field, uint64_t expected,
 
 void *shmgc_load(const void *field)
 {
-	return __atomic_load_n((void *const *)field, __ATOMIC_ACQUIRE);
+	void *value = __atomic_load_n((void *const *)field, __ATOMIC_ACQUIRE);
+
+	if (has_tsan()) {
+		__tsan_acquire((void *)field);
+		shmgc_impl_tsan_reached(value);
+	}
+	return value;
 }
 
 void shmgc_keep_alive(const void *object)

@@ -5,6 +5,7 @@
 #include "base/lock.h"
 #include "base/mutex.h"
 #include "base/shared.h"
+#include "base/tsan.h"
 
 /*
  * Cancellation is disabled because open() and close(), which are cancellation
@@ -18,6 +19,8 @@ void shmgc_impl_lock(void)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	shmgc_impl_mutex_lock(&shared->lock);
 	shared->cancel_state = state;
+	/* TSan cannot see that this lock orders the calls that are made under it. */
+	tsan_hide();
 }
 
 void shmgc_impl_unlock(void)
@@ -25,6 +28,7 @@ void shmgc_impl_unlock(void)
 	struct shared *shared = shmgc_impl_shared();
 	int state = shared->cancel_state;
 
+	tsan_show();
 	shmgc_impl_mutex_unlock(&shared->lock);
 	pthread_setcancelstate(state, NULL);
 }

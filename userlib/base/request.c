@@ -8,12 +8,37 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/request.h"
+#include "base/tsan.h"
+
+/* Whether a request passes objects from one thread to others. */
+static bool hands_over(unsigned long request)
+{
+	switch (request) {
+	case SHMGC_IOC_PUBLISH:
+	case SHMGC_IOC_LOOKUP:
+	case SHMGC_IOC_LINK:
+	case SHMGC_IOC_WEAK_SET:
+	case SHMGC_IOC_WEAK_GET:
+	case SHMGC_IOC_FINAL_ADD:
+	case SHMGC_IOC_FINAL_POP:
+		return true;
+	default:
+		return false;
+	}
+}
 
 int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg)
 {
-	int saved = errno;
-	int error = shmgc_impl_host_of(heap)->request(heap, request, arg);
+	bool orders = has_tsan() && hands_over(request);
+	int saved = errno, error;
 
+	if (orders)
+		tsan_give(&heap->fast);
+	tsan_hide();
+	error = shmgc_impl_host_of(heap)->request(heap, request, arg);
+	tsan_show();
+	if (orders)
+		tsan_take(&heap->fast);
 	errno = saved;
 	return error;
 }
@@ -23,6 +48,7 @@ int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
 {
 	int error;
 
+	tsan_hide();
 	shmgc_impl_plug_standard();
 	error = shmgc_impl_request(heap, request, arg);
 	if (!error) {
@@ -30,6 +56,7 @@ int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
 		error = *fd < 0 ? EMFILE : 0;
 	}
 	shmgc_impl_unplug_standard();
+	tsan_show();
 	return error;
 }
 

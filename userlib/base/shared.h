@@ -118,7 +118,9 @@ struct shared {
 	 */
 	unsigned int (*install_handlers)(void);
 
-	uint64_t reserved[23];
+	bool has_told_tsan; /* where the heaps are */
+
+	uint64_t reserved[22];
 };
 
 static_assert(sizeof(struct shared) == 6000, "struct shared is ABI");

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "base/handle.h"
+#include "base/tsan.h"
 #include "base/validate.h"
 #include "containers/map.h"
 #include "containers/map_parts.h"
@@ -182,9 +183,13 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 	w->map = map;
 	if (!w->heap->writable)
 		return shmgc_impl_fail_request(EACCES, "change the map");
+	tsan_give(heap);
+	tsan_hide();
 	do
 		outcome = try_write(w);
 	while (outcome == AGAIN);
+	tsan_show();
+	tsan_take(heap);
 	shmgc_keep_alive(key);
 	return outcome;
 }
@@ -201,7 +206,12 @@ static int validate_value(const void *value)
 /* GRND_INSECURE differs only early in boot, when it does not wait. */
 static int make_seed(struct shmgc_map *map)
 {
-	if (getrandom(map->seed, sizeof(map->seed), GRND_INSECURE) < 0)
+	ssize_t size;
+
+	tsan_hide();
+	size = getrandom(map->seed, sizeof(map->seed), GRND_INSECURE);
+	tsan_show();
+	if (size < 0)
 		return shmgc_impl_fail_request(errno,
 					       "seed the map with getrandom");
 	return 0;
@@ -235,8 +245,11 @@ void *shmgc_map_get(struct shmgc_heap *heap, struct shmgc_map *map,
 
 	if (validate_map(heap, map) || make_key(&wanted, map, key, key_len))
 		return NULL;
+	tsan_hide();
 	if (!find(map, &wanted, &value))
 		errno = ENOENT;
+	tsan_show();
+	tsan_take(heap);
 	/* The key may itself be an object, with no other pointer to it. */
 	shmgc_keep_alive(key);
 	return value;
@@ -298,18 +311,19 @@ int shmgc_map_remove(struct shmgc_heap *heap, struct shmgc_map *map,
  * needed during or after a visit is in a stack slot: here, in visit_bucket() and
  * in shmgc_map_for_each().
  */
-static int visit_entry(struct map_entry *entry, void *rest,
-		       shmgc_map_visitor *visit, void *arg)
+static int visit_entry(struct shmgc_heap *heap, struct map_entry *entry,
+		       void *rest, shmgc_map_visitor *visit, void *arg)
 {
 	void *SHMGC_LOCAL value = shmgc_load(&entry->value);
 	void *SHMGC_LOCAL kept_entry = entry;
 	void *SHMGC_LOCAL kept_rest = rest;
 
+	tsan_take(heap);
 	return value ? visit(entry->key, entry->key_len, value, arg) : 0;
 }
 
-static int visit_bucket(struct map_table *table, size_t index,
-			shmgc_map_visitor *visit, void *arg)
+static int visit_bucket(struct shmgc_heap *heap, struct map_table *table,
+			size_t index, shmgc_map_visitor *visit, void *arg)
 {
 	struct map_table *SHMGC_LOCAL source = map_source(table, index);
 	struct map_range range = map_overlap(source, table, index);
@@ -321,7 +335,8 @@ static int visit_bucket(struct map_table *table, size_t index,
 
 		while (!stop && (entry = map_next(&chain)))
 			if (map_index(table, entry->hash) == index)
-				stop = visit_entry(entry, chain, visit, arg);
+				stop = visit_entry(heap, entry, chain, visit,
+						   arg);
 	}
 	return stop;
 }
@@ -365,8 +380,9 @@ int shmgc_map_for_each(struct shmgc_heap *heap, struct shmgc_map *map,
 		size_t ahead = (index + PREFETCH_AHEAD) & mask;
 
 		__builtin_prefetch(shmgc_load(&table->buckets[ahead]));
-		stop = visit_bucket(table, index & mask, visit, arg);
+		stop = visit_bucket(heap, table, index & mask, visit, arg);
 	}
+	tsan_take(heap);
 	return stop;
 }
 

@@ -48,6 +48,7 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+#include "base/tsan.h"
 #include "base/validate.h"
 #include "containers/part_type.h"
 #include "heap/watch.h"
@@ -238,6 +239,7 @@ static void *take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 	struct walk walk;
 	void *value;
 
+	tsan_hide();
 	do
 		value = find_first(queue, &walk);
 	while (value && !shmgc_cas(heap, &walk.node->value, value, NULL));
@@ -252,6 +254,8 @@ static void *take(struct shmgc_heap *heap, struct shmgc_queue *queue)
 	if (walk.steps >= HEAD_LAG &&
 	    shmgc_cas(heap, &queue->head, walk.head, walk.node))
 		shmgc_store(heap, &walk.head->next, CUT);
+	tsan_show();
+	tsan_take(heap);
 	return value;
 }
 
@@ -307,7 +311,10 @@ static int sleep_until(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	struct node *last, *link;
 	int error = add_waiters(heap, queue, SLEEPERS, &last, &link);
 
-	if (!error)
+	if (!error && has_tsan())
+		error = shmgc_impl_tsan_wait(futex_of(last), waiters_of(link),
+					     deadline);
+	else if (!error)
 		error = -saved_wait(SYS_futex, (long)futex_of(last),
 				    FUTEX_WAIT_BITSET, waiters_of(link),
 				    (long)deadline, 0, FUTEX_BITSET_MATCH_ANY);
@@ -453,8 +460,11 @@ int shmgc_queue_push(struct shmgc_heap *heap, struct shmgc_queue *queue,
 	 * another CPU used last.
 	 */
 	shmgc_impl_prefetch_beyond(node);
+	tsan_give(heap);
+	tsan_hide();
 	shmgc_store(heap, &node->value, value);
 	error = append(heap, queue, node);
+	tsan_show();
 	return error ? shmgc_impl_fail_request(error,
 					       "wake the queue's watchers") :
 		       0;

@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+#include "base/tsan.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
 #include "heap/type.h"
@@ -104,8 +105,8 @@ static void *refill(const struct type *type, char **regions, size_t size,
 }
 
 /* Takes a slot from this CPU's current run, or else its next, or else refills. */
-static void *allocate(const struct type *type, char **regions, size_t size,
-		      bool flex)
+static void *find_slot(const struct type *type, char **regions, size_t size,
+		       bool flex)
 {
 	const struct shmgc_heap *heap = &type->heap->fast;
 	char *known = __atomic_load_n(regions, __ATOMIC_RELAXED);
@@ -120,6 +121,16 @@ static void *allocate(const struct type *type, char **regions, size_t size,
 			break;
 	}
 	return refill(type, regions, size, flex);
+}
+
+static void *allocate(const struct type *type, char **regions, size_t size,
+		      bool flex)
+{
+	void *object = find_slot(type, regions, size, flex);
+
+	if (has_tsan() && object)
+		shmgc_impl_tsan_allocated(object, size);
+	return object;
 }
 
 static void *allocate_sized(struct type *type, size_t bytes, bool flex)

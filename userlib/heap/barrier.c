@@ -9,6 +9,7 @@
 
 #include "base/handle.h"
 #include "base/host_ops.h"
+#include "base/tsan.h"
 #include "heap/barrier.h"
 #include "heap/check.h"
 #include "heap/root_store.h"
@@ -32,7 +33,9 @@ static bool drain_ring(struct heap *heap, uint32_t cpu)
 		__atomic_fetch_or(address_of(heap, 0), 0, __ATOMIC_RELAXED);
 	if (__atomic_load_n(&heap->orphaned, __ATOMIC_RELAXED))
 		return false;
+	tsan_hide();
 	error = shmgc_impl_host_of(heap)->drain(heap, cpu);
+	tsan_show();
 	if (error == ESHUTDOWN)
 		__atomic_store_n(&heap->orphaned, true, __ATOMIC_RELAXED);
 	else if (error)
@@ -80,26 +83,43 @@ static inline void plan_write(struct heap *heap, void *field, const void *value,
 	plan_snoop(heap, value, w);
 }
 
-/* False if @field is outside the heap, or if the heap is checked. */
-static bool in_unchecked_heap(const struct shmgc_heap *heap, const void *field)
+/* False if @field is outside the heap, if the heap is checked, or under TSan. */
+static bool is_usual(const struct shmgc_heap *heap, const void *field)
 {
 	return (uintptr_t)field - heap->objects < heap->fast_bytes;
+}
+
+static inline __attribute__((always_inline)) void logged_store(
+	struct heap *heap, void *field, const void *value)
+{
+	struct shmgc_impl_write w;
+
+	plan_write(heap, field, value, &w);
+	while (!shmgc_impl_try_store(heap->fast.rseq, heap->fast.control, &w))
+		shmgc_impl_log_card(heap, field);
+}
+
+static __attribute__((noinline)) void unusual_store(struct heap *heap,
+						    void *field,
+						    const void *value)
+{
+	if (has_tsan())
+		__tsan_release(field);
+	if (is_checked(heap))
+		shmgc_impl_checked_store(heap, field, value);
+	else if (is_in_heap(&heap->fast, field))
+		logged_store(heap, field, value);
+	else
+		shmgc_impl_root_store(heap, field, value);
 }
 
 void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value)
 {
-	struct shmgc_impl_write w;
-
-	if (in_unchecked_heap(heap, field)) {
-		plan_write(heap_of(heap), field, value, &w);
-		while (!shmgc_impl_try_store(heap->rseq, heap->control, &w))
-			shmgc_impl_log_card(heap_of(heap), field);
-	} else if (is_checked(heap_of(heap))) {
-		shmgc_impl_checked_store(heap_of(heap), field, value);
-	} else {
-		shmgc_impl_root_store(heap_of(heap), field, value);
-	}
+	if (is_usual(heap, field))
+		logged_store(heap_of(heap), field, value);
+	else
+		unusual_store(heap_of(heap), field, value);
 }
 
 bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
@@ -115,14 +135,31 @@ bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,
 	return swapped;
 }
 
+static __attribute__((noinline)) bool unusual_cas(struct heap *heap,
+						  void *field,
+						  const void *expected,
+						  const void *value)
+{
+	bool swapped;
+
+	if (has_tsan())
+		__tsan_release(field);
+	if (is_checked(heap))
+		swapped = shmgc_impl_checked_cas(heap, field, expected, value);
+	else if (is_in_heap(&heap->fast, field))
+		swapped = shmgc_impl_logged_cas(heap, field, expected, value);
+	else
+		swapped = shmgc_impl_root_cas(heap, field, expected, value);
+	if (has_tsan())
+		__tsan_acquire(field);
+	return swapped;
+}
+
 bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
 		    const void *value)
 {
-	if (in_unchecked_heap(heap, field))
+	if (is_usual(heap, field))
 		return shmgc_impl_logged_cas(heap_of(heap), field, expected,
 					     value);
-	if (is_checked(heap_of(heap)))
-		return shmgc_impl_checked_cas(heap_of(heap), field, expected,
-					      value);
-	return shmgc_impl_root_cas(heap_of(heap), field, expected, value);
+	return unusual_cas(heap_of(heap), field, expected, value);
 }

@@ -12,6 +12,7 @@
 #include "base/lock.h"
 #include "base/rseq.h"
 #include "base/shared.h"
+#include "base/tsan.h"
 #include "base/validate.h"
 #include "heap/asan.h"
 #include "heap/attach.h"
@@ -60,13 +61,17 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 
 	heap->size = sizeof(*heap);
 	heap->writable = !(flags & SHMGC_RDONLY);
+	if (has_tsan())
+		shmgc_impl_tsan_init();
 	heap->has_rseq = __rseq_size;
 	if (shmgc_impl_host_open(heap, name, flags, options))
 		return -1;
 	heap->fast = (struct shmgc_heap){
 		.objects = heap->layout.base + heap->layout.objects,
 		.max_bytes = heap->layout.max_bytes,
-		.fast_bytes = is_checked(heap) ? 0 : heap->layout.max_bytes,
+		.fast_bytes = is_checked(heap) || has_tsan() ?
+				      0 :
+				      heap->layout.max_bytes,
 		.control = (struct shmgc_control *)address_of(heap, 0),
 		.rseq = __rseq_offset,
 	};

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "base/handle.h"
+#include "base/tsan.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
 #include "heap/check.h"
@@ -150,10 +151,13 @@ static struct type *new_type(struct type_key key, const struct layout *layout,
 static struct type *add_type(struct heap *heap, struct type_key key,
 			     const struct layout *layout, uint32_t id)
 {
-	struct type *type = new_type(
-		key, layout, is_checked(heap) ? layout->field_names : "");
-	struct type **bucket = bucket_of(heap, key);
+	struct type **bucket = bucket_of(heap, key), *type;
 
+	/* TSan would see these strings written, and read by others, but not the table. */
+	tsan_hide();
+	type = new_type(key, layout,
+			is_checked(heap) ? layout->field_names : "");
+	tsan_show();
 	if (!type) {
 		shmgc_impl_fail_request(ENOMEM, "register the type");
 		return NULL;

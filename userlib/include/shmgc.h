@@ -164,7 +164,7 @@ ssize_t shmgc_object_size(struct shmgc_heap *heap, const void *address);
 #define shmgc_cas(heap, field, expected, value)                        \
 	shmgc_impl_cas(heap, field, SHMGC_IMPL_VALUE(field, expected), \
 		       SHMGC_IMPL_VALUE(field, value))
-#define shmgc_load(field) __atomic_load_n(field, __ATOMIC_ACQUIRE)
+#define shmgc_load(field) SHMGC_IMPL_LOAD(field)
 
 int shmgc_move_refs(struct shmgc_heap *heap, void *to, const void *from,
 		    size_t count);

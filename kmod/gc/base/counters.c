@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Keeping the statistics that are more than a sum, and firing their tracepoints. */
 #include "gc/base/counters.h"
+#include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
 
@@ -10,6 +11,8 @@
 void gc_note_processes(struct gc_heap *heap, int change)
 {
 	gc_stat_add(&heap->stats.processes, change);
+	if (READ_ONCE(heap->stats.processes) > 1)
+		WRITE_ONCE(gc_reuse(heap)->is_shared, true);
 }
 
 void gc_note_inode(struct gc_heap *heap, u64 inode)

@@ -19,6 +19,11 @@ static inline bool gc_is_checked(const struct gc_heap *heap)
 	return heap->layout.shadow;
 }
 
+static inline struct shmgc_reuse *gc_reuse(struct gc_heap *heap)
+{
+	return gc_host_address(&heap->host, SHMGC_REUSE_OFFSET);
+}
+
 /* Returns the offset of @address. It is max_bytes or more outside the objects' area. */
 static inline u64 gc_offset(const struct gc_heap *heap, u64 address)
 {

@@ -82,6 +82,8 @@ void gc_view_take(struct gc_heap *heap, bool full)
 	gc_host_scan_threads(&heap->host);
 	gc_pace_note_scan(heap, gc_host_now() - since);
 	set_snooping(heap, false);
+	/* Pairs with a process's read of it, after getting an object that is newer. */
+	smp_store_release(&gc_reuse(heap)->viewed, heap->epoch);
 	if (gc_weak_end_view(heap))
 		gc_process_references(heap);
 	gc_note_phase(heap, "scan");

@@ -27,6 +27,7 @@
 <elf-symbol name='shmgc_impl_register_versioned_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_restore' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_impl_store_slow' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_impl_tsan_reached' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_keep_alive' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_last_error' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_load' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -90,6 +91,12 @@
 <pointer-type-def type-id='9b45d938' id='80f4b756'/>
 <function-decl name='shmgc_last_error' elf-symbol-id='shmgc_last_error@@SHMGC_1'><return type-id='80f4b756'/></function-decl>
 </abi-instr>
+<abi-instr address-size='64' path='userlib/base/tsan.c'>
+<qualified-type-def type-id='48b5725f' volatile='yes' id='b0b3cbf9'/>
+<pointer-type-def type-id='b0b3cbf9' id='fe09dd29'/>
+<type-decl name='void' id='48b5725f'/>
+<function-decl name='shmgc_impl_tsan_reached' elf-symbol-id='shmgc_impl_tsan_reached@@SHMGC_1.1'><parameter type-id='fe09dd29'/><return type-id='48b5725f'/></function-decl>
+</abi-instr>
 <abi-instr address-size='64' path='userlib/containers/map.c'>
 <type-decl name='int' size-in-bits='32' id='95e97e5e'/>
 <type-decl name='long int' size-in-bits='64' id='95e97e5f'/>
@@ -123,7 +130,6 @@
 <pointer-type-def type-id='0ede275a' id='ba686158'/>
 <pointer-type-def type-id='a722a610' id='b731e567'/>
 <pointer-type-def type-id='48b5725f' id='eaa32e2f'/>
-<type-decl name='void' id='48b5725f'/>
 <function-decl name='shmgc_map_new' elf-symbol-id='shmgc_map_new@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='ba686158'/></function-decl>
 <function-decl name='shmgc_map_get' elf-symbol-id='shmgc_map_get@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='ba686158'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_map_put' elf-symbol-id='shmgc_map_put@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='ba686158'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><parameter type-id='eaa32e2f'/><return type-id='95e97e5e'/></function-decl>

@@ -18,6 +18,17 @@
 #error "shmgc supports only x86-64"
 #endif
 
+#if defined(__SANITIZE_THREAD__)
+#define SHMGC_IMPL_TSAN 1
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define SHMGC_IMPL_TSAN 1
+#endif
+#endif
+#ifndef SHMGC_IMPL_TSAN
+#define SHMGC_IMPL_TSAN 0
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -47,10 +58,26 @@ void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value);
 bool shmgc_impl_cas(struct shmgc_heap *heap, void *field, const void *expected,
 		    const void *value);
+/* Tells ThreadSanitizer that the object at @address may be in reused memory. */
+void shmgc_impl_tsan_reached(const volatile void *address);
+
+#if SHMGC_IMPL_TSAN
+#define SHMGC_IMPL_LOAD(field)                                                \
+	__extension__({                                                       \
+		__typeof__(__atomic_load_n(                                   \
+			field, __ATOMIC_ACQUIRE)) shmgc_impl_loaded =         \
+			__atomic_load_n(field, __ATOMIC_ACQUIRE);             \
+		shmgc_impl_tsan_reached(                                      \
+			(const volatile void *)(uintptr_t)shmgc_impl_loaded); \
+		shmgc_impl_loaded;                                            \
+	})
+#else
+#define SHMGC_IMPL_LOAD(field) __atomic_load_n(field, __ATOMIC_ACQUIRE)
+#endif
 
 static inline void *shmgc_impl_new(const struct shmgc_type *type)
 {
-	if (__builtin_expect(!!type, 1)) {
+	if (__builtin_expect(type && !SHMGC_IMPL_TSAN, 1)) {
 		void *object = shmgc_impl_take(
 			type->rseq, type->control,
 			__atomic_load_n(&type->regions, __ATOMIC_RELAXED),
