@@ -67,6 +67,48 @@ struct shmgcd_notice {
 #define SHMGCD_LIST _IO(SHMGC_IOC_MAGIC, 0x75)
 
 /*
+ * The door is a datagram socket with an abstract address. Through it a process gets further
+ * connections without the path, which may be removed or out of its reach, and can fork
+ * without a free descriptor. The door drops each datagram that does not start with the key,
+ * and so admits only those who once had the right to connect.
+ */
+struct shmgcd_hello_args {
+	__u64 key; /* 0 if the server has no door */
+	__u64 number; /* the address is "shmgcd." and this, as 16 lower-case hex digits */
+};
+
+/* The reply brings a socket that is connected to the door. Children inherit it. */
+#define SHMGCD_HELLO _IOR(SHMGC_IOC_MAGIC, 0x79, struct shmgcd_hello_args)
+
+/* A datagram to the door. It gets no reply, and speaks for the process that sent it. */
+struct shmgcd_knock {
+	__u64 key;
+	__u32 what;
+	__u32 cpu;
+	__u64 value;
+};
+
+#define SHMGCD_KNOCK_NOTHING 0
+/* It brings one end of a socket pair that the sender has made, to be a connection. */
+#define SHMGCD_KNOCK_CONNECT 1
+/*
+ * The parent sends FORK before a fork and FORKED after it, and the child sends BORN before
+ * it does anything else. All three have one random @value.
+ */
+#define SHMGCD_KNOCK_FORK 2
+#define SHMGCD_KNOCK_FORKED 3
+#define SHMGCD_KNOCK_BORN 4
+/* Asks for SHMGC_IOC_DRAIN of @cpu's ring, in the heap whose id is @value. */
+#define SHMGCD_KNOCK_DRAIN 5
+
+/*
+ * A server that is short of descriptors or threads may shut a connection down after one
+ * request, or close one with its request unread. The client then sends that on a new one.
+ * If room is sure to come, a connection from the door first gets a reply with this error.
+ */
+#define SHMGCD_BUSY 0x10000
+
+/*
  * The library passes this as a spare fourth argument of the recvmsg call that
  * waits for a reply. It tells shmgcd that the thread is in a C call, so that,
  * as in the module's requests, only the stack and the registers that survive a

@@ -40,6 +40,8 @@ static const char *advice(int error)
 		return "shmgcd has died, and the heap can no longer grow; start it again, and build a new heap";
 	case ECONNRESET:
 		return "shmgcd has died or is out of reach; check that it runs, and that its socket is still there";
+	case EUSERS:
+		return "shmgcd has run out of descriptors or threads; raise its \"ulimit -n\" or \"ulimit -u\", or close some heaps and watches";
 	case EMFILE:
 	case ENFILE:
 		return "too many files are open; close some, or raise the limit";

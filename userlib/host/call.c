@@ -2,37 +2,125 @@
 /* Making a request of shmgcd: choosing a connection, and explaining a failure. */
 #include <poll.h>
 #include <pthread.h>
+#include <signal.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/prctl.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 #include "host/call.h"
 #include "host/connection.h"
+#include "host/door.h"
 #include "host/exchange.h"
 #include "private/pidfd.h"
 #include "private/request_table.h"
 
+#define FIRST_NAP_US 100U
+#define LONGEST_NAP_US 50000U
+/* How long a request is sent again to a server that drops it without a word. */
+#define DROPPED_PATIENCE_US 2000000U
+/*
+ * How long a thread that can make no connection waits for another thread's. There must be
+ * a limit, since it may be a signal handler that has interrupted the connection's user.
+ */
+#define SHARING_PATIENCE_US 30000000U
+
 /*
  * Lets the server trace this process where Yama restricts ptrace, as it must to
- * scan the threads. Returns the server's pid, or 0 if it is in another PID
- * namespace.
+ * scan the threads.
  */
-pid_t shmgc_impl_allow_tracing(const struct connection *connection)
+void shmgc_impl_allow_tracing(void)
 {
-	struct ucred server = {};
-	socklen_t size = sizeof(server);
+	pid_t server = shmgc_impl_shared()->door.server;
 
-	getsockopt(connection->fd, SOL_SOCKET, SO_PEERCRED, &server, &size);
-	if (server.pid)
-		prctl(PR_SET_PTRACER, server.pid);
-	return server.pid;
+	if (server)
+		prctl(PR_SET_PTRACER, server);
+}
+
+/* After a success the caller has the connection, and must release it. */
+static int use_connection(struct connection *connection, struct call *call)
+{
+	int error = 0;
+
+	if (call->request.command == SHMGC_IOC_OPEN) {
+		error = shmgc_impl_meet_server(connection->fd);
+		if (!error)
+			shmgc_impl_allow_tracing();
+	}
+	error = error ?: shmgc_impl_exchange(connection, call);
+	if (error)
+		shmgc_impl_release(connection, false);
+	return error;
+}
+
+/* An idle connection may be to an earlier server, or one that the server has shut down. */
+static int try_call(struct connection *connection, struct call *call)
+{
+	int error;
+
+	while (!call->needs_credentials && shmgc_impl_take_idle(connection)) {
+		error = use_connection(connection, call);
+		if (error != UNSERVED)
+			return error;
+	}
+	return shmgc_impl_connect(connection) ?:
+						use_connection(connection, call);
+}
+
+/* Returns for how many microseconds in all a call that has failed is worth trying. */
+static uint64_t patience(const struct call *call, int error)
+{
+	if (error == SHMGCD_BUSY)
+		return UINT64_MAX;
+	if (error == UNSERVED)
+		return DROPPED_PATIENCE_US;
+	/* A store tries again by itself. */
+	if (error == ECONNRESET || call->needs_credentials ||
+	    call->request.command == SHMGC_IOC_DRAIN)
+		return 0;
+	return shmgc_impl_pool_is_busy() ? SHARING_PATIENCE_US : 0;
+}
+
+int shmgc_impl_call_and_keep(struct connection *connection, struct call *call)
+{
+	unsigned int nap_us = FIRST_NAP_US;
+	uint64_t waited_us = 0;
+	int error, last = 0;
+
+	while ((error = try_call(connection, call))) {
+		if (error != last)
+			waited_us = 0;
+		/* The thread that had a connection may have put it back just now. */
+		if (waited_us >= patience(call, error) &&
+		    (error == last || call->needs_credentials))
+			return error == UNSERVED ? EUSERS : error;
+		last = error;
+		usleep(nap_us);
+		waited_us += nap_us;
+		nap_us = MIN(2 * nap_us, LONGEST_NAP_US);
+	}
+	/* The library's own lack of descriptors has the same errno, and another remedy. */
+	if (call->reply.error == EMFILE || call->reply.error == ENFILE)
+		call->reply.error = EUSERS;
+	return 0;
+}
+
+/* Returns an error of the connection. The request's own error is in the reply. */
+static int make_call(struct call *call)
+{
+	struct connection connection;
+	int error = shmgc_impl_call_and_keep(&connection, call);
+
+	if (!error)
+		shmgc_impl_release(&connection, !call->needs_credentials);
+	return error;
 }
 
 static int fail_connection(int error)
 {
-	if (error == EMFILE || error == ENFILE || error == ENOMEM)
+	if (is_shortage(error) || error == EUSERS)
 		return shmgc_impl_fail_request(error, "reach shmgcd");
 	return shmgc_impl_fail(
 		error == EACCES ? EACCES : ENODEV,
@@ -42,38 +130,34 @@ static int fail_connection(int error)
 }
 
 /*
- * Makes a request that the process's current credentials decide. shmgcd reads them
- * only when a connection is made, so this uses a new one. The caller holds the
+ * Makes a request that the process's current credentials decide. The caller holds the
  * library's lock.
  */
-int shmgc_impl_call_with_credentials(struct call *call, pid_t *server)
+int shmgc_impl_call_with_credentials(struct call *call)
 {
-	struct connection connection;
-	int error = shmgc_impl_connect(&connection, true);
+	int error;
 
-	if (error)
-		return fail_connection(error);
-	if (server)
-		*server = shmgc_impl_allow_tracing(&connection);
-	error = shmgc_impl_exchange(&connection, call);
-	shmgc_impl_release(&connection, false);
+	call->needs_credentials = true;
+	error = make_call(call);
 	return error ? fail_connection(error) : (int)call->reply.error;
 }
 
 /*
- * A server in another PID namespace has no pid here. Then only @error, from
- * connecting or from a request, can show that it has died.
+ * A server in another PID namespace has no pid here. Then only the door, or @error
+ * from connecting or from a request, can show that it has died.
  */
 bool shmgc_impl_server_is_dead(const struct heap *heap, int error)
 {
 	struct pollfd exited = { .events = POLLIN };
 	bool dead;
 
+	if (shmgc_impl_door_server_is_dead())
+		return true;
 	if (!heap->server)
 		return error == ECONNREFUSED || error == ENXIO;
-	exited.fd = pidfd_open(heap->server, 0);
+	exited.fd = NEW_DESCRIPTOR(pidfd_open(heap->server, 0));
 	if (exited.fd < 0)
-		return errno == ESRCH;
+		return kill(heap->server, 0) && errno == ESRCH;
 	dead = poll(&exited, 1, 0) == 1;
 	close(exited.fd);
 	return dead;
@@ -109,29 +193,6 @@ void shmgc_impl_describe_call(struct call *call, unsigned long request,
 		call->fd = (int *)((char *)arg + info->fd_offset);
 }
 
-/*
- * If a send fails, the pooled connection may be to an earlier server, so a new one
- * is tried.
- */
-static int call_pooled(struct call *call)
-{
-	struct connection connection;
-	int error = shmgc_impl_connect(&connection, false);
-
-	if (error)
-		return error;
-	if (shmgc_impl_send_request(connection.fd, call)) {
-		shmgc_impl_release(&connection, false);
-		error = shmgc_impl_connect(&connection, true);
-		if (error)
-			return error;
-		error = shmgc_impl_send_request(connection.fd, call);
-	}
-	error = error ?: shmgc_impl_receive_reply(connection.fd, call);
-	shmgc_impl_release(&connection, !error);
-	return error;
-}
-
 int shmgc_impl_call_heap(struct heap *heap, unsigned long request, void *arg)
 {
 	struct call call = { .request.heap = heap->id };
@@ -142,12 +203,12 @@ int shmgc_impl_call_heap(struct heap *heap, unsigned long request, void *arg)
 	if (request == SHMGC_IOC_TYPE || request == SHMGC_IOC_DECLARE)
 		call.request.value = !heap->writable;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	error = call_pooled(&call);
+	error = make_call(&call);
 	/* A new server at the same socket answers ENXIO, as it lacks the heap. */
 	if ((error || call.reply.error == ENXIO) &&
 	    shmgc_impl_server_is_dead(heap, error ?: ENXIO))
 		error = ESHUTDOWN;
-	else if (error && error != EMFILE && error != ENFILE && error != ENOMEM)
+	else if (error && !is_shortage(error) && error != EUSERS)
 		error = ECONNRESET;
 	pthread_setcancelstate(state, NULL);
 	error = error ?: (int)call.reply.error;

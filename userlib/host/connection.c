@@ -6,9 +6,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/handle.h"
@@ -16,6 +14,9 @@
 #include "base/shared.h"
 #include "host/choice.h"
 #include "host/connection.h"
+#include "host/door.h"
+#include "host/exchange.h"
+#include "host/path.h"
 
 /* The states of a slot. Other copies of the library read them. */
 enum {
@@ -82,6 +83,19 @@ void shmgc_impl_close_idle(void)
 	for (slot = 0; slot < POOL_SIZE; slot++)
 		if (claim(slot, IDLE))
 			shmgc_impl_release(&slot_at(slot)->connection, false);
+	shmgc_impl_close_door(false);
+}
+
+/* Whether some thread has one of the pool's connections, and so will put it back. */
+bool shmgc_impl_pool_is_busy(void)
+{
+	int slot;
+
+	for (slot = 0; slot < POOL_SIZE; slot++)
+		if (__atomic_load_n(&slot_at(slot)->state, __ATOMIC_RELAXED) ==
+		    BUSY)
+			return true;
+	return false;
 }
 
 /*
@@ -90,15 +104,18 @@ void shmgc_impl_close_idle(void)
  */
 bool shmgc_impl_daemon_chosen(void)
 {
-	const char *wanted = shmgc_impl_wanted_socket();
-	struct shared *shared = shmgc_impl_shared();
-	size_t longest = sizeof(shared->socket_path) - 1;
-	char *path = shared->socket_path;
+	/* The lock covers it. A thread's stack may be too small. */
+	static char wanted[PATH_MAX];
+	char *path = shmgc_impl_shared()->socket_path;
 
-	if (!shmgc_impl_daemon_in_use() &&
-	    strncmp(path, wanted, longest) != 0) {
+	if (shmgc_impl_daemon_in_use())
+		return true;
+	/* The path may lead to another server by now, even if it reads the same. */
+	shmgc_impl_close_door(true);
+	shmgc_impl_resolve_path(shmgc_impl_wanted_socket(), wanted);
+	if (strcmp(path, wanted) != 0) {
 		shmgc_impl_close_idle();
-		*stpncpy(path, wanted, longest) = 0;
+		stpcpy(path, wanted);
 	}
 	return path[0];
 }
@@ -108,27 +125,18 @@ const char *shmgc_impl_daemon_path(void)
 	return shmgc_impl_shared()->socket_path;
 }
 
-static int open_connection(struct connection *connection)
+/* The door comes first, as it is sure to lead to the server that has the open heaps. */
+static int dial(int *fd)
 {
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
-	const char *path = shmgc_impl_daemon_path();
-	struct stat file;
-	int error;
+	int door_error = shmgc_impl_connect_door(fd), error;
 
-	if (strlen(path) >= sizeof(address.sun_path))
-		return ENAMETOOLONG;
-	memcpy(address.sun_path, path, strlen(path));
-	connection->fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
-	if (connection->fd < 0)
-		return errno;
-	if (!TEMP_FAILURE_RETRY(connect(connection->fd, (void *)&address,
-					sizeof(address))) &&
-	    !fstat(connection->fd, &file)) {
-		connection->inode = file.st_ino;
-		return 0;
-	}
-	error = errno;
-	close(connection->fd);
+	if (!door_error || door_error == SHMGCD_BUSY)
+		return door_error;
+	error = shmgc_impl_connect_path(shmgc_impl_daemon_path(), fd);
+	if (!error && shmgc_impl_door_is_lost())
+		shmgc_impl_regain_door(*fd);
+	if (error && (is_shortage(door_error) || door_error == UNSERVED))
+		return door_error;
 	return error;
 }
 
@@ -143,26 +151,38 @@ static void add_to_pool(struct connection *connection)
 		slot_at(slot)->connection = *connection;
 }
 
-/*
- * Takes a connection from the pool, or makes one. With @fresh it always makes one,
- * which has the process's current credentials. Returns 0 or an errno.
- */
-int shmgc_impl_connect(struct connection *connection, bool fresh)
+/* Takes a connection from the pool. Returns false if none is idle. */
+bool shmgc_impl_take_idle(struct connection *connection)
 {
-	int slot, error;
+	int slot;
 
-	for (slot = 0; !fresh && slot < POOL_SIZE; slot++) {
+	for (slot = 0; slot < POOL_SIZE; slot++) {
 		if (!claim(slot, IDLE))
 			continue;
 		*connection = slot_at(slot)->connection;
 		if (is_ours(connection))
-			return 0;
+			return true;
 		shmgc_impl_release(connection, false);
 	}
-	error = open_connection(connection);
-	if (!error)
-		add_to_pool(connection);
-	return error;
+	return false;
+}
+
+/* Makes a connection, which has the process's current credentials. Returns 0 or an errno. */
+int shmgc_impl_connect(struct connection *connection)
+{
+	int error = dial(&connection->fd);
+	struct stat file;
+
+	if (error)
+		return error;
+	if (fstat(connection->fd, &file)) {
+		error = errno;
+		close(connection->fd);
+		return error;
+	}
+	connection->inode = file.st_ino;
+	add_to_pool(connection);
+	return 0;
 }
 
 /*

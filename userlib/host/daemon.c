@@ -15,11 +15,14 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "host/call.h"
+#include "host/connection.h"
 #include "host/daemon.h"
+#include "host/door.h"
 #include "shmgcd_abi.h"
 
 static int daemon_link(struct heap *heap, void *name)
@@ -29,9 +32,12 @@ static int daemon_link(struct heap *heap, void *name)
 
 	shmgc_impl_describe_call(&call, SHMGC_IOC_LINK, name);
 	shmgc_impl_lock();
-	error = shmgc_impl_call_with_credentials(&call, NULL);
+	error = shmgc_impl_call_with_credentials(&call);
 	shmgc_impl_unlock();
-	return error < 0 ? ECONNRESET : error;
+	if (error < 0)
+		return is_shortage(errno) || errno == EUSERS ? errno :
+							       ECONNRESET;
+	return error;
 }
 
 static bool changes_own_roots(unsigned long request)
@@ -59,10 +65,22 @@ static int daemon_request(struct heap *heap, unsigned long request, void *arg)
 	return error;
 }
 
+/* A store cannot fail, so it uses the door if the process can get no connection. */
 static int daemon_drain(struct heap *heap, uint32_t cpu)
 {
-	return shmgc_impl_call_heap(heap, SHMGC_IOC_DRAIN,
-				    (void *)(uintptr_t)cpu);
+	struct shmgcd_knock knock = { .what = SHMGCD_KNOCK_DRAIN,
+				      .cpu = cpu,
+				      .value = heap->id };
+	int error = shmgc_impl_call_heap(heap, SHMGC_IOC_DRAIN,
+					 (void *)(uintptr_t)cpu),
+	    state;
+
+	if (is_shortage(error) || error == EUSERS) {
+		pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+		shmgc_impl_knock(knock);
+		pthread_setcancelstate(state, NULL);
+	}
+	return error;
 }
 
 /*
@@ -177,9 +195,10 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 	int error;
 
 	heap->fd = -1;
-	error = shmgc_impl_call_with_credentials(&call, &heap->server);
+	error = shmgc_impl_call_with_credentials(&call);
 	if (error)
 		return error;
+	heap->server = shmgc_impl_shared()->door.server;
 	heap->id = call.reply.heap;
 	error = shmgc_impl_call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
 	if (!error && heap->fd < 0)
@@ -221,7 +240,7 @@ static int daemon_unlink(const char *name)
 	struct call call = { .request.command = SHMGC_IOC_UNLINK,
 			     .name = name };
 
-	return shmgc_impl_call_with_credentials(&call, NULL);
+	return shmgc_impl_call_with_credentials(&call);
 }
 
 static int daemon_read_stat(const char *name, const char *file, char *text,
@@ -234,7 +253,7 @@ static int daemon_read_stat(const char *name, const char *file, char *text,
 		.name = name,
 		.rest = { string_part(file) },
 	};
-	int error = shmgc_impl_call_with_credentials(&call, NULL);
+	int error = shmgc_impl_call_with_credentials(&call);
 
 	snprintf(text, size, "%.*s", (int)sizeof(args.text), args.text);
 	return error;
@@ -252,7 +271,7 @@ static int daemon_write_stat(const char *name, const char *file,
 	};
 
 	snprintf(args.text, sizeof(args.text), "%s", text);
-	return shmgc_impl_call_with_credentials(&call, NULL);
+	return shmgc_impl_call_with_credentials(&call);
 }
 
 static int visit_names(FILE *names, name_visitor *visit, void *arg)
@@ -273,9 +292,13 @@ static int daemon_list(name_visitor *visit, void *arg)
 {
 	int fd = -1;
 	struct call call = { .request.command = SHMGCD_LIST, .fd = &fd };
-	int error = shmgc_impl_call_with_credentials(&call, NULL);
 	FILE *names;
+	int error;
 
+	shmgc_impl_plug_standard();
+	error = shmgc_impl_call_with_credentials(&call);
+	fd = shmgc_impl_move_up(fd);
+	shmgc_impl_unplug_standard();
 	if (error || fd < 0)
 		return error ?: EMFILE;
 	names = fdopen(fd, "r");

@@ -28,7 +28,14 @@ int shmgc_impl_send_request(int fd, struct call *call)
 	call->request.cpu = sched_getcpu();
 	if (TEMP_FAILURE_RETRY(sendmsg(fd, &message, MSG_NOSIGNAL)) > 0)
 		return 0;
-	return errno == ENOMEM || errno == ENOBUFS ? ENOMEM : ECONNRESET;
+	if (errno == ENOMEM || errno == ENOBUFS)
+		return ENOMEM;
+	/* A server that has hung up may have said why. */
+	if (errno == EPIPE &&
+	    recv(fd, &call->reply, sizeof(call->reply), MSG_DONTWAIT) > 0 &&
+	    call->reply.error == SHMGCD_BUSY)
+		return SHMGCD_BUSY;
+	return UNSERVED;
 }
 
 static int receive(int fd, struct call *call)
@@ -53,8 +60,11 @@ static int receive(int fd, struct call *call)
 		size = saved_wait(SYS_recvmsg, fd, (long)&message,
 				  MSG_CMSG_CLOEXEC, SHMGCD_WAITING);
 	while (size == -EINTR);
+	/* The kernel resets a connection whose peer closes it with a message unread. */
 	if (size <= 0)
-		return ECONNRESET;
+		return size == -ECONNRESET ? UNSERVED : ECONNRESET;
+	if (call->reply.error == SHMGCD_BUSY)
+		return SHMGCD_BUSY;
 	if (call->fd && control.header.cmsg_type == SCM_RIGHTS)
 		memcpy(call->fd, CMSG_DATA(&control.header), sizeof(int));
 	return 0;

@@ -14,9 +14,17 @@ struct call {
 	void *args;
 	const char *name;
 	struct iovec rest[2];
+	/* The call needs a new connection, as shmgcd reads credentials only from those. */
+	bool needs_credentials;
 	struct shmgcd_reply reply;
 	int *fd; /* for the descriptor that comes with the reply, if one does */
 };
+
+/*
+ * An error of a connection which says that shmgcd has not read the request, so that it may be
+ * sent again. SHMGCD_BUSY is another.
+ */
+#define UNSERVED EPIPE
 
 int shmgc_impl_send_request(int fd, struct call *call);
 int shmgc_impl_receive_reply(int fd, struct call *call);

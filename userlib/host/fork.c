@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/random.h>
+#include <unistd.h>
 
 #include "base/extents.h"
 #include "base/handle.h"
@@ -10,12 +12,22 @@
 #include "base/shared.h"
 #include "host/call.h"
 #include "host/connection.h"
+#include "host/door.h"
 #include "host/exchange.h"
 #include "host/fork.h"
 
+/* How shmgcd has been told of a fork, and so how it will hear from the child. */
+enum channel {
+	UNANNOUNCED,
+	BY_CONNECTION,
+	BY_DOOR,
+};
+
 /* The state of a fork. The library's lock covers it from before until after. */
-static struct connection for_child;
-static bool forking, signals_blocked;
+static enum channel channel;
+static struct connection for_child; /* for BY_CONNECTION */
+static uint64_t token; /* for BY_DOOR */
+static bool signals_blocked;
 static sigset_t program_mask;
 
 /* Sends SHMGCD_FORK or SHMGCD_BORN on the child's connection. */
@@ -24,6 +36,55 @@ static int send_fork_request(unsigned long command)
 	struct call call = { .request.command = command };
 
 	return shmgc_impl_exchange(&for_child, &call) ?: (int)call.reply.error;
+}
+
+/* The parent keeps the connections that it has, since it may not get more. */
+static bool announce_on_new_connection(void)
+{
+	if (shmgc_impl_connect(&for_child))
+		return false;
+	if (!send_fork_request(SHMGCD_FORK))
+		return true;
+	shmgc_impl_release(&for_child, false);
+	return false;
+}
+
+static bool knock(uint32_t what)
+{
+	return !shmgc_impl_knock(
+		(struct shmgcd_knock){ .what = what, .value = token });
+}
+
+/* Without the kernel's random numbers, the pid still keeps forks apart. */
+static bool announce_at_door(void)
+{
+	if (getrandom(&token, sizeof(token), GRND_NONBLOCK) < 0)
+		token = (uint64_t)getpid() << 32 | (uint32_t)(token + 1);
+	return knock(SHMGCD_KNOCK_FORK);
+}
+
+static bool announce_on_any_connection(void)
+{
+	struct call call = { .request.command = SHMGCD_FORK };
+
+	if (shmgc_impl_call_and_keep(&for_child, &call))
+		return false;
+	if (call.reply.error)
+		shmgc_impl_release(&for_child, false);
+	return !call.reply.error;
+}
+
+/*
+ * A connection is the quickest, and its closing shows at once if there is no child. The
+ * door needs no descriptor or thread on either side, but the first release has none.
+ */
+static enum channel announce(void)
+{
+	if (announce_on_new_connection())
+		return BY_CONNECTION;
+	if (announce_at_door())
+		return BY_DOOR;
+	return announce_on_any_connection() ? BY_CONNECTION : UNANNOUNCED;
 }
 
 /*
@@ -37,11 +98,8 @@ void shmgc_impl_fork_prepare(void)
 	sigfillset(&all);
 	signals_blocked = shmgc_impl_daemon_in_use() &&
 			  !pthread_sigmask(SIG_BLOCK, &all, &program_mask);
-	forking = signals_blocked && !shmgc_impl_connect(&for_child, false);
-	if (forking && send_fork_request(SHMGCD_FORK)) {
-		shmgc_impl_release(&for_child, false);
-		forking = false;
-	}
+	channel = signals_blocked ? announce() : UNANNOUNCED;
+	shmgc_impl_door_count_fork();
 }
 
 static void unblock_signals(void)
@@ -52,8 +110,11 @@ static void unblock_signals(void)
 
 void shmgc_impl_fork_parent(void)
 {
-	if (forking)
+	shmgc_impl_door_count_fork();
+	if (channel == BY_CONNECTION)
 		shmgc_impl_release(&for_child, false);
+	else if (channel == BY_DOOR)
+		knock(SHMGCD_KNOCK_FORKED);
 	unblock_signals();
 }
 
@@ -83,31 +144,43 @@ static void revoke_mappings(void)
 	}
 }
 
-/*
- * In a new PID namespace @server is 0, and the pid that the handles have may be
- * another process's.
- */
-static void forget_server_pid(pid_t server)
+/* In a new PID namespace, the server's old pid may be another process's. */
+static void forget_server_pid(void)
 {
 	struct heap *heap;
 
-	if (server)
-		return;
+	shmgc_impl_shared()->door.server = 0;
 	for_each_handle(heap)
 		heap->server = 0;
 }
 
-void shmgc_impl_fork_child(void)
+/* Returns whether shmgcd now knows the child. */
+static bool announce_birth(void)
 {
-	bool attached = false;
+	bool attached;
 
-	shmgc_impl_forget_connections(forking ? &for_child : NULL);
-	if (forking) {
-		forget_server_pid(shmgc_impl_allow_tracing(&for_child));
+	shmgc_impl_allow_tracing();
+	if (channel == BY_CONNECTION) {
 		attached = !send_fork_request(SHMGCD_BORN);
 		shmgc_impl_release(&for_child, attached);
+		return attached;
 	}
-	if (!attached)
+	attached = knock(SHMGCD_KNOCK_BORN);
+	/* The parent's connections have left room, which the program might take. */
+	if (!shmgc_impl_connect(&for_child))
+		shmgc_impl_release(&for_child, true);
+	return attached;
+}
+
+void shmgc_impl_fork_child(void)
+{
+	shmgc_impl_door_count_fork();
+	shmgc_impl_forget_connections(channel == BY_CONNECTION ? &for_child :
+								 NULL);
+	/* A parent in another namespace has no pid here. */
+	if (signals_blocked && !getppid())
+		forget_server_pid();
+	if (channel == UNANNOUNCED || !announce_birth())
 		revoke_mappings();
 	unblock_signals();
 }
