@@ -94,22 +94,79 @@ TEST_F(throttle, refills_wait_from_64_mib_ahead_or_the_live_bytes)
 	}
 }
 
-static void allocate_far_ahead(void)
+static void allocate_ahead(void)
 {
 	mock.scan = NULL;
-	pretend_to_grant(100 * MIB);
+	pretend_to_grant(32 * MIB);
 	REQUIRE(!delay_of_a_refill());
 }
 
-TEST_F(throttle, nothing_waits_for_a_view_or_a_poll)
+TEST_F(throttle, nothing_is_delayed_during_a_view_or_a_poll)
 {
-	mock.scan = allocate_far_ahead;
+	mock.scan = allocate_ahead;
 	ASSERT_EQ(0, gc_collect(gc, GC_YOUNG));
 	EXPECT_TRUE(!mock.scan);
-	mock.scan = allocate_far_ahead;
+	gc_collect(gc, GC_YOUNG);
+	mock.scan = allocate_ahead;
 	gc_poll_stacks(gc);
 	EXPECT_TRUE(!mock.scan);
 	EXPECT_EQ(DELAY_NS, delay_of_a_refill());
+}
+
+/* Inside the mock's collector, a refill that has to wait fails instead. */
+static bool refill_waits_after(u64 ms)
+{
+	mock.now += ms * NSEC_PER_MSEC;
+	return !new_bytes(32 * KIB);
+}
+
+static void scan_many_slow_threads(void)
+{
+	mock.scan = NULL;
+	pretend_to_grant(64 * MIB - 32 * KIB);
+	REQUIRE(!refill_waits_after(0));
+	for (int thread = 1; thread < 30; thread++) {
+		gc_note_scan(gc, thread);
+		REQUIRE(refill_waits_after(1000));
+	}
+	gc_note_scan(gc, 0);
+}
+
+static void scan_a_traced_thread(void)
+{
+	mock.scan = NULL;
+	pretend_to_grant(64 * MIB);
+	gc_note_scan(gc, 1);
+	gc_note_obstacle(gc, GC_TRACED);
+	REQUIRE(refill_waits_after(150));
+	REQUIRE(!refill_waits_after(100));
+	gc_note_scan(gc, 2);
+	REQUIRE(refill_waits_after(250));
+	gc_note_scan(gc, 0);
+}
+
+static void scan_a_starved_thread(void)
+{
+	mock.scan = NULL;
+	pretend_to_grant(64 * MIB);
+	gc_note_scan(gc, 1);
+	REQUIRE(refill_waits_after(9000));
+	REQUIRE(!refill_waits_after(1000));
+	gc_note_scan(gc, 0);
+}
+
+TEST_F(throttle, refills_wait_for_a_long_scan_but_not_for_one_thread)
+{
+	static void (*const scans[])(void) = { scan_many_slow_threads,
+					       scan_a_traced_thread,
+					       scan_a_starved_thread };
+
+	for (size_t i = 0; i < ARRAY_SIZE(scans); i++) {
+		replace_heap(256 * MIB, MOCK_PLAIN);
+		mock.scan = scans[i];
+		ASSERT_EQ(0, gc_collect(gc, GC_YOUNG));
+		EXPECT_TRUE(!mock.scan);
+	}
 }
 
 TEST_F(throttle, nothing_waits_while_the_heap_is_being_filled)

@@ -18,7 +18,6 @@
 /* The longest delay of a throttled refill. */
 #define THROTTLE_NS (500 * NSEC_PER_USEC)
 
-/* A thread's stack can delay a scan without end, so no refill is throttled during one. */
 static bool is_scanning(struct gc_heap *heap)
 {
 	return READ_ONCE(heap->roots.snooping) ||
@@ -26,34 +25,37 @@ static bool is_scanning(struct gc_heap *heap)
 }
 
 /*
- * Says whether this epoch has granted less than @lead bytes, or must not be waited for.
+ * Says whether this epoch has granted less than @lead bytes, or is not being paced.
  */
 static bool is_within(struct gc_heap *heap, u64 lead)
 {
 	return READ_ONCE(heap->space.granted_bytes) < lead ||
-	       is_scanning(heap) || gc_is_filling(heap);
+	       gc_is_filling(heap);
 }
 
 /*
  * Says whether the collector is keeping up. While it is not, refills are throttled:
- * each is delayed a little, and grants less.
+ * each is delayed a little, and grants less. That is not done during a scan, which
+ * most often ends long before may_allocate() has to step in.
  */
 static bool is_keeping_up(struct gc_heap *heap)
 {
-	return is_within(heap, gc_pace_lead(heap)) &&
-	       (!gc_pages_low(heap) || is_scanning(heap));
+	return is_scanning(heap) ||
+	       (is_within(heap, gc_pace_lead(heap)) && !gc_pages_low(heap));
 }
 
 /*
- * Many threads together can outrun the collector even when throttled. So refills stop
- * altogether once this epoch has granted as much as is live, or MIN_HARD_LEAD if that
- * is more. They also stop for the sake of one in refill_first().
+ * Many threads together can outrun the collector even when throttled, and a scan of many
+ * threads takes long. So refills stop altogether once this epoch has granted as much as
+ * is live, or MIN_HARD_LEAD if that is more. They go on if one thread is holding up the
+ * scan, which may last without end. They also stop for the sake of one in refill_first().
  */
 static bool may_allocate(struct gc_heap *heap)
 {
+	u64 lead = max_t(u64, MIN_HARD_LEAD, READ_ONCE(heap->stats.live_bytes));
+
 	return !atomic_read(&heap->throttle.starving) &&
-	       is_within(heap, max_t(u64, MIN_HARD_LEAD,
-				     READ_ONCE(heap->stats.live_bytes)));
+	       (is_within(heap, lead) || gc_is_held_up(heap));
 }
 
 static bool may_go_on(struct gc_heap *heap, void *unused)

@@ -15,6 +15,8 @@
 #include "gc/pace/blocker.h"
 
 #define LOOK_INTERVAL_NS (100 * NSEC_PER_MSEC)
+/* An obstacle that has lasted so long is holding the scan up: see gc_is_held_up(). */
+#define HELD_UP_NS (200 * NSEC_PER_MSEC)
 /* The grace periods of an obstacle that stays until someone removes it. */
 #define HASTY_GRACE_NS (1ULL * NSEC_PER_SEC)
 #define PATIENT_GRACE_NS (3ULL * NSEC_PER_SEC)
@@ -60,15 +62,19 @@ static u64 obstacle_since(struct gc_heap *heap,
 	return since;
 }
 
+/* It also notes a scan that is held up. */
 static bool has_outlasted_grace(struct gc_heap *heap,
 				const struct gc_blocker *blocker,
 				enum gc_patience patience)
 {
 	u64 since = obstacle_since(heap, blocker);
+	u64 lasted = gc_host_now() - since;
 
-	return blocker->obstacle &&
-	       gc_host_now() - since >=
-		       grace_period(blocker->obstacle, patience);
+	if (!blocker->obstacle)
+		return false;
+	if (lasted >= HELD_UP_NS)
+		WRITE_ONCE(heap->blockage.held_up_scan, blocker->scan_since);
+	return lasted >= grace_period(blocker->obstacle, patience);
 }
 
 /*
@@ -99,6 +105,16 @@ static bool should_give_up(struct gc_heap *heap, enum gc_patience patience)
 		return false;
 	WRITE_ONCE(heap->blockage.stuck_scan, blocker.scan_since);
 	return true;
+}
+
+/* A thread with no known obstacle may still never be read, as when it gets no CPU. */
+bool gc_is_held_up(struct gc_heap *heap)
+{
+	u64 since;
+
+	return gc_blocked_by(heap, &since) &&
+	       (since == READ_ONCE(heap->blockage.held_up_scan) ||
+		gc_host_now() - since >= PASSING_GRACE_NS);
 }
 
 bool gc_is_stuck(struct gc_heap *heap)

@@ -27,6 +27,11 @@ void gc_end_waiting(struct gc_heap *heap);
 /* Records that a watch waits for @ticket of GC_FULL. Needs watches.lock. */
 void gc_note_watched(struct gc_heap *heap, u64 ticket);
 
+/*
+ * Says whether the scan that is under way is being held up by one thread, and is not
+ * merely long. That is known well before any wait gives up. It takes no lock.
+ */
+bool gc_is_held_up(struct gc_heap *heap);
 /* Says whether some wait has given up on the scan that is under way. It takes no lock. */
 bool gc_is_stuck(struct gc_heap *heap);
 /* Fills in the reply to SHMGC_IOC_BLOCKER. */

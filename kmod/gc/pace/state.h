@@ -88,6 +88,7 @@ struct gc_blockage {
 	atomic64_t asked_at; /* when a waiter last asked for a try */
 	atomic_t waiters;
 	u64 watched_ticket; /* the last that a watch took; written under watches.lock */
+	u64 held_up_scan; /* the last scan in which a waiter saw an obstacle last */
 	u64 stuck_scan; /* the last scan on which a wait has given up */
 };
 

@@ -5,10 +5,7 @@
 #include "gc/roots/poll.h"
 #include "gc/view/snoop.h"
 
-/*
- * A stack that cannot be read delays a poll without end, so throttled refills are let
- * go.
- */
+/* No refill is delayed during a scan, so those that are being delayed are let go. */
 static void set_polling(struct gc_heap *heap, bool on)
 {
 	WRITE_ONCE(heap->stacks.polling, on);
