@@ -43,6 +43,7 @@ struct pursuit {
 	/* Its voluntary switches when seen running, and its progress as of that count. */
 	u64 sleeps, progress;
 	int signal; /* that it has been sent, or 0 */
+	bool is_refused; /* the kernel would not send one, as without CAP_KILL */
 };
 
 /* Covers the list, and is the mutex of the condition. No lock is taken under it. */
@@ -153,7 +154,8 @@ static bool is_good_moment(struct pursuit *pursuit)
 
 static int usable_signal(const struct pursuit *pursuit)
 {
-	if (pursuit->is_sharer || !pursuit->seen.status.tracer)
+	if (pursuit->is_sharer || pursuit->is_refused ||
+	    !pursuit->seen.status.tracer)
 		return 0;
 	return handler_signal(pursuit->process->space, &pursuit->seen);
 }
@@ -169,11 +171,13 @@ static void signal_if_fit(struct pursuit *pursuit, u32 order)
 	if (signal == SHMGCD_RESERVED_SIGNAL &&
 	    gc_host_now() - pursuit->began_ns < RESERVED_AFTER_NS)
 		return;
-	if (is_signal_pending(&pursuit->seen, signal) ||
-	    !handler_send(pursuit->process, &pursuit->seen, signal, order)) {
-		pursuit->signal = signal;
-		pursuit->nap_us = MIN_NAP_US;
+	if (!is_signal_pending(&pursuit->seen, signal) &&
+	    handler_send(pursuit->process, &pursuit->seen, signal, order)) {
+		pursuit->is_refused = true;
+		return;
 	}
+	pursuit->signal = signal;
+	pursuit->nap_us = MIN_NAP_US;
 }
 
 /* Naps, and looks again. Returns false if the pursuit is over instead. */
