@@ -6,14 +6,11 @@
 #include "attach.h"
 #include "base/buckets.h"
 #include "base/task.h"
+#include "binding.h"
 #include "heap.h"
-#include "private/pidfd.h"
 #include "scan/locate.h"
 #include "scan/process.h"
 #include "scan/space.h"
-#include "server.h"
-
-#define STAT_START_STACK 28 /* the field's number in /proc/PID/stat */
 
 /*
  * The registry lock covers the tables, and is the mutex of both conditions. An attachment
@@ -24,42 +21,13 @@ static struct buckets by_pair; /* by the sum of its heap's id and its pid */
 static pthread_cond_t fork_ended = PTHREAD_COND_INITIALIZER;
 static pthread_cond_t attachment_ended = PTHREAD_COND_INITIALIZER;
 
-static unsigned long read_start_stack(pid_t pid)
+static void list_by_pid(struct attachment *attachment, pid_t pid)
 {
-	char field[24];
-
-	read_stat_field(pid, STAT_START_STACK, field, sizeof(field));
-	return strtoul(field, NULL, 10);
-}
-
-/*
- * Binds an attachment to its process. Opening a process's memory takes the same
- * right as tracing it, so this returns -EPERM if shmgcd could not scan it.
- */
-static int bind_to_process(struct attachment *attachment, pid_t pid)
-{
-	int err;
-
-	attachment->pidfd = pidfd_open(pid, 0);
-	if (attachment->pidfd >= 0)
-		attachment->process.memory = open_proc(pid, "mem");
-	if (attachment->process.memory < 0)
-		return errno == EMFILE || errno == ENFILE ? -errno : -EPERM;
-	attachment->process.first_stack_end = read_start_stack(pid);
-	if (!attachment->process.first_stack_end)
-		return -EPERM;
-	attachment->process.space = space_get(pid, attachment->unborn);
-	if (!attachment->process.space)
-		return -ENOMEM;
-	err = server_watch(attachment->pidfd, pid);
-	if (err)
-		return err;
 	attachment->process.pid = pid;
 	attachment->unborn = NULL;
 	list_move_tail(&attachment->pid_link, bucket_of(&by_pid, pid));
 	list_add(&attachment->pair_link,
 		 bucket_of(&by_pair, attachment->heap->id + pid));
-	return 0;
 }
 
 static struct attachment *new_attachment(struct heap *heap)
@@ -119,16 +87,14 @@ void detach(struct attachment *attachment)
 	pthread_cond_broadcast(&attachment_ended);
 	gc_own_roots_drop(attachment->heap->gc, &attachment->roots);
 	gc_note_processes(attachment->heap->gc, -1);
-	if (attachment->pidfd >= 0)
-		close(attachment->pidfd);
+	unbind(attachment);
 	attachment_put(attachment);
 }
 
 /* Returns whether it did. */
 static bool detach_if_gone(struct attachment *attachment)
 {
-	bool gone = !attachment->unborn &&
-		    has_lost_memory(&attachment->process);
+	bool gone = !attachment->unborn && is_unbound(attachment);
 
 	if (gone)
 		detach(attachment);
@@ -211,6 +177,17 @@ struct attachment *attachment_get(u64 heap, pid_t pid)
 	return attachment;
 }
 
+bool has_attachments(pid_t pid)
+{
+	struct list_head *list = bucket_of(&by_pid, pid);
+	struct attachment *attachment;
+
+	list_for_each_entry(attachment, list, pid_link)
+		if (attachment->process.pid == pid)
+			return true;
+	return false;
+}
+
 /* @last may have left the list, and then the search starts over. */
 static struct attachment *find_next(struct heap *heap, struct attachment *last)
 {
@@ -258,9 +235,13 @@ int attach(struct heap *heap, pid_t pid, bool writable)
 		return -ENOMEM;
 	attachment->writable = writable;
 	attachment->scanned = heap->scans;
-	err = bind_to_process(attachment, pid);
+	attachment->process.space = space_get(pid, false);
+	err = attachment->process.space ? bind_opener(attachment, pid) :
+					  -ENOMEM;
 	if (err)
 		detach(attachment);
+	else
+		list_by_pid(attachment, pid);
 	return err;
 }
 
@@ -281,6 +262,8 @@ int fork_begin(struct connection *connection)
 		child->unborn = connection;
 		child->process.stacks_offset = parent->process.stacks_offset;
 		child->process.threads = parent->process.threads;
+		child->process.first_stack_end =
+			parent->process.first_stack_end;
 		child->writable = parent->writable;
 		child->scanned = parent->scanned;
 		if (child->scanned != child->heap->scans)
@@ -292,30 +275,34 @@ int fork_begin(struct connection *connection)
 	return 0;
 }
 
+/* The child exists by now, so a lack of memory can only be waited out. */
+static void give_to_child(struct attachment *attachment, pid_t child)
+{
+	while (!(attachment->process.space = space_get(child, true)))
+		gc_host_pause();
+	bind_child(attachment, child);
+	list_by_pid(attachment, child);
+}
+
 /*
  * Copies of the library that share no state each announce a fork. The child then keeps
  * the attachments of the first to send SHMGCD_BORN, which was the last to announce it.
  */
-int fork_end(struct connection *connection, pid_t child)
+void fork_end(struct connection *connection, pid_t child)
 {
 	struct list_head *unborn = bucket_of(&by_pid, 0);
 	struct attachment *attachment, *next;
-	int err = child ? 0 : -ESRCH;
 
 	connection->forking = false;
 	list_for_each_entry_safe(attachment, next, unborn, pid_link) {
 		if (attachment->unborn != connection)
 			continue;
-		if (child && find_attachment(attachment->heap->id, child)) {
+		if (!child || find_attachment(attachment->heap->id, child))
 			detach(attachment);
-			continue;
-		}
-		err = err ?: bind_to_process(attachment, child);
-		if (err)
-			detach(attachment);
+		else
+			give_to_child(attachment, child);
 	}
 	pthread_cond_broadcast(&fork_ended);
-	return err;
 }
 
 void attachments_begin_round(struct heap *heap)

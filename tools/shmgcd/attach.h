@@ -3,9 +3,9 @@
 #ifndef SHMGCD_ATTACH_H
 #define SHMGCD_ATTACH_H
 
+#include "connection.h"
 #include "heap.h"
 #include "scan/state.h"
-#include "server.h"
 
 /* A heap in a process. The registry lock covers it, unless a field says otherwise. */
 struct attachment {
@@ -19,7 +19,14 @@ struct attachment {
 	/* Until a forked child sends SHMGCD_BORN, the connection that it will use. */
 	struct connection *unborn;
 	struct process process; /* see scan/state.h for its locking */
-	int pidfd; /* of the process, until it is detached */
+
+	/* binding.c keeps this group. */
+	int pidfd; /* of the process until it is detached, or -1 if @is_loose */
+	bool is_loose;
+	struct list_head loose_link;
+	u64 start; /* of a loose one's process, or 0 if that is unknown */
+	unsigned int nr_holds; /* of process.memory */
+
 	bool writable; /* only ever becomes true; requests read it without the lock */
 	u64 scanned; /* the last of heap->scans that has covered it */
 	struct gc_own_roots roots; /* the collector locks this itself */
@@ -32,6 +39,7 @@ int attach(struct heap *heap, pid_t pid, bool writable);
 /* Finds an attachment by its heap's id, and takes a reference. NULL if none. */
 struct attachment *attachment_get(u64 heap, pid_t pid);
 void attachment_put(struct attachment *attachment);
+bool has_attachments(pid_t pid);
 /*
  * Steps through the attachments of @heap whose numbers are at most @newest. It puts
  * @last, which is NULL at first, and returns the next with a reference, or NULL. It
@@ -71,7 +79,7 @@ struct attachment *attachment_take_unscanned(struct heap *heap);
 
 /* Copies the attachments of a connection's process for the child that it will fork. */
 int fork_begin(struct connection *connection);
-/* Gives those copies to @child, or detaches them if @child is 0. */
-int fork_end(struct connection *connection, pid_t child);
+/* Gives those copies to @child, or detaches them if @child is 0. It cannot fail. */
+void fork_end(struct connection *connection, pid_t child);
 
 #endif

@@ -6,6 +6,7 @@
  */
 #include "attach.h"
 #include "base/overlap.h"
+#include "binding.h"
 #include "heap.h"
 #include "scan/follow.h"
 #include "scan/round.h"
@@ -34,8 +35,10 @@ static struct attachment *take_next(struct walk *walk)
 	mutex_lock(&registry);
 	if (!walk->ended)
 		next = attachment_next(walk->heap, walk->last, walk->newest);
-	if (next)
+	if (next) {
 		next->refs++;
+		memory_hold(next);
+	}
 	walk->last = next;
 	walk->ended = !next;
 	mutex_unlock(&registry);
@@ -52,6 +55,7 @@ static void follow_next(size_t index, void *arg)
 		return;
 	follow_process(walk->follower, &attachment->process);
 	mutex_lock(&registry);
+	memory_unhold(attachment);
 	attachment_put(attachment);
 	mutex_unlock(&registry);
 }

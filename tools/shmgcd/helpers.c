@@ -45,5 +45,6 @@ int helpers_init(void)
 		return -errno;
 	for (count = CPU_COUNT_S(size, set); count > 1 && !err; count--)
 		err = start_thread(help, NULL, "helper");
-	return err;
+	/* With fewer helpers, a collection only takes longer. */
+	return 0;
 }

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "base/descriptors.h"
 #include "heap.h"
 #include "memory.h"
 
@@ -142,7 +143,9 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 {
 	struct stat file;
 
-	host->fd = memfd_create("shmgc", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+	host->fd = keep_or_close(memfd_create("shmgc",
+					      MFD_CLOEXEC | MFD_ALLOW_SEALING),
+				 ESSENTIAL);
 	if (host->fd < 0 || fstat(host->fd, &file) ||
 	    ftruncate(host->fd, size) || fchmod(host->fd, 0400) ||
 	    fcntl(host->fd, F_ADD_SEALS,

@@ -82,9 +82,11 @@ bool receive_request(struct call *call)
 	struct ucred sender = {};
 	ssize_t size;
 
+	/* A brief connection has a timeout, which is not for the child of a fork. */
 	do
 		size = recvmsg(call->connection->fd, &message, 0);
-	while (size < 0 && errno == EINTR);
+	while (size < 0 && (errno == EINTR ||
+			    (errno == EAGAIN && call->connection->forking)));
 	if (control.header.cmsg_type == SCM_CREDENTIALS)
 		memcpy(&sender, CMSG_DATA(&control.header), sizeof(sender));
 	call->sender = sender.pid;

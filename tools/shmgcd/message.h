@@ -4,8 +4,8 @@
 #define SHMGCD_MESSAGE_H
 
 #include "attach.h"
+#include "connection.h"
 #include "gc/gc.h"
-#include "server.h"
 #include "shmgcd_abi.h"
 
 /* One request and its reply. It belongs to the connection's thread. */
@@ -19,6 +19,7 @@ struct call {
 		union gc_request_args gc;
 		struct shmgc_open_args open;
 		struct shmgcd_stat_args stat;
+		struct shmgcd_hello_args hello;
 	} args; /* the reply takes these back */
 	const char *name; /* in @message, or NULL if there is none */
 	size_t rest_size; /* of @rest */

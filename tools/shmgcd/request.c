@@ -10,17 +10,18 @@
 #include "base/cpus.h"
 #include "base/maps.h"
 #include "base/task.h"
+#include "binding.h"
 #include "blocker.h"
+#include "connection.h"
+#include "door.h"
 #include "gc/gc.h"
 #include "heap.h"
 #include "memory.h"
 #include "message.h"
-#include "private/pidfd.h"
 #include "request.h"
 #include "save.h"
 #include "scan/handler.h"
 #include "scan/inspect.h"
-#include "server.h"
 #include "shmgcd_traced.h"
 #include "watch.h"
 
@@ -101,16 +102,14 @@ static int do_set(struct call *call)
 static int do_born(struct call *call)
 {
 	pid_t parent = call->connection->credentials.peer.pid;
-	int err;
 
 	if (!call->sender)
 		return -EPERM;
 	detach_gone(call->sender);
 	call->connection->credentials.peer.pid = call->sender;
-	close(call->connection->pidfd);
-	call->connection->pidfd = pidfd_open(call->sender, 0);
-	err = fork_end(call->connection, call->sender);
-	return call->sender == parent ? -EINVAL : err;
+	call->connection->owner_start = start_time_of(call->sender);
+	fork_end(call->connection, call->sender);
+	return call->sender == parent ? -EINVAL : 0;
 }
 
 /*
@@ -136,6 +135,9 @@ static int serve_registry(struct call *call)
 	case SHMGCD_LIST:
 		call->fd = heap_list();
 		return min(call->fd, 0);
+	case SHMGCD_HELLO:
+		call->fd = door_share(&call->args.hello);
+		return 0;
 	case SHMGCD_FORK:
 		return fork_begin(call->connection);
 	case SHMGCD_BORN:
@@ -193,9 +195,23 @@ int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 
 void gc_host_inspect_caller(struct gc_request *request)
 {
-	const struct attachment *attachment = call_of(request)->attachment;
+	struct attachment *attachment = call_of(request)->attachment;
+	int err;
 
-	inspect_process(attachment->heap->gc, &attachment->process, false);
+	mutex_lock(&registry);
+	memory_hold(attachment);
+	while ((err = memory_open(attachment)) == -EMFILE) {
+		mutex_unlock(&registry);
+		gc_host_pause();
+		mutex_lock(&registry);
+	}
+	mutex_unlock(&registry);
+	if (!err)
+		inspect_process(attachment->heap->gc, &attachment->process,
+				false);
+	mutex_lock(&registry);
+	memory_unhold(attachment);
+	mutex_unlock(&registry);
 }
 
 int gc_host_describe_threads(struct gc_request *request,
@@ -263,13 +279,14 @@ int gc_host_watch(struct gc_request *request)
 }
 
 /* The read spares the search in the usual case, where nothing is at the address. */
-static bool is_still_mapped(const struct attachment *attachment)
+static bool is_still_mapped(const struct attachment *attachment, bool is_loose)
 {
 	const struct heap *heap = attachment->heap;
 	u64 base = gc_layout(heap->gc)->base;
 	char byte;
 
-	return pread(attachment->process.memory, &byte, 1, base) == 1 &&
+	return (is_loose ||
+		pread(attachment->process.memory, &byte, 1, base) == 1) &&
 	       may_map_file(attachment->process.pid, base, heap->host->fd);
 }
 
@@ -279,7 +296,12 @@ static bool is_still_mapped(const struct attachment *attachment)
  */
 static int do_close(struct attachment *attachment)
 {
-	if (is_still_mapped(attachment))
+	bool is_loose;
+
+	mutex_lock(&registry);
+	is_loose = attachment->is_loose;
+	mutex_unlock(&registry);
+	if (is_still_mapped(attachment, is_loose))
 		return 0;
 	mutex_lock(&registry);
 	detach(attachment);
@@ -326,6 +348,14 @@ static u32 reply_flags(const struct call *call,
 	return handler_want_if_traced(call->connection->credentials.peer.pid);
 }
 
+/* Whether the client's next request has to come on the same connection. */
+static bool expects_more(const struct call *call)
+{
+	return call->connection->forking ||
+	       call->header.command == SHMGCD_HELLO ||
+	       call->reply.flags & SHMGCD_TRACED;
+}
+
 static bool answer(struct call *call)
 {
 	struct connection *connection = call->connection;
@@ -358,6 +388,8 @@ static bool answer(struct call *call)
 
 	call->reply.error = attachment ? -serve_heap(call, attachment) : -err;
 	call->reply.flags = reply_flags(call, attachment);
+	if (!expects_more(call))
+		connection_wind_down(connection);
 	sent = send_reply(call);
 	if (call->fd >= 0)
 		close(call->fd);
@@ -382,19 +414,19 @@ static bool answer(struct call *call)
  */
 static bool has_owner(const struct call *call)
 {
-	int pidfd = call->connection->pidfd;
+	const struct connection *connection = call->connection;
+	pid_t owner = connection->credentials.peer.pid;
 
-	return call->header.command == SHMGCD_BORN ||
-	       !call->connection->credentials.peer.pid ||
-	       (pidfd >= 0 && !has_exited(pidfd));
+	return call->sender == owner || !owner ||
+	       call->header.command == SHMGCD_BORN ||
+	       (connection->owner_start &&
+		start_time_of(owner) == connection->owner_start);
 }
 
-void *serve(void *connection)
+void serve(struct connection *connection)
 {
 	struct call call = { .connection = connection };
 
 	while (receive_request(&call) && has_owner(&call) && answer(&call))
 		;
-	connection_end(connection);
-	return NULL;
 }

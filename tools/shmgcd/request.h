@@ -3,10 +3,9 @@
 #ifndef SHMGCD_REQUEST_H
 #define SHMGCD_REQUEST_H
 
-/*
- * The thread of a struct connection. It ends the connection when the client closes
- * it or exits, or sends a malformed message.
- */
-void *serve(void *connection);
+#include "connection.h"
+
+/* Returns when the client closes the connection or exits, or sends a malformed message. */
+void serve(struct connection *connection);
 
 #endif

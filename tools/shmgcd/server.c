@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The connections, and the loop that watches for new and dead clients. */
-#include <linux/sockios.h>
+/* The main loop, which watches for new and dead clients. */
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/epoll.h>
-#include <sys/ioctl.h>
-#include <sys/resource.h>
 
 #include "attach.h"
 #include "base/cpus.h"
-#include "base/thread.h"
+#include "base/descriptors.h"
+#include "base/reaper.h"
+#include "base/tick.h"
+#include "base/ulimits.h"
+#include "binding.h"
+#include "connection.h"
+#include "door.h"
+#include "door_fork.h"
 #include "heap.h"
 #include "helpers.h"
 #include "memory.h"
-#include "private/pidfd.h"
 #include "request.h"
 #include "scan/wavefront.h"
 #include "server.h"
@@ -22,98 +26,51 @@
  */
 enum {
 	EVENT_WAKE = -1,
-	EVENT_LISTENERS = -2 /* less the listener's descriptor */
+	EVENT_DOOR = -2,
+	EVENT_TICK = -3,
+	EVENT_LISTENERS = -4 /* less the listener's descriptor */
 };
 
-static LIST_HEAD(connections); /* registry lock */
+/* After this long without a descriptor to accept with, clients are turned away. */
+#define STARVED_NS 1000000000ULL
+#define FULL_NAP_US 1000
+
 static int events; /* the epoll descriptor */
+static int spare = -1; /* is closed to make room for turn_away() */
 
-/*
- * This must come before the threads are scanned. A reply that has left the socket
- * by now is on a stack, where that scan finds its object.
- */
-void snoop_unread_replies(struct heap *heap)
+/* The client then says that shmgcd has run out of descriptors, instead of waiting for ever. */
+static void turn_away(int listener)
 {
-	struct connection *connection;
-	int unread;
+	int fd;
 
-	list_for_each_entry(connection, &connections, link) {
-		if (!connection->sent_address ||
-		    connection->sent_heap != heap->id)
-			continue;
-		if (ioctl(connection->fd, SIOCOUTQ, &unread) || unread)
-			gc_snoop(heap->gc, connection->sent_address);
-		else
-			connection->sent_address = 0;
-	}
+	if (spare >= 0)
+		close(spare);
+	fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+	if (fd >= 0)
+		close(fd);
+	spare = fcntl(events, F_DUPFD_CLOEXEC, 0);
 }
 
-static void free_connection(struct connection *connection)
-{
-	close(connection->fd);
-	if (connection->pidfd >= 0)
-		close(connection->pidfd);
-	free(connection->credentials.groups);
-	free(connection);
-}
-
-/*
- * A process may close its descriptors and go on using a heap, so it is detached
- * only if it has gone.
- */
-void connection_end(struct connection *connection)
-{
-	mutex_lock(&registry);
-	list_del(&connection->link);
-	fork_end(connection, 0);
-	detach_gone(connection->credentials.peer.pid);
-	mutex_unlock(&registry);
-	free_connection(connection);
-}
-
-static bool read_credentials(int fd, struct credentials *credentials)
-{
-	socklen_t size = sizeof(credentials->peer);
-
-	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &credentials->peer, &size))
-		return false;
-	size = 0;
-	if (!getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, NULL, &size))
-		return true;
-	credentials->groups = malloc(size);
-	credentials->nr_groups = size / sizeof(gid_t);
-	return credentials->groups && !getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS,
-						  credentials->groups, &size);
-}
-
+/* A client stays queued until there is room for it. */
 static void accept_connection(int listener)
 {
-	struct connection *connection = calloc(1, sizeof(*connection));
-	int fd = connection ? accept4(listener, NULL, NULL, SOCK_CLOEXEC) : -1;
+	static u64 starved_since;
+	int fd;
 
-	if (fd < 0) {
-		/* The client stays queued until there is room for it. */
-		free(connection);
-		gc_host_pause();
+	if (!connections_have_room()) {
+		usleep(FULL_NAP_US);
 		return;
 	}
-	connection->fd = fd;
-	connection->pidfd = -1;
-	if (!read_credentials(fd, &connection->credentials)) {
-		free_connection(connection);
-		return;
+	fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+	if (fd >= 0) {
+		starved_since = 0;
+		connection_start(fd);
+	} else if (errno != EAGAIN) {
+		starved_since = starved_since ?: gc_host_now();
+		if (gc_host_now() - starved_since > STARVED_NS)
+			turn_away(listener);
+		usleep(FULL_NAP_US);
 	}
-	connection->pidfd = pidfd_open(connection->credentials.peer.pid, 0);
-	mutex_lock(&registry);
-	/*
-	 * The pid may have attachments from before an exec, or from an earlier
-	 * process.
-	 */
-	detach_gone(connection->credentials.peer.pid);
-	list_add(&connection->link, &connections);
-	mutex_unlock(&registry);
-	if (start_thread(serve, connection, "connection"))
-		connection_end(connection);
 }
 
 int server_watch(int fd, pid_t pid)
@@ -133,17 +90,6 @@ void server_withdraw(int listener)
 	epoll_ctl(events, EPOLL_CTL_DEL, listener, NULL);
 }
 
-/* A process takes two descriptors for each heap, and two for each connection. */
-static void raise_file_limit(void)
-{
-	struct rlimit limit;
-
-	if (getrlimit(RLIMIT_NOFILE, &limit))
-		return;
-	limit.rlim_cur = limit.rlim_max;
-	setrlimit(RLIMIT_NOFILE, &limit);
-}
-
 /*
  * This must come before any thread starts, so that all block SIGCHLD. A collector
  * waits for it in sigtimedwait() when it stops a thread.
@@ -158,18 +104,41 @@ static void block_sigchld(void)
 	sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
+static int watch_own_events(int wake_fd)
+{
+	int tick = tick_init(), door = door_init();
+	int err = tick < 0 ? tick : server_watch(tick, EVENT_TICK);
+
+	spare = fcntl(events, F_DUPFD_CLOEXEC, 0);
+	if (door >= 0)
+		err = err ?: server_watch(door, EVENT_DOOR);
+	return err ?: server_watch(wake_fd, EVENT_WAKE);
+}
+
 int server_init(int wake_fd)
 {
 	int err;
 
-	raise_file_limit();
+	ulimits_raise();
+	descriptors_init();
 	block_sigchld();
 	memory_init();
 	events = epoll_create1(EPOLL_CLOEXEC);
 	err = events < 0 ? -errno : cpus_init();
+	err = err ?: watch_own_events(wake_fd);
+	/* If threads are short, the ones that shmgcd cannot do without come first. */
+	err = err ?: connections_init(serve);
 	err = err ?: wavefront_init();
-	err = err ?: helpers_init();
-	return err ?: server_watch(wake_fd, EVENT_WAKE);
+	return err ?: helpers_init();
+}
+
+static void tick(void)
+{
+	tick_take();
+	connections_sweep();
+	door_forks_sweep();
+	bindings_sweep();
+	reaper_sweep();
 }
 
 void server_run(void)
@@ -181,12 +150,16 @@ void server_run(void)
 			continue;
 		if (event.data.fd == EVENT_WAKE)
 			return;
-		if (event.data.fd <= EVENT_LISTENERS) {
+		if (event.data.fd == EVENT_DOOR) {
+			door_answer();
+		} else if (event.data.fd == EVENT_TICK) {
+			tick();
+		} else if (event.data.fd <= EVENT_LISTENERS) {
 			accept_connection(EVENT_LISTENERS - event.data.fd);
-			continue;
+		} else {
+			mutex_lock(&registry);
+			detach_exited(event.data.fd);
+			mutex_unlock(&registry);
 		}
-		mutex_lock(&registry);
-		detach_exited(event.data.fd);
-		mutex_unlock(&registry);
 	}
 }

@@ -2,12 +2,13 @@
 /* Visiting all the processes of a heap, to scan or to inspect them. */
 #include "attach.h"
 #include "base/overlap.h"
+#include "binding.h"
+#include "connection.h"
 #include "heap.h"
 #include "save.h"
 #include "scan/inspect.h"
 #include "scan/process.h"
 #include "scan/round.h"
-#include "server.h"
 
 struct visits {
 	struct heap *heap;
@@ -17,6 +18,30 @@ struct visits {
 	bool may_overlap;
 };
 
+/*
+ * Waits until the process's memory is open, or else detaches it and returns false. Nothing
+ * is freed meanwhile. The caller holds the registry lock, which this may drop.
+ */
+static bool await_memory(struct attachment *attachment, struct round *round)
+{
+	struct awaited awaited;
+	int err = memory_open(attachment);
+
+	if (err && err != -ESRCH) {
+		round_await(round, &awaited, attachment->process.pid);
+		do {
+			mutex_unlock(&registry);
+			gc_host_pause();
+			mutex_lock(&registry);
+			err = memory_open(attachment);
+		} while (err && err != -ESRCH);
+		round_end_wait(round, &awaited);
+	}
+	if (err)
+		detach(attachment);
+	return !err;
+}
+
 static void visit_next(size_t index, void *arg)
 {
 	struct visits *visits = arg;
@@ -24,11 +49,17 @@ static void visit_next(size_t index, void *arg)
 
 	mutex_lock(&registry);
 	attachment = attachment_take_unscanned(visits->heap);
-	mutex_unlock(&registry);
-	if (!attachment)
+	if (!attachment) {
+		mutex_unlock(&registry);
 		return;
-	visits->visit(attachment, &visits->round);
-	mutex_lock(&registry);
+	}
+	memory_hold(attachment);
+	if (await_memory(attachment, &visits->round)) {
+		mutex_unlock(&registry);
+		visits->visit(attachment, &visits->round);
+		mutex_lock(&registry);
+	}
+	memory_unhold(attachment);
 	attachment->scanned = visits->heap->scans;
 	attachment_put(attachment);
 	mutex_unlock(&registry);

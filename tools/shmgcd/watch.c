@@ -6,6 +6,7 @@
 #include <poll.h>
 
 #include "attach.h"
+#include "base/descriptors.h"
 #include "base/thread.h"
 #include "heap.h"
 #include "shmgcd_abi.h"
@@ -81,7 +82,11 @@ int watch_new(struct heap *heap, int *fd)
 		return err;
 	}
 	*fd = ends[0];
-	watch->fd = ends[1];
+	watch->fd = keep_or_close(ends[1], ESSENTIAL);
+	if (watch->fd < 0) {
+		free(watch);
+		return -EMFILE;
+	}
 	watch->heap = heap;
 	mutex_lock(&registry);
 	heap->refs++;

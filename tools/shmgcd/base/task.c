@@ -7,9 +7,16 @@
 #include "base/kernel.h"
 #include "base/task.h"
 
-#define STAT_FLAGS 9 /* the field's number in /proc/PID/stat */
+/* The numbers of fields in /proc/PID/stat. */
+#define STAT_STATE 3
+#define STAT_FLAGS 9
+#define STAT_THREADS 20
+#define STAT_START_TIME 22
+#define STAT_START_STACK 28
 #define PF_EXITING 0x4
+#define PF_FORKNOEXEC 0x40
 #define PF_SIGNALED 0x400
+#define PF_KTHREAD 0x200000
 
 bool has_exited(int pidfd)
 {
@@ -64,4 +71,39 @@ bool is_dying(pid_t thread)
 
 	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
 	return strtoul(flags, NULL, 10) & (PF_EXITING | PF_SIGNALED);
+}
+
+int read_facts(pid_t pid, struct task_facts *facts)
+{
+	unsigned long long fields[STAT_START_STACK + 1], flags;
+	char text[1024], *at = text + 1;
+	int fd = open_stat(pid), i;
+	bool found;
+
+	if (fd < 0)
+		return -errno;
+	found = read_field(fd, STAT_STATE, text, sizeof(text));
+	close(fd);
+	if (!found)
+		return -ESRCH;
+	for (i = STAT_STATE + 1; i <= STAT_START_STACK; i++)
+		fields[i] = strtoull(at, &at, 10);
+	flags = fields[STAT_FLAGS];
+	*facts = (struct task_facts){
+		.start = fields[STAT_START_TIME],
+		.stack = fields[STAT_START_STACK],
+		.is_forked = (flags & (PF_FORKNOEXEC | PF_KTHREAD)) ==
+			     PF_FORKNOEXEC,
+		.is_exiting = flags & PF_EXITING,
+		.is_zombie = text[0] == 'Z' && fields[STAT_THREADS] <= 1,
+	};
+	return 0;
+}
+
+unsigned long long start_time_of(pid_t pid)
+{
+	struct task_facts facts = {};
+
+	read_facts(pid, &facts);
+	return facts.start;
 }

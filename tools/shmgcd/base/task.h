@@ -24,4 +24,19 @@ void read_stat_field(pid_t task, int n, char *field, size_t size);
  */
 bool is_dying(pid_t thread);
 
+/* What /proc/PID/stat says of a process. */
+struct task_facts {
+	unsigned long long start; /* in clock ticks since the boot */
+	/* The top of its first thread's stack, or 0 if shmgcd may not trace it. */
+	unsigned long stack;
+	bool is_forked; /* it is a user's process that has not exec'd since its fork */
+	bool is_exiting; /* of its first thread */
+	bool is_zombie; /* all its threads have exited */
+};
+
+/* Returns 0 or a negative errno. */
+int read_facts(pid_t pid, struct task_facts *facts);
+/* With the pid, this tells a process from all others. Returns 0 if it cannot be read. */
+unsigned long long start_time_of(pid_t pid);
+
 #endif

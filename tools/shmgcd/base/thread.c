@@ -18,7 +18,7 @@ int start_thread(void *(*function)(void *arg), void *arg, const char *name)
 	error = pthread_create(&thread, &attributes, function, arg);
 	pthread_attr_destroy(&attributes);
 	if (error)
-		return -ENOMEM;
+		return -EUSERS;
 	pthread_setname_np(thread, name);
 	pthread_detach(thread);
 	return 0;

@@ -3,7 +3,10 @@
 #ifndef SHMGCD_BASE_THREAD_H
 #define SHMGCD_BASE_THREAD_H
 
-/* Runs @function in a new, detached thread. Returns 0 or -ENOMEM. */
+/*
+ * Runs @function in a new, detached thread. Returns 0, or -EUSERS, by which a
+ * client knows that shmgcd has run out of threads.
+ */
 int start_thread(void *(*function)(void *arg), void *arg, const char *name);
 
 #endif

@@ -3,8 +3,7 @@
  * Finding a thread's CPU in its stat file. In a cpuset each wavefront does that for
  * every thread, and to open the file costs more than to read it. So it is kept open.
  */
-#include <sys/resource.h>
-
+#include "base/descriptors.h"
 #include "base/task.h"
 #include "scan/locate.h"
 #include "scan/proc.h"
@@ -16,20 +15,9 @@ struct stat_file {
 	int fd; /* or -1 */
 };
 
-/*
- * Only the lowest quarter of the descriptors' numbers are used, which leaves the
- * rest for connections and heaps.
- */
 static int open_to_keep(pid_t thread)
 {
-	int fd = open_stat(thread);
-	struct rlimit limit;
-
-	if (fd < 0 || (!getrlimit(RLIMIT_NOFILE, &limit) &&
-		       (rlim_t)fd < limit.rlim_cur / 4))
-		return fd;
-	close(fd);
-	return -1;
+	return keep_or_close(open_stat(thread), SAVES_AN_OPEN);
 }
 
 static void close_file(struct stat_file *file)

@@ -13,6 +13,7 @@
 #include "base/alarm.h"
 #include "base/buckets.h"
 #include "base/overlap.h"
+#include "base/reaper.h"
 #include "base/task.h"
 #include "base/thread.h"
 #include "gc/host.h"
@@ -110,7 +111,8 @@ static void *reap(void *thread)
 
 static int reap_in_background(pid_t thread)
 {
-	start_thread(reap, (void *)(long)thread, "reaper");
+	if (start_thread(reap, (void *)(long)thread, "reaper"))
+		reap_by_polling(thread);
 	return -ESRCH;
 }
 

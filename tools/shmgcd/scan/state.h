@@ -58,7 +58,8 @@ struct process {
 	/* This group is constant once the process exists. */
 	pid_t pid;
 	struct space *space;
-	int memory; /* /proc/PID/mem, which stays with the address space */
+	/* /proc/PID/mem, which stays with the address space. But see memory_hold(). */
+	int memory;
 	unsigned long first_stack_end; /* the top of its first thread's stack */
 
 	long stacks_offset; /* from SHMGC_IOC_SETUP, or 0; has no lock */

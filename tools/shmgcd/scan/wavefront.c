@@ -13,6 +13,7 @@
 
 #include "base/cpus.h"
 #include "base/thread.h"
+#include "base/ulimits.h"
 #include "gc/host.h"
 #include "scan/wavefront.h"
 
@@ -48,12 +49,11 @@ static bool go_to(unsigned int cpu)
 
 static void *cpu_thread(void *arg)
 {
-	struct sched_param top = { sched_get_priority_max(SCHED_FIFO) };
 	struct cpu_state *state = arg;
 	unsigned int cpu = state - cpu_states;
 
 	/* Without the right to real time, a wavefront only takes longer. */
-	sched_setscheduler(0, SCHED_FIFO, &top);
+	become_real_time();
 	pin_to(cpu);
 	for (;;) {
 		u64 number;
@@ -191,8 +191,8 @@ int wavefront_init(void)
 		return -ENOMEM;
 	for (cpu = 0; cpu < possible_cpus; cpu++)
 		sem_init(&cpu_states[cpu].wanted, 0, 0);
-	if (pthread_create(&thread, NULL, start_cpu_threads, NULL))
-		return -ENOMEM;
-	pthread_join(thread, NULL);
+	/* A wavefront tries again to start the threads that it lacks. */
+	if (!pthread_create(&thread, NULL, start_cpu_threads, NULL))
+		pthread_join(thread, NULL);
 	return 0;
 }
