@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/error.h"
+#include "base/shortage.h"
 
 static __thread char last_error[512];
 
@@ -31,7 +32,7 @@ static const char *advice(int error)
 	case EACCES:
 		return "the heap was opened with SHMGC_RDONLY; open it without that flag";
 	case ENOMEM:
-		return "the kernel has no memory for it; free some, or raise the creator's cgroup limit";
+		return shmgc_impl_explain_shortage(0, 0, NO_KERNEL_MEMORY);
 	case EBADF:
 		return "the heap's descriptor was closed and /dev/shmgc is out of reach; keep the descriptor open";
 	case ENXIO:

@@ -33,7 +33,8 @@ struct mapping {
 	/*
 	 * A reader's private snoop map, or NULL. It is set once, with a release that
 	 * follows the write of @private_snoops_bytes and pairs with each user's
-	 * acquire. The last close unmaps it, after the host has stopped reading it.
+	 * acquire. The last close unmaps it, after the host has stopped reading it, together
+	 * with the page before it: see shmgc_impl_map_guarded().
 	 */
 	void *private_snoops;
 	size_t private_snoops_bytes;

@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+#include "base/shortage.h"
 #include "base/tsan.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
@@ -47,6 +48,15 @@ size_t shmgc_impl_slot_size(const struct type *type, size_t bytes)
 					    SHMGC_GRANULE);
 }
 
+static void *fail_shortage(size_t bytes)
+{
+	shmgc_impl_fail(
+		ENOMEM,
+		"cannot allocate %zu bytes, though the heap has room: %s",
+		bytes, shmgc_impl_explain_host_shortage(bytes));
+	return NULL;
+}
+
 static void *fail_alloc(int error, const struct type *type, size_t bytes)
 {
 	struct heap *heap = type->heap;
@@ -58,6 +68,7 @@ static void *fail_alloc(int error, const struct type *type, size_t bytes)
 			"%zu bytes are more than the whole heap's %zu; create it with a larger max_bytes",
 			bytes, heap->fast.max_bytes);
 	} else if (error == ENOMEM) {
+		shmgc_impl_note_shortage(0);
 		shmgc_impl_request(heap, SHMGC_IOC_STATS, &stats);
 		shmgc_impl_fail(
 			ENOMEM,
@@ -93,6 +104,8 @@ static void *refill(const struct type *type, char **regions, size_t size,
 							  &args, "allocate") :
 			    EACCES;
 
+	if (error == ENOMEM && args.flags & SHMGC_ALLOC_SHORTAGE)
+		return fail_shortage(size);
 	if (error)
 		return fail_alloc(error, type, size);
 	if (args.regions)

@@ -3,17 +3,18 @@
  * A heap's mapping, which lasts from a process's first open of the heap until its last
  * close, whichever copies of the library make them.
  */
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "base/shared.h"
+#include "base/sparse.h"
 #include "heap/attach.h"
+#include "heap/fit.h"
 #include "heap/threads.h"
 
 /*
@@ -32,64 +33,14 @@ static struct mapping *find_mapping(const struct heap *heap)
 	return NULL;
 }
 
-/* Describes the first mapping in a range. Leaves @text alone if /proc cannot say. */
-static void describe_mapping(uintptr_t start, uintptr_t end, char *text,
-			     size_t size)
-{
-	FILE *maps = fopen("/proc/self/maps", "re");
-	char *line = NULL, *rest;
-	size_t capacity;
-
-	if (!maps)
-		return;
-	while (getline(&line, &capacity, maps) > 0) {
-		unsigned long from = strtoul(line, &rest, 16);
-		unsigned long to = strtoul(rest + 1, &rest, 16);
-
-		if (from >= end || to <= start)
-			continue;
-		rest[strcspn(rest, "\n")] = 0;
-		snprintf(text, size, "%s at %#lx to %#lx",
-			 strpbrk(rest, "/[") ?: "anonymous memory", from, to);
-		break;
-	}
-	free(line);
-	fclose(maps);
-}
-
-static int fail_taken(char *start, char *end)
-{
-	char other[256] = "something else";
-
-	describe_mapping((uintptr_t)start, (uintptr_t)end, other,
-			 sizeof(other));
-	return shmgc_impl_fail(
-		EADDRINUSE,
-		"the heap needs addresses %p to %p, where this process has mapped %s; move that, or open the heap first",
-		start, end, other);
-}
-
-static int fail_map(const struct heap *heap, int error)
-{
-	char *base = address_of(heap, 0);
-
-	if (error == EEXIST)
-		return fail_taken(base, base + mapping_size(heap));
-	if (error == ENOMEM)
-		return shmgc_impl_fail(
-			ENOMEM,
-			"cannot map the heap's %zu bytes of addresses; raise \"ulimit -v\", or create it with a smaller max_bytes",
-			mapping_size(heap));
-	return shmgc_impl_fail_request(error, "map the heap");
-}
-
 /* Returns 0 or an errno. */
 static int map_heap(struct heap *heap)
 {
 	int prot = PROT_READ | (heap->writable ? PROT_WRITE : 0);
 
-	if (mmap(address_of(heap, 0), mapping_size(heap), prot,
-		 MAP_SHARED | MAP_FIXED_NOREPLACE, heap->fd, 0) == MAP_FAILED)
+	if (shmgc_impl_map_sparse(address_of(heap, 0), mapping_size(heap), prot,
+				  MAP_SHARED | MAP_FIXED_NOREPLACE,
+				  heap->fd) == MAP_FAILED)
 		return errno;
 	heap->mapping->made = true;
 	heap->mapping->protection = prot;
@@ -138,6 +89,8 @@ int shmgc_impl_attach(struct heap *heap)
 	bool mapped = mapping && !mapping->borrowed;
 	int error;
 
+	if (shmgc_impl_validate_addresses(heap))
+		return -1;
 	mapping = mapping ?: calloc(1, sizeof(*mapping));
 	if (!mapping)
 		return shmgc_impl_fail_request(ENOMEM, "open the heap");
@@ -150,7 +103,7 @@ int shmgc_impl_attach(struct heap *heap)
 		    host->find_mapping(heap) == MAPPING_FOUND)
 			return borrow(heap);
 		if (error)
-			return fail_map(heap, error);
+			return shmgc_impl_fail_map(heap, error);
 		/* A lender has closed the heap, if there was one. */
 		set_borrowed(mapping, false);
 	}
@@ -173,7 +126,8 @@ void shmgc_impl_detach(struct heap *heap)
 	if (!mapping || --mapping->handles)
 		return;
 	if (mapping->private_snoops)
-		munmap(mapping->private_snoops, mapping->private_snoops_bytes);
+		munmap((char *)mapping->private_snoops - getpagesize(),
+		       mapping->private_snoops_bytes + getpagesize());
 	set_borrowed(mapping, false);
 	free(mapping);
 	heap->mapping = NULL;

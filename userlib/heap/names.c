@@ -9,6 +9,7 @@
 #include "base/request.h"
 #include "base/validate.h"
 #include "heap/check.h"
+#include "heap/fit.h"
 #include "heap/names.h"
 #include "heap/policy.h"
 #include "host/host.h"
@@ -112,7 +113,14 @@ int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 	args.flags |= checked ? SHMGC_OPEN_CHECK : 0;
 	heap->is_strict = checked == CHECK_STRICT;
 	heap->host = shmgc_impl_choose_host();
+	args.max_bytes = args.max_bytes ?:
+					  shmgc_impl_fitting_max_bytes(checked);
 	error = heap->host->open(heap, &args);
+	/* The host's own default, which is at most max_heap_bytes, is then smaller still. */
+	if (error == EFBIG && !options->max_bytes) {
+		args.max_bytes = 0;
+		error = heap->host->open(heap, &args);
+	}
 	if (error <= 0)
 		return error;
 	return fail_open(heap, error, name ?: "", &args);

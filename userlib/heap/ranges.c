@@ -9,6 +9,8 @@
 #include "base/handle.h"
 #include "base/lock.h"
 #include "base/request.h"
+#include "base/shortage.h"
+#include "base/sparse.h"
 #include "base/validate.h"
 #include "heap/root_store.h"
 
@@ -89,25 +91,29 @@ static int map_private_snoops(const struct heap *heap)
 {
 	size_t size = shmgc_private_map_size(heap->layout.max_bytes);
 	struct mapping *mapping = mapping_of(heap);
-	void *map, *none = NULL;
+	size_t page = getpagesize();
+	void *none = NULL;
+	char *map;
 
 	if (__atomic_load_n(&mapping->private_snoops, __ATOMIC_ACQUIRE))
 		return 0;
-	map = mmap(NULL, size, PROT_READ | PROT_WRITE,
-		   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	map = shmgc_impl_map_guarded(page + size);
 	if (map == MAP_FAILED)
 		return shmgc_impl_fail(
 			ENOMEM,
-			"cannot map the %zu bytes of addresses that a read-only process needs for its roots; raise \"ulimit -v\"",
-			size);
-	madvise(map, size, MADV_NOHUGEPAGE);
-	madvise(map, size, MADV_DONTDUMP);
+			"cannot map the %zu bytes that a read-only process needs for its roots: %s",
+			size,
+			shmgc_impl_explain_shortage(
+				size, errno == EAGAIN ? 0 : size,
+				"the kernel has no memory for it; free some"));
+	madvise(map, page + size, MADV_NOHUGEPAGE);
+	madvise(map, page + size, MADV_DONTDUMP);
 	__atomic_store_n(&mapping->private_snoops_bytes, size,
 			 __ATOMIC_RELAXED);
-	if (!__atomic_compare_exchange_n(&mapping->private_snoops, &none, map,
-					 false, __ATOMIC_ACQ_REL,
+	if (!__atomic_compare_exchange_n(&mapping->private_snoops, &none,
+					 map + page, false, __ATOMIC_ACQ_REL,
 					 __ATOMIC_ACQUIRE))
-		munmap(map, size);
+		munmap(map, page + size);
 	return 0;
 }
 

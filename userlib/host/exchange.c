@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/arch/x86/wait.h"
+#include "base/shortage.h"
 #include "host/exchange.h"
 #include "host/traced.h"
 #include "shmgcd_traced.h"
@@ -85,6 +86,10 @@ int shmgc_impl_receive_reply(int fd, struct call *call)
 {
 	int error = receive(fd, call);
 
+	/* A store explains nothing, and may be in a handler that cannot allocate a thread-local. */
+	if (!error && call->reply.error == ENOMEM &&
+	    call->request.command != SHMGC_IOC_DRAIN)
+		shmgc_impl_note_shortage(call->reply.flags);
 	if (!error && (call->reply.flags & SHMGCD_TRACED))
 		answer_flags(fd, call->reply.flags);
 	return error;

@@ -8,13 +8,19 @@
 
 #include "base/descriptor.h"
 #include "base/error.h"
+#include "base/shortage.h"
 #include "snapshot/load.h"
 #include "snapshot/parse.h"
 
 int shmgc_impl_fail_read(const struct loaded *loaded, int error)
 {
+	const char *cause = strerrordesc_np(error);
+
+	if (error == ENOMEM)
+		cause = shmgc_impl_explain_shortage(loaded->size, loaded->size,
+						    cause);
 	return shmgc_impl_fail(error, "cannot read snapshot \"%.200s\": %s",
-			       loaded->source->path, strerrordesc_np(error));
+			       loaded->source->path, cause);
 }
 
 int shmgc_impl_refuse(const struct loaded *loaded, int error, const char *fault)

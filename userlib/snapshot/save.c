@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Saving a snapshot: the collector makes the body, and this file adds the header. */
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -9,7 +10,9 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+#include "base/shortage.h"
 #include "base/validate.h"
+#include "private/shortage.h"
 #include "shmgc_snapshot.h"
 #include "snapshot/checksum.h"
 #include "snapshot/replace.h"
@@ -23,7 +26,7 @@ struct save {
 	char buffer[BUFFER_BYTES];
 };
 
-static int write_all(int fd, const void *bytes, size_t size)
+static int write_parts(int fd, const void *bytes, size_t size)
 {
 	size_t done;
 	ssize_t part;
@@ -35,6 +38,23 @@ static int write_all(int fd, const void *bytes, size_t size)
 			return part ? errno : EIO;
 	}
 	return 0;
+}
+
+/* A write past "ulimit -f" raises SIGXFSZ as well as failing, so this takes that back. */
+static int write_all(int fd, const void *bytes, size_t size)
+{
+	static const struct timespec at_once;
+	sigset_t too_large, old;
+	int error;
+
+	sigemptyset(&too_large);
+	sigaddset(&too_large, SIGXFSZ);
+	pthread_sigmask(SIG_BLOCK, &too_large, &old);
+	error = write_parts(fd, bytes, size);
+	if (error == EFBIG)
+		sigtimedwait(&too_large, NULL, &at_once);
+	pthread_sigmask(SIG_SETMASK, &old, NULL);
+	return error;
 }
 
 static ssize_t read_body(struct save *save, off_t offset)
@@ -106,13 +126,22 @@ static int write_stream(int fd, struct save *save)
 	return error;
 }
 
+static const char *file_advice(int error)
+{
+	if (error == EINVAL)
+		return "it is not a regular file, or cannot be synced; choose another path";
+	if (error == EFBIG && soft_limit(RLIMIT_FSIZE) != RLIM_INFINITY)
+		return "it would pass this process's limit of file size; raise \"ulimit -f\"";
+	if (error == ENOMEM)
+		return shmgc_impl_explain_shortage(0, 0,
+						   strerrordesc_np(error));
+	return strerrordesc_np(error);
+}
+
 static int fail_file(int error, const char *path)
 {
-	return shmgc_impl_fail(
-		error, "cannot write snapshot \"%.200s\": %s", path,
-		error == EINVAL ?
-			"it is not a regular file, or cannot be synced; choose another path" :
-			strerrordesc_np(error));
+	return shmgc_impl_fail(error, "cannot write snapshot \"%.200s\": %s",
+			       path, file_advice(error));
 }
 
 /* Returns a descriptor for the body, or -1. */
@@ -130,8 +159,10 @@ static int copy_heap(struct heap *heap)
 		return -1;
 	if (error == ENOMEM)
 		return shmgc_impl_fail(
-			error,
-			"there is no memory for a copy of the heap; free some, or raise this process's cgroup limit");
+			error, "there is no memory for a copy of the heap: %s",
+			shmgc_impl_explain_shortage(
+				0, 0,
+				"free some, or raise this process's cgroup limit"));
 	if (error)
 		return shmgc_impl_fail_request(error, "save");
 	return args.fd;
