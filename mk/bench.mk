@@ -96,10 +96,10 @@ $(BUILD)/bench/snapshot: $(BENCH_OBJ)/snapshot.o $(BENCH_METER) \
 		$(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
 
-bench-programs: $(BUILD)/bench/derived
+bench-programs: $(BUILD)/bench/derived $(BUILD)/bench/scaling
 
-$(BUILD)/bench/derived: $(BENCH_OBJ)/derived.o $(BENCH_OBJ)/shmgc/peer.o \
-		$(BENCH_METER) $(BUILD)/libshmgc.a
+$(BUILD)/bench/derived $(BUILD)/bench/scaling: $(BUILD)/bench/%: $(BENCH_OBJ)/%.o \
+		$(BENCH_OBJ)/shmgc/peer.o $(BENCH_METER) $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
 
 -include $(wildcard $(BENCH_OBJ)/*.d $(BENCH_OBJ)/*/*.d $(BENCH_OBJ)/*/*/*.d)
