@@ -32,3 +32,26 @@ $(foreach o,$(shmgc-y),$(eval CFLAGS_$(o) += -include $(obj)/probes.h))
 
 targets += $(probe-results)
 clean-files += probes.h $(probe-results:.result=.log)
+
+# Four fifths of the time to compile a file go to the kernel's headers. With
+# PRECOMPILE=1, which needs gcc, those that gc_base.h includes are parsed once.
+ifdef PRECOMPILE
+quiet_cmd_pch = PCH     $@
+      cmd_pch = $(CC) $(c_flags) -include $(obj)/probes.h -x c-header -c -o $@ $<
+
+# The header and the objects must have the same macros.
+override basename_flags :=
+$(obj)/precompiled.h.gch: private modname := shmgc
+$(obj)/precompiled.h.gch: private part-of-module := y
+$(obj)/precompiled.h.gch: $(src)/kmod/gc_base.h $(obj)/probes.h FORCE
+	$(call if_changed_dep,pch)
+
+# events.c must be the first to include events.h. gcc takes a precompiled header
+# only before all other code, so it replaces the first headers of the command line.
+precompiled-objects := $(addprefix $(obj)/,$(filter-out kmod/events.o,$(shmgc-y)))
+$(precompiled-objects): $(obj)/precompiled.h.gch
+$(precompiled-objects): private LINUXINCLUDE := -Winvalid-pch \
+	-include $(obj)/precompiled.h $(filter-out -include %.h,$(LINUXINCLUDE))
+
+targets += precompiled.h.gch
+endif

@@ -25,7 +25,7 @@ $(GUEST_KERNELS:%=$(BUILD)/%/shmgc.ko) $(BUILD)/debug/shmgc.ko: \
 		$(BUILD)/%/shmgc.ko: \
 		$(MODULE_FILES) $(BUILD)/module.files $(CACHE)/%/vmlinux
 	+$(call show,KBUILD) $(build_module) $(CACHE)/$*/build $(@D) \
-		W=1 KCFLAGS='-Werror $(FRAME_LIMIT)' \
+		W=1 KCFLAGS='-Werror $(FRAME_LIMIT)' PRECOMPILE=1 \
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_ARGS)
 
 # tools/vm/run loads this into every emulated guest.
