@@ -59,11 +59,15 @@ static unsigned long above_holes(struct gc_scan *scan, unsigned long top,
  * Searches the thread's descriptor, which is in the buffer, for the start and the size of
  * a stack with that descriptor on top. Returns the lowest such start that is not below
  * @floor, or else the thread pointer.
+ *
+ * A null word before a pointer to the descriptor fits too. That it starts at no mapping
+ * is tested here, since the walk down from the top could pass every other thread's stack.
  */
-static unsigned long lowest_stack_block(const struct gc_scan *scan,
+static unsigned long lowest_stack_block(struct gc_scan *scan,
 					unsigned long floor)
 {
 	unsigned long top = scan->thread_pointer, lowest = top;
+	struct gc_mapping mapping;
 	size_t i;
 
 	for (i = 0; i + 1 < GC_DESCRIPTOR_WORDS; i++) {
@@ -73,7 +77,8 @@ static unsigned long lowest_stack_block(const struct gc_scan *scan,
 		if (!start && scan->first_stack_end - size <= MAX_ENTRY_BYTES)
 			return top;
 		if (start >= floor && start < lowest && size > top - start &&
-		    size - (top - start) <= MAX_DESCRIPTOR_BYTES)
+		    size - (top - start) <= MAX_DESCRIPTOR_BYTES &&
+		    mapping_at(scan, start, &mapping))
 			lowest = start;
 	}
 	return lowest;
