@@ -1,0 +1,329 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * shmgcd's scans of many threads, processes and heaps: that they overlap, and what they
+ * share. Work is counted in pauses, and in the server's reads.
+ */
+#include <sched.h>
+#include <stdatomic.h>
+#include <sys/mman.h>
+#include <sys/utsname.h>
+#include <sys/wait.h>
+#include <ucontext.h>
+
+#include "fixture.h"
+#include "holder.h"
+
+#define TASKS 24 /* a third of them cannot stop */
+#define RING_LENGTH 8
+#define MAPPINGS 4000
+
+#define NEEDS_SHMGCD()                                              \
+	do {                                                        \
+		if (!shmgcd_pid())                                  \
+			SKIP(return, "the module stops no thread"); \
+	} while (0)
+
+static struct {
+	atomic_int started, finished, laps[TASKS];
+	atomic_bool released, exec;
+} * shared;
+
+static int wait_for_release(void *arg __attribute__((unused)))
+{
+	pid_t parent = getppid();
+
+	shared->started++;
+	WAIT_UNTIL(shared->released || getppid() != parent);
+	return 0;
+}
+
+/* Sleeps in a way that ptrace cannot interrupt. */
+static void sleep_in_vfork(void)
+{
+	pid_t child = clone(wait_for_release, map_stack() + STACK_BYTES,
+			    CLONE_VFORK | SIGCHLD, NULL);
+
+	CHECK(child > 0);
+	join(child);
+}
+
+static void hold_ring(void)
+{
+	int index = shared->started;
+	struct node *ring = new_ring(RING_LENGTH, index);
+
+	if (index % 3 == 0)
+		sleep_in_vfork();
+	else
+		shared->started++;
+	WAIT_UNTIL(++shared->laps[index] && shared->released);
+	CHECK(is_ring(ring, RING_LENGTH, index));
+	shared->finished++;
+}
+
+static void start_threads(void)
+{
+	for (int i = 0; i < TASKS; i++) {
+		start_thread(hold_ring);
+		WAIT_UNTIL(shared->started > i);
+	}
+	WAIT_UNTIL(shared->finished == TASKS || shared->exec);
+	if (shared->exec)
+		CHECK(!execlp("true", "true", NULL));
+}
+
+static void start_processes(void)
+{
+	pid_t children[TASKS];
+
+	for (int i = 0; i < TASKS; i++) {
+		children[i] = spawn(hold_ring);
+		WAIT_UNTIL(shared->started > i);
+	}
+	for (int i = 0; i < TASKS; i++)
+		join(children[i]);
+}
+
+static void collect(void)
+{
+	CHECK(!shmgc_collect(heap));
+}
+
+/* Returns the child that runs @start, once a collection has passed all that can stop. */
+static pid_t collect_past_sleepers(void (*start)(void), pthread_t *collector)
+{
+	uint64_t pauses;
+	pid_t child;
+
+	shared = map_shared(sizeof(*shared));
+	create_anchored_heap(64 * MIB);
+	child = spawn(start);
+	WAIT_UNTIL(shared->started == TASKS);
+	pauses = statistic("handshakes");
+	*collector = start_thread(collect);
+	WAIT_UNTIL(statistic("handshakes") - pauses >= TASKS / 3 * 2);
+	return child;
+}
+
+static void check_overlap(void (*start)(void))
+{
+	pthread_t collector;
+	pid_t child = collect_past_sleepers(start, &collector);
+
+	/* Those that were scanned have been let go. */
+	for (int i = 0; i < TASKS; i++) {
+		int laps = shared->laps[i];
+
+		WAIT_UNTIL(i % 3 == 0 || shared->laps[i] > laps);
+	}
+	shared->released = true;
+	pthread_join(collector, NULL);
+	join(child);
+	check_sound();
+}
+
+TEST_F(gc, threads_that_cannot_stop_do_not_delay_later_ones)
+{
+	NEEDS_SHMGCD();
+	check_overlap(start_threads);
+}
+
+TEST_F(gc, processes_that_cannot_stop_do_not_delay_later_ones)
+{
+	NEEDS_SHMGCD();
+	check_overlap(start_processes);
+}
+
+/* The exec waits for shmgcd to collect the death of each thread that it has seized. */
+TEST_F(gc, exec_while_several_stops_are_awaited)
+{
+	pthread_t collector;
+	pid_t child;
+
+	NEEDS_SHMGCD();
+	child = collect_past_sleepers(start_threads, &collector);
+	shared->exec = true;
+	join(child);
+	pthread_join(collector, NULL);
+	shared->released = true;
+	collect();
+	EXPECT_EQ(0, anchored_bytes());
+}
+
+/* Returns a counter of the server's /proc/PID/io, or -1 if the kernel has none. */
+static long server_io(const char *name)
+{
+	char path[32], line[64];
+	long value = -1;
+	FILE *file;
+
+	snprintf(path, sizeof(path), "/proc/%d/io", shmgcd_pid());
+	file = fopen(path, "r");
+	if (!file)
+		return -1;
+	while (fgets(line, sizeof(line), file))
+		if (!strncmp(line, name, strlen(name)))
+			value = strtol(line + strlen(name) + 1, NULL, 10);
+	fclose(file);
+	return value;
+}
+
+#define NEEDS_COUNTS()                                                   \
+	do {                                                             \
+		NEEDS_SHMGCD();                                          \
+		if (server_io("syscr") < 0)                              \
+			SKIP(return, "cannot count the server's reads"); \
+	} while (0)
+
+/* Returns the server's reads for each of @count heaps that are opened and collected. */
+static long reads_for_each_heap(int count)
+{
+	struct shmgc_options options = { .max_bytes = MIB };
+	long before = server_io("syscr"), reads;
+	struct shmgc_heap *heaps[count];
+
+	for (int i = 0; i < count; i++) {
+		heaps[i] = shmgc_open(NULL, SHMGC_CREATE, &options);
+		CHECK(heaps[i]);
+	}
+	for (int i = 0; i < count; i++)
+		CHECK(!shmgc_collect(heaps[i]));
+	reads = server_io("syscr") - before;
+	for (int i = 0; i < count; i++)
+		CHECK(!shmgc_close(heaps[i]));
+	return reads / count;
+}
+
+TEST_F(gc, a_heap_costs_no_more_reads_among_many)
+{
+	long few;
+
+	NEEDS_COUNTS();
+	few = reads_for_each_heap(10);
+	EXPECT_LE(reads_for_each_heap(200), 2 * few);
+}
+
+/* Returns a size that /proc/PID/maps now exceeds. */
+static long add_many_mappings(void)
+{
+	char *pages = mmap(NULL, MAPPINGS * PAGE, PROT_NONE,
+			   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	CHECK(pages != MAP_FAILED);
+	for (size_t i = 0; i < MAPPINGS; i += 2)
+		CHECK(!mprotect(pages + i * PAGE, PAGE, PROT_READ));
+	return MAPPINGS * 48L;
+}
+
+static long bytes_read_by_a_collection(void)
+{
+	long before = server_io("rchar");
+
+	collect();
+	return server_io("rchar") - before;
+}
+
+/* Returns how many more bytes a collection reads with many mappings than without. */
+static long cost_of_mappings(long *size)
+{
+	long before;
+
+	collect();
+	before = bytes_read_by_a_collection();
+	*size = add_many_mappings();
+	return bytes_read_by_a_collection() - before;
+}
+
+TEST_F(gc, mappings_are_read_again_only_for_a_new_thread)
+{
+	long size, cost;
+
+	NEEDS_COUNTS();
+	create_anchored_heap(4 * MIB);
+	cost = cost_of_mappings(&size);
+	EXPECT_LT(cost, size / 2);
+	start_thread(sleep_forever);
+	EXPECT_GT(bytes_read_by_a_collection(), size);
+}
+
+static void sleep_in_place(void)
+{
+	shared->started++;
+	sleep_forever();
+}
+
+static void sleep_in_a_coroutine(void)
+{
+	ucontext_t context;
+
+	getcontext(&context);
+	context.uc_stack.ss_sp = map_stack();
+	context.uc_stack.ss_size = STACK_BYTES;
+	makecontext(&context, sleep_in_place, 0);
+	setcontext(&context);
+}
+
+static bool can_query_mappings(void)
+{
+	struct utsname system;
+
+	return !uname(&system) && strverscmp(system.release, "6.11") >= 0;
+}
+
+TEST_F(gc, mappings_are_not_read_for_each_coroutine)
+{
+	long size, cost;
+
+	NEEDS_COUNTS();
+	if (!can_query_mappings())
+		SKIP(return, "needs Linux 6.11");
+	shared = map_shared(sizeof(*shared));
+	create_anchored_heap(4 * MIB);
+	for (int i = 0; i < 8; i++)
+		start_thread(sleep_in_a_coroutine);
+	WAIT_UNTIL(shared->started == 8);
+	collect();
+	cost = cost_of_mappings(&size);
+	EXPECT_LT(cost, size);
+}
+
+static char *declared_page;
+
+static void collect_without_and_with_the_page(void)
+{
+	CHECK(!munmap(declared_page, PAGE));
+	collect();
+	shared->started++;
+	WAIT_UNTIL(shared->released);
+	collect();
+	shared->finished++;
+}
+
+/* The mappings that shmgcd has kept show a hole there, which would read as zeros. */
+TEST_F(gc, old_mappings_do_not_excuse_an_unreadable_stack)
+{
+	char *page = map_stack();
+	pthread_t collector;
+	int faults;
+
+	NEEDS_SHMGCD();
+	if (!can_open_userfaultfd(0))
+		SKIP(return, "needs userfaultfd");
+	shared = map_shared(sizeof(*shared));
+	create_anchored_heap(4 * MIB);
+	declared_page = page;
+	collector = start_thread(collect_without_and_with_the_page);
+	WAIT_UNTIL(shared->started);
+	ASSERT_EQ(page, mmap(page, PAGE, PROT_READ | PROT_WRITE,
+			     MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE,
+			     -1, 0));
+	faults = take_over_page(page, 0);
+	ASSERT_EQ(0, shmgc_add_stack(page, PAGE));
+	shared->released = true;
+	WAIT_UNTIL(statistic("blocked_by") || shared->finished);
+	EXPECT_EQ(0, shared->finished);
+	close(faults);
+	pthread_join(collector, NULL);
+}
+
+TEST_HARNESS_MAIN
