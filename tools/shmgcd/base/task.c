@@ -65,12 +65,17 @@ void read_stat_field(pid_t task, int n, char *field, size_t size)
 	close(fd);
 }
 
+bool has_dying_flags(const char *field)
+{
+	return strtoul(field, NULL, 10) & (PF_EXITING | PF_SIGNALED);
+}
+
 bool is_dying(pid_t thread)
 {
 	char flags[16];
 
 	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
-	return strtoul(flags, NULL, 10) & (PF_EXITING | PF_SIGNALED);
+	return has_dying_flags(flags);
 }
 
 int read_facts(pid_t pid, struct task_facts *facts)

@@ -23,6 +23,8 @@ void read_stat_field(pid_t task, int n, char *field, size_t size);
  * again. It is false for a thread that has gone altogether.
  */
 bool is_dying(pid_t thread);
+/* Says the same, given the text of the flags in the thread's stat file. */
+bool has_dying_flags(const char *field);
 
 /* What /proc/PID/stat says of a process. */
 struct task_facts {

@@ -18,6 +18,7 @@
 #include "base/thread.h"
 #include "gc/host.h"
 #include "scan/ptrace.h"
+#include "scan/restart.h"
 
 #define SPIN_NS 30000
 /* A thread that has not stopped by then is waiting for a CPU, or cannot be woken. */
@@ -146,6 +147,8 @@ static int wait_for_stop(struct stop *stop, pid_t thread)
 		return -ESRCH;
 	/* A thread that stopped for a signal must still get that signal. */
 	stop->signal = info.si_status >> 8 ? 0 : info.si_status;
+	stop->is_group_stop = info.si_status >> 8 == PTRACE_EVENT_STOP &&
+			      (info.si_status & 0xff) != SIGTRAP;
 	return 0;
 }
 
@@ -170,7 +173,7 @@ static int seize_and_stop(struct stop *stop)
 	if (ptrace(PTRACE_SEIZE, thread, NULL, PTRACE_O_TRACEEXEC))
 		return errno == ESRCH || is_dying(thread) ? -ESRCH : -EPERM;
 	/* An interrupt would cut short a core dump that is going to a pipe. */
-	if (is_dying(thread))
+	if (!read_last_run(thread, &stop->last_run))
 		return reap_in_background(thread);
 	stop->asked_ns = gc_host_now();
 	ptrace(PTRACE_INTERRUPT, thread, NULL, NULL);
@@ -201,6 +204,7 @@ int trace_stop(struct stop *stop)
 
 void trace_resume(struct stop *stop)
 {
+	restart_call(stop);
 	detach_from(stop->thread, stop->signal);
 	leave_queue(stop);
 }

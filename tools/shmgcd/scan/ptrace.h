@@ -6,11 +6,13 @@
 #include <sys/types.h>
 
 #include "base/list.h"
+#include "scan/slept.h"
 
 /* One stop of one thread. The thread of shmgcd that begins it must also end it. */
 struct stop {
 	/* The caller sets these. */
 	pid_t process, thread;
+	bool is_for_expiry; /* it is scan/expiry.c's, and nothing is to be read */
 	/*
 	 * Is called now and then, with no lock held, while the thread is slow to stop or
 	 * other heaps are ahead in its queue. If it returns false, a stop that is still
@@ -20,6 +22,8 @@ struct stop {
 
 	u64 asked_ns; /* when the thread was asked to stop; 0 while this is queued */
 	int signal; /* that it stopped for, and must still get */
+	bool is_group_stop; /* job control has stopped it */
+	struct last_run last_run; /* from just before it was asked */
 
 	/* The lock of the queues covers these. */
 	struct list_head link;
@@ -32,6 +36,7 @@ struct stop {
  * -EBUSY if keep_waiting() gave up. It calls overlap_stalled() if the thread is slow.
  */
 int trace_stop(struct stop *stop);
+/* Lets the thread go on, and with it any system call that the stop has interrupted. */
 void trace_resume(struct stop *stop);
 
 #endif
