@@ -46,5 +46,7 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 		return -EFAULT;
 	err = shmgc_read_in_mm(own, to, from, size);
 	mmap_read_unlock(process->mm);
+	if (tries && !err)
+		gc_note_scan(scan->heap, 0);
 	return err;
 }

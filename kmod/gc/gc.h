@@ -168,7 +168,7 @@ void gc_note_scan(struct gc_heap *heap, u64 thread);
  * An obstacle that lasts makes those who wait for the collector fail: see pace/await.c.
  */
 void gc_note_obstacle(struct gc_heap *heap, enum gc_obstacle obstacle);
-/* Sleeps for @ns before another try, or until someone begins to wait for the collector. */
+/* Sleeps for @ns before another try, or until a waiter asks for one. Any thread may. */
 void gc_back_off(struct gc_heap *heap, u64 ns);
 /* Says whether a thread or a watch is waiting for a collection. It takes no lock. */
 bool gc_is_waited_for(struct gc_heap *heap);

@@ -244,6 +244,8 @@ void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 	if (may_have_sharers(process, now))
 		scan_sharers(scan, now);
 	gc_scan_private_snoops(&scan->gc, own);
+	/* A read that was given up has left the process named. */
+	gc_note_scan(scan->gc.heap, 0);
 
 	/* An entry that this round has not used is for a departed thread. */
 	xa_for_each(&process->cache, pid, cached)

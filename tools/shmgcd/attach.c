@@ -10,6 +10,7 @@
 #include "heap.h"
 #include "scan/locate.h"
 #include "scan/process.h"
+#include "scan/round.h"
 #include "scan/space.h"
 
 /*
@@ -202,14 +203,32 @@ static struct attachment *find_next(struct heap *heap, struct attachment *last)
 	return next;
 }
 
+/* Waits until @child is born or detached. Meanwhile any @round awaits its parent. */
+static void await_birth(struct attachment *child, struct round *round)
+{
+	pid_t parent = child->unborn->credentials.peer.pid;
+	struct awaited awaited;
+
+	child->refs++;
+	if (round) {
+		round_await(round, &awaited, parent);
+		round_note_obstacle(round, parent, GC_FORKING);
+	}
+	while (child->unborn && !list_empty(&child->link))
+		pthread_cond_wait(&fork_ended, &registry.mutex);
+	if (round)
+		round_end_wait(round, &awaited);
+	attachment_put(child);
+}
+
 struct attachment *attachment_next(struct heap *heap, struct attachment *last,
-				   u64 newest)
+				   u64 newest, struct round *round)
 {
 	struct attachment *next;
 
 	while ((next = find_next(heap, last)) && next->number <= newest &&
 	       next->unborn)
-		pthread_cond_wait(&fork_ended, &registry.mutex);
+		await_birth(next, round);
 	if (next && next->number > newest)
 		next = NULL;
 	if (next)
@@ -314,7 +333,7 @@ void attachments_begin_round(struct heap *heap)
 		list_add_tail(&attachment->round_link, &heap->unscanned);
 }
 
-size_t attachments_await_unscanned(struct heap *heap)
+size_t attachments_await_unscanned(struct heap *heap, struct round *round)
 {
 	struct attachment *attachment;
 	size_t born = 0;
@@ -324,7 +343,9 @@ size_t attachments_await_unscanned(struct heap *heap)
 			born += !attachment->unborn;
 		if (born)
 			break;
-		pthread_cond_wait(&fork_ended, &registry.mutex);
+		await_birth(list_first_entry(&heap->unscanned,
+					     struct attachment, round_link),
+			    round);
 	}
 	return born;
 }

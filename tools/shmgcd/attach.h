@@ -43,10 +43,11 @@ bool has_attachments(pid_t pid);
 /*
  * Steps through the attachments of @heap whose numbers are at most @newest. It puts
  * @last, which is NULL at first, and returns the next with a reference, or NULL. It
- * releases the registry lock while it waits for a child to be born.
+ * releases the registry lock while it waits for a child to be born. @round, which
+ * may be NULL, is told of that wait.
  */
 struct attachment *attachment_next(struct heap *heap, struct attachment *last,
-				   u64 newest);
+				   u64 newest, struct round *round);
 /* Drops the process's pins and stops scanning it. A second call does nothing. */
 void detach(struct attachment *attachment);
 
@@ -70,7 +71,7 @@ void attachments_begin_round(struct heap *heap);
  * Returns how many unscanned attachments can be taken, or 0 if the round is over. If only
  * unborn children are left, it releases the registry lock while it waits for them.
  */
-size_t attachments_await_unscanned(struct heap *heap);
+size_t attachments_await_unscanned(struct heap *heap, struct round *round);
 /*
  * Returns the oldest of those, with a reference, or NULL. The caller sets its field
  * scanned once it has been.

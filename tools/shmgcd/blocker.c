@@ -124,7 +124,7 @@ static void observe(struct gc_blocker *blocker, enum gc_obstacle obstacle,
 
 /*
  * Finds the obstacle of a thread that the collector is waiting to stop or to read.
- * @tracer is the thread of shmgcd that has seized it, if one has.
+ * @tracer is as a rule the thread of shmgcd that has seized it.
  */
 static void examine_seized(struct gc_blocker *blocker,
 			   const struct task_status *thread,
@@ -132,7 +132,7 @@ static void examine_seized(struct gc_blocker *blocker,
 {
 	if (thread->state == 'D')
 		observe(blocker, kind_of_sleep(blocker->id), thread->switches);
-	else if (tracer->state == 'D')
+	else if (tracer->process == getpid() && tracer->state == 'D')
 		observe(blocker, GC_UNREADABLE, tracer->switches);
 	else
 		observe(blocker, GC_NO_OBSTACLE, 0);
@@ -147,7 +147,8 @@ static void examine_refused(struct gc_blocker *blocker,
 			    const struct task_status *thread,
 			    const struct task_status *tracer)
 {
-	if (tracer->process == getpid())
+	if (tracer->process == getpid() ||
+	    (thread->tracer && thread->state == 'D'))
 		examine_seized(blocker, thread, tracer);
 	else if (thread->tracer || may_trace(blocker->id))
 		blocker->obstacle = GC_TRACED;
@@ -170,8 +171,9 @@ static void examine(struct gc_blocker *blocker,
 		examine_refused(blocker, thread, tracer);
 		break;
 	case GC_FORKING:
-		if (is_stopped(thread))
-			observe(blocker, GC_STOPPED_IN_FORK, thread->switches);
+		observe(blocker,
+			is_stopped(thread) ? GC_STOPPED_IN_FORK : GC_FORKING,
+			0);
 		break;
 	default:
 		break;

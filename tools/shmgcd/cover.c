@@ -29,12 +29,15 @@ struct walk {
 /* Returns the next attachment with a reference, or NULL. */
 static struct attachment *take_next(struct walk *walk)
 {
+	struct follower *follower = walk->follower;
 	struct attachment *next = NULL;
 
 	mutex_lock(&walk->lock);
 	mutex_lock(&registry);
 	if (!walk->ended)
-		next = attachment_next(walk->heap, walk->last, walk->newest);
+		next = attachment_next(
+			walk->heap, walk->last, walk->newest,
+			follower->is_collector ? &follower->round : NULL);
 	if (next) {
 		next->refs++;
 		memory_hold(next);

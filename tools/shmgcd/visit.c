@@ -76,7 +76,7 @@ static void visit_attachments(struct visits *visits)
 
 	round_init(&visits->round, heap->gc);
 	attachments_begin_round(heap);
-	while ((count = attachments_await_unscanned(heap))) {
+	while ((count = attachments_await_unscanned(heap, &visits->round))) {
 		mutex_unlock(&registry);
 		if (visits->may_overlap)
 			overlap_for_each(count, visit_next, visits);
@@ -89,6 +89,7 @@ static void visit_attachments(struct visits *visits)
 
 static void scan_attachment(struct attachment *attachment, struct round *round)
 {
+	struct awaited awaited;
 	struct scan scan;
 
 	scan_init(&scan, round, &attachment->process);
@@ -97,7 +98,10 @@ static void scan_attachment(struct attachment *attachment, struct round *round)
 		detach(attachment);
 		mutex_unlock(&registry);
 	}
+	/* A census reads the declared roots again. */
+	round_await(round, &awaited, attachment->process.pid);
 	census_scanned(attachment, &scan);
+	round_end_wait(round, &awaited);
 }
 
 /* A census tells each process's roots apart, by harvesting the snoop map after each. */

@@ -78,24 +78,24 @@ static bool has_outlasted_grace(struct gc_heap *heap,
 }
 
 /*
- * Says whether a try that began at @start or later has failed, or whether no new try can
- * be expected, as the collector is waiting inside one.
+ * Says whether a try has failed since @start, or whether none can be expected to, as the
+ * collector is waiting inside one.
  */
 static bool has_been_retried(struct gc_heap *heap, u64 start)
 {
-	/* Pairs with gc_back_off(). */
-	u64 failed_at = smp_load_acquire(&heap->blockage.failed_try_at);
-
-	return failed_at >= start ||
-	       failed_at < READ_ONCE(heap->stats.scan_since) ||
+	return READ_ONCE(heap->blockage.failed_at) >= start ||
 	       gc_host_now() - start > MAX_RETRY_NS;
 }
 
 /*
  * A caller that is stopped, as at a breakpoint, would read the failure only when it is
  * continued, and that may be just what removes the obstacle.
+ *
+ * *@is_noted says that the obstacle is known from the collector's last try, and not from
+ * this look at the thread.
  */
-static bool should_give_up(struct gc_heap *heap, enum gc_patience patience)
+static bool should_give_up(struct gc_heap *heap, enum gc_patience patience,
+			   bool *is_noted)
 {
 	struct gc_blocker blocker;
 
@@ -103,6 +103,7 @@ static bool should_give_up(struct gc_heap *heap, enum gc_patience patience)
 	    !has_outlasted_grace(heap, &blocker, patience) ||
 	    gc_host_caller_is_stopped())
 		return false;
+	*is_noted = blocker.since;
 	WRITE_ONCE(heap->blockage.stuck_scan, blocker.scan_since);
 	return true;
 }
@@ -168,17 +169,19 @@ static int await_unless_stuck(struct gc_heap *heap, gc_condition_fn *is_met,
 			      void *arg, enum gc_patience patience)
 {
 	u64 asked_at = 0;
-	bool retried;
+	bool retried, is_noted;
 	int err = 0;
 
 	while (!err && !is_met(heap, arg)) {
 		retried = asked_at && has_been_retried(heap, asked_at);
-		if (!should_give_up(heap, patience))
+		if (!should_give_up(heap, patience, &is_noted))
 			asked_at = 0;
-		else if (retried)
+		else if (retried || !is_noted)
 			return is_met(heap, arg) ? 0 : -EBUSY;
 		else if (!asked_at)
 			asked_at = ask_for_retry(heap);
+		else
+			ask_for_retry(heap);
 		err = gc_host_wait_for(
 			heap->pacer.progress,
 			is_met(heap, arg) ||

@@ -25,21 +25,19 @@ void gc_note_obstacle(struct gc_heap *heap, enum gc_obstacle obstacle)
 		blockage->noted_since = gc_host_now();
 	blockage->noted = obstacle;
 	blockage->noted_scan = heap->stats.scan_since;
+	WRITE_ONCE(blockage->failed_at, gc_host_now());
 	mutex_unlock(&blockage->lock);
+	if (atomic_read(&blockage->waiters))
+		wake_up_all(&heap->pacer.progress);
 }
 
 void gc_back_off(struct gc_heap *heap, u64 ns)
 {
 	struct gc_blockage *blockage = &heap->blockage;
-	u64 began = max(blockage->woke_at, heap->stats.scan_since);
+	u64 start = gc_host_now();
 
-	/* Pairs with has_been_retried(), which then sees what this try has noted. */
-	smp_store_release(&blockage->failed_try_at, began);
-	if (atomic_read(&blockage->waiters))
-		wake_up_all(&heap->pacer.progress);
 	gc_host_nap(blockage->retry,
-		    (u64)atomic64_read(&blockage->asked_at) > began, ns);
-	blockage->woke_at = gc_host_now();
+		    (u64)atomic64_read(&blockage->asked_at) >= start, ns);
 }
 
 u64 gc_blocked_by(struct gc_heap *heap, u64 *since)
@@ -85,8 +83,7 @@ bool gc_find_blocker(struct gc_heap *heap, struct gc_blocker *blocker)
 
 /* Each follows the thread's name. */
 static const char *const explanations[GC_NR_OBSTACLES] = {
-	[GC_NO_OBSTACLE] =
-		"has yet to be paused and read; it may be short of CPU time",
+	[GC_NO_OBSTACLE] = "has yet to be read",
 	[GC_TRACED] = "cannot be paused by shmgcd; detach that tracer",
 	[GC_UNTRACEABLE] =
 		"may not be traced by shmgcd, as after setuid or PR_SET_DUMPABLE; end it, or run shmgcd as root",

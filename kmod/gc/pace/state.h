@@ -75,13 +75,12 @@ struct gc_blockage {
 	/* The obstacle that the collector last met, and when it first met any in that scan. */
 	enum gc_obstacle noted;
 	u64 noted_scan, noted_since;
+	u64 failed_at; /* when it last noted one; also read without the lock */
 	/* The obstacle that a waiter last saw, and since when waiters have seen just that. */
 	enum gc_obstacle seen;
 	u64 seen_scan, seen_progress, seen_since;
 
-	/* By the collector: when its last failed try began, and when it last woke for one. */
-	u64 failed_try_at, woke_at;
-	/* The collector sleeps here between tries, until @asked_at is after the last. */
+	/* The collector sleeps here between tries, unless @asked_at changes. */
 	wait_queue_head_t retry;
 
 	/* Any thread uses these without a lock. */

@@ -37,8 +37,6 @@ static bool read_memory(struct gc_scan *scan, struct gc_own_roots *own,
 		err = gc_host_read_running(scan, to, from, size, tries++);
 	} while (err == -EFAULT &&
 		 (!range || gc_range_is_declared(scan->heap, own, range)));
-	if (tries > 1)
-		gc_note_scan(scan->heap, 0);
 	gc_host_yield();
 	return !err;
 }

@@ -68,10 +68,14 @@ static bool stop_briefly(struct follower *follower,
 	struct stop stop = { .process = process->pid, .thread = thread };
 	int err = trace_stop(&stop);
 
-	if (err == -EPERM)
-		return !follow_traced(follower->is_collector ? round->heap :
-							       NULL,
-				      process, thread);
+	if (err == -EPERM) {
+		err = follow_traced(follower->is_collector ? round->heap : NULL,
+				    process, thread);
+		round_note_obstacle(round, thread,
+				    err == -EPERM ? GC_OUT_OF_REACH :
+						    obstacle_of(err));
+		return !err;
+	}
 	if (err)
 		return err == -ESRCH;
 	trace_resume(&stop);
@@ -145,11 +149,15 @@ static bool list_threads(struct follower *follower,
 	int err;
 
 	begin_wait(follower, &awaited, process->pid);
-	while ((err = read_threads(process->pid, threads)) && !is_gone(process))
+	while ((err = read_threads(process->pid, threads)) &&
+	       !is_gone(process)) {
+		round_note_obstacle(&follower->round, process->pid,
+				    obstacle_of(err));
 		if (wait_to_retry(&tries))
 			fprintf(stderr,
 				"shmgcd: a heap frees nothing: cannot list the threads of process %d: %s\n",
 				process->pid, strerror(-err));
+	}
 	end_wait(follower, &awaited);
 	return !err;
 }

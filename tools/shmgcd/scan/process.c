@@ -9,6 +9,7 @@
 #include "arch/x86/registers.h"
 #include "base/overlap.h"
 #include "base/task.h"
+#include "gc/gc.h"
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
@@ -19,8 +20,9 @@
 
 #define SCAN_BYTES (16UL << 30)
 #define TRIES_BEFORE_SLEEPING 4
-#define MIN_NAP_US 500U
-#define MAX_NAP_US 1000000U
+#define MIN_NAP_NS (500 * NSEC_PER_USEC)
+#define MAX_NAP_NS NSEC_PER_SEC
+#define MAX_HURRIED_NAP_NS (50 * NSEC_PER_MSEC)
 
 /* The scan of one thread. */
 struct thread_scan {
@@ -71,8 +73,8 @@ static int scan_stopped(struct scan *scan, pid_t thread)
 	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
 }
 
-/* Makes one try at scanning stop->thread. */
-static int scan_once(struct scan *scan, struct stop *stop)
+/* Makes one try at scanning stop->thread. @switches is for scan_traced(). */
+static int scan_once(struct scan *scan, struct stop *stop, u64 *switches)
 {
 	struct process *process = scan->process;
 	pid_t thread = stop->thread;
@@ -91,7 +93,8 @@ static int scan_once(struct scan *scan, struct stop *stop)
 	scan->gc.first_stack_end = process->first_stack_end;
 	err = trace_stop(stop);
 	if (err)
-		return err == -EPERM ? scan_traced(scan, thread) : err;
+		return err == -EPERM ? scan_traced(scan, thread, switches) :
+				       err;
 	scan->gc.mappings_are_old = true;
 	err = scan_stopped(scan, thread);
 	scan->gc.mappings_are_old = false;
@@ -107,15 +110,20 @@ static int scan_once(struct scan *scan, struct stop *stop)
 /*
  * Waits before another try, and returns false if the process needs no more. Each
  * try stops the thread, which many heaps may be waiting for, so the waits soon
- * grow.
+ * grow. They grow less if someone is waiting, and the try's error, @err, shows no
+ * obstacle.
  */
-static bool back_off(struct scan *scan, unsigned int *tries)
+static bool back_off(struct scan *scan, unsigned int *tries, int err)
 {
 	unsigned int naps = ++*tries - TRIES_BEFORE_SLEEPING;
+	long most = MAX_NAP_NS;
 
 	if (*tries > TRIES_BEFORE_SLEEPING) {
 		overlap_stalled();
-		usleep(min(MIN_NAP_US << min(naps - 1, 12U), MAX_NAP_US));
+		if (!obstacle_of(err) && gc_is_waited_for(scan->gc.heap))
+			most = MAX_HURRIED_NAP_NS;
+		gc_back_off(scan->gc.heap,
+			    min(MIN_NAP_NS << min(naps - 1, 12U), most));
 	}
 	return is_attached(scan);
 }
@@ -135,13 +143,17 @@ static bool scan_thread(struct scan *scan, struct stop *stop)
 {
 	struct awaited awaited;
 	unsigned int tries = 0;
+	u64 switches = 0;
 	int err;
 
 	round_await(scan->round, &awaited, stop->thread);
-	do
-		err = scan_once(scan, stop);
-	while (err && err != -ESRCH && !has_left(scan, stop->thread) &&
-	       back_off(scan, &tries));
+	while ((err = scan_once(scan, stop, &switches)) && err != -ESRCH &&
+	       !has_left(scan, stop->thread)) {
+		round_note_obstacle(scan->round, stop->thread,
+				    obstacle_of(err));
+		if (!back_off(scan, &tries, err))
+			break;
+	}
 	round_end_wait(scan->round, &awaited);
 	put_mappings(scan);
 	if (!err)
@@ -189,18 +201,34 @@ static int list_threads(struct scan *scan, struct thread_list *list)
 	return 0;
 }
 
+/* Tries until the threads are listed. Returns false if the process went away first. */
+static bool keep_listing(struct scan *scan, struct thread_list *list)
+{
+	struct awaited awaited;
+	unsigned int tries = 0;
+	int err;
+
+	round_await(scan->round, &awaited, scan->pid);
+	while ((err = list_threads(scan, list))) {
+		round_note_obstacle(scan->round, scan->pid, obstacle_of(err));
+		if (!back_off(scan, &tries, err) ||
+		    (kill(scan->pid, 0) && errno == ESRCH))
+			break;
+	}
+	round_end_wait(scan->round, &awaited);
+	return !err;
+}
+
 /* Scans the threads of @pid, and returns the oldest that was scanned, or 0. */
 static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 {
 	struct thread_list list = { .scan = scan };
-	unsigned int tries = 0;
 	pid_t oldest = 0;
 	size_t i;
 
 	scan->pid = pid;
-	while (list_threads(scan, &list))
-		if (!back_off(scan, &tries) || (kill(pid, 0) && errno == ESRCH))
-			return 0;
+	if (!keep_listing(scan, &list))
+		return 0;
 	overlap_for_each(list.count, scan_listed_thread, &list);
 	for (i = 0; !oldest && i < list.count; i++)
 		oldest = list.ids[i];
@@ -256,7 +284,7 @@ bool scan_process(struct scan *scan, struct gc_own_roots *own)
 	do {
 		thread = scan_threads_of(scan, scan->process->pid);
 	} while (thread && !scan_sharers(scan, thread) &&
-		 back_off(scan, &tries));
+		 back_off(scan, &tries, -EAGAIN));
 	read_running(scan, own, gc_scan_private_snoops);
 	return is_attached(scan);
 }

@@ -10,36 +10,65 @@ void round_init(struct round *round, struct gc_heap *heap)
 	INIT_LIST_HEAD(&round->awaited);
 }
 
-static void note_oldest(struct round *round)
+static struct awaited *oldest_of(struct round *round)
 {
-	const struct awaited *oldest =
-		list_first_entry_or_null(&round->awaited, struct awaited, link);
-
-	gc_note_scan(round->heap, oldest ? oldest->id : 0);
+	return list_first_entry_or_null(&round->awaited, struct awaited, link);
 }
 
+/* A note starts the clock of blocked_by afresh, so it is made only for a new thread. */
 void round_await(struct round *round, struct awaited *awaited, pid_t id)
 {
 	awaited->id = id;
 	mutex_lock(&round->lock);
+	if (!oldest_of(round))
+		gc_note_scan(round->heap, id);
 	list_add_tail(&awaited->link, &round->awaited);
-	note_oldest(round);
 	mutex_unlock(&round->lock);
 }
 
 void round_end_wait(struct round *round, struct awaited *awaited)
 {
+	const struct awaited *next;
+	bool was_oldest;
+
 	mutex_lock(&round->lock);
+	was_oldest = awaited == oldest_of(round);
 	list_del(&awaited->link);
-	note_oldest(round);
+	next = oldest_of(round);
+	if (was_oldest)
+		gc_note_scan(round->heap, next ? next->id : 0);
 	mutex_unlock(&round->lock);
 }
 
-void round_note_awaited(struct round *round)
+void round_note_obstacle(struct round *round, pid_t id,
+			 enum gc_obstacle obstacle)
 {
+	const struct awaited *oldest;
+
 	mutex_lock(&round->lock);
-	note_oldest(round);
+	oldest = oldest_of(round);
+	if (oldest && oldest->id == id)
+		gc_note_obstacle(round->heap, obstacle);
 	mutex_unlock(&round->lock);
+}
+
+enum gc_obstacle obstacle_of(int err)
+{
+	switch (err) {
+	case -EPERM:
+	case -EACCES:
+		return GC_UNTRACEABLE;
+	case -EFAULT:
+		return GC_UNREADABLE;
+	case -E2BIG:
+		return GC_TOO_DEEP;
+	case -EMFILE:
+	case -ENFILE:
+	case -ENOMEM:
+		return GC_HOST_IS_SHORT;
+	default:
+		return GC_NO_OBSTACLE;
+	}
 }
 
 void round_note_pause(struct round *round, u64 since_ns)

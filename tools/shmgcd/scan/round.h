@@ -19,8 +19,11 @@ void round_init(struct round *round, struct gc_heap *heap);
  */
 void round_await(struct round *round, struct awaited *awaited, pid_t id);
 void round_end_wait(struct round *round, struct awaited *awaited);
-/* Makes blocked_by right again, since gc_scan_declared() may clear it. */
-void round_note_awaited(struct round *round);
+/* Calls gc_note_obstacle() if @id is the one that blocked_by names. */
+void round_note_obstacle(struct round *round, pid_t id,
+			 enum gc_obstacle obstacle);
+/* Returns the obstacle that the error of a failed try shows. */
+enum gc_obstacle obstacle_of(int err);
 
 /* Counts a pause that began at @since_ns and has just ended. */
 void round_note_pause(struct round *round, u64 since_ns);

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading a process's memory while its threads run, for the roots that it has declared. */
 #include "base/overlap.h"
+#include "gc/gc.h"
 #include "gc/host.h"
 #include "scan/proc.h"
 #include "scan/round.h"
 #include "scan/space.h"
 
 #define TRIES_BEFORE_STALLING 5
-#define MIN_NAP_US 64U
+#define MIN_NAP_NS (64ULL * NSEC_PER_USEC)
 #define MAX_NAP_DOUBLINGS 14U /* to about a second */
 
 /* Reads the mappings through the first thread that has not exited. */
@@ -39,15 +40,18 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 	ssize_t done;
 	int err;
 
-	if (tries == 1)
-		round_note_awaited(own->round);
 	if (tries == TRIES_BEFORE_STALLING)
 		overlap_stalled();
 	if (tries)
-		usleep(MIN_NAP_US << min(tries - 1, MAX_NAP_DOUBLINGS));
+		gc_back_off(scan->heap,
+			    MIN_NAP_NS << min(tries - 1, MAX_NAP_DOUBLINGS));
 	done = pread(process->memory, to, size, from);
-	if (done == (ssize_t)size)
+	if (done == (ssize_t)size) {
+		if (tries)
+			round_note_obstacle(own->round, process->pid,
+					    GC_NO_OBSTACLE);
 		return 0;
+	}
 	/* A read finds the end of the file once the address space has gone. */
 	if (!done || READ_ONCE(process->detached))
 		return -ESRCH;
@@ -58,5 +62,6 @@ int gc_host_read_running(struct gc_scan *scan, void *to, unsigned long from,
 	scan->budget = SIZE_MAX;
 	err = read_any_mappings(own) ?: gc_scan_read(scan, to, from, size);
 	put_mappings(own);
+	round_note_obstacle(own->round, process->pid, obstacle_of(err));
 	return err;
 }

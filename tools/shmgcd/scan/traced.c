@@ -283,7 +283,7 @@ static int pursue_wait(struct pursuit *pursuit, struct scan *scan)
 	return give_up(pursuit);
 }
 
-int scan_traced(struct scan *scan, pid_t thread)
+int scan_traced(struct scan *scan, pid_t thread, u64 *switches)
 {
 	struct pursuit pursuit = {
 		.heap = scan->gc.heap,
@@ -293,6 +293,12 @@ int scan_traced(struct scan *scan, pid_t thread)
 	};
 	int err = begin_pursuit(&pursuit) ?: pursue_wait(&pursuit, scan);
 
+	/* A thread that has run since the last try is between two stops of its tracer's. */
+	if (err == -EPERM && pursuit.seen.status.state == 't' &&
+	    pursuit.seen.status.switches != *switches &&
+	    usable_signal(&pursuit))
+		err = -EAGAIN;
+	*switches = pursuit.seen.status.switches;
 	end_pursuit(&pursuit);
 	return err;
 }

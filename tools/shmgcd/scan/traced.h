@@ -8,9 +8,10 @@
 /*
  * Makes one try at scanning @thread, which trace_stop() has been refused. @scan is ready
  * but for the registers. Returns -EAGAIN if a later try can be expected to succeed, and
- * -EPERM if nothing will while the thread stays as it is.
+ * -EPERM if nothing will while the thread stays as it is. *@switches is 0 for the first try,
+ * and carries the thread's count of context switches to the next.
  */
-int scan_traced(struct scan *scan, pid_t thread);
+int scan_traced(struct scan *scan, pid_t thread, u64 *switches);
 
 /*
  * Makes one try at seeing such a thread leave its CPU, for a wavefront, and fails in the
