@@ -20,9 +20,11 @@
 #include <sys/syscall.h>
 
 #include "arch/x86/sequence.h"
+#include "debugger.h"
 #include "heap.h"
 #include "kselftest_harness.h"
 #include "shmgcd_abi.h"
+#include "tracer.h"
 
 #define COLLECTIONS (is_slow_host() ? 2 : 20)
 #define CPUS "/sys/devices/system/cpu"
@@ -427,6 +429,21 @@ TEST_F(confined, traced_thread_out_of_reach_holds_up_the_heap)
 	pthread_join(collecting, NULL);
 	ASSERT_EQ(0, statistic("blocked_by"));
 	ASSERT_TRUE(server_said("no longer holds up"));
+	kill_child(child);
+}
+
+static pid_t spawn_traced_lingerer(void)
+{
+	return spawn_traced(linger_on_cpu_1);
+}
+
+/* Guard (no race): stop_briefly() has follow_traced() signal a thread that it cannot stop. */
+TEST_F(confined, thread_out_of_reach_has_a_tracer_that_lets_it_run)
+{
+	pid_t child = start_tracer(spawn_traced_lingerer);
+
+	WAIT_UNTIL(board->lingerer);
+	collect_often();
 	kill_child(child);
 }
 

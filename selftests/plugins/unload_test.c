@@ -9,8 +9,10 @@
 #include <stdatomic.h>
 #include <sys/time.h>
 
+#include "debugger.h"
 #include "fixture.h"
 #include "plugins.h"
+#include "tracer.h"
 
 static struct loaded one, other;
 static struct shmgc_heap *handle;
@@ -382,6 +384,39 @@ TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 120)
 TEST_F_TIMEOUT(gc, overlapping_plugins_use_up_no_static_tls, 120)
 {
 	reload("shared", "lean");
+}
+
+static atomic_bool *has_unloaded;
+
+static void unload_and_sleep(void)
+{
+	load_alone();
+	CHECK(!dlclose(one.object));
+	CHECK_EQ(!!shmgcd_pid(), is_loaded("static"));
+	*has_unloaded = true;
+	sleep_forever();
+}
+
+static pid_t spawn_traced_unloader(void)
+{
+	return spawn_traced(unload_and_sleep);
+}
+
+/*
+ * Guard (no race): shmgc_impl_stay_if_traced() keeps the plug-in loaded. Without that,
+ * shmgcd's signal kills the process.
+ */
+TEST_F(gc, traced_process_keeps_its_signal_handler)
+{
+	pid_t child;
+
+	has_unloaded = map_shared(sizeof(*has_unloaded));
+	child = start_tracer(spawn_traced_unloader);
+	WAIT_UNTIL(*has_unloaded);
+	open_heap();
+	check_sound();
+	ASSERT_EQ(!!shmgcd_pid(), !!tracer.signals);
+	kill_child(child);
 }
 
 TEST_HARNESS_MAIN
