@@ -7,6 +7,7 @@
 #include "commands/doctor.h"
 #include "commands/graph.h"
 #include "commands/heaps.h"
+#include "commands/keep.h"
 #include "commands/roots.h"
 #include "commands/stat.h"
 #include "commands/top.h"
@@ -28,6 +29,7 @@ const struct command *const commands[] = {
 	&graph_command,
 	&save_command,
 	&restore_command,
+	&keep_command,
 	&doctor_command,
 	NULL
 };

@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: MIT
+/*
+ * One rule protects the saved data: a save replaces the current copy only if the heap
+ * continues that copy, having been restored from it or saved to it. Any other heap of
+ * that name, such as an empty one that a client made, is saved beside it.
+ */
+#include <errno.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "keep/kept.h"
+#include "keep/settings.h"
+#include "keep/store.h"
+#include "keep/transfer.h"
+#include "output/units.h"
+
+static enum status find_heap(const char *name, struct identity *heap,
+			     bool *exists)
+{
+	*exists = !identify(name, heap);
+	return *exists || errno == ENOENT ? STATUS_OK : complain_of_call(NULL);
+}
+
+static enum status read_current(const char *name, struct settings *settings)
+{
+	struct path snapshot = store_path(name, CURRENT, SNAPSHOT);
+
+	if (access(snapshot.text, F_OK) && errno == ENOENT) {
+		complain("%s is missing", snapshot.text);
+		return STATUS_DAMAGED;
+	}
+	return settings_read(store_path(name, CURRENT, SETTINGS).text,
+			     settings);
+}
+
+static enum status restore(struct kept *kept, const struct settings *settings)
+{
+	time_t saved_at = (time_t)(settings->saved_at / SECOND);
+	enum status status = transfer_in(kept->name, settings);
+	struct identity heap;
+	char moment[32];
+
+	if (status)
+		return status;
+	kept->basis = settings->saved_at;
+	strftime(moment, sizeof(moment), "%F %T UTC", gmtime(&saved_at));
+	complain(
+		"restored heap \"%s\" as it was at %s%s", kept->name, moment,
+		store_was_restored(kept->name, &heap) ?
+			"; it was in use after that, and those changes were not saved" :
+			"");
+	if (!identify(kept->name, &heap))
+		store_note_restored(kept->name, &heap);
+	return STATUS_OK;
+}
+
+static enum status adopt(struct kept *kept, const struct settings *settings,
+			 const struct identity *heap)
+{
+	struct identity restored;
+
+	if (strcmp(heap->text, settings->heap.text) != 0 &&
+	    (!store_was_restored(kept->name, &restored) ||
+	     strcmp(heap->text, restored.text) != 0)) {
+		complain(
+			"heap \"%s\" exists, but is not the one that was saved; remove it or %s, and reload",
+			kept->name, store_path(kept->name, CURRENT, NULL).text);
+		return STATUS_EXISTS;
+	}
+	kept->basis = settings->saved_at;
+	return STATUS_OK;
+}
+
+enum status kept_take_over(struct kept *kept, bool may_restore)
+{
+	bool exists, has_current = false;
+	struct settings settings;
+	struct identity heap;
+	enum status status = find_heap(kept->name, &heap, &exists) ?:
+				     store_recover(kept->name, &has_current);
+
+	if (!status && !exists && !may_restore)
+		return STATUS_OK;
+	if (!status && has_current)
+		status = read_current(kept->name, &settings);
+	if (!status && has_current)
+		status = exists ? adopt(kept, &settings, &heap) :
+				  restore(kept, &settings);
+	if (status)
+		complain("heap \"%s\" is not restored", kept->name);
+	else if (!exists && !has_current)
+		complain(
+			"heap \"%s\" does not exist yet, and has no saved copy",
+			kept->name);
+	/* With a bad copy out of the way, the next heap of this name is kept as usual. */
+	kept->is_taken_over =
+		!status || (status == STATUS_DAMAGED &&
+			    !store_set_aside(kept->name, CURRENT, "damaged"));
+	return status;
+}
+
+/* The copy is read again, since an administrator may have put another in its place. */
+static bool continues_current(const struct kept *kept)
+{
+	struct settings settings;
+
+	return kept->basis && !read_current(kept->name, &settings) &&
+	       settings.saved_at == kept->basis;
+}
+
+static enum status save(const char *name, bool may_replace)
+{
+	enum status status = store_begin(name) ?: transfer_out(name);
+	bool has_current = false;
+
+	if (!status && !may_replace) {
+		complain(
+			"heap \"%s\" did not come from %s, so that stays, and will be restored",
+			name, store_path(name, CURRENT, NULL).text);
+		return store_set_aside(name, PARTIAL, "other") ?: STATUS_EXISTS;
+	}
+	status = status ?: store_commit(name);
+	if (!status) {
+		complain("saved heap \"%s\"", name);
+		return STATUS_OK;
+	}
+	store_recover(name, &has_current);
+	complain("heap \"%s\" is not saved%s", name,
+		 has_current ? "; its last good copy stays" : "");
+	return status;
+}
+
+enum status kept_save(struct kept *kept)
+{
+	bool exists, has_current = false, continues;
+	struct identity heap;
+	enum status status;
+
+	if (!kept->is_taken_over)
+		kept_take_over(kept, false);
+	status = find_heap(kept->name, &heap, &exists) ?:
+			 store_recover(kept->name, &has_current);
+	if (status) {
+		complain("heap \"%s\" is not saved", kept->name);
+		return status;
+	}
+	continues = has_current && continues_current(kept);
+	if (exists)
+		return save(kept->name, continues || !has_current);
+	if (continues)
+		return store_retire(kept->name);
+	complain("heap \"%s\" does not exist, so there is nothing to save",
+		 kept->name);
+	return STATUS_OK;
+}
