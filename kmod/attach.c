@@ -360,6 +360,16 @@ static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
 }
 
 /*
+ * After mlockall(MCL_FUTURE), mmap counts a mapping against RLIMIT_MEMLOCK before it asks
+ * us, though a heap is never locked. So a process may instead map a seed: the first page,
+ * with no access. It unlocks that and grows it with mremap, which SHMGC_IOC_SETUP ends.
+ */
+static bool is_seed(const struct vm_area_struct *vma)
+{
+	return vma_pages(vma) == 1 && !(vma->vm_flags & VM_ACCESS_FLAGS);
+}
+
+/*
  * The mmap operation of a heap's descriptor. A process that attaches has no
  * pointers into the heap yet, so the current round need not scan it.
  */
@@ -369,7 +379,8 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	struct shmgc_attachment *new, *old;
 
 	if (vma->vm_start != gc_layout(heap->gc)->base || vma->vm_pgoff ||
-	    vma->vm_end - vma->vm_start != heap->host->size ||
+	    (vma->vm_end - vma->vm_start != heap->host->size &&
+	     !is_seed(vma)) ||
 	    !(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
 	new = new_attachment(file, vma->vm_mm, 0);
@@ -399,7 +410,7 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	 * unmaps its pages. A core dump of it would be mostly holes.
 	 */
 	vma_set_file(vma, heap->host->backing);
-	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP);
+	vm_flags_set(vma, VM_DONTDUMP | (is_seed(vma) ? 0 : VM_DONTEXPAND));
 	vma->vm_private_data = old ?: new;
 	vma->vm_ops = &heap_vm_ops;
 	return 0;

@@ -108,7 +108,10 @@ static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 						gc_layout(heap->gc)->base);
 	struct shmgc_attachment *attachment = shmgc_attachment_of(vma);
 
-	return attachment && attachment->heap == heap ? vma : NULL;
+	if (!attachment || attachment->heap != heap)
+		return NULL;
+	/* A seed may have grown to any size. */
+	return vma->vm_end - vma->vm_start == heap->host->size ? vma : NULL;
 }
 
 /*
@@ -135,6 +138,7 @@ int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 	attachment = shmgc_attachment_of(vma);
 	if (attachment) {
 		attachment->process.stacks_offset = stacks_offset;
+		vm_flags_set(vma, VM_DONTEXPAND);
 		if (request->writable)
 			allow_writes(vma);
 	}
@@ -169,7 +173,8 @@ int gc_host_link(struct gc_request *request)
 void gc_host_get_owner(struct gc_request *request,
 		       struct shmgc_owner_args *owner)
 {
-	struct inode *inode = file_inode(ioctl_of(request)->heap->host->backing);
+	struct inode *inode =
+		file_inode(ioctl_of(request)->heap->host->backing);
 
 	*owner = (struct shmgc_owner_args){
 		.uid = from_kuid_munged(current_user_ns(), inode->i_uid),

@@ -10,11 +10,12 @@
 /* Returns the first page, or a negative errno. */
 static long take_aligned(long count, long align)
 {
+	bool is_full;
 	u64 start;
 	int err;
 
 	mutex_lock(&gc->space.lock);
-	err = gc_pages_take(gc, count, align * PAGE_SIZE, &start);
+	err = gc_pages_take(gc, count, align * PAGE_SIZE, &start, &is_full);
 	mutex_unlock(&gc->space.lock);
 	return err ?: (long)(start / PAGE_SIZE);
 }

@@ -11,6 +11,7 @@
 #include "base/bitmap.h"
 #include "base/cpus.h"
 #include "base/list.h"
+#include "base/shortage.h"
 
 /*
  * The memory of one heap or save. The collector does not look inside. The counters
@@ -19,12 +20,17 @@
  */
 struct gc_host {
 	struct heap *heap; /* NULL if this is a save's memory */
-	int fd; /* a memfd, sealed at its size */
+	int fd; /* a memfd, which cannot shrink */
 	char *mapping; /* at any address, since the collector uses offsets */
-	u64 size;
+	u64 size; /* of the mapping */
 	u8 *committed; /* a byte for each page */
+	/* A commit takes this to read, and a search for stray pages to write. */
+	pthread_rwlock_t commit_lock;
+	s64 stray_left; /* by the last such search; the collector's own */
+	atomic64_t file_bytes, committed_bytes;
 	atomic64_t resident, peak_resident;
 	atomic64_t untrimmed; /* the peak since memory_trim() last acted */
+	bool too_large; /* a save has met RLIMIT_FSIZE; the collector sets it */
 };
 
 static inline void *gc_host_address(struct gc_host *host, u64 offset)
@@ -71,6 +77,6 @@ static inline void gc_host_yield(void)
 #define gc_host_event(...) ((void)0)
 #define gc_host_exceed_limit(...) ((void)0)
 #define gc_host_cpus() possible_cpus
-#define gc_host_ram() ((u64)sysconf(_SC_PHYS_PAGES) << PAGE_SHIFT)
+#define gc_host_ram() usable_ram()
 
 #endif

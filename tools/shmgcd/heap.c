@@ -8,6 +8,7 @@
 #include "base/thread.h"
 #include "heap.h"
 #include "memory.h"
+#include "pages.h"
 #include "watch.h"
 
 DEFINE_MUTEX(registry);
@@ -84,6 +85,7 @@ static void *collect(void *arg)
 	while (wait_for_work(heap)) {
 		gc_run(heap->gc);
 		memory_trim(heap->host);
+		pages_drop_strays(heap->host);
 	}
 	/* heap_put() uses the heap until its caller releases the registry lock. */
 	mutex_lock(&registry);

@@ -6,18 +6,14 @@
 #include <sys/stat.h>
 
 #include "base/descriptors.h"
+#include "base/shortage.h"
 #include "heap.h"
 #include "memory.h"
+#include "private/shortage.h"
 
 #define TRIM_AT_ONCE_BYTES (32 << 20)
-#define HUGE_BYTES (2UL << 20)
 
-/* Since Linux 6.1, but not in glibc 2.36. */
-#ifndef MADV_COLLAPSE
-#define MADV_COLLAPSE 25
-#endif
-
-static void account(struct gc_host *host, s64 bytes)
+void memory_account(struct gc_host *host, s64 bytes)
 {
 	s64 resident = atomic64_add(bytes, &host->resident);
 
@@ -43,6 +39,9 @@ void memory_init(void)
 	mallopt(M_TOP_PAD, 4 * HUGE_BYTES);
 	mallopt(M_MMAP_THRESHOLD, 4 * HUGE_BYTES);
 	mallopt(M_TRIM_THRESHOLD, 16 * HUGE_BYTES);
+	/* A preloaded library may have called mlockall(), which would commit every reservation. */
+	if (locks_new_mappings())
+		mlockall(MCL_FUTURE | MCL_ONFAULT);
 }
 
 /*
@@ -88,14 +87,16 @@ void *gc_host_alloc(struct gc_host *host, size_t size)
 	void *memory = calloc(1, size);
 
 	if (memory)
-		account(host, footprint(memory));
+		memory_account(host, footprint(memory));
+	else
+		shortage_note(size, size);
 	return memory;
 }
 
 void gc_host_free(struct gc_host *host, const void *memory, size_t size)
 {
 	if (memory)
-		account(host, -footprint(memory));
+		memory_account(host, -footprint(memory));
 	free((void *)memory);
 }
 
@@ -109,24 +110,27 @@ u64 gc_host_peak_resident(struct gc_host *host)
 	return atomic64_read(&host->peak_resident);
 }
 
-static void *map(void *at, size_t size, int flags, int fd)
+static void *map(void *at, size_t size, int prot, int flags, int fd)
 {
-	void *mapping = mmap(at, size, PROT_READ | PROT_WRITE,
-			     flags | MAP_NORESERVE, fd, 0);
+	void *mapping = mmap(at, size, prot, flags | MAP_NORESERVE, fd, 0);
 
 	return mapping == MAP_FAILED ? NULL : mapping;
 }
 
-/* Huge pages need the mapping aligned as the file is. */
+/*
+ * Huge pages need the mapping aligned as the file is. The room for that is inaccessible,
+ * so that it counts against neither RLIMIT_DATA nor strict overcommit.
+ */
 static void *map_aligned(size_t size, int fd)
 {
-	char *room = map(NULL, size + HUGE_BYTES, MAP_PRIVATE | MAP_ANONYMOUS,
-			 -1);
+	char *room = map(NULL, size + HUGE_BYTES, PROT_NONE,
+			 MAP_PRIVATE | MAP_ANONYMOUS, -1);
 	size_t before = -(unsigned long)room % HUGE_BYTES;
 
 	if (!room)
 		return NULL;
-	if (!map(room + before, size, MAP_SHARED | MAP_FIXED, fd)) {
+	if (!map(room + before, size, PROT_READ | PROT_WRITE,
+		 MAP_SHARED | MAP_FIXED, fd)) {
 		munmap(room, size + HUGE_BYTES);
 		return NULL;
 	}
@@ -146,85 +150,19 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 	host->fd = keep_or_close(memfd_create("shmgc",
 					      MFD_CLOEXEC | MFD_ALLOW_SEALING),
 				 ESSENTIAL);
-	if (host->fd < 0 || fstat(host->fd, &file) ||
-	    ftruncate(host->fd, size) || fchmod(host->fd, 0400) ||
-	    fcntl(host->fd, F_ADD_SEALS,
-		  F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
+	if (host->fd < 0 || fstat(host->fd, &file) || fchmod(host->fd, 0400) ||
+	    fcntl(host->fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL))
 		return -errno;
 	gc_note_inode(heap_of(host)->gc, file.st_ino);
 	host->size = size;
 	host->mapping = map_aligned(size, host->fd);
-	host->committed = map(NULL, size / PAGE_SIZE,
+	host->committed = map(NULL, size / PAGE_SIZE, PROT_READ | PROT_WRITE,
 			      MAP_PRIVATE | MAP_ANONYMOUS, -1);
 	if (!host->mapping || !host->committed)
-		return -ENOMEM;
+		return shortage_note(size + size / PAGE_SIZE, size / PAGE_SIZE);
+	pthread_rwlock_init(&host->commit_lock, NULL);
 	madvise(host->mapping, size, MADV_DONTDUMP);
 	return 0;
-}
-
-/* Returns where the pages from @page on stop being all committed, or all not. */
-static u64 row_end(const struct gc_host *host, u64 page, u64 end)
-{
-	const u8 *other = memchr(&host->committed[page], !host->committed[page],
-				 end - page);
-
-	return other ? (u64)(other - host->committed) : end;
-}
-
-/*
- * Commits a range, as huge pages where it can: a page fault costs far more than
- * zeroing a page, and each process takes its own faults. MADV_COLLAPSE needs one
- * page to start from, and may fail without harm.
- */
-static int populate(struct gc_host *host, u64 offset, u64 size)
-{
-	u64 at;
-
-	for (at = round_up(offset, HUGE_BYTES);
-	     at + HUGE_BYTES <= offset + size; at += HUGE_BYTES)
-		if (!madvise(host->mapping + at, PAGE_SIZE,
-			     MADV_POPULATE_WRITE))
-			madvise(host->mapping + at, HUGE_BYTES, MADV_COLLAPSE);
-	return madvise(host->mapping + offset, size, MADV_POPULATE_WRITE);
-}
-
-int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
-{
-	u64 page = offset / PAGE_SIZE, next;
-	u64 end = DIV_ROUND_UP(offset + size, PAGE_SIZE);
-
-	for (; page < end; page = next) {
-		char *start = host->mapping + page * PAGE_SIZE;
-
-		next = row_end(host, page, end);
-		size = (next - page) * PAGE_SIZE;
-		if (host->committed[page]) {
-			if (zero)
-				memset(start, 0, size);
-			continue;
-		}
-		memset(&host->committed[page], true, next - page);
-		account(host, size);
-		if (populate(host, page * PAGE_SIZE, size)) {
-			gc_host_decommit(host, page * PAGE_SIZE, size);
-			return -ENOMEM;
-		}
-	}
-	return 0;
-}
-
-void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
-{
-	u64 page = offset / PAGE_SIZE, end = page + size / PAGE_SIZE, next;
-
-	for (; page < end; page = next) {
-		next = row_end(host, page, end);
-		if (host->committed[page])
-			account(host, -(next - page) * PAGE_SIZE);
-		memset(&host->committed[page], false, next - page);
-	}
-	fallocate(host->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset,
-		  size);
 }
 
 int memory_share(struct gc_host *host, bool writable)

@@ -5,8 +5,12 @@
 
 #include "gc/host.h"
 
+#define HUGE_BYTES (2UL << 20)
+
 /* Tunes malloc for the collector. */
 void memory_init(void);
+/* Adds to the memory that the heap is known to have. */
+void memory_account(struct gc_host *host, s64 bytes);
 /* These count the heaps. @resident is what the heap had before it was freed. */
 void memory_note_heap_made(void);
 void memory_note_heap_freed(s64 resident);

@@ -5,6 +5,7 @@
  */
 #include <sys/socket.h>
 
+#include "base/shortage.h"
 #include "message.h"
 
 /* Whether the bytes are 1 to SHMGC_NAME_MAX characters and their NUL. */
@@ -105,6 +106,7 @@ bool send_reply(struct call *call)
 				 { &call->args, args_size(call) } };
 	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 2 };
 
+	call->reply.flags |= shortage_flags(call->reply.error);
 	if (call->fd >= 0 && !call->reply.error) {
 		memcpy(CMSG_DATA(&control.header), &call->fd, sizeof(int));
 		message.msg_control = &control;

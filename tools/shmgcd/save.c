@@ -2,8 +2,10 @@
 /* The file that a snapshot's body or a census goes to: a memfd, for the caller. */
 #include <sys/mman.h>
 
+#include "base/shortage.h"
 #include "memory.h"
 #include "pids.h"
+#include "private/shortage.h"
 #include "save.h"
 
 struct save_request {
@@ -19,9 +21,11 @@ static struct save_request *request_of(struct gc_save *save)
 int gc_host_save_write(struct gc_save *save, u64 offset, const void *bytes,
 		       size_t size)
 {
-	if (pwrite(save->host.fd, bytes, size, offset) != (ssize_t)size)
-		return -ENOMEM;
-	return 0;
+	if (pwrite(save->host.fd, bytes, size, offset) == (ssize_t)size)
+		return 0;
+	WRITE_ONCE(save->host.too_large,
+		   offset + size > soft_limit(RLIMIT_FSIZE));
+	return -ENOMEM;
 }
 
 /* shmgcd charges nothing to the saver's cgroup. */
@@ -69,6 +73,8 @@ int save_to_file(const struct attachment *caller, bool is_census, int *fd)
 		return err;
 	}
 	err = gc_save(heap->gc, save);
+	if (err == -ENOMEM && READ_ONCE(save->host.too_large))
+		shortage_note_file_size();
 	*fd = save->host.fd;
 	save->host.fd = -1;
 	gc_save_put(heap->gc, save);

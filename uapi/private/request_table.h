@@ -78,7 +78,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 		.has_fields = true, OUT(shmgc_declare_args),
 		.out_on_failure = true),
 	REQUEST(ALLOC, WRITES, IN(shmgc_alloc_args), OUT(shmgc_alloc_args),
-		TEMP_ROOT),
+		.out_on_failure = true, TEMP_ROOT),
 	REQUEST(DRAIN, WRITES),
 	REQUEST(FILL, WRITES),
 

@@ -101,13 +101,14 @@ static int reuse_span(struct gc_heap *heap, struct gc_refill *refill,
 	return 0;
 }
 
-static int find_pages(struct gc_heap *heap, struct gc_span *span)
+static int find_pages(struct gc_heap *heap, struct gc_refill *refill,
+		      struct gc_span *span)
 {
 	int err;
 
 	mutex_lock(&heap->space.lock);
 	err = gc_pages_take(heap, span->nr_pages, span->shape.type->align,
-			    &span->start);
+			    &span->start, &refill->is_full);
 	mutex_unlock(&heap->space.lock);
 	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
 }
@@ -120,7 +121,7 @@ static int make_span(struct gc_heap *heap, struct gc_refill *refill)
 
 	if (!span)
 		return -ENOMEM;
-	err = find_pages(heap, span);
+	err = find_pages(heap, refill, span);
 	if (err) {
 		gc_span_free(heap, span);
 		return err;
@@ -219,6 +220,7 @@ int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 	u64 want;
 	int err;
 
+	refill->is_full = false;
 	err = gc_shape_find(heap, args, &refill->shape, &refill->class);
 	if (err)
 		return err;

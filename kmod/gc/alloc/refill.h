@@ -16,6 +16,7 @@ struct gc_refill {
 	struct gc_class *class; /* NULL for a large object */
 	struct list_head spans; /* granted so far */
 	u64 bytes, slots; /* that were free in them */
+	bool is_full; /* after -ENOMEM: the heap had no room, whether or not the host had */
 };
 
 /*

@@ -159,6 +159,8 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	 */
 	if (err == -ENOMEM || err == -EINTR || err == -EBUSY)
 		gc_schedule_idle_collection(heap);
+	if (err == -ENOMEM && !refill.is_full)
+		args->flags |= SHMGC_ALLOC_SHORTAGE;
 	if (waits)
 		gc_note_wait(heap, gc_host_now() - start);
 	return err;

@@ -131,7 +131,8 @@ static void unclaim(struct gc_space *space, size_t first, size_t count)
 		space->hint[n] = min(space->hint[n], first - min(first, n));
 }
 
-int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
+		  bool *is_full)
 {
 	struct gc_space *space = &heap->space;
 	size_t align_mask = (align - 1) >> PAGE_SHIFT;
@@ -141,7 +142,8 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
 	lockdep_assert_held(&space->lock);
 	limit = min(heap->layout.max_bytes >> PAGE_SHIFT,
 		    (space->extent >> PAGE_SHIFT) + count);
-	if (grow_bitmaps(heap, limit))
+	*is_full = !grow_bitmaps(heap, limit);
+	if (!*is_full)
 		limit = space->capacity;
 	if (count > limit)
 		return -ENOMEM;
@@ -149,6 +151,7 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start)
 					   align_mask);
 	if (first + count > limit)
 		return -ENOMEM;
+	*is_full = false;
 	while (space->extent >> PAGE_SHIFT < first + count)
 		if (add_chunk(heap))
 			return -ENOMEM;

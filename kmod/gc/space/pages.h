@@ -14,8 +14,12 @@ int gc_pages_create(struct gc_heap *heap);
 /* Frees every span too. */
 void gc_pages_destroy(struct gc_heap *heap);
 
-/* Under space.lock, makes a row of free pages pending. They may not be committed. */
-int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start);
+/*
+ * Under space.lock, makes a row of free pages pending. They may not be committed. After
+ * -ENOMEM, *@is_full says whether the heap has no such row, as against the host no memory.
+ */
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
+		  bool *is_full);
 /* Commits pending pages. If memory is short, it decommits and frees them all. */
 int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero);
 /* Under space.lock, makes pending pages free, and leaves them cached. */

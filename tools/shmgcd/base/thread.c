@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <pthread.h>
 
+#include "base/shortage.h"
 #include "base/thread.h"
 
 #define THREAD_STACK_BYTES (256 << 10)
@@ -18,7 +19,8 @@ int start_thread(void *(*function)(void *arg), void *arg, const char *name)
 	error = pthread_create(&thread, &attributes, function, arg);
 	pthread_attr_destroy(&attributes);
 	if (error)
-		return -EUSERS;
+		return is_short_of_memory(2 * THREAD_STACK_BYTES) ? -ENOMEM :
+								    -EUSERS;
 	pthread_setname_np(thread, name);
 	pthread_detach(thread);
 	return 0;

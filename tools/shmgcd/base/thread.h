@@ -4,8 +4,8 @@
 #define SHMGCD_BASE_THREAD_H
 
 /*
- * Runs @function in a new, detached thread. Returns 0, or -EUSERS, by which a
- * client knows that shmgcd has run out of threads.
+ * Runs @function in a new, detached thread. Returns 0, -ENOMEM, or -EUSERS, by
+ * which a client knows that shmgcd has run out of threads.
  */
 int start_thread(void *(*function)(void *arg), void *arg, const char *name);
 

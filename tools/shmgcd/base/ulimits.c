@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* shmgcd's own resource limits. */
 #include <sched.h>
+#include <signal.h>
 #include <sys/resource.h>
 
 #include "base/kernel.h"
@@ -10,10 +11,13 @@ void ulimits_raise(void)
 {
 	static const int resources[] = { RLIMIT_NOFILE, RLIMIT_NPROC,
 					 RLIMIT_CPU,	RLIMIT_RTPRIO,
-					 RLIMIT_RTTIME, RLIMIT_SIGPENDING };
+					 RLIMIT_RTTIME, RLIMIT_SIGPENDING,
+					 RLIMIT_AS,	RLIMIT_FSIZE };
 	struct rlimit limit;
 	size_t i;
 
+	/* A heap or a save that reaches RLIMIT_FSIZE then only fails. */
+	signal(SIGXFSZ, SIG_IGN);
 	for (i = 0; i < ARRAY_SIZE(resources); i++) {
 		if (getrlimit(resources[i], &limit))
 			continue;
