@@ -13,11 +13,20 @@
 #include "base/thread.h"
 
 #define STAND_INS_PER_STALL 4
+#define MIN_STALL_NS NSEC_PER_MSEC
+/* Is well above the CPU time of a usual step. */
+#define STALL_NS_PER_STAND_IN (500 * NSEC_PER_USEC)
 #define MAX_STAND_INS 1024 /* in all loops together */
+
+/* A step that is being taken. */
+struct step {
+	struct loop *loop;
+	bool has_stalled; /* it, or a step of a loop inside it; the loop's lock covers it */
+};
 
 struct loop {
 	/* These are constant. */
-	struct loop *outer; /* the loop whose step runs this one, or NULL */
+	struct step *outer; /* the step that runs this loop, or NULL */
 	void (*step)(size_t index, void *arg);
 	void *arg;
 	size_t count;
@@ -29,23 +38,24 @@ struct loop {
 	size_t starting; /* those of @stand_ins that have yet to run */
 };
 
-static __thread struct loop *current_loop;
-static __thread bool has_stalled; /* in the current step */
+static __thread struct step *current_step;
 static atomic_t all_stand_ins;
 
 /* The caller holds the loop's lock, which is released for each step. */
 static void take_steps(struct loop *loop)
 {
-	current_loop = loop;
+	struct step step = { .loop = loop };
+
+	current_step = &step;
 	while (loop->next < loop->count) {
 		size_t index = loop->next++;
 
+		step.has_stalled = false;
 		mutex_unlock(&loop->idle.lock);
-		has_stalled = false;
 		loop->step(index, loop->arg);
 		mutex_lock(&loop->idle.lock);
 	}
-	current_loop = loop->outer;
+	current_step = loop->outer;
 }
 
 static void *stand_in(void *arg)
@@ -91,7 +101,7 @@ static void start_stand_ins(struct loop *loop, size_t count)
 
 void overlap_widen(size_t width)
 {
-	struct loop *loop = current_loop;
+	struct loop *loop = current_step ? current_step->loop : NULL;
 
 	if (!loop)
 		return;
@@ -103,23 +113,32 @@ void overlap_widen(size_t width)
 
 void overlap_stalled(void)
 {
-	struct loop *loop;
+	struct step *step;
 
-	if (has_stalled)
-		return;
-	has_stalled = true;
-	for (loop = current_loop; loop; loop = loop->outer) {
-		mutex_lock(&loop->idle.lock);
-		start_stand_ins(loop, STAND_INS_PER_STALL);
-		mutex_unlock(&loop->idle.lock);
+	for (step = current_step; step; step = step->loop->outer) {
+		mutex_lock(&step->loop->idle.lock);
+		if (!step->has_stalled)
+			start_stand_ins(step->loop, STAND_INS_PER_STALL);
+		step->has_stalled = true;
+		mutex_unlock(&step->loop->idle.lock);
 	}
+}
+
+/*
+ * Stand-ins compete for the CPUs, and so lengthen each other's waits. If that counted
+ * as a stall, their number would grow by itself, and every wait with it.
+ */
+u64 overlap_patience_ns(void)
+{
+	return MIN_STALL_NS +
+	       atomic_read(&all_stand_ins) * STALL_NS_PER_STAND_IN;
 }
 
 void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),
 		      void *arg)
 {
 	struct loop loop = {
-		.outer = current_loop, .step = step, .arg = arg, .count = count
+		.outer = current_step, .step = step, .arg = arg, .count = count
 	};
 
 	init_waitqueue_head(&loop.idle);

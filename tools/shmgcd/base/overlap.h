@@ -3,7 +3,7 @@
 #ifndef SHMGCD_BASE_OVERLAP_H
 #define SHMGCD_BASE_OVERLAP_H
 
-#include <stddef.h>
+#include "base/kernel.h"
 
 /*
  * Calls @step once for each index below @count, and returns when all the calls have.
@@ -19,6 +19,8 @@ void overlap_for_each(size_t count, void (*step)(size_t index, void *arg),
  * started, those steps merely come later. Outside any loop this does nothing.
  */
 void overlap_stalled(void);
+/* Returns how long a step should wait for a CPU before it counts as stalled. */
+u64 overlap_patience_ns(void);
 /* Has at least @width threads take the steps of the current loop, as far as it can. */
 void overlap_widen(size_t width);
 

@@ -87,11 +87,12 @@ static int scan_once(struct scan *scan, struct stop *stop, u64 *switches)
 	err = get_mappings(scan, thread, scan->made_ns);
 	if (err)
 		return err;
+	err = trace_stop(stop);
+	/* The thread may have declared its first stack while the stop was awaited. */
 	scan->gc.budget = SCAN_BYTES;
 	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
 	scan->gc.threads = process->threads;
 	scan->gc.first_stack_end = process->first_stack_end;
-	err = trace_stop(stop);
 	if (err)
 		return err == -EPERM ? scan_traced(scan, thread, switches) :
 				       err;

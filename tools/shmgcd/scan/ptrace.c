@@ -21,8 +21,6 @@
 #include "scan/restart.h"
 
 #define SPIN_NS 30000
-/* A thread that has not stopped by then is waiting for a CPU, or cannot be woken. */
-#define STALL_NS NSEC_PER_MSEC
 #define MAX_WAIT_NS (128 * NSEC_PER_MSEC) /* between calls of keep_waiting() */
 
 /*
@@ -132,11 +130,13 @@ static int wait_for_stop(struct stop *stop, pid_t thread)
 				       WEXITED | __WALL | __WNOTHREAD,
 				       limit))) {
 		if (!limit) {
-			limit = gc_host_now() < start + SPIN_NS ? 0 : STALL_NS;
+			if (gc_host_now() >= start + SPIN_NS)
+				limit = overlap_patience_ns();
 			continue;
 		}
 		if (is_dying(thread))
 			return reap_in_background(thread);
+		/* The thread is waiting for a CPU, or cannot be woken. */
 		overlap_stalled();
 		keep_waiting(stop);
 		limit = min_t(u64, 4 * limit, MAX_WAIT_NS);
