@@ -305,6 +305,37 @@ TEST_F_TIMEOUT(container, removed_cgroups_parent_is_charged, 180)
 	grow_and_shrink("parent");
 }
 
+static void add_half_the_old_limit(void)
+{
+	void *bytes;
+
+	open_as_writer();
+	bytes = shmgc_new_bytes(heap, 4 * MIB);
+	CHECK(bytes);
+	publish("bytes", bytes);
+}
+
+static void drop_bytes(void)
+{
+	open_as_writer();
+	publish("bytes", NULL);
+	CHECK(!shmgc_collect(heap));
+}
+
+TEST_F_TIMEOUT(container, removed_cgroups_limit_is_not_used_up, 180)
+{
+	make_cgroups();
+	write_file("parent/creator/memory.max", "8M");
+	run(create_in_cgroup);
+	WAIT_UNTIL(!rmdir("parent/creator"));
+	for (int i = 0; i < 3; i++) {
+		run(add_half_the_old_limit);
+		run(drop_bytes);
+		WAIT_UNTIL(statistic("resident_bytes") < MIB);
+	}
+	run(allocate_beyond_old_limit);
+}
+
 #define THREADS 64
 #define LOCALS 900
 
