@@ -42,6 +42,27 @@ unpack_together() {
 	done
 }
 
+# The module is only a file for DKMS to install.
+survives_new_kernels() {
+	succeeds selftests/tools/packages/new_kernel "$debs"/shmgc-dkms_*.deb "$1" \
+		build/shmgc.ko
+}
+
+check_each_dkms() {
+	local dkms what
+
+	check "DKMS can be fetched" succeeds tools/vm/fetch dkms
+	for dkms in "$(tools/vm/fetch --where)"/dkms/*.deb; do
+		what="with ${dkms##*/}, a failed build fails no kernel's installation"
+		if unshare --map-root-user --mount true; then
+			check "$what" survives_new_kernels "$dkms"
+		else
+			check "$what # SKIP needs user namespaces" true
+		fi
+		[[ ! ${SHMGC_QUICK-} ]] || break
+	done
+}
+
 lib=usr/lib/x86_64-linux-gnu source=usr/src/shmgc-$(<VERSION)
 
 check "make deb works" succeeds env -i PATH=/usr/bin:/bin "HOME=$scratch" \
@@ -58,6 +79,7 @@ check "the tools' package" has shmgc-tools usr/bin/shmgc{,d} \
 check "the module's package" has shmgc-dkms "$source/dkms.conf" \
 	lib/udev/rules.d/60-shmgc.rules usr/lib/modules-load.d/shmgc.conf
 check "it has all the module's source" has_the_modules_source
+check_each_dkms
 check "the packages unpack into one tree" unpack_together
 check_references "$scratch/all/usr"
 

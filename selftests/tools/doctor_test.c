@@ -120,11 +120,22 @@ static void diagnose_without_the_module(void)
 	CHECK_PRINTED("shmgc-dkms");
 	CHECK_PRINTED("shmgcd -- PROGRAM\n");
 
-	shell("mkdir var/lib/dkms/shmgc && cd lib/modules/* && mkdir build && :>build/Makefile");
+	shell("mkdir -p var/lib/dkms/shmgc/1.2/source && cd lib/modules/* && mkdir build && :>build/Makefile");
 	SHMGC(6, "doctor");
-	CHECK_PRINTED("sudo dkms autoinstall");
+	CHECK_PRINTED("sudo dkms install shmgc/1.2 ");
 	CHECK_OUTPUT(!strstr(printed, "linux-headers") &&
 		     !strstr(printed, "mokutil"));
+
+	shell("cd var/lib/dkms/shmgc/1.2 && mkdir build && echo 'make.log for kernel 5.0 (x86_64)' >build/make.log");
+	SHMGC(6, "doctor");
+	CHECK_PRINTED("DKMS has not built it");
+	shell("echo \"make.log for kernel $(uname -r) (x86_64)\" >var/lib/dkms/shmgc/1.2/build/make.log");
+	SHMGC(6, "doctor");
+	CHECK_PRINTED("/var/lib/dkms/shmgc/1.2/build/make.log");
+	shell("mkdir -p var/log/shmgc-dkms && :>var/log/shmgc-dkms/$(uname -r).log");
+	SHMGC(6, "doctor");
+	CHECK_PRINTED("its build failed for this kernel");
+	CHECK_PRINTED("/var/log/shmgc-dkms/");
 
 	CHECK(!mount("firmware", "sys/firmware", "tmpfs", 0, NULL));
 	shell("mkdir -p sys/firmware/efi/efivars && printf '\\6\\0\\0\\0\\1' >sys/firmware/efi/efivars/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c");

@@ -2,6 +2,7 @@
 /* shmgc doctor: whether the module is loaded, or could be, and its device. */
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <grp.h>
 #include <libgen.h>
 #include <limits.h>
@@ -106,13 +107,61 @@ static void check_headers(void)
 		       "not installed for this kernel, and needed to build the module");
 }
 
+/* Returns the version of shmgc that DKMS has, or "". */
+static struct path version_in_dkms(void)
+{
+	struct path version = {};
+	glob_t found;
+
+	if (glob("/var/lib/dkms/shmgc/*/source", 0, NULL, &found))
+		return version;
+	snprintf(version.text, PATH_MAX, "%s",
+		 basename(dirname(found.gl_pathv[found.gl_pathc - 1])));
+	globfree(&found);
+	return version;
+}
+
+/* Returns the log of a build for this kernel that failed, or "". */
+static struct path log_of_failure(const char *version)
+{
+	struct utsname system;
+	struct path log;
+	char kernel[128];
+
+	uname(&system);
+	snprintf(log.text, PATH_MAX, "/var/log/shmgc-dkms/%s.log",
+		 system.release);
+	if (exists(log.text))
+		return log;
+	/* After a build by hand there is only DKMS's log, of its last failure. */
+	snprintf(log.text, PATH_MAX, "/var/lib/dkms/shmgc/%.*s/build/make.log",
+		 NAME_MAX, version);
+	snprintf(kernel, sizeof(kernel), "for kernel %s (", system.release);
+	return file_has(log.text, kernel) ? log : (struct path){};
+}
+
+static void check_dkms(const char *version)
+{
+	struct path log = log_of_failure(version);
+	char fix[NAME_MAX + 64];
+
+	snprintf(fix, sizeof(fix), "sudo dkms install shmgc/%.*s && " MODPROBE,
+		 NAME_MAX, version);
+	if (*log.text)
+		report("module", MISSING,
+		       "sudo apt install --only-upgrade shmgc-dkms",
+		       "its build failed for this kernel, which may be too new for shmgc %s; see %s",
+		       version, log.text);
+	else
+		report("module", MISSING, fix,
+		       "DKMS has not built it for this kernel");
+}
+
 static void check_build(void)
 {
-	struct path built = beside_this_program();
+	struct path built = beside_this_program(), dkms = version_in_dkms();
 	const char *fix =
 		"make deb && sudo apt install ./build/deb/shmgc-dkms_*.deb";
-	const char *finding =
-		"not built for this kernel; do that in shmgc's source tree";
 
 	if (file_has(of_this_kernel("modules.dep").text, "/shmgc.ko")) {
 		report("module", MISSING, MODPROBE,
@@ -123,14 +172,15 @@ static void check_build(void)
 		offer_insmod(built.text);
 		return;
 	}
-	if (exists("/var/lib/dkms/shmgc")) {
-		fix = "sudo dkms autoinstall && " MODPROBE;
-		finding = "DKMS has not built it for this kernel";
-	} else if (exists(built.text)) {
-		fix = "make module && sudo insmod build/shmgc.ko";
-	}
 	check_headers();
-	report("module", MISSING, fix, "%s", finding);
+	if (*dkms.text) {
+		check_dkms(dkms.text);
+		return;
+	}
+	if (exists(built.text))
+		fix = "make module && sudo insmod build/shmgc.ko";
+	report("module", MISSING, fix,
+	       "not built for this kernel; do that in shmgc's source tree");
 }
 
 /* The variable's value follows four bytes of attributes. */
