@@ -127,6 +127,7 @@ struct gc_blocker {
 	struct gc_task thread, tracer;
 	u32 process; /* the thread's, as the caller sees it; 0 if it is not known */
 	bool is_foreign; /* the caller's PID namespace does not have the thread */
+	bool is_callers; /* the thread is of the caller's own process */
 	bool is_out_of_reach; /* it runs on a CPU that the host cannot use */
 };
 

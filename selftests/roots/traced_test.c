@@ -6,9 +6,11 @@
 #include <linux/futex.h>
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/ptrace.h>
 #include <sys/syscall.h>
 
 #include "arch/x86/waits.h"
+#include "debugger.h"
 #include "fixture.h"
 #include "holder.h"
 #include "queues.h"
@@ -401,6 +403,43 @@ TEST_F(gc, no_signal_until_somebody_waits)
 	check_kept(2);
 	ASSERT_EQ(1, tracer.signals);
 	kill_child(holder);
+}
+
+static void verify_when_told(void)
+{
+	WAIT_UNTIL(board->readable);
+	board->placed = true;
+	check_sound();
+	_exit(0);
+}
+
+static void stop_beside_a_thread(void)
+{
+	start_thread(verify_when_told);
+	await_debugger();
+	sleep_forever();
+}
+
+/*
+ * Guard (staged race): should_give_up() gives the caller's own process a new grace period.
+ * Without that, the thread that a debugger continues first fails for the sake of the next.
+ */
+TEST_F(gc, debugger_continues_threads_one_by_one)
+{
+	pid_t child;
+
+	if (!shmgcd_pid())
+		SKIP(return, "the module scans a thread at a breakpoint");
+	board = map_shared(sizeof(*board));
+	create_heap(256 * KIB);
+	child = spawn_stopped(stop_beside_a_thread);
+	ASSERT_EQ(-1, shmgc_verify(heap));
+	ASSERT_EQ(EBUSY, errno);
+	board->readable = true;
+	WAIT_UNTIL(board->placed);
+	usleep(300000);
+	ASSERT_EQ(0, ptrace(PTRACE_DETACH, child, NULL, NULL));
+	join(child);
 }
 
 TEST_HARNESS_MAIN

@@ -211,6 +211,7 @@ bool gc_host_describe_blocker(struct gc_host *host, struct gc_blocker *blocker)
 
 	name_task(&blocker->thread, blocker->id, &thread);
 	blocker->is_foreign = !blocker->thread.id;
+	blocker->is_callers = thread.process == caller;
 	blocker->process = pid_seen_by(caller, thread.process);
 	if (tracer.process && tracer.process != getpid())
 		name_task(&blocker->tracer, tracer.process, &tracer);

@@ -89,19 +89,26 @@ static bool has_been_retried(struct gc_heap *heap, u64 start)
 
 /*
  * A caller that is stopped, as at a breakpoint, would read the failure only when it is
- * continued, and that may be just what removes the obstacle.
+ * continued, and that may be just what removes the obstacle. A debugger continues threads
+ * one by one, so the caller's own process gets a whole grace period from *@running_since.
  *
  * *@is_noted says that the obstacle is known from the collector's last try, and not from
  * this look at the thread.
  */
 static bool should_give_up(struct gc_heap *heap, enum gc_patience patience,
-			   bool *is_noted)
+			   u64 *running_since, bool *is_noted)
 {
 	struct gc_blocker blocker;
 
 	if (!gc_find_blocker(heap, &blocker) ||
-	    !has_outlasted_grace(heap, &blocker, patience) ||
-	    gc_host_caller_is_stopped())
+	    !has_outlasted_grace(heap, &blocker, patience))
+		return false;
+	if (gc_host_caller_is_stopped()) {
+		*running_since = gc_host_now();
+		return false;
+	}
+	if (blocker.is_callers && blocker.obstacle == GC_TRACED &&
+	    gc_host_now() - *running_since < grace_period(GC_TRACED, patience))
 		return false;
 	*is_noted = blocker.since;
 	WRITE_ONCE(heap->blockage.stuck_scan, blocker.scan_since);
@@ -168,13 +175,13 @@ bool gc_is_waited_for(struct gc_heap *heap)
 static int await_unless_stuck(struct gc_heap *heap, gc_condition_fn *is_met,
 			      void *arg, enum gc_patience patience)
 {
-	u64 asked_at = 0;
+	u64 asked_at = 0, running_since = gc_host_now();
 	bool retried, is_noted;
 	int err = 0;
 
 	while (!err && !is_met(heap, arg)) {
 		retried = asked_at && has_been_retried(heap, asked_at);
-		if (!should_give_up(heap, patience, &is_noted))
+		if (!should_give_up(heap, patience, &running_since, &is_noted))
 			asked_at = 0;
 		else if (retried || !is_noted)
 			return is_met(heap, arg) ? 0 : -EBUSY;

@@ -8,7 +8,7 @@
  *   The thread cannot have run there throughout.
  * - The kernel finds the thread asleep and off its CPU.
  * - The thread is stopped.
- * - Its count of context switches changes. That is for a thread with another tracer.
+ * - Its count of sleeps and stops changes. That is for a thread with another tracer.
  *
  * None depends on where the thread was before or goes next. Its affinity would show
  * nothing, since a thread runs on for a while on a CPU that its mask has lost.
@@ -60,9 +60,9 @@ static bool is_gone(const struct process *process)
 	return READ_ONCE(process->detached) || has_lost_memory(process);
 }
 
-/* Returns whether the thread has been stopped, by shmgcd or its tracer, or has gone. */
-static bool stop_briefly(struct follower *follower,
-			 const struct process *process, pid_t thread)
+/* Returns 0 if the thread has been stopped, by shmgcd or its tracer, or has gone. */
+static int stop_briefly(struct follower *follower,
+			const struct process *process, pid_t thread)
 {
 	struct round *round = &follower->round;
 	struct stop stop = { .process = process->pid, .thread = thread };
@@ -74,26 +74,27 @@ static bool stop_briefly(struct follower *follower,
 		round_note_obstacle(round, thread,
 				    err == -EPERM ? GC_OUT_OF_REACH :
 						    obstacle_of(err));
-		return !err;
+		return err;
 	}
 	if (err)
-		return err == -ESRCH;
+		return err == -ESRCH ? 0 : err;
 	trace_resume(&stop);
 	round_note_pause(round, stop.asked_ns);
-	return true;
+	return 0;
 }
 
 /* The pid of a process that has gone may be another's, which must not be stopped. */
-static bool try_thread(struct follower *follower, struct process *process,
-		       size_t index, pid_t thread)
+static int try_thread(struct follower *follower, struct process *process,
+		      size_t index, pid_t thread)
 {
 	int cpu = locate_thread(follower->is_collector ? &process->stat_files :
 							 NULL,
 				index, thread);
 
-	return (cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
-	       is_off_cpu(thread) || is_gone(process) ||
-	       stop_briefly(follower, process, thread);
+	if ((cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
+	    is_off_cpu(thread) || is_gone(process))
+		return 0;
+	return stop_briefly(follower, process, thread);
 }
 
 /* Waits before another try. Returns true once, when the wait has grown long. */
@@ -127,10 +128,14 @@ static void follow_thread(size_t index, void *arg)
 	pid_t thread = followed->threads[index];
 	struct awaited awaited;
 	unsigned int tries = 0;
+	int err;
 
 	begin_wait(follower, &awaited, thread);
-	while (!try_thread(follower, process, index, thread))
-		if (wait_to_retry(&tries))
+	while ((err = try_thread(follower, process, index, thread)))
+		/* A traced thread that a signal would reach deserves no warning. */
+		if (err == -EAGAIN && tries > TRIES_BEFORE_SLEEPING)
+			gc_host_pause();
+		else if (wait_to_retry(&tries))
 			fprintf(stderr,
 				"shmgcd: a heap frees nothing: shmgcd can neither run on the CPU of thread %d nor pause it; detach its debugger, or give both one cpuset\n",
 				thread);

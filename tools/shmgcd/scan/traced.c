@@ -116,14 +116,17 @@ static u64 ticks_used(pid_t thread)
 	return user + strtoull(rest, NULL, 10);
 }
 
-/* Whether a runnable thread has got on since an earlier look, and has not slept. */
+/*
+ * Whether a runnable thread has used a clock tick or been preempted twice since an earlier
+ * look, and has not slept. One preemption may have come as soon as it was woken.
+ */
 static bool keeps_running(struct pursuit *pursuit)
 {
 	const struct task_status *status = &pursuit->seen.status;
-	u64 progress = 1 + status->switches + ticks_used(pursuit->thread);
+	u64 progress = 1 + status->switches + 2 * ticks_used(pursuit->thread);
 
 	if (pursuit->progress && status->sleeps == pursuit->sleeps)
-		return progress != pursuit->progress;
+		return progress >= pursuit->progress + 2;
 	pursuit->sleeps = status->sleeps;
 	pursuit->progress = progress;
 	return false;
@@ -308,9 +311,10 @@ static int pursue_switch(struct pursuit *pursuit)
 {
 	do {
 		if (pursuit->seen.call >= 0 ||
-		    pursuit->seen.status.switches !=
-			    pursuit->first.status.switches)
+		    pursuit->seen.status.sleeps != pursuit->first.status.sleeps)
 			return 0;
+		if (!pursuit->signal && !usable_signal(pursuit))
+			return -EPERM;
 		if (pursuit->seen.status.state == 'R')
 			signal_if_fit(pursuit, SHMGCD_SIGNAL_GO);
 	} while (look_again(pursuit));
