@@ -4,8 +4,8 @@
  *
  * shmgcd hosts the collector in a process. docs/user/shmgcd.md says how it differs
  * from the module. It has a thread for each connection, watch and heap, and up to
- * two for each CPU. Its functions that can fail return a negative errno, unless they
- * say otherwise.
+ * two for each CPU, and more while scans overlap. Its functions that can fail return a
+ * negative errno, unless they say otherwise.
  *
  * Locks nest in this order:
  *
