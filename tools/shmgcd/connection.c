@@ -9,6 +9,7 @@
 #include <sys/ioctl.h>
 
 #include "attach.h"
+#include "base/buckets.h"
 #include "base/descriptors.h"
 #include "base/task.h"
 #include "base/thread.h"
@@ -22,7 +23,7 @@
 static void (*serve_requests)(struct connection *connection); /* constant */
 
 /* The registry lock covers these, and is the mutex of the condition. */
-static LIST_HEAD(connections);
+static struct buckets connections; /* by sent_heap */
 static LIST_HEAD(waiting); /* for the standby thread, oldest first */
 static LIST_HEAD(ended); /* but with an object in a reply that may be unread */
 static unsigned int nr_in_reserve;
@@ -38,15 +39,24 @@ static bool has_unread_object(struct connection *connection)
 	return connection->sent_address;
 }
 
+void connection_note_reply(struct connection *connection,
+			   const struct heap *heap, u64 address)
+{
+	connection->sent_heap = heap->id;
+	connection->sent_address = address;
+	list_move(&connection->link, bucket_of(&connections, heap->id));
+}
+
 /*
  * This must come before the threads are scanned. A reply that has left the socket
  * by now is on a stack, where that scan finds its object.
  */
 void snoop_unread_replies(struct heap *heap)
 {
+	struct list_head *list = bucket_of(&connections, heap->id);
 	struct connection *connection;
 
-	list_for_each_entry(connection, &connections, link)
+	list_for_each_entry(connection, list, link)
 		if (connection->sent_heap == heap->id &&
 		    has_unread_object(connection))
 			gc_snoop(heap->gc, connection->sent_address);
@@ -199,7 +209,7 @@ void connection_start(int fd)
 	mutex_lock(&registry);
 	/* The pid may have attachments from before an exec, or from an earlier process. */
 	detach_gone(connection->credentials.peer.pid);
-	list_add(&connection->link, &connections);
+	list_add(&connection->link, bucket_of(&connections, 0));
 	nr_in_reserve += connection->in_reserve;
 	mutex_unlock(&registry);
 	if (!start_thread(run_connection, connection, "connection"))

@@ -7,7 +7,7 @@
 
 /* One thread serves a connection. A field that names no lock is that thread's. */
 struct connection {
-	struct list_head link; /* registry lock: in the list of connections */
+	struct list_head link; /* registry lock: in the table of connections */
 	struct list_head
 		queue_link; /* registry lock: while waiting, or once ended */
 	int fd; /* constant */
@@ -36,6 +36,9 @@ void connection_start(int fd);
 void connections_sweep(void);
 /* Makes the request that is being answered the last one, if the connection is brief. */
 void connection_wind_down(struct connection *connection);
+/* Records that the reply has an object. The caller holds the registry lock. */
+void connection_note_reply(struct connection *connection,
+			   const struct heap *heap, u64 address);
 /* Snoops the objects in unread replies. The caller holds the registry lock. */
 void snoop_unread_replies(struct heap *heap);
 

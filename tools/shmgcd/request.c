@@ -398,10 +398,9 @@ static bool answer(struct call *call)
 
 	/* From here, snoop_unread_replies() stands in for the temporary root. */
 	mutex_lock(&registry);
-	if (call->gc.has_temp_root) {
-		connection->sent_heap = attachment->heap->id;
-		connection->sent_address = call->gc.temp_root.address;
-	}
+	if (call->gc.has_temp_root)
+		connection_note_reply(connection, attachment->heap,
+				      call->gc.temp_root.address);
 	gc_request_end(attachment->heap->gc, &call->gc);
 	attachment_put(attachment);
 	mutex_unlock(&registry);
