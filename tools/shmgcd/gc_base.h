@@ -10,6 +10,7 @@
 
 #include "base/bitmap.h"
 #include "base/cpus.h"
+#include "base/headroom.h"
 #include "base/list.h"
 #include "base/shortage.h"
 
@@ -75,7 +76,7 @@ static inline void gc_host_yield(void)
 #define gc_host_nap gc_host_wait_briefly
 #define gc_host_log(text) fprintf(stderr, "shmgcd: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(...) ((void)0)
-#define gc_host_exceed_limit(...) ((void)0)
+#define gc_host_exceed_limit(host, on) headroom_waive(on)
 #define gc_host_cpus() possible_cpus
 #define gc_host_ram() usable_ram()
 

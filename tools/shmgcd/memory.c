@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/descriptors.h"
+#include "base/headroom.h"
 #include "base/shortage.h"
 #include "heap.h"
 #include "memory.h"
@@ -84,13 +85,15 @@ void memory_trim(struct gc_host *host)
 
 void *gc_host_alloc(struct gc_host *host, size_t size)
 {
-	void *memory = calloc(1, size);
+	void *memory = headroom_keep() ? calloc(1, size) : NULL;
 
-	if (memory)
+	if (memory) {
 		memory_account(host, footprint(memory));
-	else
-		shortage_note(size, size);
-	return memory;
+		return memory;
+	}
+	headroom_spend();
+	shortage_note(size, size);
+	return NULL;
 }
 
 void gc_host_free(struct gc_host *host, const void *memory, size_t size)

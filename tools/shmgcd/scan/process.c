@@ -7,6 +7,7 @@
 #include <signal.h>
 
 #include "arch/x86/registers.h"
+#include "base/headroom.h"
 #include "base/overlap.h"
 #include "base/task.h"
 #include "gc/gc.h"
@@ -119,6 +120,8 @@ static bool back_off(struct scan *scan, unsigned int *tries, int err)
 	unsigned int naps = ++*tries - TRIES_BEFORE_SLEEPING;
 	long most = MAX_NAP_NS;
 
+	if (err == -ENOMEM)
+		headroom_spend();
 	if (*tries > TRIES_BEFORE_SLEEPING) {
 		overlap_stalled();
 		if (!obstacle_of(err) && gc_is_waited_for(scan->gc.heap))
