@@ -61,7 +61,7 @@ check "a path and a command" gives 125 '' 'usage:*' --socket "$scratch/s" true
 check "a path in no directory" \
 	gives 125 '' '*cannot listen*' --socket "$scratch/absent/s"
 check "a path that is too long" \
-	gives 125 '' '*too long*' --socket "$scratch/$(printf '%0120d' 0)"
+	gives 125 '' '*too long*' --socket "$scratch/$(printf '%0256d' 0)"
 
 echo precious >"$scratch/file"
 check "a path that names a file" gives 125 '' '*in use*' --socket "$scratch/file"

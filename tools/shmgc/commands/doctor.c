@@ -6,7 +6,6 @@
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -21,6 +20,7 @@
 #include "commands/doctor_heaps.h"
 #include "commands/doctor_module.h"
 #include "commands/doctor_report.h"
+#include "host/path.h"
 #include "output/fail.h"
 #include "output/output.h"
 
@@ -94,18 +94,12 @@ static void check_rseq(void)
 /* Connects to shmgcd, to learn whose process it is. Returns 0 or an errno. */
 static int find_server(const char *path, struct ucred *server)
 {
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
 	socklen_t size = sizeof(*server);
-	int fd, error = 0;
+	int fd, error = shmgc_impl_connect_path(path, &fd);
 
-	if (strlen(path) >= sizeof(address.sun_path))
-		return ENAMETOOLONG;
-	memcpy(address.sun_path, path, strlen(path));
-	fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
-	if (fd < 0)
-		return errno;
-	if (connect(fd, (void *)&address, sizeof(address)) ||
-	    getsockopt(fd, SOL_SOCKET, SO_PEERCRED, server, &size))
+	if (error)
+		return error;
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, server, &size))
 		error = errno;
 	close(fd);
 	return error;

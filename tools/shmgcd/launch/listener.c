@@ -3,7 +3,10 @@
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -17,36 +20,71 @@
 #define FIRST_PASSED_FD 3
 
 /* A socket that nobody listens on was left by a shmgcd that was killed. */
-static void remove_if_stale(const struct sockaddr_un *address)
+static void remove_if_stale(const char *path)
 {
 	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK,
 			0);
+	int place = open(path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
 	struct stat file;
 
-	if (fd < 0)
-		return;
-	if (!lstat(address->sun_path, &file) && S_ISSOCK(file.st_mode) &&
-	    connect(fd, (void *)address, sizeof(*address)) &&
+	snprintf(address.sun_path, sizeof(address.sun_path), "/proc/self/fd/%d",
+		 place);
+	if (!fstat(place, &file) && S_ISSOCK(file.st_mode) &&
+	    connect(fd, (void *)&address, sizeof(address)) &&
 	    errno == ECONNREFUSED)
-		unlink(address->sun_path);
-	close(fd);
+		unlink(path);
+	if (place >= 0)
+		close(place);
+	if (fd >= 0)
+		close(fd);
+}
+
+/* The socket is made under a short name in the same directory, and then linked to @path. */
+static int bind_long(int fd, const char *path)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	char parent[PATH_MAX];
+	int directory, error;
+
+	if (snprintf(parent, sizeof(parent), "%s", path) >= PATH_MAX)
+		return ENAMETOOLONG;
+	directory = open(dirname(parent), O_PATH | O_DIRECTORY | O_CLOEXEC);
+	if (directory < 0)
+		return errno;
+	snprintf(address.sun_path, sizeof(address.sun_path),
+		 "/proc/self/fd/%d/.shmgcd.%d", directory, getpid());
+	error = bind(fd, (void *)&address, sizeof(address)) ? errno : 0;
+	if (!error) {
+		if (link(address.sun_path, path))
+			error = errno == EEXIST ? EADDRINUSE : errno;
+		unlink(address.sun_path);
+	}
+	close(directory);
+	return error;
+}
+
+static int bind_to(int fd, const char *path)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+
+	if (strlen(path) >= sizeof(address.sun_path))
+		return bind_long(fd, path);
+	memcpy(address.sun_path, path, strlen(path));
+	return bind(fd, (void *)&address, sizeof(address)) ? errno : 0;
 }
 
 int socket_bind(const char *path, int type, mode_t mode, gid_t group)
 {
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
 	int fd, error;
 	mode_t mask;
 
-	if (strlen(path) >= sizeof(address.sun_path))
-		return -ENAMETOOLONG;
-	memcpy(address.sun_path, path, strlen(path));
-	remove_if_stale(&address);
+	remove_if_stale(path);
 	fd = socket(AF_UNIX, type | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 	if (fd < 0)
 		return -errno;
 	mask = umask(~mode & 0777);
-	error = bind(fd, (void *)&address, sizeof(address)) ? errno : 0;
+	error = bind_to(fd, path);
 	umask(mask);
 	/* Nobody can connect while the group is wrong, as the socket does not listen. */
 	if (!error && group != OWN_GROUP && lchown(path, -1, group)) {

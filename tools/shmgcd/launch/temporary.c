@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include "launch/listener.h"
@@ -23,8 +24,10 @@ static int name_socket(struct temporary_socket *socket, bool through_proc)
 	int fd;
 
 	if (!through_proc) {
+		/* Programs of the first release cannot use a longer path. */
 		if (snprintf(socket->path, PATH_MAX, "%s/socket",
-			     socket->directory) >= PATH_MAX)
+			     socket->directory) >=
+		    (int)sizeof((struct sockaddr_un){}.sun_path))
 			return -ENAMETOOLONG;
 		return 0;
 	}
