@@ -25,10 +25,10 @@ mount -t proc proc "$root/proc"
 mount -t tmpfs -o mode=755 tmpfs "$root/run"
 mount --rbind /sys "$root/sys"
 mount --rbind /dev "$root/dev"
-cd "$root"
+cd "$root" || exit
 mkdir run/old
 pivot_root . run/old
-cd "$top"
+cd "$top" || exit
 
 # The host may be a container, whose image leaves out manuals and examples, and
 # whose marker file would make "shmgc doctor" give a container's remedies.
