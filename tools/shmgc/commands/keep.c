@@ -94,9 +94,9 @@ static enum status save_all(const char *list)
 	return status ?: list_status;
 }
 
-static void ignore_name(const char *name, void *arg)
+static void ignore_name(const char *name __attribute__((unused)),
+			void *arg __attribute__((unused)))
 {
-	(void)name, (void)arg;
 }
 
 /*

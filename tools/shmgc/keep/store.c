@@ -58,7 +58,7 @@ void store_open(const char *directory)
 	fd = open(top, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (fd < 0 || fstat(fd, &file))
 		fail(status_of(errno), "cannot open %s: %m", top);
-	if (file.st_mode & S_IWOTH || (file.st_uid && file.st_uid != geteuid()))
+	if (file.st_mode & 0002 || (file.st_uid && file.st_uid != geteuid()))
 		fail(STATUS_DENIED,
 		     "another user can write in %s, and so could forge a heap; choose a directory of your own",
 		     top);
@@ -87,10 +87,11 @@ static enum status find_copy(const char *name, const char *copy, bool *exists)
 					    complain_of("look at", path.text);
 }
 
-static int remove_entry(const char *path, const struct stat *file, int kind,
-			struct FTW *place)
+static int remove_entry(const char *path,
+			const struct stat *file __attribute__((unused)),
+			int kind __attribute__((unused)),
+			struct FTW *place __attribute__((unused)))
 {
-	(void)file, (void)kind, (void)place;
 	return remove(path);
 }
 

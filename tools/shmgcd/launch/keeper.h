@@ -8,7 +8,8 @@
 #include <sys/types.h>
 
 struct keeper {
-	const char *list, *directory;
+	const char *list; /* the two operands of "shmgc keep" */
+	const char *directory;
 	char program[PATH_MAX];
 	int listener; /* a socket for the keeper alone to reach the server by */
 	int news; /* a socket that gets what it would tell a service manager */
