@@ -21,6 +21,7 @@
 #include "commands/doctor_module.h"
 #include "commands/doctor_report.h"
 #include "host/path.h"
+#include "host/choice.h"
 #include "output/fail.h"
 #include "output/output.h"
 
@@ -109,6 +110,11 @@ static const char *fix_for_socket(const char *path, int error)
 {
 	struct stat file;
 
+	if (!strcmp(path, SERVICE_SOCKET))
+		return error == EACCES ?
+			       "sudo usermod -aG \"$(stat -c %G " SERVICE_SOCKET
+			       ")\" \"$USER\" # then log in again" :
+			       "sudo systemctl restart shmgcd.socket";
 	if (error == EACCES)
 		return "sudo chmod a+x \"$(dirname " SOCKET
 		       ")\" && sudo chmod a+w " SOCKET;
@@ -173,7 +179,7 @@ static void try_a_heap(void)
 
 static enum status doctor(char **operands __attribute__((unused)))
 {
-	const char *path = secure_getenv(SHMGCD_SOCKET_VARIABLE) ?: "";
+	const char *path = shmgc_impl_wanted_socket();
 
 	if (output_json)
 		output_text("host", *path ? "shmgcd" : "module");
@@ -203,7 +209,7 @@ const struct command doctor_command = {
 	.name = "doctor",
 	.summary = "Say what this machine lacks, and the command that fixes it",
 	.details =
-		"It checks shmgcd if SHMGCD_SOCKET is set, and otherwise the module.\n"
+		"It checks the host that programs would use: shmgcd or the module.\n"
 		"It also names any thread that keeps a heap from being collected.\n"
 		"It changes nothing. The exit code is 6 if this user cannot use heaps.\n",
 	.run = doctor,
