@@ -31,7 +31,13 @@ struct shmgcd_saved_wait {
 #define SHMGCD_HANDLES_RESERVED 4 /* SHMGCD_RESERVED_SIGNAL */
 #define SHMGCD_HANDLES_ANY (SHMGCD_HANDLES_URGENT | SHMGCD_HANDLES_RESERVED)
 
-/* Corrects that belief, for all the process's heaps. The value has the right flags. */
+/*
+ * To deliver the first SHMGCD_TRACED, shmgcd may end the wait of SHMGC_IOC_ALLOC or
+ * SHMGC_IOC_COLLECT. That reply has the error EINTR and no struct, and the library repeats
+ * the request.
+ */
+
+/* Corrects what shmgcd believes, for all the process's heaps. The value has the flags. */
 #define SHMGCD_HANDLES _IO(SHMGC_IOC_MAGIC, 0x77)
 
 /* glibc's SIGSETXID. Its functions let no program block, wait for or handle it. */

@@ -17,8 +17,9 @@ struct tracer {
 extern struct tracer tracer;
 
 /*
- * Calls @spawn_child, which uses spawn_traced(), in a new thread that then passes on the
- * child's signals. End the child with kill_child(), since any other wait could take a stop.
+ * Calls @spawn_child, which returns a child that it traces, in a new thread that then
+ * passes on the child's signals. End the child with kill_child(), since any other wait could
+ * take a stop.
  */
 pid_t start_tracer(pid_t (*spawn_child)(void));
 

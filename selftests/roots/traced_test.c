@@ -405,6 +405,46 @@ TEST_F(gc, no_signal_until_somebody_waits)
 	kill_child(holder);
 }
 
+static void collect_when_told(void)
+{
+	WAIT_UNTIL(board->readable);
+	CHECK(!shmgc_collect(heap));
+	board->events++;
+	sleep_forever();
+}
+
+static void sleep_beside_a_collector(void)
+{
+	start_thread(collect_when_told);
+	board->placed = true;
+	sleep_forever();
+}
+
+static pid_t spawn_and_attach(void)
+{
+	pid_t child = spawn(sleep_beside_a_collector);
+
+	WAIT_UNTIL(board->placed);
+	WAIT_UNTIL(!ptrace(PTRACE_SEIZE, child, NULL, NULL));
+	return child;
+}
+
+/*
+ * Guard (no race): must_reply_now() ends the wait. Without that, no reply ever has the
+ * library install its handler.
+ */
+TEST_F(gc, tracer_attaches_before_the_only_request)
+{
+	pid_t child;
+
+	board = map_shared(sizeof(*board));
+	create_heap(256 * KIB);
+	child = start_tracer(spawn_and_attach);
+	board->readable = true;
+	WAIT_UNTIL(board->events);
+	kill_child(child);
+}
+
 static void verify_when_told(void)
 {
 	WAIT_UNTIL(board->readable);

@@ -67,12 +67,26 @@ static inline void gc_host_yield(void)
 {
 }
 
+/* Whether this thread's request should stop waiting, for its caller to repeat it. */
+bool must_reply_now(void);
+
 #define GC_HOST_HUGE_PAGES true
-#define gc_host_wait wait_event
 #define gc_host_wait_idly wait_event
 #define gc_host_wait_briefly(queue, condition, ns) \
 	wait_event_until(queue, condition, gc_host_now() + (ns))
-#define gc_host_wait_for gc_host_wait_briefly
+#define gc_host_wait_for(queue, condition, ns)                 \
+	({                                                     \
+		gc_host_wait_briefly(queue, condition, ns);    \
+		must_reply_now() && !(condition) ? -EINTR : 0; \
+	})
+#define gc_host_wait(queue, condition)                                 \
+	({                                                             \
+		int error = 0;                                         \
+		while (!error && !(condition))                         \
+			error = gc_host_wait_for(queue, condition,     \
+						 100 * NSEC_PER_MSEC); \
+		error;                                                 \
+	})
 #define gc_host_nap gc_host_wait_briefly
 #define gc_host_log(text) fprintf(stderr, "shmgcd: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(...) ((void)0)

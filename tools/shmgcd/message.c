@@ -107,6 +107,9 @@ bool send_reply(struct call *call)
 	struct msghdr message = { .msg_iov = parts, .msg_iovlen = 2 };
 
 	call->reply.flags |= shortage_flags(call->reply.error);
+	/* The caller will send its struct again. */
+	if (call->reply.error == EINTR)
+		message.msg_iovlen = 1;
 	if (call->fd >= 0 && !call->reply.error) {
 		memcpy(CMSG_DATA(&control.header), &call->fd, sizeof(int));
 		message.msg_control = &control;

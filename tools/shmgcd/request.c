@@ -311,6 +311,8 @@ static int do_close(struct attachment *attachment)
 
 static int serve_heap(struct call *call, struct attachment *attachment)
 {
+	int err;
+
 	if (call->header.command == SHMGCD_CLOSE)
 		return do_close(attachment);
 	call->attachment = attachment;
@@ -320,7 +322,12 @@ static int serve_heap(struct call *call, struct attachment *attachment)
 	     call->header.command == SHMGC_IOC_DECLARE) &&
 	    call->header.value)
 		call->gc.writable = false;
-	return gc_dispatch(attachment->heap->gc, &call->gc);
+	if (call->header.command == SHMGC_IOC_ALLOC ||
+	    call->header.command == SHMGC_IOC_COLLECT)
+		handler_allow_interrupt(&attachment->process);
+	err = gc_dispatch(attachment->heap->gc, &call->gc);
+	handler_allow_interrupt(NULL);
+	return err;
 }
 
 /*

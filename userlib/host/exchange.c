@@ -86,6 +86,10 @@ int shmgc_impl_receive_reply(int fd, struct call *call)
 {
 	int error = receive(fd, call);
 
+	while (!error && call->reply.error == EINTR) {
+		answer_flags(fd, call->reply.flags);
+		error = shmgc_impl_send_request(fd, call) ?: receive(fd, call);
+	}
 	/* A store explains nothing, and may be in a handler that cannot allocate a thread-local. */
 	if (!error && call->reply.error == ENOMEM &&
 	    call->request.command != SHMGC_IOC_DRAIN)

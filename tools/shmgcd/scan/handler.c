@@ -38,11 +38,31 @@ u32 handler_want_if_traced(pid_t pid)
 	return flags;
 }
 
-u32 handler_flags(const struct space *space)
+u32 handler_flags(struct space *space)
 {
 	if (!READ_ONCE(space->is_traced))
 		return 0;
+	WRITE_ONCE(space->is_told, true);
 	return SHMGCD_TRACED | READ_ONCE(space->handles);
+}
+
+static __thread const struct space *interruptible;
+
+/* The first release's library would not repeat a request. It sends no SHMGC_IOC_THREADS. */
+void handler_allow_interrupt(const struct process *process)
+{
+	interruptible = process && process->threads.tls_bytes ? process->space :
+								NULL;
+}
+
+/*
+ * A tracer may attach while every request of the process is waiting for a collection. That
+ * needs the handler, which in turn needs a reply.
+ */
+bool must_reply_now(void)
+{
+	return interruptible && READ_ONCE(interruptible->is_traced) &&
+	       !READ_ONCE(interruptible->is_told);
 }
 
 int handler_confirm(pid_t pid, u64 flags)

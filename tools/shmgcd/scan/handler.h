@@ -12,8 +12,13 @@ bool has_other_tracer(const struct task_status *status);
 void handler_want(struct space *space);
 /* Does that if a process that has just attached is traced. Returns its reply's flags. */
 u32 handler_want_if_traced(pid_t pid);
-/* Returns the flags of a reply to the process. */
-u32 handler_flags(const struct space *space);
+/* Returns the flags of a reply that is about to be sent to the process. */
+u32 handler_flags(struct space *space);
+/*
+ * Lets must_reply_now() end the waits of the request that this thread is serving for
+ * @process, or of none if that is NULL.
+ */
+void handler_allow_interrupt(const struct process *process);
 /* Serves SHMGCD_HANDLES. */
 int handler_confirm(pid_t pid, u64 flags);
 /* Stops using SIGURG, which went unanswered, until the library confirms it again. */

@@ -43,6 +43,7 @@ struct space {
 
 	/* These have no lock: see scan/handler.h. */
 	bool is_traced; /* some thread has been seen with another tracer */
+	bool is_told; /* a reply has said so */
 	u32 handles; /* the SHMGCD_HANDLES_ flags */
 
 	/* Covers the fields below. It is held while /proc/PID/maps is read. */
