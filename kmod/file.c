@@ -9,6 +9,7 @@
 
 #include "attach.h"
 #include "compat.h"
+#include "core.h"
 #include "file.h"
 #include "gc/gc.h"
 #include "heap.h"
@@ -115,6 +116,25 @@ static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 }
 
 /*
+ * Calls @change on each piece of the calling process's mapping of @heap, which has only
+ * one unless core.c has allowed more. Needs the mmap_lock for writing.
+ */
+static void change_mapping(struct shmgc_heap *heap,
+			   void (*change)(struct vm_area_struct *vma))
+{
+	unsigned long base = gc_layout(heap->gc)->base;
+	struct shmgc_attachment *attachment;
+	struct vm_area_struct *vma;
+	VMA_ITERATOR(pieces, current->mm, base);
+
+	for_each_vma_range(pieces, vma, base + heap->host->size) {
+		attachment = shmgc_attachment_of(vma);
+		if (attachment && attachment->heap == heap)
+			change(vma);
+	}
+}
+
+/*
  * Gives a reader's mapping the flags that mmap would have given a writer's, so that
  * mprotect can make it writable. Mapping over it instead would leave a hole if
  * memory ran out.
@@ -130,17 +150,15 @@ static void allow_writes(struct vm_area_struct *vma)
 int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 {
 	struct shmgc_attachment *attachment;
-	struct vm_area_struct *vma;
 
 	if (mmap_write_lock_killable(current->mm))
 		return -EINTR;
-	vma = own_mapping(ioctl_of(request)->heap);
-	attachment = shmgc_attachment_of(vma);
+	attachment = shmgc_attachment_of(own_mapping(ioctl_of(request)->heap));
 	if (attachment) {
 		attachment->process.stacks_offset = stacks_offset;
 		vm_flags_set(vma, VM_DONTEXPAND);
 		if (request->writable)
-			allow_writes(vma);
+			change_mapping(attachment->heap, allow_writes);
 	}
 	mmap_write_unlock(current->mm);
 	return attachment ? 0 : -ENXIO;
@@ -163,6 +181,19 @@ int gc_host_describe_threads(struct gc_request *request,
 		attachment->process.threads = *threads;
 	mmap_write_unlock(current->mm);
 	return attachment ? 0 : -ENXIO;
+}
+
+int gc_host_allow_core(struct gc_request *request)
+{
+	struct shmgc_heap *heap = ioctl_of(request)->heap;
+	bool is_mapped;
+
+	if (mmap_write_lock_killable(current->mm))
+		return -EINTR;
+	is_mapped = own_mapping(heap);
+	change_mapping(heap, shmgc_core_allow);
+	mmap_write_unlock(current->mm);
+	return is_mapped ? 0 : -ENXIO;
 }
 
 int gc_host_link(struct gc_request *request)

@@ -635,6 +635,13 @@ struct shmgc_limit_args {
 /* THREADS follows SETUP. Both hold for the address space, and a fork copies them. */
 #define SHMGC_IOC_THREADS _IOW(SHMGC_IOC_MAGIC, 0x67, struct shmgc_threads_args)
 
+/*
+ * Asks for the objects in the process's core files. Under the module, a fork copies
+ * that, and the process may then split its mapping. A piece is dumped if it starts
+ * among the objects, below the extent. For shmgcd, see shmgcd_core_map.h.
+ */
+#define SHMGC_IOC_CORE _IO(SHMGC_IOC_MAGIC, 0x48)
+
 /* Weak references and finalization. Only WEAK_GET works without write access. */
 #define SHMGC_IOC_WEAK_SET _IOW(SHMGC_IOC_MAGIC, 0x60, struct shmgc_weak_args)
 #define SHMGC_IOC_WEAK_GET _IOWR(SHMGC_IOC_MAGIC, 0x61, struct shmgc_weak_args)

@@ -11,7 +11,7 @@
  * stack.
  *
  * OPEN attaches the process, and its reply brings a descriptor to map. The replies
- * to SAVE and CENSUS bring one too.
+ * to SAVE, CENSUS and CORE bring one too.
  */
 #ifndef SHMGCD_ABI_H
 #define SHMGCD_ABI_H

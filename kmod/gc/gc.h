@@ -40,6 +40,8 @@ void gc_stop(struct gc_heap *heap);
 void gc_destroy(struct gc_heap *heap);
 
 const struct shmgc_layout *gc_layout(const struct gc_heap *heap);
+/* No page of the objects is committed beyond this many bytes. It takes no lock. */
+u64 gc_objects_extent(struct gc_heap *heap);
 u32 gc_user(const struct gc_heap *heap);
 
 int gc_validate_name(const char *name);

@@ -181,6 +181,11 @@ const struct shmgc_layout *gc_layout(const struct gc_heap *heap)
 	return &heap->layout;
 }
 
+u64 gc_objects_extent(struct gc_heap *heap)
+{
+	return gc_extent(heap);
+}
+
 u32 gc_user(const struct gc_heap *heap)
 {
 	return heap->user;

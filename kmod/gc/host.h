@@ -255,6 +255,8 @@ int gc_host_setup(struct gc_request *request, s64 stacks_offset);
 /* Records how the caller's threads are laid out. */
 int gc_host_describe_threads(struct gc_request *request,
 			     const struct shmgc_threads_args *threads);
+/* Lets the caller's core files have the heap's objects. */
+int gc_host_allow_core(struct gc_request *request);
 /* Gives the heap the name in request->name. */
 int gc_host_link(struct gc_request *request);
 /* Reports the heap's owner, group and mode. */

@@ -49,6 +49,7 @@ static int validate(const struct gc_request *request)
 		if (args->type.nr_fields > SHMGC_FIELDS_MAX)
 			return -EINVAL;
 		return args->type.reserved ? -EINVAL : 0;
+	case SHMGC_IOC_CORE:
 	case SHMGC_IOC_COLLECT:
 		return request->value ? -EINVAL : 0;
 	case SHMGC_IOC_BLOCKER:
@@ -173,6 +174,8 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return set_up(heap, request);
 	case SHMGC_IOC_THREADS:
 		return gc_host_describe_threads(request, &args->threads);
+	case SHMGC_IOC_CORE:
+		return gc_host_allow_core(request);
 	case SHMGC_IOC_LINK:
 		return gc_host_link(request);
 	case SHMGC_IOC_TYPE:

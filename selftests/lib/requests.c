@@ -78,6 +78,7 @@ static void add_heap_requests(void)
 		GOOD(shmgc_threads_args,
 		     .tls_offset = shmgc_impl_threads_args()->tls_offset,
 		     .tls_bytes = shmgc_impl_threads_args()->tls_bytes));
+	REQUEST(CORE, ON_HEAP);
 	REQUEST(TYPE, ON_HEAP,
 		.pointers = WORD(shmgc_type_args, name) |
 			    WORD(shmgc_type_args, fields),

@@ -7,6 +7,7 @@
 #include "base/buckets.h"
 #include "base/task.h"
 #include "binding.h"
+#include "core.h"
 #include "heap.h"
 #include "scan/locate.h"
 #include "scan/process.h"
@@ -69,6 +70,7 @@ void attachment_put(struct attachment *attachment)
 		close(attachment->process.memory);
 	space_put(attachment->process.space);
 	stat_files_free(&attachment->process.stat_files);
+	core_map_free(attachment);
 	attachment->heap->nr_detached--;
 	pthread_cond_broadcast(&attachment_ended);
 	heap_put(attachment->heap);

@@ -29,6 +29,7 @@ struct attachment {
 
 	bool writable; /* only ever becomes true; requests read it without the lock */
 	u64 scanned; /* the last of heap->scans that has covered it */
+	struct core_map *core_map; /* or NULL; under the lock of core.c */
 	struct gc_own_roots roots; /* the collector locks this itself */
 };
 

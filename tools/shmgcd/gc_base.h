@@ -29,6 +29,9 @@ struct gc_host {
 	pthread_rwlock_t commit_lock;
 	s64 stray_left; /* by the last such search; the collector's own */
 	atomic64_t file_bytes, committed_bytes;
+	/* Under the lock of core.c. The list is set up once the flag is. */
+	bool has_core_maps;
+	struct list_head core_maps;
 	atomic64_t resident, peak_resident;
 	atomic64_t untrimmed; /* the peak since memory_trim() last acted */
 	bool too_large; /* a save has met RLIMIT_FSIZE; the collector sets it */

@@ -11,6 +11,7 @@
 #include <sys/stat.h>
 
 #include "base/shortage.h"
+#include "core.h"
 #include "gc/gc.h"
 #include "memory.h"
 #include "pages.h"
@@ -88,6 +89,7 @@ static int commit_rows(struct gc_host *host, u64 offset, u64 size, bool zero)
 			gc_host_decommit(host, page * PAGE_SIZE, size);
 			return shortage_note(0, size);
 		}
+		core_note_commit(host, page, next);
 	}
 	return 0;
 }
@@ -118,6 +120,7 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 			account_pages(host, -(next - page) * PAGE_SIZE);
 		memset(&host->committed[page], false, next - page);
 	}
+	core_note_decommit(host, offset / PAGE_SIZE, end);
 	punch(host, offset, size);
 }
 

@@ -13,6 +13,7 @@
 #include "binding.h"
 #include "blocker.h"
 #include "connection.h"
+#include "core.h"
 #include "door.h"
 #include "gc/gc.h"
 #include "heap.h"
@@ -219,6 +220,14 @@ int gc_host_describe_threads(struct gc_request *request,
 {
 	call_of(request)->attachment->process.threads = *threads;
 	return 0;
+}
+
+int gc_host_allow_core(struct gc_request *request)
+{
+	struct call *call = call_of(request);
+
+	call->fd = core_map_new(call->attachment);
+	return min(call->fd, 0);
 }
 
 int gc_host_link(struct gc_request *request)

@@ -4,6 +4,7 @@
 #include "base/overlap.h"
 #include "binding.h"
 #include "connection.h"
+#include "core.h"
 #include "heap.h"
 #include "save.h"
 #include "scan/inspect.h"
@@ -91,9 +92,12 @@ static void scan_attachment(struct attachment *attachment, struct round *round)
 {
 	struct awaited awaited;
 	struct scan scan;
+	bool is_attached;
 
 	scan_init(&scan, round, &attachment->process);
-	if (!scan_process(&scan, &attachment->roots)) {
+	is_attached = scan_process(&scan, &attachment->roots);
+	core_wait_for_dump(attachment, round);
+	if (!is_attached) {
 		mutex_lock(&registry);
 		detach(attachment);
 		mutex_unlock(&registry);

@@ -68,6 +68,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(LAYOUT, OUT(shmgc_layout)),
 	REQUEST(SETUP, IN(shmgc_setup_args)),
 	REQUEST(THREADS, IN(shmgc_threads_args)),
+	REQUEST(CORE),
 	REQUEST(LINK, WRITES, .has_name = true),
 
 	/* Without write access, TYPE and DECLARE find a type but add none. */

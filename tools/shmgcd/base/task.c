@@ -78,6 +78,15 @@ bool is_dying(pid_t thread)
 	return has_dying_flags(flags);
 }
 
+bool may_dump_core(pid_t thread)
+{
+	char flags[16];
+
+	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
+	return (strtoul(flags, NULL, 10) & (PF_EXITING | PF_SIGNALED)) ==
+	       PF_SIGNALED;
+}
+
 int read_facts(pid_t pid, struct task_facts *facts)
 {
 	unsigned long long fields[STAT_START_STACK + 1], flags;

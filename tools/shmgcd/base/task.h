@@ -25,6 +25,8 @@ void read_stat_field(pid_t task, int n, char *field, size_t size);
 bool is_dying(pid_t thread);
 /* Says the same, given the text of the flags in the thread's stat file. */
 bool has_dying_flags(const char *field);
+/* Whether a fatal signal has reached a thread, which has not yet begun to exit. */
+bool may_dump_core(pid_t thread);
 
 /* What /proc/PID/stat says of a process. */
 struct task_facts {
