@@ -120,8 +120,17 @@ TEST_F(gc, descriptors_that_are_replaced_are_left_alone)
 
 static void work_in_a_jail(void)
 {
+	struct shmgc_heap *reader = shmgc_open(HEAP_NAME, SHMGC_RDONLY, NULL),
+			  *writer = heap;
+	void **refs = shmgc_new_refs(heap, NR_SLOTS);
+
+	CHECK(reader && refs && !shmgc_collect(heap));
 	CHECK(!chroot(directory) && !chdir("/"));
 	CHECK(!setgid(NOBODY) && !setuid(NOBODY));
+	/* The other handle has made the mapping writable, but this one's descriptor is not. */
+	heap = reader;
+	overflow_a_ring(refs, refs);
+	heap = writer;
 	work_everywhere();
 	if (shmgcd_pid())
 		REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), EACCES, "permission");
@@ -134,7 +143,7 @@ TEST_F(gc, chroot_and_dropped_rights)
 	if (geteuid())
 		SKIP(return, "needs root");
 	CHECK(mkdtemp(directory));
-	create_heap(4 * MIB);
+	create_heap(8 * MIB);
 	run(work_in_a_jail);
 	CHECK(!rmdir(directory));
 }

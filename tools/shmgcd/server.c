@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The main loop, which watches for new and dead clients. */
+#include <err.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/epoll.h>
@@ -129,7 +130,10 @@ int server_init(int wake_fd)
 	/* If threads are short, the ones that shmgcd cannot do without come first. */
 	err = err ?: connections_init(serve);
 	err = err ?: wavefront_init();
-	return err ?: helpers_init();
+	if (err != -EUSERS)
+		return err ?: helpers_init();
+	warnx("cannot start a thread; raise \"ulimit -u\", or the cgroup's pids.max");
+	return -EAGAIN;
 }
 
 static void tick(void)

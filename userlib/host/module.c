@@ -242,13 +242,33 @@ static int module_request(struct heap *heap, unsigned long request, void *arg)
 	return error ?: try_request(heap, request, arg);
 }
 
+/* Uses the descriptor of a writable handle of the same heap, if there is one. */
+static int drain_as_writer(const struct heap *heap, void *arg)
+{
+	struct heap *other;
+	int error = EBADF;
+
+	if (holds_mutex(&shmgc_impl_shared()->lock))
+		return error;
+	shmgc_impl_lock();
+	for_each_handle(other)
+		if (error && other->writable && !is_under_daemon(other) &&
+		    other->layout.base == heap->layout.base)
+			error = try_request(other, SHMGC_IOC_DRAIN, arg);
+	shmgc_impl_unlock();
+	return error;
+}
+
 static int module_drain(struct heap *heap, uint32_t cpu)
 {
 	void *arg = (void *)(uintptr_t)cpu;
 
-	/* Another handle may have made the mapping writable. */
-	return heap->writable ? module_request(heap, SHMGC_IOC_DRAIN, arg) :
-				request_once(heap, SHMGC_IOC_DRAIN, arg);
+	if (heap->writable)
+		return module_request(heap, SHMGC_IOC_DRAIN, arg);
+	/* Another handle has made the mapping writable. The device may be out of reach. */
+	return request_once(heap, SHMGC_IOC_DRAIN, arg) ?
+		       drain_as_writer(heap, arg) :
+		       0;
 }
 
 static int module_arm(int watch_fd, const struct shmgc_arm_args *args)
