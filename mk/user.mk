@@ -78,6 +78,7 @@ $(OBJECTS): $(HEADERS) $(BUILD)/user.flags mk/user.mk
 $(LIBRARY_OBJECTS): private USER_FLAGS += -fPIC -Iuserlib -Iuapi
 $(filter-out %/exported.o,$(LIBRARY_OBJECTS)): private USER_FLAGS += \
 	-fvisibility=hidden -include userlib/base/visible.h
+$(call objects,userlib/heap/park.c): private USER_FLAGS += -fexceptions
 # The collector is kernel code, and gets the kernel's language.
 $(DAEMON_OBJECTS): private USER_FLAGS += -Itools/shmgcd -Ikmod -Iuapi \
 	-fno-strict-aliasing -fno-strict-overflow -Wno-unused-parameter

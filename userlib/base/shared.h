@@ -14,6 +14,7 @@
 #include <sys/types.h>
 
 #include "base/mutex.h"
+#include "shmgcd_parking.h"
 
 #define POOL_SIZE 64
 
@@ -58,6 +59,17 @@ struct copy {
 	struct copy *next; /* in shared->copies */
 	/* The shared object that it is in, or NULL if it can never be unloaded. */
 	const char *object;
+};
+
+/* What base/slots.c keeps about the threads that park, or enter sections. */
+struct parking {
+	struct shmgcd_parking table;
+	/* It is held, with signals blocked, to give a slot to a thread. */
+	struct mutex lock;
+	pid_t pid; /* the process whose threads the slots are */
+	/* shmgcd's stop board, or NULL. It is read without a lock. */
+	const uint8_t *board;
+	uint64_t board_inode; /* under the library's lock */
 };
 
 /*
@@ -120,10 +132,12 @@ struct shared {
 
 	bool has_told_tsan; /* where the heaps are */
 
+	struct parking parking;
+
 	uint64_t reserved[22];
 };
 
-static_assert(sizeof(struct shared) == 6000, "struct shared is ABI");
+static_assert(sizeof(struct shared) == 6152, "struct shared is ABI");
 
 /* Never fails. Once the constructors have run, it is safe in a signal handler. */
 struct shared *shmgc_impl_shared(void);

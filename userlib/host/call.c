@@ -193,25 +193,32 @@ void shmgc_impl_describe_call(struct call *call, unsigned long request,
 		call->fd = (int *)((char *)arg + info->fd_offset);
 }
 
-int shmgc_impl_call_heap(struct heap *heap, unsigned long request, void *arg)
+int shmgc_impl_call_on_heap(struct heap *heap, struct call *call)
 {
-	struct call call = { .request.heap = heap->id };
 	int error, state;
 
-	shmgc_impl_describe_call(&call, request, arg);
-	/* The server knows only the process's rights, which may exceed the handle's. */
-	if (request == SHMGC_IOC_TYPE || request == SHMGC_IOC_DECLARE)
-		call.request.value = !heap->writable;
+	call->request.heap = heap->id;
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-	error = make_call(&call);
+	error = make_call(call);
 	/* A new server at the same socket answers ENXIO, as it lacks the heap. */
-	if ((error || call.reply.error == ENXIO) &&
+	if ((error || call->reply.error == ENXIO) &&
 	    shmgc_impl_server_is_dead(heap, error ?: ENXIO))
 		error = ESHUTDOWN;
 	else if (error && !is_shortage(error) && error != EUSERS)
 		error = ECONNRESET;
 	pthread_setcancelstate(state, NULL);
-	error = error ?: (int)call.reply.error;
+	error = error ?: (int)call->reply.error;
 	/* A socket drops a descriptor that the process has no room for. */
-	return !error && call.fd && *call.fd < 0 ? EMFILE : error;
+	return !error && call->fd && *call->fd < 0 ? EMFILE : error;
+}
+
+int shmgc_impl_call_heap(struct heap *heap, unsigned long request, void *arg)
+{
+	struct call call = {};
+
+	shmgc_impl_describe_call(&call, request, arg);
+	/* The server knows only the process's rights, which may exceed the handle's. */
+	if (request == SHMGC_IOC_TYPE || request == SHMGC_IOC_DECLARE)
+		call.request.value = !heap->writable;
+	return shmgc_impl_call_on_heap(heap, &call);
 }

@@ -16,6 +16,7 @@ void shmgc_impl_describe_call(struct call *call, unsigned long request,
  */
 int shmgc_impl_call_and_keep(struct connection *connection, struct call *call);
 int shmgc_impl_call_with_credentials(struct call *call);
+int shmgc_impl_call_on_heap(struct heap *heap, struct call *call);
 int shmgc_impl_call_heap(struct heap *heap, unsigned long request, void *arg);
 
 #endif

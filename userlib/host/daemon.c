@@ -19,6 +19,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "host/board.h"
 #include "host/call.h"
 #include "host/connection.h"
 #include "host/daemon.h"
@@ -232,6 +233,7 @@ static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
 	}
 	madvise(base, mapping_size(heap), MADV_DONTDUMP);
 	close_descriptor(heap);
+	shmgc_impl_show_slots(heap);
 	return args ? shmgc_impl_call_heap(heap, SHMGC_IOC_SETUP, args) : 0;
 }
 

@@ -15,6 +15,7 @@
 #include "base/lock.h"
 #include "base/mutex.h"
 #include "base/shared.h"
+#include "base/slots.h"
 #include "host/connection.h"
 #include "host/daemon.h"
 #include "host/fork.h"
@@ -121,12 +122,19 @@ static void after_fork_in_parent(void)
 	after_fork(shmgc_impl_fork_parent);
 }
 
+/* The slots must be the child's own by the time that shmgcd learns of it. */
+static void start_child(void)
+{
+	shmgc_impl_inherit_slots();
+	shmgc_impl_fork_child();
+}
+
 static void after_fork_in_child(void)
 {
 	/* The other threads that were about to fork do not exist here. */
 	__atomic_store_n(&nr_forking, is_forking, __ATOMIC_RELAXED);
 	shmgc_impl_forget_plugs();
-	after_fork(shmgc_impl_fork_child);
+	after_fork(start_child);
 }
 
 static struct copy **link_to(struct shared *shared, const struct copy *copy)

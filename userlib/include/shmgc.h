@@ -327,6 +327,21 @@ int shmgc_add_stack(const void *start, size_t bytes);
 int shmgc_remove_stack(const void *start);
 
 /*
+ * Calls @function, which touches no heap, and returns its result. Meanwhile the
+ * callers' locals keep their objects, and shmgcd does not stop the thread.
+ */
+void *shmgc_call_parked(void *(*function)(void *arg), void *arg);
+
+/*
+ * shmgc_require_enter declares that the process's threads and signal handlers hold
+ * objects only between an enter and its leave, which nest. shmgcd does not stop a
+ * thread that is outside. The module, which stops none, ignores all three.
+ */
+void shmgc_require_enter(void);
+void shmgc_enter(void);
+int shmgc_leave(void);
+
+/*
  * Returns once all that was unreachable at the call, cycles included, is freed.
  * By then the weak references to it are cleared, and what is to be finalized is
  * queued instead. A stale pointer left on a stack still keeps its object alive.

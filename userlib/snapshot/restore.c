@@ -14,6 +14,7 @@
 #include "base/error.h"
 #include "base/handle.h"
 #include "base/request.h"
+#include "base/slots.h"
 #include "base/validate.h"
 #include "heap/alloc.h"
 #include "heap/type.h"
@@ -326,6 +327,20 @@ static int build(struct restore *restore)
 		       0;
 }
 
+/* The caller handles no objects, and so need not have called shmgc_enter(). */
+static int build_in_section(struct restore *restore)
+{
+	struct shmgcd_slot *slot = shmgc_impl_own_slot();
+	int ret;
+
+	if (slot)
+		shmgc_impl_enter_slot(slot);
+	ret = build(restore);
+	if (slot)
+		shmgc_impl_leave_slot(slot);
+	return ret;
+}
+
 /*
  * Postpones collections while the heap is being filled. No object dies during a
  * restore, so they would only trace the heap over and over.
@@ -397,7 +412,8 @@ struct shmgc_heap *shmgc_impl_restore_from(const struct snapshot_source *source,
 		restore->heap = shmgc_impl_open(NULL, SHMGC_CREATE, options,
 						options_size, version);
 	failed = !restore->heap || set_filling(restore->heap, true) ||
-		 build(restore) || set_filling(restore->heap, false) ||
+		 build_in_section(restore) ||
+		 set_filling(restore->heap, false) ||
 		 (name && give_name(restore->heap, name));
 	heap = finish(restore, failed ? errno : 0);
 	pthread_setcancelstate(state, NULL);

@@ -3,6 +3,7 @@
 <elf-function-symbols>
 <elf-symbol name='shmgc_add_roots' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_add_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_call_parked' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_call_pinned' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_cas' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_cas_number' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -11,6 +12,7 @@
 <elf-symbol name='shmgc_contains' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_copy' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_enable_finalization' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_enter' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_get_stats' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_grow_array' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_grow_bytes' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -30,6 +32,7 @@
 <elf-symbol name='shmgc_impl_tsan_reached' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_keep_alive' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_last_error' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_leave' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_load' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_lookup' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_map_count' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -67,6 +70,7 @@
 <elf-symbol name='shmgc_register_versioned_type' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_remove_roots' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_remove_stack' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_require_enter' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_restore' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_save' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_set_detector' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -250,6 +254,15 @@
 <abi-instr address-size='64' path='userlib/heap/open.c'>
 <function-decl name='shmgc_impl_open' elf-symbol-id='shmgc_impl_open@@SHMGC_1'><parameter type-id='80f4b756'/><parameter type-id='95e97e5e'/><parameter type-id='5a09c425'/><parameter type-id='b59d7dce'/><parameter type-id='f0981eed'/><return type-id='4fec41b0'/></function-decl>
 <function-decl name='shmgc_close' elf-symbol-id='shmgc_close@@SHMGC_1'><parameter type-id='4fec41b0'/><return type-id='95e97e5e'/></function-decl>
+</abi-instr>
+<abi-instr address-size='64' path='userlib/heap/park.c'>
+<pointer-type-def type-id='cd5d79f4' id='5ad9edb6'/>
+<function-decl name='shmgc_require_enter' elf-symbol-id='shmgc_require_enter@@SHMGC_1.1'><return type-id='48b5725f'/></function-decl>
+<function-decl name='shmgc_enter' elf-symbol-id='shmgc_enter@@SHMGC_1.1'><return type-id='48b5725f'/></function-decl>
+<function-decl name='shmgc_leave' elf-symbol-id='shmgc_leave@@SHMGC_1.1'><return type-id='95e97e5e'/></function-decl>
+<function-decl name='shmgc_call_parked' elf-symbol-id='shmgc_call_parked@@SHMGC_1.1'><parameter type-id='5ad9edb6'/><parameter type-id='eaa32e2f'/><return type-id='eaa32e2f'/></function-decl>
+<function-type id='cd5d79f4'><parameter type-id='eaa32e2f'/><return type-id='eaa32e2f'/>
+</function-type>
 </abi-instr>
 <abi-instr address-size='64' path='userlib/heap/ranges.c'>
 <function-decl name='shmgc_add_roots' elf-symbol-id='shmgc_add_roots@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='eaa32e2f'/><parameter type-id='b59d7dce'/><return type-id='95e97e5e'/></function-decl>
