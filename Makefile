@@ -27,7 +27,7 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 BUILD := build
 CACHE := $(shell tools/vm/fetch --where)
 GUEST_KERNELS := 6.1 6.12 latest rt
-KERNELS := 6.1 6.12
+KERNELS := 6.1 6.12 latest
 HOSTS := module shmgcd sanitized
 GUEST_MODULES = $(KERNELS:%=$(BUILD)/%/shmgc.ko) $(KERNELS:%=$(BUILD)/%/vm/retranslate.ko)
 
@@ -57,6 +57,8 @@ demo:
 ifeq ($(TESTS)$(origin HOSTS),file)
 test: QUICK := --quick
 endif
+
+test-all: KERNELS := $(GUEST_KERNELS)
 
 test test-all:
 	@tools/install-deps test

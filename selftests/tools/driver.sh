@@ -37,7 +37,7 @@ run_side_by_side() {
 }
 
 # Make a tree with a copy of the runner, stand-ins for the hosts, and these programs:
-# two that the runner does not know, and three of its portable ones.
+# two that the runner does not know, one about new kernels, and three of its portable ones.
 make_tree() {
 	local name
 
@@ -46,7 +46,7 @@ make_tree() {
 	write_program tree/tools/vm/run '1..1\nok 1\n'
 	write_program tree/build/shmgcd '' 'shift; exec "$@"'
 	write_program tree/build/sanitized/shmgcd '1..1\nok 1\n'
-	for name in one two map sysfs idle; do
+	for name in one two stacks map sysfs idle; do
 		touch "$scratch/tree/selftests/folder/${name}_test.c"
 		write_program "tree/build/selftests/${name}_test" '1..1\nok 1\n'
 	done
@@ -88,6 +88,9 @@ check "a program runs on every host and kernel" \
 	makes_runs 'one on old,one on new,one under shmgcd,one under sanitized shmgcd' one
 check "with --quick, programs take the kernels in turn" \
 	makes_runs 'one under shmgcd,one on old,two under shmgcd,two on new' --quick one two
+check "with --quick, a program about new kernels gets the last, and takes no turn" \
+	makes_runs 'stacks under shmgcd,stacks on new,one under shmgcd,one on old' \
+	--quick stacks one
 check "with --quick, a portable program boots only for a case that it skipped" \
 	makes_runs 'map under shmgcd,idle under shmgcd,sysfs under shmgcd,sysfs on old' \
 	--quick map idle sysfs

@@ -3,7 +3,7 @@
 #
 # An emulated guest survives patching its kernel's code while another CPU runs that
 # code. tools/vm/arch/x86/retranslate.c describes the race in QEMU that this provokes.
-# It runs on each of $KERNELS, without shmgc.
+# It runs on each of $KERNELS, or with SHMGC_QUICK on the last, without shmgc.
 #
 #   patching.sh            patch until the race has been met, for at most 20 s
 #   patching.sh SECONDS    patch for that long, and count the races
@@ -19,7 +19,8 @@ skip_all() {
 }
 
 if [[ ${1-} != --inside ]]; then
-	read -ra kernels <<<"${KERNELS:-6.1 6.12}"
+	read -ra kernels <<<"${KERNELS:-6.1 6.12 latest}"
+	[[ ! ${SHMGC_QUICK-} ]] || kernels=("${kernels[-1]}")
 	[[ " ${HOSTS:-module} " == *" module "* ]] || skip_all "HOSTS leaves out the guests"
 	[[ ${SHMGC_KVM-} != 1 ]] || skip_all "the CPUs are not emulated"
 	printf '%s\n' 'TAP version 13' "1..${#kernels[@]}"

@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 #
-# Tests of tools/vm/run. Each boot serves several checks.
+# Tests of tools/vm/run. Each boot serves several checks. With SHMGC_QUICK it boots only
+# the last of $KERNELS, and leaves out the rarer ways for a run to end.
 # "check" calls the functions, and the guest expands the quoted scripts:
 # shellcheck disable=SC2317,SC2016
 set -u
@@ -9,7 +10,7 @@ cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
 runner=$PWD/tools/vm/run
-read -ra kernels <<<"${KERNELS:-6.1 6.12}"
+read -ra kernels <<<"${KERNELS:-6.1 6.12 latest}"
 
 guest() {
 	capture "$runner" --kernel "${kernels[0]}" "$@"
@@ -41,15 +42,17 @@ test_usage() {
 # The program and the working directory are under /tmp, which the guest must
 # make writable without hiding them.
 test_environment() {
-	local directory
+	local directory headers
 
+	tools/vm/fetch "$1" >/dev/null
+	headers=$(readlink "$(tools/vm/fetch --where)/$1/build")
 	directory=$(mktemp -d "/tmp/shmgc test,XXXXXX")
 	cat >"$directory/program" <<-'END'
 		#!/bin/sh -e
 		trap '[ $? = 0 ] || echo "failed at: $step"' EXIT
 		try() { step=$*; "$@"; }
 		try [ "$PWD" = "$1" ]
-		try [ "$(uname -r | cut -d . -f 1,2)" = "$2" ]
+		try [ "linux-headers-$(uname -r)" = "$2" ]
 		try [ "$(id -u) $(nproc)" = "0 3" ]
 		try [ "$SHMGC_GREETING ${UNRELATED-unset}" = "it's me unset" ]
 		try touch written /dev/shm/written
@@ -63,7 +66,7 @@ test_environment() {
 	END
 	chmod +x "$directory/program"
 	SHMGC_GREETING="it's me" UNRELATED=1 capture env -C "$directory" \
-		"$runner" --kernel "$1" --cpus 3 -- ./program "$directory" "$1"
+		"$runner" --kernel "$1" --cpus 3 -- ./program "$directory" "${headers##*/}"
 	check "$1: a complete, silent guest that kills leftovers" silent_success
 	check "$1: writes stay in the guest" test ! -e "$directory/written"
 	rm -r "$directory"
@@ -98,13 +101,15 @@ test_dialogue() {
 	check "a signal is not announced" test ! -s "$scratch/stderr"
 }
 
+test_warning() {
+	guest --no-module -- sh -c 'echo "WARNING: CPU: 0 pretend" >/dev/kmsg'
+	check "a warning fails, with the log" fails 125 "CPU: 0 pretend"
+}
+
 test_failures() {
 	guest --no-module --timeout 2 -- sleep 1000
 	check "the time limit" fails 124 "time limit of 2 s"
 	check "the time limit shows backtraces" fails 124 "backtrace for cpu"
-
-	guest --no-module -- sh -c 'echo "WARNING: CPU: 0 pretend" >/dev/kmsg'
-	check "a warning fails, with the log" fails 125 "CPU: 0 pretend"
 
 	guest --no-module -- sh -c 'echo 512 >/proc/sys/kernel/tainted'
 	check "a taint fails" fails 125 "tainted: 512"
@@ -125,11 +130,15 @@ test_oom_kill() {
 
 exec </dev/null
 test_usage
+[[ ! ${SHMGC_QUICK-} ]] || kernels=("${kernels[-1]}")
 for kernel in "${kernels[@]}"; do
 	test_environment "$kernel"
 done
 test_streams
-test_dialogue
-test_failures
-test_oom_kill
+test_warning
+if [[ ! ${SHMGC_QUICK-} ]]; then
+	test_dialogue
+	test_failures
+	test_oom_kill
+fi
 finish
