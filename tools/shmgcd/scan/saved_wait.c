@@ -25,7 +25,8 @@ static int read_call(struct sighting *seen)
 	size_t i;
 
 	seen->call = strtol(text, &at, 10);
-	if (at == text || seen->call < 0) {
+	seen->is_off_cpu = at != text;
+	if (!seen->is_off_cpu || seen->call < 0) {
 		seen->call = -1;
 		return err;
 	}
@@ -67,7 +68,7 @@ static bool has_stayed_off_cpu(const struct sighting *seen)
 {
 	struct sighting again = { .thread = seen->thread };
 
-	return !read_call(&again) && again.call >= 0 &&
+	return !read_call(&again) && again.is_off_cpu &&
 	       !read_status(seen->thread, &again.status) &&
 	       again.status.switches == seen->status.switches;
 }

@@ -10,8 +10,8 @@
 struct sighting {
 	pid_t thread;
 	struct task_status status; /* was read before the rest */
-	/* The system call in which it was then found off its CPU, or -1. */
-	long call;
+	bool is_off_cpu;
+	long call; /* the system call in which it was found off its CPU, or -1 */
 	long args[6];
 	unsigned long sp, pc;
 };

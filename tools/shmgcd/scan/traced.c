@@ -147,7 +147,8 @@ static bool is_good_moment(struct pursuit *pursuit)
 	case 'R':
 		return keeps_running(pursuit);
 	case 't':
-		return seen->status.sleeps - pursuit->first.status.sleeps >=
+		return seen->is_off_cpu &&
+		       seen->status.sleeps - pursuit->first.status.sleeps >=
 			       BUSY_STOPS &&
 		       seen->call != SYS_rt_sigprocmask;
 	default:
@@ -310,7 +311,7 @@ int scan_traced(struct scan *scan, pid_t thread, u64 *switches)
 static int pursue_switch(struct pursuit *pursuit)
 {
 	do {
-		if (pursuit->seen.call >= 0 ||
+		if (pursuit->seen.is_off_cpu ||
 		    pursuit->seen.status.sleeps != pursuit->first.status.sleeps)
 			return 0;
 		if (!pursuit->signal && !usable_signal(pursuit))
