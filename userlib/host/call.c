@@ -11,6 +11,7 @@
 #include "base/descriptor.h"
 #include "base/error.h"
 #include "host/call.h"
+#include "host/choice.h"
 #include "host/connection.h"
 #include "host/door.h"
 #include "host/exchange.h"
@@ -122,6 +123,14 @@ static int fail_connection(int error)
 {
 	if (is_shortage(error) || error == EUSERS)
 		return shmgc_impl_fail_request(error, "reach shmgcd");
+	if (!strcmp(shmgc_impl_daemon_path(), SERVICE_SOCKET))
+		return shmgc_impl_fail(
+			error == EACCES ? EACCES : ENODEV,
+			"cannot reach shmgcd at %s (%s); %s", SERVICE_SOCKET,
+			strerrordesc_np(error),
+			error == EACCES ?
+				"join the group that owns it, and log in again" :
+				"see \"systemctl status shmgcd\"");
 	return shmgc_impl_fail(
 		error == EACCES ? EACCES : ENODEV,
 		"cannot reach shmgcd at %.160s (%s); start \"shmgcd --socket\" there, or unset %s to use the module",
