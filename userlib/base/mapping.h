@@ -12,6 +12,7 @@
 #define DECLARED_BY_WRITER 1 /* so the heap's own snoop map can be written */
 #define DECLARED_BY_READER 2 /* so there is a private one */
 
+struct adviser;
 struct shared;
 
 /*
@@ -40,7 +41,10 @@ struct mapping {
 	size_t private_snoops_bytes;
 	/* How the process has declared roots so far. Atomic; no flag is ever cleared. */
 	uint64_t declared;
-	uint64_t reserved[11];
+	/* For SHMGC_COREDUMP. Both are under the library's lock. */
+	struct adviser *adviser; /* only under shmgcd */
+	uint64_t in_core; /* 1 once a handle has asked */
+	uint64_t reserved[9];
 };
 
 static_assert(sizeof(struct mapping) == 128, "struct mapping is ABI");

@@ -16,6 +16,7 @@
 #include "heap/attach.h"
 #include "heap/fit.h"
 #include "heap/threads.h"
+#include "host/adviser.h"
 
 /*
  * Returns the mapping that an open handle has of this heap, or NULL. A heap keeps
@@ -118,6 +119,8 @@ void shmgc_impl_detach(struct heap *heap)
 	struct mapping *mapping = heap->mapping;
 	bool last = !find_mapping(heap);
 
+	if (mapping && last)
+		shmgc_impl_stop_adviser(mapping);
 	if (mapping && mapping->made && last)
 		munmap(address_of(heap, 0), mapping_size(heap));
 	else if (last)

@@ -16,10 +16,11 @@
 
 static int validate_options(int flags, const struct shmgc_options *options)
 {
-	if (flags & ~(SHMGC_CREATE | SHMGC_EXCL | SHMGC_RDONLY))
+	if (flags &
+	    ~(SHMGC_CREATE | SHMGC_EXCL | SHMGC_RDONLY | SHMGC_COREDUMP))
 		return shmgc_impl_fail(
 			EINVAL,
-			"unknown flags %#x; use SHMGC_CREATE, SHMGC_EXCL and SHMGC_RDONLY",
+			"unknown flags %#x; use SHMGC_CREATE, SHMGC_EXCL, SHMGC_RDONLY and SHMGC_COREDUMP",
 			flags);
 	if (options->mode & ~0777U)
 		return shmgc_impl_fail(
@@ -98,7 +99,7 @@ int shmgc_impl_host_open(struct heap *heap, const char *name, int flags,
 {
 	struct shmgc_open_args args = {
 		.version = SHMGC_ABI_VERSION,
-		.flags = flags,
+		.flags = flags & ~SHMGC_COREDUMP,
 		.name = (uintptr_t)name,
 		.policy = (uintptr_t)options->policy,
 		.detector = (uintptr_t)options->detector,

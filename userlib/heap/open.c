@@ -16,6 +16,7 @@
 #include "base/validate.h"
 #include "heap/asan.h"
 #include "heap/attach.h"
+#include "heap/core.h"
 #include "heap/names.h"
 #include "heap/object.h"
 #include "heap/type.h"
@@ -76,6 +77,7 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 		.rseq = __rseq_offset,
 	};
 	if (shmgc_impl_types_init(heap) || shmgc_impl_attach(heap) ||
+	    shmgc_impl_arrange_core(heap, flags) ||
 	    shmgc_impl_add_extent(heap)) {
 		error = errno;
 		shmgc_impl_detach(heap);
@@ -104,7 +106,7 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 	struct heap *heap;
 	int err;
 
-	if (validate_process(flags, version) ||
+	if (validate_process(flags, version) || shmgc_impl_core_flag(&flags) ||
 	    copy_options(&known, options, options_size))
 		return NULL;
 	heap = calloc(1, sizeof(*heap));

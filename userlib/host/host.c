@@ -16,6 +16,7 @@
 #include "base/mutex.h"
 #include "base/shared.h"
 #include "base/slots.h"
+#include "host/adviser.h"
 #include "host/connection.h"
 #include "host/daemon.h"
 #include "host/fork.h"
@@ -127,6 +128,7 @@ static void start_child(void)
 {
 	shmgc_impl_inherit_slots();
 	shmgc_impl_fork_child();
+	shmgc_impl_restart_advisers();
 }
 
 static void after_fork_in_child(void)
@@ -201,6 +203,7 @@ static void __attribute__((destructor)) leave(void)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	lock_forks(shared);
 	shmgc_impl_lock();
+	shmgc_impl_stop_own_advisers();
 	*link_to(shared, copy) = copy->next;
 	listed = false;
 	if (!shared->copies)

@@ -32,6 +32,8 @@ enum {
 	SHMGC_CREATE = SHMGC_OPEN_CREATE,
 	SHMGC_EXCL = SHMGC_OPEN_EXCL,
 	SHMGC_RDONLY = SHMGC_OPEN_RDONLY,
+	/* This process's core files are to have the heap's objects. */
+	SHMGC_COREDUMP = 0x10000,
 };
 
 /* These apply only if the call creates the heap. Zero means the default. */
