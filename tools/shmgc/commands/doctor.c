@@ -58,9 +58,9 @@ static void check_system(bool under_shmgcd)
 		       "Linux %s, and %s needs %ld.%ld", system.release,
 		       under_shmgcd ? "shmgcd" : "the module", least / 1000,
 		       least % 1000);
-	else if (!under_shmgcd && version != 6001 && version != 6012)
+	else if (!under_shmgcd && version > 7003)
 		report("kernel", DOUBTFUL, NULL,
-		       "Linux %s; the module is tested on 6.1 and 6.12",
+		       "Linux %s; the module is tested up to 7.3",
 		       system.release);
 	else
 		report("kernel", FINE, NULL, "Linux %s", system.release);
