@@ -13,10 +13,12 @@
 #define NR_THREADS 4
 
 /* The keepers share this with the process that spawns them. */
-static struct {
+struct keepers {
 	sem_t ready, released;
 	void (*last)(void);
-} * keepers;
+};
+
+static struct keepers *keepers;
 static int nr_keepers;
 
 static void work(void)

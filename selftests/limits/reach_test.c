@@ -27,7 +27,7 @@
 #define FEW_THREADS 24
 #define NR_WORKERS 50
 
-static char directory[] = "/tmp/shmgc-reach.XXXXXX";
+static char directory[32] = "/tmp/shmgc-reach.XXXXXX";
 static char path[PATH_MAX];
 static pid_t server;
 static void (*prepare_server)(void);
@@ -40,7 +40,7 @@ static uid_t own_user;
 static void exec_server(void)
 {
 	int program = open(built_file("shmgcd"), O_PATH | O_CLOEXEC);
-	char *argv[] = { "shmgcd", "--socket", path, NULL };
+	char *argv[4] = { "shmgcd", "--socket", path, NULL };
 
 	if (prepare_server)
 		prepare_server();

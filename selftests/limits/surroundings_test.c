@@ -13,7 +13,7 @@
 #define NOBODY 65534
 #define NR_STANDARD 3
 
-static char directory[] = "/tmp/shmgc-surroundings.XXXXXX";
+static char directory[32] = "/tmp/shmgc-surroundings.XXXXXX";
 
 TEST_F(gc, leading_slash_names_the_same_heap)
 {

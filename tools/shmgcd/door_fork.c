@@ -17,8 +17,9 @@
 #define SWEEP_MS 20
 
 struct door_fork {
-	struct list_head link;
+	struct list_head link; /* in the list of forks */
 	u64 token;
+
 	/* The unborn attachments point to this. Only its pid and @forking are used. */
 	struct connection stand_in;
 	unsigned long
