@@ -270,8 +270,24 @@ static size_t memory_figure(const char *name)
 	return strtoul(line + strlen(name), NULL, 10) * KIB;
 }
 
+static void leave_commit_room(size_t bytes)
+{
+	char limit[32];
+
+	snprintf(limit, sizeof(limit), "%zu",
+		 (memory_figure("Committed_AS:") + bytes) / KIB);
+	write_file("/proc/sys/vm/overcommit_kbytes", limit);
+	write_file("/proc/sys/vm/overcommit_memory", "2");
+}
+
+/* The kernel holds 128 MiB back from a process that has so large a mapping. */
 static void fill_to_commit_limit(void)
 {
+	leave_commit_room(64 * MIB);
+	if (shmgcd_pid())
+		REFUSED(!open_anonymous(16 * GIB), ENOMEM,
+			"vm.overcommit_memory");
+	leave_commit_room(176 * MIB);
 	create_heap(16 * GIB);
 	fill_until_refused(MIB, "vm.overcommit_memory");
 }
@@ -287,15 +303,9 @@ static void collect_and_refill(void)
 /* For shmgcd's turn, run this under shmgcd in a guest: runtimes/check does. */
 TEST_F_TIMEOUT(gc, strict_overcommit, 120)
 {
-	char limit[32];
-
 	NEEDS_NO_ASAN();
 	if (!getenv("SHMGC_MODULE"))
 		SKIP(return, "it changes the machine, so it needs a guest");
-	snprintf(limit, sizeof(limit), "%zu",
-		 (memory_figure("Committed_AS:") + 48 * MIB) / KIB);
-	write_file("/proc/sys/vm/overcommit_kbytes", limit);
-	write_file("/proc/sys/vm/overcommit_memory", "2");
 	run(fill_to_commit_limit);
 	write_file("/proc/sys/vm/overcommit_memory", "0");
 	write_file("/proc/sys/vm/overcommit_ratio", "50");

@@ -19,6 +19,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/sparse.h"
 #include "host/board.h"
 #include "host/call.h"
 #include "host/connection.h"
@@ -226,9 +227,10 @@ static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
 	char *base = address_of(heap, 0);
 
 	if (shared && (prot & ~mapping->protection || is_unmapped(heap))) {
-		if (mmap(base, mapping_size(heap), prot, MAP_SHARED | MAP_FIXED,
-			 heap->fd, 0) == MAP_FAILED)
-			return errno;
+		if (shmgc_impl_map_sparse(base, mapping_size(heap), prot,
+					  MAP_SHARED | MAP_FIXED,
+					  heap->fd) == MAP_FAILED)
+			return errno == EAGAIN ? ENOMEM : errno;
 		mapping->protection = prot;
 	}
 	madvise(base, mapping_size(heap), MADV_DONTDUMP);

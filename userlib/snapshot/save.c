@@ -131,7 +131,7 @@ static const char *file_advice(int error)
 	if (error == EINVAL)
 		return "it is not a regular file, or cannot be synced; choose another path";
 	if (error == EFBIG && soft_limit(RLIMIT_FSIZE) != RLIM_INFINITY)
-		return "it would pass this process's limit of file size; raise \"ulimit -f\"";
+		return "File too large for this process's limit; raise \"ulimit -f\"";
 	if (error == ENOMEM)
 		return shmgc_impl_explain_shortage(0, 0,
 						   strerrordesc_np(error));

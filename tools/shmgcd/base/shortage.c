@@ -6,6 +6,12 @@
 /* More than malloc() asks the kernel for beyond a request: see memory_init(). */
 #define MARGIN (10 << 20)
 
+/*
+ * Strict overcommit holds back up to this much from a process that has large mappings. One
+ * that has just failed is gone by the time that the cause is sought.
+ */
+#define USER_RESERVE (128 << 20)
+
 static __thread struct {
 	u64 addresses, memory;
 	bool file_size;
@@ -25,12 +31,19 @@ int shortage_note_file_size(void)
 
 static enum shmgcd_shortage find_cause(void)
 {
+	enum shmgcd_shortage cause;
+
 	if (wanted.file_size)
 		return SHMGCD_SHORT_OF_FILE_SIZE;
 	/* A heap's own pages count only against the machine's limit. */
 	if (is_at_commit_limit(wanted.memory + MARGIN))
 		return SHMGCD_SHORT_OF_COMMIT;
-	return find_shortage(wanted.addresses + MARGIN, wanted.memory + MARGIN);
+	cause = find_shortage(wanted.addresses + MARGIN,
+			      wanted.memory + MARGIN);
+	if (cause == SHMGCD_SHORT_OF_MEMORY &&
+	    is_at_commit_limit(wanted.memory + MARGIN + USER_RESERVE))
+		return SHMGCD_SHORT_OF_COMMIT;
+	return cause;
 }
 
 u32 shortage_flags(int error)
