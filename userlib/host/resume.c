@@ -66,15 +66,15 @@ static long repeat_with_mask(struct system_call *call, int index,
 }
 
 /* The kernel has left the remaining time in the caller's timeout, as it does for ppoll. */
-static long repeat_select(struct system_call *call, const sigset_t *mask)
+static long repeat_select(struct system_call call, const sigset_t *mask)
 {
-	const struct select_mask *theirs = (void *)call->args[5];
+	const struct select_mask *theirs = (void *)call.args[5];
 	struct select_mask ours = { mask, KERNEL_SIGSET_BYTES };
 
 	if (theirs && theirs->mask)
 		return -EINTR;
-	call->args[5] = (long)&ours;
-	return shmgc_impl_saved_wait(call);
+	call.args[5] = (long)&ours;
+	return shmgc_impl_saved_wait(&call);
 }
 
 static long finish(struct system_call *call, const sigset_t *mask)
@@ -94,7 +94,7 @@ static long finish(struct system_call *call, const sigset_t *mask)
 	case SYS_ppoll:
 		return repeat_with_mask(call, 3, mask);
 	case SYS_pselect6:
-		return repeat_select(call, mask);
+		return repeat_select(*call, mask);
 	/* Nothing says how long these have slept, so their timeouts begin again. */
 	case SYS_epoll_wait:
 		call->number = SYS_epoll_pwait;

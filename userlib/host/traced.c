@@ -200,9 +200,10 @@ static void __attribute__((constructor(101))) offer_if_permanent(void)
 
 unsigned int shmgc_impl_handle_signals(void)
 {
-	unsigned int (*installer)(void) = __atomic_load_n(
-		&shmgc_impl_shared()->install_handlers, __ATOMIC_SEQ_CST);
+	unsigned int (*installer)(void);
 
+	installer = __atomic_load_n(&shmgc_impl_shared()->install_handlers,
+				    __ATOMIC_SEQ_CST);
 	__atomic_store_n(&wanted, !installer, __ATOMIC_RELAXED);
 	return installer ? installer() : 0;
 }

@@ -110,7 +110,7 @@ static pthread_t start(void *(*function)(void *unused))
 	pthread_t thread;
 
 	if (pthread_create(&thread, NULL, function, NULL))
-		errx(1, "cannot start a thread");
+		errx(1, "cannot create a thread");
 	return thread;
 }
 
