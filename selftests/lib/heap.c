@@ -83,9 +83,10 @@ void open_heap(void)
 void give_up_rseq(void)
 {
 	char *area = (char *)__builtin_thread_pointer() + __rseq_offset;
+	/* Since 2.41, glibc registers more than 32 bytes if the kernel uses more. */
+	unsigned int bytes = __rseq_size > 32 ? __rseq_size : 32;
 
-	CHECK(!syscall(SYS_rseq, area, sizeof(struct rseq),
-		       RSEQ_FLAG_UNREGISTER, RSEQ_SIG));
+	CHECK(!syscall(SYS_rseq, area, bytes, RSEQ_FLAG_UNREGISTER, RSEQ_SIG));
 	heap_of(heap)->has_rseq = false;
 }
 
