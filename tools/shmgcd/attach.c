@@ -10,6 +10,7 @@
 #include "core.h"
 #include "heap.h"
 #include "scan/locate.h"
+#include "scan/parked.h"
 #include "scan/process.h"
 #include "scan/round.h"
 #include "scan/space.h"
@@ -43,6 +44,7 @@ static struct attachment *new_attachment(struct heap *heap)
 	attachment->number = ++heap->last_attachment;
 	attachment->pidfd = -1;
 	attachment->process.memory = -1;
+	mutex_init(&attachment->process.parked.lock);
 	heap->refs++;
 	/*
 	 * A child is counted at once, since fork may return before the child runs.
@@ -70,6 +72,7 @@ void attachment_put(struct attachment *attachment)
 		close(attachment->process.memory);
 	space_put(attachment->process.space);
 	stat_files_free(&attachment->process.stat_files);
+	parked_free(&attachment->process.parked);
 	core_map_free(attachment);
 	attachment->heap->nr_detached--;
 	pthread_cond_broadcast(&attachment_ended);
@@ -283,6 +286,7 @@ int fork_begin(struct connection *connection)
 		child->unborn = connection;
 		child->process.stacks_offset = parent->process.stacks_offset;
 		child->process.threads = parent->process.threads;
+		child->process.parking = READ_ONCE(parent->process.parking);
 		child->process.first_stack_end =
 			parent->process.first_stack_end;
 		child->writable = parent->writable;

@@ -1,43 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Translating a pid for a client that may be in a PID namespace of its own. */
 #include <linux/nsfs.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/task.h"
 #include "pids.h"
-
-#define MAX_LEVELS 33 /* the kernel's limit */
-
-/*
- * Reads the id of @pid in each namespace, from shmgcd's down to its own. Returns
- * how many there are, or -1.
- */
-static int read_ids(pid_t pid, pid_t *ids)
-{
-	int fd = open_proc(pid, "status"), count = 0;
-	FILE *status = fd < 0 ? NULL : fdopen(fd, "r");
-	char *line = NULL, *at = NULL;
-	size_t size = 0;
-
-	if (!status) {
-		if (fd >= 0)
-			close(fd);
-		return -1;
-	}
-	while (!at && getline(&line, &size, status) > 0)
-		if (!strncmp(line, "NSpid:", 6))
-			at = line + 6;
-	for (; at && *at == '\t' && count < MAX_LEVELS; count++)
-		ids[count] = strtol(at, &at, 10);
-	free(line);
-	fclose(status);
-	return count;
-}
 
 /* Returns the inode of the PID namespace @up levels above that of @pid, or 0. */
 static ino_t namespace_of(pid_t pid, int up)
@@ -60,13 +29,12 @@ static ino_t namespace_of(pid_t pid, int up)
 
 pid_t pid_seen_by(pid_t viewer, pid_t pid)
 {
-	pid_t ids[MAX_LEVELS];
+	pid_t ids[MAX_PID_LEVELS];
 	int depth = read_ids(viewer, ids), levels;
 	ino_t ns;
 
 	if (depth < 0)
 		return 0;
-	/* A kernel without PID namespaces lists none. */
 	if (depth <= 1)
 		return pid;
 	levels = read_ids(pid, ids);

@@ -21,8 +21,10 @@
 #include "message.h"
 #include "request.h"
 #include "save.h"
+#include "scan/board.h"
 #include "scan/handler.h"
 #include "scan/inspect.h"
+#include "scan/slots.h"
 #include "shmgcd_traced.h"
 #include "watch.h"
 
@@ -255,7 +257,12 @@ void gc_host_get_owner(struct gc_request *request,
 /* It is the library's lock that keeps the client from forking meanwhile. */
 int gc_host_lock_own_roots(struct gc_request *request, bool to_remove)
 {
-	request->own = &call_of(request)->attachment->roots;
+	struct attachment *attachment = call_of(request)->attachment;
+
+	/* Fully ordered, and pairs with scan_parked(). */
+	if (to_remove)
+		atomic64_inc_return(&attachment->process.unpins);
+	request->own = &attachment->roots;
 	return 0;
 }
 
@@ -318,12 +325,21 @@ static int do_close(struct attachment *attachment)
 	return 0;
 }
 
+static int do_parking(struct call *call, struct attachment *attachment)
+{
+	slots_show(&attachment->process, call->header.value);
+	call->fd = board_share();
+	return min(call->fd, 0);
+}
+
 static int serve_heap(struct call *call, struct attachment *attachment)
 {
 	int err;
 
 	if (call->header.command == SHMGCD_CLOSE)
 		return do_close(attachment);
+	if (call->header.command == SHMGCD_PARKING)
+		return do_parking(call, attachment);
 	call->attachment = attachment;
 	call->gc.writable = READ_ONCE(attachment->writable);
 	/* A process that may write can still ask through a read-only handle. */

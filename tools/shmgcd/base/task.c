@@ -121,3 +121,25 @@ unsigned long long start_time_of(pid_t pid)
 	read_facts(pid, &facts);
 	return facts.start;
 }
+
+int read_ids(pid_t pid, pid_t *ids)
+{
+	int fd = open_proc(pid, "status"), count = 0;
+	FILE *status = fd < 0 ? NULL : fdopen(fd, "r");
+	char *line = NULL, *at = NULL;
+	size_t size = 0;
+
+	if (!status) {
+		if (fd >= 0)
+			close(fd);
+		return -1;
+	}
+	while (!at && getline(&line, &size, status) > 0)
+		if (!strncmp(line, "NSpid:", 6))
+			at = line + 6;
+	for (; at && *at == '\t' && count < MAX_PID_LEVELS; count++)
+		ids[count] = strtol(at, &at, 10);
+	free(line);
+	fclose(status);
+	return count;
+}

@@ -43,4 +43,12 @@ int read_facts(pid_t pid, struct task_facts *facts);
 /* With the pid, this tells a process from all others. Returns 0 if it cannot be read. */
 unsigned long long start_time_of(pid_t pid);
 
+#define MAX_PID_LEVELS 33 /* the kernel's limit */
+
+/*
+ * Reads the id of @pid in each PID namespace, from shmgcd's down to its own. Returns how
+ * many there are, or -1. A kernel without such namespaces lists none.
+ */
+int read_ids(pid_t pid, pid_t *ids);
+
 #endif

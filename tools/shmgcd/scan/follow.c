@@ -12,18 +12,23 @@
  *
  * None depends on where the thread was before or goes next. Its affinity would show
  * nothing, since a thread runs on for a while on a CPU that its mask has lost.
+ *
+ * A thread that is seen parked, or outside a section, is owed nothing. It is in no
+ * sequence, and makes a full fence before it uses a heap again.
  */
 #include <fcntl.h>
 
 #include "base/overlap.h"
 #include "base/task.h"
 #include "gc/gc.h"
+#include "scan/board.h"
 #include "scan/follow.h"
 #include "scan/locate.h"
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
 #include "scan/round.h"
+#include "scan/slots.h"
 #include "scan/traced.h"
 #include "scan/wavefront.h"
 
@@ -34,7 +39,7 @@
 struct followed {
 	struct follower *follower;
 	struct process *process;
-	const pid_t *threads;
+	const pid_t *threads; /* 0 for one that need not be followed */
 };
 
 /*
@@ -83,6 +88,26 @@ static int stop_briefly(struct follower *follower,
 	return 0;
 }
 
+/* As parked_settle_one() does for a scan, this marks the thread and looks once more. */
+static int stop_if_active(struct follower *follower, struct process *process,
+			  pid_t thread)
+{
+	struct slots *slots = &process->parked.slots;
+	pid_t id, mark;
+	bool active;
+	int err;
+
+	mutex_lock(&process->parked.lock);
+	id = slots_id_of(slots, process, thread);
+	mark = board_mark(id);
+	active = !id || slots_stance(slots, slots_update(slots, process, id)) ==
+				ACTIVE;
+	mutex_unlock(&process->parked.lock);
+	err = active ? stop_briefly(follower, process, thread) : 0;
+	board_unmark(mark);
+	return err;
+}
+
 /* The pid of a process that has gone may be another's, which must not be stopped. */
 static int try_thread(struct follower *follower, struct process *process,
 		      size_t index, pid_t thread)
@@ -94,7 +119,7 @@ static int try_thread(struct follower *follower, struct process *process,
 	if ((cpu >= 0 && wavefront_pass(&follower->wavefront, cpu)) ||
 	    is_off_cpu(thread) || is_gone(process))
 		return 0;
-	return stop_briefly(follower, process, thread);
+	return stop_if_active(follower, process, thread);
 }
 
 /* Waits before another try. Returns true once, when the wait has grown long. */
@@ -130,6 +155,8 @@ static void follow_thread(size_t index, void *arg)
 	unsigned int tries = 0;
 	int err;
 
+	if (!thread)
+		return;
 	begin_wait(follower, &awaited, thread);
 	while ((err = try_thread(follower, process, index, thread)))
 		/* A traced thread that a signal would reach deserves no warning. */
@@ -167,17 +194,53 @@ static bool list_threads(struct follower *follower,
 	return !err;
 }
 
+/* Reads the process's slots, and returns whether any thread may be using a heap. */
+static bool may_be_active(struct process *process)
+{
+	struct slots *slots = &process->parked.slots;
+	bool active = false;
+	ssize_t index;
+
+	mutex_lock(&process->parked.lock);
+	slots_read(slots, process);
+	/* Index -1 stands for the threads that have no slot. */
+	for (index = -1; !active && index < (ssize_t)slots->count; index++)
+		active = slots_stance(slots, index) == ACTIVE;
+	mutex_unlock(&process->parked.lock);
+	return active;
+}
+
+/* Puts 0 for each of the @threads that the slots show to be parked or outside. */
+static void drop_inactive(struct process *process, pid_t *threads, size_t count)
+{
+	struct slots *slots = &process->parked.slots;
+
+	mutex_lock(&process->parked.lock);
+	for (; slots->count && count--; threads++) {
+		pid_t id = slots_id_of(slots, process, *threads);
+
+		if (id && slots_stance(slots, slots_find(slots, id)) != ACTIVE)
+			*threads = 0;
+	}
+	mutex_unlock(&process->parked.lock);
+}
+
 /* A thread that is made after the listing first runs after the wavefront began. */
 void follow_process(struct follower *follower, struct process *process)
 {
 	struct followed followed = { .follower = follower, .process = process };
 	struct buffer threads = {};
+	size_t count;
 
+	if (!may_be_active(process))
+		return;
 	if (!list_threads(follower, process, &threads))
 		threads.size = 0;
 	if (follower->is_collector)
 		stat_files_update(&process->stat_files, &threads);
+	count = keep_only_ids(&threads);
+	drop_inactive(process, (void *)threads.data, count);
 	followed.threads = (void *)threads.data;
-	overlap_for_each(keep_only_ids(&threads), follow_thread, &followed);
+	overlap_for_each(count, follow_thread, &followed);
 	free(threads.data);
 }

@@ -11,6 +11,8 @@
 #include "base/overlap.h"
 #include "base/task.h"
 #include "gc/gc.h"
+#include "scan/board.h"
+#include "scan/parked.h"
 #include "scan/proc.h"
 #include "scan/process.h"
 #include "scan/ptrace.h"
@@ -46,6 +48,16 @@ void scan_init(struct scan *scan, struct round *round, struct process *process)
 	scan->process = process;
 }
 
+void scan_prepare(struct scan *scan)
+{
+	const struct process *process = scan->process;
+
+	scan->gc.budget = SCAN_BYTES;
+	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
+	scan->gc.threads = process->threads;
+	scan->gc.first_stack_end = process->first_stack_end;
+}
+
 /* A read finds the end of the file once the address space has gone. */
 bool has_lost_memory(const struct process *process)
 {
@@ -74,26 +86,14 @@ static int scan_stopped(struct scan *scan, pid_t thread)
 	return count < 0 ? count : gc_scan_locals(&scan->gc, count);
 }
 
-/* Makes one try at scanning stop->thread. @switches is for scan_traced(). */
-static int scan_once(struct scan *scan, struct stop *stop, u64 *switches)
+/* @switches is for scan_traced(). */
+static int stop_and_scan(struct scan *scan, struct stop *stop, u64 *switches)
 {
-	struct process *process = scan->process;
 	pid_t thread = stop->thread;
-	int err;
+	int err = trace_stop(stop);
 
-	/*
-	 * The mappings are got before the stop, to keep that short. Any will do that were
-	 * read after the thread was made, since it had its stack by then.
-	 */
-	err = get_mappings(scan, thread, scan->made_ns);
-	if (err)
-		return err;
-	err = trace_stop(stop);
 	/* The thread may have declared its first stack while the stop was awaited. */
-	scan->gc.budget = SCAN_BYTES;
-	scan->gc.stacks_offset = READ_ONCE(process->stacks_offset);
-	scan->gc.threads = process->threads;
-	scan->gc.first_stack_end = process->first_stack_end;
+	scan_prepare(scan);
 	if (err)
 		return err == -EPERM ? scan_traced(scan, thread, switches) :
 				       err;
@@ -106,6 +106,26 @@ static int scan_once(struct scan *scan, struct stop *stop, u64 *switches)
 						     scan_stopped(scan, thread);
 	trace_resume(stop);
 	round_note_pause(scan->round, stop->asked_ns);
+	return err;
+}
+
+/* Makes one try at scanning stop->thread, and accepts the result if it succeeds. */
+static int scan_once(struct scan *scan, struct stop *stop, u64 *switches)
+{
+	pid_t mark;
+	int err = 0;
+
+	if (!parked_settle_one(scan, stop->thread, &mark)) {
+		/*
+		 * The mappings are got before the stop, to keep that short. Any will do
+		 * that were read after the thread was made, since it had its stack by then.
+		 */
+		err = get_mappings(scan, stop->thread, scan->made_ns) ?:
+			      stop_and_scan(scan, stop, switches);
+		if (!err)
+			gc_scan_accept(&scan->gc);
+	}
+	board_unmark(mark);
 	return err;
 }
 
@@ -160,8 +180,6 @@ static bool scan_thread(struct scan *scan, struct stop *stop)
 	}
 	round_end_wait(scan->round, &awaited);
 	put_mappings(scan);
-	if (!err)
-		gc_scan_accept(&scan->gc);
 	return !err;
 }
 
@@ -223,21 +241,24 @@ static bool keep_listing(struct scan *scan, struct thread_list *list)
 	return !err;
 }
 
-/* Scans the threads of @pid, and returns the oldest that was scanned, or 0. */
+/* Scans the threads of @pid, and returns one that was there, the oldest if it can, or 0. */
 static pid_t scan_threads_of(struct scan *scan, pid_t pid)
 {
 	struct thread_list list = { .scan = scan };
-	pid_t oldest = 0;
+	pid_t oldest = 0, settled = 0;
 	size_t i;
 
 	scan->pid = pid;
 	if (!keep_listing(scan, &list))
 		return 0;
+	if (pid == scan->process->pid)
+		list.count = parked_leave_out(scan->process, list.ids,
+					      list.count, &settled);
 	overlap_for_each(list.count, scan_listed_thread, &list);
 	for (i = 0; !oldest && i < list.count; i++)
 		oldest = list.ids[i];
 	free(list.ids);
-	return oldest;
+	return oldest ?: settled;
 }
 
 /*
@@ -277,18 +298,37 @@ static void read_running(struct scan *scan, struct gc_own_roots *own,
 	round_end_wait(scan->round, &awaited);
 }
 
-bool scan_process(struct scan *scan, struct gc_own_roots *own)
+/* Returns whether that has left nothing to do for any thread, or any sharer. */
+static bool settle_without_stops(struct scan *scan)
+{
+	struct awaited awaited;
+	bool all;
+
+	scan->pid = scan->process->pid;
+	round_await(scan->round, &awaited, scan->pid);
+	all = parked_settle_all(scan);
+	round_end_wait(scan->round, &awaited);
+	return all && scan_sharers(scan, scan->pid);
+}
+
+static void scan_remaining(struct scan *scan)
 {
 	unsigned int tries = 0;
 	pid_t thread;
 
-	if (!is_attached(scan))
-		return false;
-	read_running(scan, own, gc_scan_declared);
 	do {
 		thread = scan_threads_of(scan, scan->process->pid);
 	} while (thread && !scan_sharers(scan, thread) &&
 		 back_off(scan, &tries, -EAGAIN));
+}
+
+bool scan_process(struct scan *scan, struct gc_own_roots *own)
+{
+	if (!is_attached(scan))
+		return false;
+	read_running(scan, own, gc_scan_declared);
+	if (!settle_without_stops(scan))
+		scan_remaining(scan);
 	read_running(scan, own, gc_scan_private_snoops);
 	return is_attached(scan);
 }

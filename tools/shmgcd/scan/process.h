@@ -7,6 +7,8 @@
 
 /* Makes @scan ready for @process. It holds nothing that needs to be freed. */
 void scan_init(struct scan *scan, struct round *round, struct process *process);
+/* Makes scan->gc ready for one try at a thread, but for its registers. */
+void scan_prepare(struct scan *scan);
 
 /*
  * Snoops the locals of every thread in the address space of scan->process. It may

@@ -6,6 +6,7 @@
 #include <sys/types.h>
 
 #include "gc/roots/stack.h"
+#include "shmgcd_parking.h"
 
 /* Text or entries read from /proc. It grows, and its owner frees @data. */
 struct buffer {
@@ -54,6 +55,36 @@ struct space {
 	struct mappings *mappings; /* the latest, or NULL */
 };
 
+/* Leads from a thread's id to the index of its slot, or to its id in its namespace. */
+struct slot_link {
+	pid_t id;
+	size_t value;
+};
+
+/* A copy of a process's table of slots: see scan/slots.h. It begins as zeros. */
+struct slots {
+	bool is_valid; /* the last read succeeded, and the table is complete */
+	struct shmgcd_parking head;
+	struct shmgcd_slot *slot; /* those of all the chunks */
+	struct slot_link *by_id; /* one for each slot, sorted */
+	size_t count, capacity; /* of both arrays */
+	u64 claimed_ns; /* a time by which each thread in the copy had its slot */
+
+	int levels; /* how many PID namespaces the process is in; known once positive */
+	void *inner_ids; /* a tsearch() tree of struct slot_link, if that is over 1 */
+	size_t nr_inner_ids;
+};
+
+/* What is known of a process's parked threads and sections: see scan/parked.h. */
+struct parked {
+	/* Covers the rest. It is held while a parked thread is read, and never for a stop. */
+	struct mutex lock;
+	struct slots slots;
+	u64 passes; /* how many scans of the process have begun */
+	struct slot_memory *memories; /* by the index of the slot */
+	size_t nr_memories;
+};
+
 /* An attached process, as the scanner sees it. */
 struct process {
 	/* This group is constant once the process exists. */
@@ -69,6 +100,9 @@ struct process {
 	 * half of it comes before shmgc_open() has returned.
 	 */
 	struct shmgc_threads_args threads;
+	u64 parking; /* from SHMGCD_PARKING, or 0; is atomic */
+	s64 unpins; /* how often it has asked to drop a pin or a range; is atomic */
+	struct parked parked;
 	bool detached; /* set under the registry lock, and read without it */
 	struct buffer stat_files; /* the collector's: see scan/locate.h */
 };
