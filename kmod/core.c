@@ -14,9 +14,10 @@
 #include "core.h"
 #include "gc/gc.h"
 
+/* madvise() cannot clear VM_DONTDUMP once a VMA has VM_DONTEXPAND. */
 static bool is_wanted(const struct vm_area_struct *vma)
 {
-	return !(vma->vm_flags & VM_DONTDUMP);
+	return (vma->vm_flags & (VM_DONTDUMP | VM_DONTEXPAND)) == VM_DONTEXPAND;
 }
 
 /* Whether @address is among the objects, and below all the pages that were never used. */

@@ -111,6 +111,9 @@ static struct vm_area_struct *own_mapping(struct shmgc_heap *heap)
 
 	if (!attachment || attachment->heap != heap)
 		return NULL;
+	/* SETUP has tested this mapping's size, and it may since have been split. */
+	if (vma->vm_flags & VM_DONTEXPAND)
+		return vma;
 	/* A seed may have grown to any size. */
 	return vma->vm_end - vma->vm_start == heap->host->size ? vma : NULL;
 }
@@ -150,10 +153,12 @@ static void allow_writes(struct vm_area_struct *vma)
 int gc_host_setup(struct gc_request *request, s64 stacks_offset)
 {
 	struct shmgc_attachment *attachment;
+	struct vm_area_struct *vma;
 
 	if (mmap_write_lock_killable(current->mm))
 		return -EINTR;
-	attachment = shmgc_attachment_of(own_mapping(ioctl_of(request)->heap));
+	vma = own_mapping(ioctl_of(request)->heap);
+	attachment = shmgc_attachment_of(vma);
 	if (attachment) {
 		attachment->process.stacks_offset = stacks_offset;
 		vm_flags_set(vma, VM_DONTEXPAND);
