@@ -22,8 +22,8 @@ struct door_fork {
 
 	/* The unborn attachments point to this. Only its pid and @forking are used. */
 	struct connection stand_in;
-	unsigned long
-		stack; /* the parent's and the child's, as in struct task_facts */
+	/* The top of the first stack, which parent and child have in common, or 0. */
+	unsigned long stack;
 	/* The child began between these, in clock ticks. @latest is 0 until the fork is over. */
 	u64 earliest, latest;
 };

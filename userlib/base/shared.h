@@ -44,6 +44,8 @@ struct door {
 	uint64_t number; /* atomic; the door's address is made from it */
 	uid_t user; /* the server's */
 	pid_t server; /* or 0 if it is in another PID namespace */
+	/* Atomic. It goes up before and after each fork, and so is odd during one. */
+	uint64_t forks;
 };
 
 /* What fills the closed standard descriptors for a while: see base/descriptor.c. */
@@ -134,7 +136,7 @@ struct shared {
 
 	struct parking parking;
 
-	uint64_t reserved[22];
+	uint64_t reserved[21];
 };
 
 static_assert(sizeof(struct shared) == 6152, "struct shared is ABI");

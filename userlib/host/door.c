@@ -26,9 +26,6 @@ struct greeting {
 	int fd; /* a socket that is connected to the door, or -1 */
 };
 
-/* Atomic. It goes up before and after each fork, and so is odd during one. */
-static uint64_t nr_forks;
-
 static struct door *the_door(void)
 {
 	return &shmgc_impl_shared()->door;
@@ -220,7 +217,7 @@ static int send_socket(int door, int fd)
 
 void shmgc_impl_door_count_fork(void)
 {
-	__atomic_add_fetch(&nr_forks, 1, __ATOMIC_SEQ_CST);
+	__atomic_add_fetch(&the_door()->forks, 1, __ATOMIC_SEQ_CST);
 }
 
 /*
@@ -229,16 +226,17 @@ void shmgc_impl_door_count_fork(void)
  */
 static int connect_through(int door, int *fd)
 {
-	uint64_t forks = __atomic_load_n(&nr_forks, __ATOMIC_SEQ_CST);
+	uint64_t forks = __atomic_load_n(&the_door()->forks, __ATOMIC_SEQ_CST);
 	int ends[2], error;
 
-	if (forks % 2)
+	/* The forking thread may itself get here, from a fork handler of the program's. */
+	if (forks % 2 && !holds_mutex(&shmgc_impl_shared()->fork_lock))
 		return SHMGCD_BUSY;
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
 		return errno;
 	error = send_socket(door, ends[1]);
 	close(ends[1]);
-	if (forks != __atomic_load_n(&nr_forks, __ATOMIC_SEQ_CST))
+	if (forks != __atomic_load_n(&the_door()->forks, __ATOMIC_SEQ_CST))
 		error = SHMGCD_BUSY;
 	if (error) {
 		close(ends[0]);
