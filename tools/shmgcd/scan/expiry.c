@@ -6,8 +6,10 @@
  */
 #include "base/buckets.h"
 #include "base/status.h"
+#include "base/task.h"
 #include "base/thread.h"
 #include "gc/host.h"
+#include "scan/board.h"
 #include "scan/expiry.h"
 
 /* A distant deadline is looked at so often, to forget it once its call has ended. */
@@ -106,20 +108,30 @@ static void put_back(struct expiry *expiry)
 	mutex_unlock(&queue.lock);
 }
 
-static void *expire(void *arg)
+/* The mark keeps the stop from landing in a parked call, if the thread leaves this one. */
+static void stop_if_in_call(struct expiry *expiry)
 {
-	struct expiry *expiry = arg;
 	struct stop stop = { .process = expiry->process,
 			     .thread = expiry->thread,
 			     .is_for_expiry = true };
+	pid_t ids[MAX_PID_LEVELS], mark;
+	int levels = read_ids(expiry->thread, ids);
 
-	if (seems_in_call(expiry)) {
-		if (expiry->due < expiry->deadline) {
-			put_back(expiry);
-			return NULL;
-		}
-		if (!trace_stop(&stop))
-			trace_resume(&stop);
+	mark = board_mark(levels > 0 ? ids[levels - 1] : expiry->thread);
+	if (seems_in_call(expiry) && !trace_stop(&stop))
+		trace_resume(&stop);
+	board_unmark(mark);
+}
+
+static void *expire(void *arg)
+{
+	struct expiry *expiry = arg;
+
+	if (expiry->due >= expiry->deadline) {
+		stop_if_in_call(expiry);
+	} else if (seems_in_call(expiry)) {
+		put_back(expiry);
+		return NULL;
 	}
 	free(expiry);
 	return NULL;
