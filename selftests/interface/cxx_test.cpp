@@ -120,6 +120,28 @@ bool pin_keeps_what_a_container_holds(void)
 	return whole;
 }
 
+__attribute__((noinline)) bool holds_through_collections(void)
+{
+	/* The ring is held far below the frames that the parked call had. */
+	struct node *volatile locals[4096];
+
+	locals[0] = new_ring(3, 1);
+	wipe_stack();
+	CHECK(!shmgc_collect(heap));
+	churn_whole_heap();
+	return is_ring(locals[0], 3, 1);
+}
+
+bool an_exception_ends_a_parked_call(void)
+{
+	try {
+		shmgc_call_parked([](void *) -> void * { throw 1; }, nullptr);
+	} catch (int) {
+		return holds_through_collections();
+	}
+	return false;
+}
+
 bool (*current)(void);
 
 /* Runs a case in a child, whose stack and stale pointers end with it. */
@@ -137,7 +159,7 @@ int main(void)
 	shmgc_options options = {};
 
 	ksft_print_header();
-	ksft_set_plan(4);
+	ksft_set_plan(5);
 	options.max_bytes = 2 * MIB;
 	use_heap(shmgc_open(nullptr, SHMGC_CREATE, &options));
 	test(threads_share_a_list, "threads share a list");
@@ -145,5 +167,7 @@ int main(void)
 	test(layouts_agree_with_c, "layouts agree with C");
 	test(pin_keeps_what_a_container_holds,
 	     "a pin keeps what a container holds");
+	test(an_exception_ends_a_parked_call,
+	     "an exception ends a parked call");
 	ksft_finished();
 }

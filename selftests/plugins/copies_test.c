@@ -344,6 +344,32 @@ TEST_F(gc, borrower_refuses_to_lose_a_stack)
 	ASSERT_EQ(1, count_prizes(&program, first));
 }
 
+TEST_F(gc, a_section_belongs_to_every_copy)
+{
+	void *SHMGC_LOCAL slot = NULL;
+
+	first = open_with(&program, SHMGC_CREATE);
+	one = load_plugin("static");
+	shmgc_require_enter();
+	one.calls.enter();
+	put_prize(&program, first, (void **)&slot);
+	ASSERT_EQ(1, count_prizes(&program, first));
+	ASSERT_EQ(0, shmgc_leave());
+	ASSERT_EQ(shmgcd_pid() ? 0 : 1, count_prizes(&program, first));
+}
+
+/* Guard (no race): TWO_TABLES. shmgcd would take the thread to be outside. */
+TEST_F(gc, borrower_enters_in_a_table_of_its_own)
+{
+	void *SHMGC_LOCAL slot = NULL;
+
+	borrow_from_program();
+	shmgc_require_enter();
+	one.calls.enter();
+	put_prize(&one, second, (void **)&slot);
+	ASSERT_EQ(1, count_prizes(&one, second));
+}
+
 TEST_F(gc, borrower_of_a_read_only_mapping)
 {
 	create_and_close();

@@ -144,6 +144,7 @@ const struct plugin plugin = {
 #ifndef LEAN
 	.add_stack = shmgc_add_stack,
 	.remove_stack = shmgc_remove_stack,
+	.enter = shmgc_enter,
 #endif
 	.churn = churn,
 	.leave_sequences = leave_sequences,

@@ -15,9 +15,10 @@ struct plugin {
 	typeof(shmgc_add_roots) *add_roots;
 	typeof(shmgc_collect) *collect;
 	typeof(shmgc_get_stats) *get_stats;
-	/* add_stack and remove_stack are NULL in lean.so. */
+	/* add_stack, remove_stack and enter are NULL in lean.so. */
 	typeof(shmgc_add_stack) *add_stack;
 	typeof(shmgc_remove_stack) *remove_stack;
+	typeof(shmgc_enter) *enter;
 
 	/* Allocates, stores and swaps, by the inline paths and the slow ones. */
 	bool (*churn)(struct shmgc_heap *heap);
