@@ -96,9 +96,11 @@ $(BUILD)/bench/snapshot: $(BENCH_OBJ)/snapshot.o $(BENCH_METER) \
 		$(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
 
-bench-programs: $(BUILD)/bench/derived $(BUILD)/bench/scaling
+SCAN_BENCHES := $(addprefix $(BUILD)/bench/,crowd derived scaling)
 
-$(BUILD)/bench/derived $(BUILD)/bench/scaling: $(BUILD)/bench/%: $(BENCH_OBJ)/%.o \
+bench-programs: $(SCAN_BENCHES)
+
+$(SCAN_BENCHES): $(BUILD)/bench/%: $(BENCH_OBJ)/%.o \
 		$(BENCH_OBJ)/shmgc/peer.o $(BENCH_METER) $(BUILD)/libshmgc.a
 	$(call show,LD) $(CC) $(LINK_FLAGS) -lm
 
