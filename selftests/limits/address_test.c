@@ -13,9 +13,9 @@
 #define V8_END 0x400000000000
 
 #ifdef __SANITIZE_ADDRESS__
-#define NEEDS_NO_ASAN() SKIP(return, "ASan dies if it cannot map memory")
+#define HAS_ASAN true
 #else
-#define NEEDS_NO_ASAN() ((void)0)
+#define HAS_ASAN false
 #endif
 
 /* The columns of /proc/PID/statm. */
@@ -111,7 +111,8 @@ static void check_default_fits(size_t room)
 
 TEST_F(gc, own_limit_of_addresses)
 {
-	NEEDS_NO_ASAN();
+	if (HAS_ASAN)
+		SKIP(return, "ASan dies if it cannot map memory");
 	leave_room(getpid(), RLIMIT_AS, 256 * MIB);
 	REFUSED(!open_anonymous(GIB), ENOMEM,
 		"this process is at its limit of address space; raise \"ulimit -v\", or create it with a smaller");
@@ -123,7 +124,8 @@ TEST_F(gc, own_limit_of_private_memory)
 	static void *root;
 	struct shmgc_heap *reader;
 
-	NEEDS_NO_ASAN();
+	if (HAS_ASAN)
+		SKIP(return, "ASan dies if it cannot map memory");
 	leave_room(getpid(), RLIMIT_DATA, 4 * MIB);
 	create_heap(GIB);
 	publish("buffer", shmgc_new_bytes(heap, 8 * MIB));
@@ -168,7 +170,8 @@ TEST_F(gc, own_limit_of_mappings)
 	const char *path = "/proc/sys/vm/max_map_count";
 	char *most = strdupa(read_line("%s", path));
 
-	NEEDS_NO_ASAN();
+	if (HAS_ASAN)
+		SKIP(return, "ASan dies if it cannot map memory");
 	if (in_guest())
 		write_file(path, "200");
 	else if (strtoul(most, NULL, 10) > 1 << 20)
@@ -191,7 +194,8 @@ static void lift_limits(void)
 
 FIXTURE_SETUP(server)
 {
-	NEEDS_NO_ASAN();
+	if (HAS_ASAN)
+		SKIP(return, "ASan dies if it cannot map memory");
 	if (!shmgcd_pid())
 		SKIP(return, "the module has no limits of its own");
 	shmgc_unlink(HEAP_NAME);
@@ -303,7 +307,8 @@ static void collect_and_refill(void)
 /* For shmgcd's turn, run this under shmgcd in a guest: runtimes/check does. */
 TEST_F_TIMEOUT(gc, strict_overcommit, 120)
 {
-	NEEDS_NO_ASAN();
+	if (HAS_ASAN)
+		SKIP(return, "ASan dies if it cannot map memory");
 	if (!getenv("SHMGC_MODULE"))
 		SKIP(return, "it changes the machine, so it needs a guest");
 	run(fill_to_commit_limit);

@@ -14,19 +14,6 @@
 #define NSEC_PER_SEC 1000000000
 #define SIGNAL_DELAY_NS 20000000
 
-void __tsan_java_init(uintptr_t start, size_t bytes);
-void __tsan_java_free(uintptr_t address, size_t bytes);
-void AnnotateIgnoreReadsBegin(const char *file, int line);
-void AnnotateIgnoreReadsEnd(const char *file, int line);
-void AnnotateIgnoreSyncBegin(const char *file, int line);
-void AnnotateIgnoreSyncEnd(const char *file, int line);
-#pragma weak __tsan_java_init
-#pragma weak __tsan_java_free
-#pragma weak AnnotateIgnoreReadsBegin
-#pragma weak AnnotateIgnoreReadsEnd
-#pragma weak AnnotateIgnoreSyncBegin
-#pragma weak AnnotateIgnoreSyncEnd
-
 /* TSan's interface for a collected heap is named for Java. It takes one range, once. */
 void shmgc_impl_tsan_init(void)
 {

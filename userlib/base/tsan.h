@@ -14,9 +14,21 @@
 void __tsan_acquire(void *address);
 void __tsan_release(void *address);
 void __tsan_java_alloc(uintptr_t address, size_t bytes);
+void __tsan_java_init(uintptr_t start, size_t bytes);
+void __tsan_java_free(uintptr_t address, size_t bytes);
+void AnnotateIgnoreReadsBegin(const char *file, int line);
+void AnnotateIgnoreReadsEnd(const char *file, int line);
+void AnnotateIgnoreSyncBegin(const char *file, int line);
+void AnnotateIgnoreSyncEnd(const char *file, int line);
 #pragma weak __tsan_acquire
 #pragma weak __tsan_release
 #pragma weak __tsan_java_alloc
+#pragma weak __tsan_java_init
+#pragma weak __tsan_java_free
+#pragma weak AnnotateIgnoreReadsBegin
+#pragma weak AnnotateIgnoreReadsEnd
+#pragma weak AnnotateIgnoreSyncBegin
+#pragma weak AnnotateIgnoreSyncEnd
 
 /* Go's race detector has a __tsan_acquire() too, which takes other arguments. */
 static inline bool has_tsan(void)

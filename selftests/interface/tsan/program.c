@@ -32,11 +32,13 @@ static void **slots;
 static int turn;
 
 /* A way to hand an item from one thread to another. */
-static const struct route {
+struct route {
 	const char *name;
 	void (*give)(struct item *item);
 	struct item *(*take)(void);
-} * route;
+};
+
+static const struct route *route;
 
 static void fail(int line, const char *what)
 {

@@ -41,7 +41,8 @@ static void use_heap(void)
 
 int JNI_OnLoad(void *machine, void *reserved)
 {
-	(void)machine, (void)reserved;
+	(void)machine;
+	(void)reserved;
 	use_heap();
 	return 0x10008; /* JNI_VERSION_1_8 */
 }
