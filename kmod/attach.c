@@ -34,15 +34,17 @@
 #define MAX_FORK_NAP_US 50000UL
 
 /*
- * Protects by_mm, by_process, nr_forking, every heap's lists of attachments,
- * and the fields that name it. It is raw because the fork tracepoint runs with
+ * Protects the hash tables, nr_forking, every heap's lists of attachments, and
+ * the fields that name it. It is raw because the fork tracepoint runs with
  * preemption off.
  */
 static DEFINE_RAW_SPINLOCK(attach_lock);
 
-/* The attachments of all heaps, by process.mm and by process.pid. */
+/* The attachments of all heaps, by process.mm and by process_key(). */
 static DEFINE_HASHTABLE(by_mm, 12);
 static DEFINE_HASHTABLE(by_process, 12);
+/* Those that are being scanned, by process.mm. A process may have many heaps. */
+static DEFINE_HASHTABLE(by_scanned_mm, 8);
 
 /* How many attachments are in the forking state. */
 static unsigned int nr_forking;
@@ -99,6 +101,11 @@ static void put_attachment(struct shmgc_attachment *attachment)
 		kref_put(&attachment->ref, free_attachment);
 }
 
+static unsigned long process_key(struct shmgc_heap *heap, struct pid *process)
+{
+	return (unsigned long)heap + (unsigned long)process;
+}
+
 /* Makes @attachment attached, as the address space of @task's process. */
 static void add_to_heap(struct shmgc_attachment *attachment,
 			struct task_struct *task, bool needs_scan)
@@ -108,7 +115,7 @@ static void add_to_heap(struct shmgc_attachment *attachment,
 	lockdep_assert_held(&attach_lock);
 	attachment->process.pid = get_pid(task_tgid(task));
 	hash_add(by_process, &attachment->by_process,
-		 (unsigned long)attachment->process.pid);
+		 process_key(heap, attachment->process.pid));
 	attachment->scanned_round = needs_scan ? 0 : heap->scan_round;
 	list_move_tail(&attachment->link,
 		       needs_scan ? &heap->unscanned : &heap->scanned);
@@ -161,7 +168,7 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 
 /*
  * Takes a reference in mm_users, unless the mm is already being torn down. The
- * reference and scan_has_mm change together under attach_lock, so that
+ * reference and by_scanned_mm change together under attach_lock, so that
  * mm_is_dead() never takes a task's reference for a scan's.
  */
 static bool get_mm_for_scan(struct shmgc_attachment *attachment)
@@ -170,25 +177,41 @@ static bool get_mm_for_scan(struct shmgc_attachment *attachment)
 
 	raw_spin_lock(&attach_lock);
 	alive = mmget_not_zero(attachment->process.mm);
-	attachment->scan_has_mm = alive;
+	if (alive)
+		hash_add(by_scanned_mm, &attachment->by_scanned_mm,
+			 (unsigned long)attachment->process.mm);
 	raw_spin_unlock(&attach_lock);
 	return alive;
 }
 
-/*
- * Whether only scans, of any heap, have references in @mm's mm_users. No task
- * can use such an mm again.
- */
-static bool mm_is_dead(struct mm_struct *mm)
+/* Returns @mm's mm_users, less the references of the scans of all heaps. */
+static int users_but_scans(struct mm_struct *mm)
 {
 	struct shmgc_attachment *attachment;
 	int scans = 0;
 
 	lockdep_assert_held(&attach_lock);
-	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
-		scans += attachment->process.mm == mm &&
-			 attachment->scan_has_mm;
-	return atomic_read(&mm->mm_users) == scans;
+	hash_for_each_possible(by_scanned_mm, attachment, by_scanned_mm,
+			       (unsigned long)mm)
+		scans += attachment->process.mm == mm;
+	/* Pairs with mmput(), for may_have_sharers(). */
+	return atomic_read_acquire(&mm->mm_users) - scans;
+}
+
+static int count_users(struct mm_struct *mm)
+{
+	int users;
+
+	raw_spin_lock(&attach_lock);
+	users = users_but_scans(mm);
+	raw_spin_unlock(&attach_lock);
+	return users;
+}
+
+/* Whether only scans have references in @mm. No task can use such an mm again. */
+static bool mm_is_dead(struct mm_struct *mm)
+{
+	return !users_but_scans(mm);
 }
 
 /*
@@ -215,7 +238,7 @@ static void put_mm_after_scan(struct shmgc_attachment *attachment)
 	bool dead;
 
 	raw_spin_lock(&attach_lock);
-	attachment->scan_has_mm = false;
+	hash_del(&attachment->by_scanned_mm);
 	mmput_async(attachment->process.mm);
 	dead = mm_is_dead(attachment->process.mm);
 	raw_spin_unlock(&attach_lock);
@@ -230,7 +253,7 @@ static struct shmgc_attachment *get_dead_attachment(struct shmgc_heap *heap,
 
 	raw_spin_lock(&attach_lock);
 	hash_for_each_possible(by_process, attachment, by_process,
-			       (unsigned long)process) {
+			       process_key(heap, process)) {
 		if (attachment->process.pid == process &&
 		    attachment->heap == heap &&
 		    mm_is_dead(attachment->process.mm)) {
@@ -364,7 +387,7 @@ static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
  * us, though a heap is never locked. So a process may instead map a seed: the first page,
  * with no access. It unlocks that and grows it with mremap, which SHMGC_IOC_SETUP ends.
  */
-static bool is_seed(const struct vm_area_struct *vma)
+static bool is_seed(struct vm_area_struct *vma)
 {
 	return vma_pages(vma) == 1 && !(vma->vm_flags & VM_ACCESS_FLAGS);
 }
@@ -515,7 +538,7 @@ static void scan_attachment(struct shmgc_attachment *attachment)
 	struct shmgc_heap *heap = attachment->heap;
 
 	shmgc_scan_process(heap->scan, &attachment->process, &attachment->roots,
-			   heap->scan_round);
+			   heap->scan_round, count_users);
 	shmgc_census_scanned(attachment);
 }
 

@@ -29,7 +29,8 @@ struct shmgc_attachment {
 	struct list_head link;
 	pid_t forker; /* the thread whose fork made it, or 0 */
 	u64 scanned_round; /* the last heap->scan_round that has covered it */
-	bool scan_has_mm; /* its scan has a reference in mm_users */
+	/* Is hashed while its scan has a reference in mm_users. */
+	struct hlist_node by_scanned_mm;
 };
 
 int shmgc_attach_init(void);

@@ -155,29 +155,26 @@ static struct task_struct *next_to_scan(struct shmgc_process *process,
 }
 
 /*
- * Whether mm_users counts anyone but the caller and the process's own threads.
+ * Whether @users, from mm_users, counts anyone but the process's own threads.
  *
  * The answer must never be a wrong "no", so a thread is subtracted only if its
  * reference was certainly in the count. It was if the thread started by @now,
- * which is before the count is read, and still has the mm afterwards.
+ * which is before the count was read, and still has the mm afterwards. A task
+ * clears its ->mm before mmput(), and the count was read with an acquire, so
+ * one that is missing from the count is not subtracted.
  */
-static bool may_have_sharers(struct shmgc_process *process, u64 now)
+static bool may_have_sharers(struct shmgc_process *process, int users, u64 now)
 {
-	/*
-	 * Pairs with mmput(). A task clears its ->mm before it drops the
-	 * reference, so one that is missing from the count is not subtracted.
-	 */
-	int others = atomic_read_acquire(&process->mm->mm_users) - 1;
 	struct task_struct *leader, *t;
 
 	rcu_read_lock();
 	leader = pid_task(process->pid, PIDTYPE_TGID);
 	if (leader)
 		for_each_thread(leader, t)
-			others -= READ_ONCE(t->mm) == process->mm &&
-				  t->start_time <= now;
+			users -= READ_ONCE(t->mm) == process->mm &&
+				 t->start_time <= now;
 	rcu_read_unlock();
-	return others;
+	return users;
 }
 
 /*
@@ -221,11 +218,15 @@ static void scan_sharers(struct shmgc_scan *scan, u64 now)
 
 /*
  * Snoops the declared roots in @own, and the locals of every task that uses
- * @process's address space. The caller has exactly one reference in its
- * mm_users. @round must be new for each call on the same process.
+ * @process's address space. The caller has a reference in its mm_users.
+ * @round must be new for each call on the same process.
+ *
+ * @count_users returns mm_users without the references of any heap's scan. If
+ * those passed for sharers, each heap would search all the machine's tasks.
  */
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
-			struct gc_own_roots *own, u64 round)
+			struct gc_own_roots *own, u64 round,
+			int (*count_users)(struct mm_struct *mm))
 {
 	struct task_struct *task = NULL;
 	struct cached_scan *cached;
@@ -241,7 +242,7 @@ void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 		scan_thread(scan, task);
 		cond_resched();
 	}
-	if (may_have_sharers(process, now))
+	if (may_have_sharers(process, count_users(process->mm), now))
 		scan_sharers(scan, now);
 	gc_scan_private_snoops(&scan->gc, own);
 	/* A read that was given up has left the process named. */

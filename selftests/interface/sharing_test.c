@@ -441,9 +441,9 @@ static void pin_and_exit_during_a_scan(void)
  * mm_is_dead() discounts the scans of every heap. Without either, a scan keeps
  * the process attached, with its pins, after its parent has reaped it.
  *
- * Guard (chance race): scan_has_mm changes under the same lock as the reference
- * that it records. Without that, mm_is_dead() can miscount, with the same
- * result.
+ * Guard (chance race): by_scanned_mm changes under the same lock as the
+ * reference that it records. Without that, mm_is_dead() can miscount, with the
+ * same result.
  */
 TEST_F_TIMEOUT(gc, exit_during_a_scan_drops_pins_before_the_wait_ends, 120)
 {
