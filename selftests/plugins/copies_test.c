@@ -367,7 +367,8 @@ TEST_F(gc, borrower_enters_in_a_table_of_its_own)
 	shmgc_require_enter();
 	one.calls.enter();
 	put_prize(&one, second, (void **)&slot);
-	ASSERT_EQ(1, count_prizes(&one, second));
+	/* borrow_from_program() has left the other. */
+	ASSERT_EQ(2, count_prizes(&one, second));
 }
 
 TEST_F(gc, borrower_of_a_read_only_mapping)
