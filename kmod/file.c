@@ -196,7 +196,8 @@ int gc_host_allow_core(struct gc_request *request)
 	if (mmap_write_lock_killable(current->mm))
 		return -EINTR;
 	is_mapped = own_mapping(heap);
-	change_mapping(heap, shmgc_core_allow);
+	if (is_mapped)
+		change_mapping(heap, shmgc_core_allow);
 	mmap_write_unlock(current->mm);
 	return is_mapped ? 0 : -ENXIO;
 }
