@@ -12,6 +12,7 @@
 #include "base/shortage.h"
 #include "base/task.h"
 #include "core.h"
+#include "memory.h"
 #include "scan/proc.h"
 #include "shmgcd_core_map.h"
 
@@ -24,6 +25,7 @@ struct core_map {
 	struct list_head link; /* in host->core_maps */
 	struct shmgcd_core_map *shared;
 	size_t bytes;
+	size_t resident; /* the bytes from the start that have memory */
 	u64 nr_pages;
 	u32 generation;
 	u32 needed; /* the generation of the last commit */
@@ -42,7 +44,38 @@ static u64 first_object_page(struct gc_host *host)
 	return gc_layout(heap_of(host)->gc)->objects / PAGE_SIZE;
 }
 
-/* @page counts from the first object. */
+static size_t map_bytes(u64 pages)
+{
+	return sizeof(struct shmgcd_core_map) +
+	       BITS_TO_LONGS(pages) * sizeof(long);
+}
+
+/*
+ * Gives memory to the bits of the first @pages, and counts it as the heap's. A plain write
+ * would get SIGBUS if strict overcommit refused the page.
+ */
+static int populate(struct gc_host *host, struct core_map *map, u64 pages)
+{
+	size_t end = round_up(map_bytes(pages), PAGE_SIZE);
+
+	if (end <= map->resident)
+		return 0;
+	if (madvise((char *)map->shared + map->resident, end - map->resident,
+		    MADV_POPULATE_WRITE))
+		return shortage_note(0, end - map->resident);
+	memory_account(host, end - map->resident);
+	map->resident = end;
+	return 0;
+}
+
+/* In these two, @page counts from the first object. */
+static void clear_pages(struct core_map *map, u64 page, u64 count)
+{
+	if (page < map->nr_pages)
+		bitmap_clear((unsigned long *)map->shared->committed, page,
+			     min(count, map->nr_pages - page));
+}
+
 static void set_pages(struct core_map *map, u64 page, u64 count)
 {
 	bitmap_set((unsigned long *)map->shared->committed, page, count);
@@ -78,6 +111,7 @@ static int make_file(struct core_map *map)
 	return err;
 }
 
+/* The client may keep the file, but not the pages that shmgcd has paid for. */
 static void remove_map(struct attachment *attachment)
 {
 	struct core_map *map = attachment->core_map;
@@ -85,42 +119,52 @@ static void remove_map(struct attachment *attachment)
 	if (!map)
 		return;
 	list_del(&map->link);
+	madvise(map->shared, map->bytes, MADV_REMOVE);
 	munmap(map->shared, map->bytes);
+	memory_account(attachment->heap->host, -(s64)map->resident);
 	free(map);
 	WRITE_ONCE(attachment->core_map, NULL);
 }
 
-static void add_map(struct attachment *attachment, struct core_map *map)
+static int add_map(struct attachment *attachment, struct core_map *map)
 {
 	struct gc_host *host = attachment->heap->host;
 	const u8 *committed = host->committed + first_object_page(host);
 	u64 page, end;
+	int err;
 
 	if (!host->has_core_maps)
 		INIT_LIST_HEAD(&host->core_maps);
 	list_add(&map->link, &host->core_maps);
 	WRITE_ONCE(attachment->core_map, map);
 	WRITE_ONCE(host->has_core_maps, true);
-	/* Pairs with update_maps(): a commit is seen here, or sees this map. */
+	/* Pairs with is_in_maps(): a commit is seen here, or sees this map. */
 	smp_mb();
 	end = gc_objects_extent(attachment->heap->gc) / PAGE_SIZE;
+	end = min(end, host->size / PAGE_SIZE - first_object_page(host));
+	err = populate(host, map, end);
+	if (err) {
+		remove_map(attachment);
+		return err;
+	}
 	for (page = 0; page < end; page++)
 		if (READ_ONCE(committed[page]))
 			set_pages(map, page, 1);
 	map->shared->page_shift = PAGE_SHIFT;
 	announce(map);
 	map->needed = map->generation;
+	return 0;
 }
 
 int core_map_new(struct attachment *attachment)
 {
 	u64 pages = gc_layout(attachment->heap->gc)->max_bytes / PAGE_SIZE;
 	struct core_map *map = calloc(1, sizeof(*map));
-	int fd;
+	int fd, err;
 
 	if (!map)
 		return -ENOMEM;
-	map->bytes = sizeof(*map->shared) + BITS_TO_LONGS(pages) * sizeof(long);
+	map->bytes = map_bytes(pages);
 	fd = make_file(map);
 	if (fd < 0) {
 		free(map);
@@ -128,45 +172,49 @@ int core_map_new(struct attachment *attachment)
 	}
 	mutex_lock(&maps_lock);
 	remove_map(attachment);
-	add_map(attachment, map);
+	err = add_map(attachment, map);
 	mutex_unlock(&maps_lock);
-	return fd;
+	if (err)
+		close(fd);
+	return err ?: fd;
 }
 
+/* The caller has the registry's lock, so most avoid waiting for another heap's map. */
 void core_map_free(struct attachment *attachment)
 {
+	if (!READ_ONCE(attachment->core_map))
+		return;
 	mutex_lock(&maps_lock);
 	remove_map(attachment);
 	mutex_unlock(&maps_lock);
 }
 
-/* Returns false if no map has changed. */
-static bool update_maps(struct gc_host *host, u64 page, u64 end, bool committed)
+/* Whether any map may have bits for the pages that start at @page. */
+static bool is_in_maps(struct gc_host *host, u64 page)
 {
-	struct core_map *map;
-	u64 first;
-
 	/* Pairs with add_map(). */
 	smp_mb();
-	if (!READ_ONCE(host->has_core_maps))
-		return false;
-	first = first_object_page(host);
-	end = min(end, host->size / PAGE_SIZE);
-	if (page < first || page >= end)
-		return false;
+	return READ_ONCE(host->has_core_maps) &&
+	       page >= first_object_page(host);
+}
+
+static int set_in_maps(struct gc_host *host, u64 page, u64 end)
+{
+	u64 first = first_object_page(host);
+	struct core_map *map;
+	int err = 0;
+
 	mutex_lock(&maps_lock);
 	list_for_each_entry(map, &host->core_maps, link) {
-		if (committed)
-			set_pages(map, page - first, end - page);
-		else
-			bitmap_clear((unsigned long *)map->shared->committed,
-				     page - first, end - page);
+		err = populate(host, map, end - first);
+		if (err)
+			break;
+		set_pages(map, page - first, end - page);
 		announce(map);
-		if (committed)
-			map->needed = map->generation;
+		map->needed = map->generation;
 	}
 	mutex_unlock(&maps_lock);
-	return true;
+	return err;
 }
 
 /*
@@ -201,24 +249,38 @@ static u32 *find_laggard(struct gc_host *host, bool give_up, u32 *applied)
  * Each wait is short, since an adviser that ends wakes nobody. Its map may even have been
  * unmapped, and then the wait fails.
  */
-void core_note_commit(struct gc_host *host, u64 page, u64 end)
+int core_note_commit(struct gc_host *host, u64 page, u64 end)
 {
 	static const struct timespec nap = { .tv_nsec = NSEC_PER_MSEC };
 	u32 *futex, applied;
 	u64 deadline;
+	int err;
 
-	if (!update_maps(host, page, end, true))
-		return;
+	if (!is_in_maps(host, page))
+		return 0;
+	err = set_in_maps(host, page, end);
+	if (err)
+		return err;
 	/* Pairs with the adviser's fence: see struct shmgcd_core_map. */
 	smp_mb();
 	deadline = gc_host_now() + PATIENCE_NS;
 	while ((futex = find_laggard(host, gc_host_now() > deadline, &applied)))
 		syscall(SYS_futex, futex, FUTEX_WAIT, applied, &nap);
+	return 0;
 }
 
 void core_note_decommit(struct gc_host *host, u64 page, u64 end)
 {
-	update_maps(host, page, end, false);
+	struct core_map *map;
+
+	if (!is_in_maps(host, page))
+		return;
+	mutex_lock(&maps_lock);
+	list_for_each_entry(map, &host->core_maps, link) {
+		clear_pages(map, page - first_object_page(host), end - page);
+		announce(map);
+	}
+	mutex_unlock(&maps_lock);
 }
 
 /* Returns a thread of @pid that may be dumping core or about to, or else 0. */

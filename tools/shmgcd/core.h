@@ -12,9 +12,9 @@ void core_map_free(struct attachment *attachment);
 
 /*
  * Each tells the processes of a change to @host->committed, in the pages from @page to @end.
- * The first also waits until they have acted on it.
+ * The first also waits until they have acted on it, or fails with -ENOMEM.
  */
-void core_note_commit(struct gc_host *host, u64 page, u64 end);
+int core_note_commit(struct gc_host *host, u64 page, u64 end);
 void core_note_decommit(struct gc_host *host, u64 page, u64 end);
 
 /* Waits while a process that has a map is dumping core. The collector calls it. */

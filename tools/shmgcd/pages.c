@@ -85,11 +85,11 @@ static int commit_rows(struct gc_host *host, u64 offset, u64 size, bool zero)
 		}
 		memset(&host->committed[page], true, next - page);
 		account_pages(host, size);
-		if (populate(host, page * PAGE_SIZE, size)) {
+		if (populate(host, page * PAGE_SIZE, size) ||
+		    core_note_commit(host, page, next)) {
 			gc_host_decommit(host, page * PAGE_SIZE, size);
 			return shortage_note(0, size);
 		}
-		core_note_commit(host, page, next);
 	}
 	return 0;
 }

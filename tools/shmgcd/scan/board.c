@@ -15,7 +15,10 @@ static DEFINE_MUTEX(make_lock); /* no other lock is taken under it */
 static int board_fd = -1; /* under make_lock */
 static u8 *board; /* set once, with a release */
 
-/* The seal leaves our own mapping as the only way to write the file. */
+/*
+ * The seal leaves our own mapping as the only way to write the file. The pages are allocated
+ * now, since a mark would get SIGBUS if strict overcommit refused one.
+ */
 static int make_board(void)
 {
 	int fd = memfd_create("shmgcd-board", MFD_CLOEXEC | MFD_ALLOW_SEALING);
@@ -24,7 +27,7 @@ static int make_board(void)
 
 	if (fd < 0)
 		return -errno;
-	if (!ftruncate(fd, SHMGCD_BOARD_BYTES))
+	if (!fallocate(fd, 0, 0, SHMGCD_BOARD_BYTES))
 		map = mmap(NULL, SHMGCD_BOARD_BYTES, PROT_READ | PROT_WRITE,
 			   MAP_SHARED, fd, 0);
 	if (map != MAP_FAILED && !fcntl(fd, F_ADD_SEALS,
