@@ -92,6 +92,13 @@ int port(struct shmgc_heap *heap, const struct shmgc_type *type, struct node *no
 	       !shmgc_object_size(heap, shmgc_object_start(heap, node));
 }
 
+int park(void *(*function)(void *))
+{
+	shmgc_require_enter();
+	shmgc_enter();
+	return !shmgc_call_parked(function, NULL) + shmgc_leave();
+}
+
 int use_map(struct shmgc_heap *heap, shmgc_map_visitor *visit)
 {
 	struct shmgc_map *map = shmgc_map_new(heap);
