@@ -1,21 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* shmgc keep: restoring the listed heaps, and saving them when told to stop. */
 #include <errno.h>
-#include <fcntl.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/signalfd.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
-#include "heap/names.h"
-#include "host/choice.h"
-#include "shmgcd_abi.h"
-
 #include "commands/keep.h"
+#include "keep/host.h"
 #include "keep/kept.h"
 #include "keep/list.h"
 #include "keep/store.h"
@@ -94,36 +87,6 @@ static enum status save_all(const char *list)
 	return status ?: list_status;
 }
 
-static void ignore_name(const char *name __attribute__((unused)),
-			void *arg __attribute__((unused)))
-{
-}
-
-/*
- * If the host were replaced, its heaps would seem to have been unlinked. So this returns
- * a descriptor that keeps the module loaded, or that hangs up when shmgcd ends.
- */
-static int hold_host(void)
-{
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
-	const char *path = shmgc_impl_wanted_socket();
-	int fd;
-
-	if (shmgc_impl_list(ignore_name, NULL))
-		fail_call(NULL);
-	/* The service's socket may come and go, but the children must use this host. */
-	path = must(strdup(path));
-	if (setenv(SHMGCD_SOCKET_VARIABLE, path, true))
-		must(NULL);
-	strncpy(address.sun_path, path, sizeof(address.sun_path) - 1);
-	fd = *path ? socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0) :
-		     open("/dev/shmgc", O_RDWR | O_CLOEXEC);
-	if (fd < 0 || (*path && connect(fd, (void *)&address, sizeof(address))))
-		fail(STATUS_NO_HOST, "cannot reach the heaps' host: %m");
-	free((void *)path);
-	return fd;
-}
-
 /* The signals stay blocked in the children too, so none cuts a save short. */
 static int watch_signals(void)
 {
@@ -144,31 +107,27 @@ static int watch_signals(void)
 	return fd;
 }
 
-static int next_signal(int signals, int host)
+static int next_signal(int signals)
 {
-	struct pollfd events[] = { { .fd = signals, .events = POLLIN },
-				   { .fd = host } };
 	struct signalfd_siginfo info;
 
-	while (poll(events, 2, -1) < 0 ||
-	       (!events[1].revents && read(signals, &info, sizeof(info)) < 0))
-		;
-	if (events[1].revents)
-		fail(STATUS_NO_HOST,
-		     "shmgcd has ended, and its heaps with it; their last saved copies stay");
+	do
+		host_wait(signals);
+	while (read(signals, &info, sizeof(info)) < 0);
 	return (int)info.ssi_signo;
 }
 
 static enum status keep(char **operands)
 {
-	int signals = watch_signals(), host = hold_host();
+	int signals = watch_signals();
 
+	host_hold();
 	/* Each heap is restored as checked or not, as it was. */
 	unsetenv("SHMGC_CHECK");
 	notify_init();
 	store_open(operands[1]);
 	take_over(operands[0]);
-	while (next_signal(signals, host) == SIGHUP) {
+	while (next_signal(signals) == SIGHUP) {
 		notify("RELOADING=1");
 		take_over(operands[0]);
 	}

@@ -9,6 +9,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "keep/host.h"
 #include "keep/kept.h"
 #include "keep/settings.h"
 #include "keep/store.h"
@@ -18,8 +19,14 @@
 static enum status find_heap(const char *name, struct identity *heap,
 			     bool *exists)
 {
-	*exists = !identify(name, heap);
-	return *exists || errno == ENOENT ? STATUS_OK : complain_of_call(NULL);
+	int error = identify(name, heap) ? errno : 0;
+	enum status status = host_confirm();
+
+	*exists = !error;
+	if (status || !error || error == ENOENT)
+		return status;
+	errno = error;
+	return complain_of_call(NULL);
 }
 
 static enum status read_current(const char *name, struct settings *settings)

@@ -16,6 +16,7 @@
 
 #include <shmgc.h>
 
+#include "keep/host.h"
 #include "keep/store.h"
 #include "keep/transfer.h"
 
@@ -73,8 +74,11 @@ static enum status wait_for(pid_t child, const char *work, const char *name)
 static _Noreturn void save(const char *name)
 {
 	struct shmgc_heap *heap = open_heap(name);
+	enum status status = host_confirm();
 	struct settings settings;
 
+	if (status)
+		_exit(status);
 	settings_of(heap, name, &settings);
 	settings_write(store_path(name, PARTIAL, SETTINGS).text, &settings);
 	if (shmgc_save(heap, store_path(name, PARTIAL, SNAPSHOT).text))
