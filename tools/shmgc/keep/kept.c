@@ -116,6 +116,19 @@ static bool continues_current(const struct kept *kept)
 	       settings.saved_at == kept->basis;
 }
 
+static enum status commit(const char *name)
+{
+	enum status status = store_commit(name);
+
+	if (status)
+		complain(
+			"heap \"%s\" may not be saved; the next start finds either this copy or the last",
+			name);
+	else
+		complain("saved heap \"%s\"", name);
+	return status;
+}
+
 static enum status save(const char *name, bool may_replace)
 {
 	enum status status = store_begin(name) ?: transfer_out(name);
@@ -127,11 +140,8 @@ static enum status save(const char *name, bool may_replace)
 			name, store_path(name, CURRENT, NULL).text);
 		return store_set_aside(name, PARTIAL, "other") ?: STATUS_EXISTS;
 	}
-	status = status ?: store_commit(name);
-	if (!status) {
-		complain("saved heap \"%s\"", name);
-		return STATUS_OK;
-	}
+	if (!status)
+		return commit(name);
 	store_recover(name, &has_current);
 	complain("heap \"%s\" is not saved%s", name,
 		 has_current ? "; its last good copy stays" : "");

@@ -126,8 +126,10 @@ enum status store_recover(const char *name, bool *has_current)
 	bool has_whole;
 	enum status status = find_copy(name, WHOLE, &has_whole);
 
+	/* The rename that made WHOLE may not be on disk, if its sync failed or never came. */
 	if (!status && has_whole)
-		status = replace_copy(name, WHOLE, CURRENT);
+		status = sync_directory(store_path(name, NULL, NULL).text) ?:
+				 replace_copy(name, WHOLE, CURRENT);
 	/* A copy that cannot be removed need not keep the current one from use. */
 	if (!status)
 		remove_copy(name, PARTIAL);
