@@ -114,6 +114,8 @@ int shmgc_impl_arrange_core(struct heap *heap, int flags)
 
 	if (!(flags & SHMGC_COREDUMP) && !mapping->in_core)
 		return 0;
+	if (shmgc_impl_has_adviser(mapping))
+		return 0;
 	if (is_under_daemon(heap)) {
 		error = widen_filter(heap);
 		if (error)
@@ -121,8 +123,6 @@ int shmgc_impl_arrange_core(struct heap *heap, int flags)
 				error,
 				"cannot change %s (%s), as SHMGC_COREDUMP must here; mount /proc, and keep the process dumpable",
 				FILTER, strerrordesc_np(error));
-		/* Each attachment has marked the whole mapping MADV_DONTDUMP. */
-		shmgc_impl_stop_adviser(mapping);
 		error = shmgc_impl_start_adviser(heap);
 	} else {
 		error = arrange_with_module(heap);

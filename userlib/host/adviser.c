@@ -225,6 +225,12 @@ static int start_thread(struct adviser *adviser)
 	return error;
 }
 
+/* The child of a fork inherits the struct, but neither the thread nor the map. */
+bool shmgc_impl_has_adviser(const struct mapping *mapping)
+{
+	return mapping->adviser && mapping->adviser->process == getpid();
+}
+
 int shmgc_impl_start_adviser(struct heap *heap)
 {
 	struct adviser *adviser = calloc(1, sizeof(*adviser));
@@ -240,6 +246,7 @@ int shmgc_impl_start_adviser(struct heap *heap)
 	adviser->wanted = &adviser->edges[1];
 	error = get_map(heap, adviser) ?: start_thread(adviser);
 	if (!error) {
+		free(heap->mapping->adviser);
 		heap->mapping->adviser = adviser;
 		return 0;
 	}
@@ -253,10 +260,7 @@ void shmgc_impl_stop_adviser(struct mapping *mapping)
 {
 	struct adviser *adviser = mapping->adviser;
 
-	if (!adviser)
-		return;
-	/* A child that no fork handler has run in has neither the thread nor the map. */
-	if (adviser->process == getpid()) {
+	if (shmgc_impl_has_adviser(mapping)) {
 		__atomic_store_n(&adviser->stopping, true, __ATOMIC_RELAXED);
 		/* Pairs with advise()'s load, and ends a wait that is about to begin. */
 		__atomic_add_fetch(&adviser->map->generation, 1,

@@ -8,7 +8,9 @@
 
 #include "base/handle.h"
 
-/* Returns 0 or an errno. The mapping must have no adviser. */
+/* Whether the mapping has one that runs in this process. */
+bool shmgc_impl_has_adviser(const struct mapping *mapping);
+/* Returns 0 or an errno. The mapping must have none that runs. */
 int shmgc_impl_start_adviser(struct heap *heap);
 /* Does nothing if there is none. The pages stay marked as they are. */
 void shmgc_impl_stop_adviser(struct mapping *mapping);

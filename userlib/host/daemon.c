@@ -20,6 +20,7 @@
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "base/sparse.h"
+#include "host/adviser.h"
 #include "host/board.h"
 #include "host/call.h"
 #include "host/connection.h"
@@ -217,7 +218,8 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 
 /*
  * A mapping that another handle is using is replaced only if it must be, since a
- * failure for want of memory could leave a hole.
+ * failure for want of memory could leave a hole. An adviser's marks go with the mapping
+ * that they are on, and shmgc_impl_arrange_core() then starts another.
  */
 static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
 			bool shared)
@@ -225,15 +227,20 @@ static int daemon_setup(struct heap *heap, struct shmgc_setup_args *args,
 	int prot = PROT_READ | (heap->writable ? PROT_WRITE : 0);
 	struct mapping *mapping = heap->mapping;
 	char *base = address_of(heap, 0);
+	bool replace = shared &&
+		       (prot & ~mapping->protection || is_unmapped(heap));
 
-	if (shared && (prot & ~mapping->protection || is_unmapped(heap))) {
+	if (replace || !shared)
+		shmgc_impl_stop_adviser(mapping);
+	if (replace) {
 		if (shmgc_impl_map_sparse(base, mapping_size(heap), prot,
 					  MAP_SHARED | MAP_FIXED,
 					  heap->fd) == MAP_FAILED)
 			return errno == EAGAIN ? ENOMEM : errno;
 		mapping->protection = prot;
 	}
-	madvise(base, mapping_size(heap), MADV_DONTDUMP);
+	if (!shmgc_impl_has_adviser(mapping))
+		madvise(base, mapping_size(heap), MADV_DONTDUMP);
 	close_descriptor(heap);
 	shmgc_impl_show_slots(heap);
 	return args ? shmgc_impl_call_heap(heap, SHMGC_IOC_SETUP, args) : 0;
