@@ -85,7 +85,8 @@ static void add_process(struct processes *found, struct process process)
 
 /*
  * Reading stops at the end of the heaps' addresses. That is below nearly all other
- * mappings, so one read of the file is usually enough.
+ * mappings, so one read of the file is usually enough. SHMGC_COREDUMP cuts a heap's
+ * mapping into pieces, of which only the first counts.
  */
 static void search_maps(struct process process, const struct survey *survey,
 			struct processes *found)
@@ -100,10 +101,13 @@ static void search_maps(struct process process, const struct survey *survey,
 	while (getline(&line, &capacity, maps) > 0 &&
 	       parse_mapping(line, &mapping) &&
 	       mapping.start < SHMGC_PREFERRED_START + SHMGC_PREFERRED_BYTES) {
-		process.heap = heap_in(&mapping, survey);
+		const struct sample *heap = heap_in(&mapping, survey);
+
+		if (!heap || heap == process.heap)
+			continue;
+		process.heap = heap;
 		process.writable = mapping.access[1] == 'w';
-		if (process.heap)
-			add_process(found, process);
+		add_process(found, process);
 	}
 	free(line);
 	fclose(maps);
