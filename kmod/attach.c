@@ -9,10 +9,10 @@
  * - Attached: its threads are scanned, and its pins are roots.
  * - Detached: its pins are dropped, and it is off the heap's lists.
  *
- * Closing the VMA detaches it, whether by munmap, exit or exec. But a scan has
- * a reference to the mm, which can put the close off until after the parent's
- * wait() has returned. So an attachment is also detached as soon as nothing but
- * scans refers to its mm.
+ * Closing its last VMA detaches it, whether by munmap, exit or exec. But a scan
+ * has a reference to the mm, which can put the close off until after the
+ * parent's wait() has returned. So an attachment is also detached as soon as
+ * nothing but scans refers to its mm.
  */
 #include <linux/delay.h>
 #include <linux/file.h>
@@ -24,6 +24,7 @@
 
 #include "attach.h"
 #include "compat.h"
+#include "core.h"
 #include "fault.h"
 #include "heap.h"
 #include "save.h"
@@ -279,28 +280,55 @@ void shmgc_detach_dead_mms(struct shmgc_heap *heap)
 	}
 }
 
+static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
+						struct mm_struct *mm)
+{
+	struct shmgc_attachment *attachment;
+
+	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
+		if (attachment->process.mm == mm && attachment->heap == heap)
+			return attachment;
+	return NULL;
+}
+
 /*
- * Fork has copied the VMA. This hook cannot fail, and runs under the parent's
- * mmap_lock, which keeps its pins from changing.
+ * An mm has one attachment to a heap, which all its VMAs of that heap share.
+ * This counts one more VMA, or returns NULL if @mm has no attachment yet.
+ */
+static struct shmgc_attachment *share_attachment(struct shmgc_heap *heap,
+						 struct mm_struct *mm)
+{
+	struct shmgc_attachment *attachment = find_attachment(heap, mm);
+
+	lockdep_assert_held(&attach_lock);
+	if (attachment)
+		WRITE_ONCE(attachment->process.mappings,
+			   attachment->process.mappings + 1);
+	return attachment;
+}
+
+/*
+ * Makes the attachment of a fork's child. This cannot fail, and runs under the
+ * parent's mmap_lock, which keeps its pins from changing.
  *
  * The child cannot be scanned until on_fork(). Until then the forking thread is
  * in the kernel with the very locals that the child will have, so a scan of the
  * parent covers both. But the parent's other threads may change its declared
  * roots. So if there are any, a round waits for the child.
  */
-static void heap_vm_open(struct vm_area_struct *vma)
+static struct shmgc_attachment *fork_attachment(struct shmgc_attachment *parent,
+						struct mm_struct *mm)
 {
-	struct shmgc_attachment *parent = vma->vm_private_data, *child;
+	struct shmgc_attachment *child;
 	bool has_ranges;
 
-	child = new_attachment(parent->file, vma->vm_mm, __GFP_NOFAIL);
+	child = new_attachment(parent->file, mm, __GFP_NOFAIL);
 	get_file(child->file);
 	child->process.stacks_offset = parent->process.stacks_offset;
 	child->process.threads = parent->process.threads;
 	child->forker = task_pid_nr(current);
 	has_ranges = gc_own_roots_inherit(child->heap->gc, &child->roots,
 					  &parent->roots);
-	vma->vm_private_data = child;
 
 	raw_spin_lock(&attach_lock);
 	child->scanned_round = parent->scanned_round;
@@ -309,6 +337,21 @@ static void heap_vm_open(struct vm_area_struct *vma)
 	if (has_ranges)
 		list_add_tail(&child->link, &child->heap->forking);
 	raw_spin_unlock(&attach_lock);
+	return child;
+}
+
+/*
+ * The kernel has copied a VMA, for a fork or to split it. Only the first piece
+ * that a fork copies needs a new attachment.
+ */
+static void heap_vm_open(struct vm_area_struct *vma)
+{
+	struct shmgc_attachment *original = vma->vm_private_data, *own;
+
+	raw_spin_lock(&attach_lock);
+	own = share_attachment(original->heap, vma->vm_mm);
+	raw_spin_unlock(&attach_lock);
+	vma->vm_private_data = own ?: fork_attachment(original, vma->vm_mm);
 }
 
 /*
@@ -348,15 +391,7 @@ static void heap_vm_close(struct vm_area_struct *vma)
 	drop_mapping(vma->vm_private_data);
 }
 
-/*
- * A heap is mapped whole and at its own address, so it can be neither split nor
- * moved.
- */
-static int heap_vm_may_split(struct vm_area_struct *vma, unsigned long address)
-{
-	return -EINVAL;
-}
-
+/* A heap is mapped at its own address, so it cannot be moved. */
 static int heap_vm_mremap(struct vm_area_struct *vma)
 {
 	return -EINVAL;
@@ -367,20 +402,11 @@ static const struct vm_operations_struct heap_vm_ops = {
 	.close = heap_vm_close,
 	.fault = shmgc_vm_fault,
 	.map_pages = filemap_map_pages,
-	.may_split = heap_vm_may_split,
+	.may_split = shmgc_vm_may_split,
 	.mremap = heap_vm_mremap,
+	.name = shmgc_vm_name,
+	.access = shmgc_vm_access,
 };
-
-static struct shmgc_attachment *find_attachment(struct shmgc_heap *heap,
-						struct mm_struct *mm)
-{
-	struct shmgc_attachment *attachment;
-
-	hash_for_each_possible(by_mm, attachment, by_mm, (unsigned long)mm)
-		if (attachment->process.mm == mm && attachment->heap == heap)
-			return attachment;
-	return NULL;
-}
 
 /*
  * After mlockall(MCL_FUTURE), mmap counts a mapping against RLIMIT_MEMLOCK before it asks
@@ -411,14 +437,9 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 		return -ENOMEM;
 
 	raw_spin_lock(&attach_lock);
-	/*
-	 * An mm has one attachment to a heap. If MAP_FIXED is replacing a VMA
-	 * that has not been closed yet, the new one shares its attachment.
-	 */
-	old = find_attachment(heap, new->process.mm);
-	if (old) {
-		old->process.mappings++;
-	} else {
+	/* MAP_FIXED may be replacing VMAs that have not been closed yet. */
+	old = share_attachment(heap, new->process.mm);
+	if (!old) {
 		hash_add(by_mm, &new->by_mm, (unsigned long)new->process.mm);
 		add_to_heap(new, current, false);
 	}
