@@ -61,10 +61,8 @@ static void take_over(const char *list)
 	size_t failures = 0, i;
 
 	for (i = 0; i < nr_heaps; i++) {
-		if (heaps[i].is_taken_over)
-			continue;
 		notify("STATUS=Restoring heap %zu of %zu", i + 1, nr_heaps);
-		failures += !!kept_take_over(&heaps[i], true);
+		failures += !!kept_take_over(&heaps[i]);
 	}
 	notify(NOTIFY_READY "\nSTATUS=Heaps listed: %zu; not restored: %zu%s",
 	       nr_heaps, failures, list_is_bad ? "; the list has faults" : "");

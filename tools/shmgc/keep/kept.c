@@ -79,7 +79,13 @@ static enum status adopt(struct kept *kept, const struct settings *settings,
 	return STATUS_OK;
 }
 
-enum status kept_take_over(struct kept *kept, bool may_restore)
+/* An administrator may have put another copy in the place of the one that was read. */
+static bool is_basis(const struct kept *kept, const struct settings *settings)
+{
+	return kept->basis && settings->saved_at == kept->basis;
+}
+
+enum status kept_take_over(struct kept *kept)
 {
 	bool exists, has_current = false;
 	struct settings settings;
@@ -87,11 +93,9 @@ enum status kept_take_over(struct kept *kept, bool may_restore)
 	enum status status = find_heap(kept->name, &heap, &exists) ?:
 				     store_recover(kept->name, &has_current);
 
-	if (!status && !exists && !may_restore)
-		return STATUS_OK;
 	if (!status && has_current)
 		status = read_current(kept->name, &settings);
-	if (!status && has_current)
+	if (!status && has_current && !is_basis(kept, &settings))
 		status = exists ? adopt(kept, &settings, &heap) :
 				  restore(kept, &settings);
 	if (status)
@@ -101,19 +105,9 @@ enum status kept_take_over(struct kept *kept, bool may_restore)
 			"heap \"%s\" does not exist yet, and has no saved copy",
 			kept->name);
 	/* With a bad copy out of the way, the next heap of this name is kept as usual. */
-	kept->is_taken_over =
-		!status || (status == STATUS_DAMAGED &&
-			    !store_set_aside(kept->name, CURRENT, "damaged"));
+	if (status == STATUS_DAMAGED && has_current)
+		store_set_aside(kept->name, CURRENT, "damaged");
 	return status;
-}
-
-/* The copy is read again, since an administrator may have put another in its place. */
-static bool continues_current(const struct kept *kept)
-{
-	struct settings settings;
-
-	return kept->basis && !read_current(kept->name, &settings) &&
-	       settings.saved_at == kept->basis;
 }
 
 static enum status commit(const char *name)
@@ -148,24 +142,41 @@ static enum status save(const char *name, bool may_replace)
 	return status;
 }
 
+/* Whether the current copy is one that @heap continues, or can be moved out of its way. */
+static bool may_replace_current(struct kept *kept, const struct identity *heap)
+{
+	struct settings settings;
+	enum status status = read_current(kept->name, &settings);
+
+	if (status)
+		return status == STATUS_DAMAGED &&
+		       !store_set_aside(kept->name, CURRENT, "damaged");
+	return is_basis(kept, &settings) || !adopt(kept, &settings, heap);
+}
+
+static bool was_unlinked(const struct kept *kept)
+{
+	struct settings settings;
+
+	return kept->basis && !read_current(kept->name, &settings) &&
+	       is_basis(kept, &settings);
+}
+
 enum status kept_save(struct kept *kept)
 {
-	bool exists, has_current = false, continues;
+	bool exists, has_current = false;
 	struct identity heap;
-	enum status status;
+	enum status status = find_heap(kept->name, &heap, &exists) ?:
+				     store_recover(kept->name, &has_current);
 
-	if (!kept->is_taken_over)
-		kept_take_over(kept, false);
-	status = find_heap(kept->name, &heap, &exists) ?:
-			 store_recover(kept->name, &has_current);
 	if (status) {
 		complain("heap \"%s\" is not saved", kept->name);
 		return status;
 	}
-	continues = has_current && continues_current(kept);
 	if (exists)
-		return save(kept->name, continues || !has_current);
-	if (continues)
+		return save(kept->name,
+			    !has_current || may_replace_current(kept, &heap));
+	if (has_current && was_unlinked(kept))
 		return store_retire(kept->name);
 	complain("heap \"%s\" does not exist, so there is nothing to save",
 		 kept->name);

@@ -11,12 +11,14 @@
 struct kept {
 	char *name;
 	bool is_listed;
-	bool is_taken_over; /* kept_take_over() has succeeded */
 	uint64_t basis; /* saved_at of the copy that the heap continues, or 0 */
 };
 
-/* Finds out how the heap stands to its saved copy. If it is absent, may restore it. */
-enum status kept_take_over(struct kept *kept, bool may_restore);
+/*
+ * Finds out how the heap stands to its saved copy. It restores an absent heap, unless
+ * that has been unlinked since an earlier call.
+ */
+enum status kept_take_over(struct kept *kept);
 enum status kept_save(struct kept *kept);
 
 #endif
