@@ -3,7 +3,8 @@
  * Serving all who connect to a socket. With a keeper, clients are admitted only from
  * the end of its restoring to the start of its saving. Before and after, they wait in
  * the socket's queue: none can create an empty heap under a name that is about to be
- * restored, or open one whose save has begun.
+ * restored, or open one whose save has begun. A reload may restore too, so they wait
+ * then as well.
  */
 #include <err.h>
 #include <signal.h>
@@ -25,6 +26,8 @@ struct service {
 	int events; /* an epoll descriptor for the signals and the keeper */
 	struct keeper keeper; /* unused if it has no list */
 	bool keeper_ready; /* the keeper that is running has restored the heaps */
+	bool reload_wanted; /* once the keeper has finished restoring */
+	bool has_served; /* so there may be heaps that are not saved */
 	bool admitted, stopping;
 	int status; /* to exit with, or STILL_RUNNING */
 };
@@ -69,6 +72,13 @@ static void admit(struct service *service)
 	if (error)
 		fail_to_serve(service, -error);
 	service->admitted = true;
+	service->has_served = true;
+}
+
+static void withdraw(struct service *service)
+{
+	server_withdraw(service->listener);
+	service->admitted = false;
 }
 
 static bool ensure_keeper(struct service *service)
@@ -78,22 +88,45 @@ static bool ensure_keeper(struct service *service)
 	service->keeper_ready = false;
 	if (!keeper_start(&service->keeper))
 		return false;
+	withdraw(service);
 	if (watch(service, service->keeper.pidfd))
 		warn("cannot watch for the end of \"shmgc keep\"");
 	return true;
 }
 
+/*
+ * A keeper is sent one SIGHUP at a time, so that each "READY=1" answers the last. A new
+ * one reads the list as it starts.
+ */
 static void reload(struct service *service)
 {
-	if (service->keeper.list && ensure_keeper(service))
+	if (!service->keeper.list)
+		return;
+	if (!service->keeper.pid) {
+		ensure_keeper(service);
+	} else if (!service->admitted) {
+		service->reload_wanted = true;
+	} else {
+		withdraw(service);
 		kill(service->keeper.pid, SIGHUP);
+	}
+}
+
+static void note_keeper_ready(struct service *service)
+{
+	service->keeper_ready = true;
+	if (!service->reload_wanted)
+		admit(service);
+	else if (service->keeper.pid)
+		kill(service->keeper.pid, SIGHUP);
+	service->reload_wanted = false;
 }
 
 static void stop(struct service *service)
 {
 	service->stopping = true;
 	notify("STOPPING=1");
-	server_withdraw(service->listener);
+	withdraw(service);
 	if (!service->keeper.list)
 		service->status = EXIT_SUCCESS;
 	else if (ensure_keeper(service))
@@ -126,10 +159,8 @@ static void read_news(struct service *service)
 	while ((size = read(service->keeper.news, text, NOTIFY_MAX - 1)) > 0) {
 		text[size] = 0;
 		if (!strncmp(text, NOTIFY_READY, strlen(NOTIFY_READY)) &&
-		    !service->stopping) {
-			service->keeper_ready = true;
-			admit(service);
-		}
+		    !service->stopping)
+			note_keeper_ready(service);
 		news = strstr(text, service->stopping ? "STATUS=" : "");
 		/* A keeper that is stopped alone does not stop the service. */
 		if (news &&
@@ -140,7 +171,8 @@ static void read_news(struct service *service)
 
 /*
  * The heaps outlive a keeper that is killed, and another takes them over. If that one
- * cannot start, the next reload or the stop tries again.
+ * cannot start, clients are served without it, and the next reload or the stop tries
+ * again.
  */
 static void check_keeper(struct service *service)
 {
@@ -151,10 +183,10 @@ static void check_keeper(struct service *service)
 		return;
 	if (service->stopping)
 		service->status = succeeded ? EXIT_SUCCESS : EXIT_OWN;
-	else if (!service->admitted)
+	else if (!service->has_served)
 		service->status = EXIT_OWN;
-	else if (service->keeper_ready)
-		ensure_keeper(service);
+	else if (!service->keeper_ready || !ensure_keeper(service))
+		admit(service);
 }
 
 static void start(struct service *service)
