@@ -2,7 +2,7 @@
 /*
  * Reading the list of heaps: a name on each line, and comments after "#". Nearly any
  * text is a valid name, and a misread line would leave a heap unsaved. So whatever looks
- * like other syntax is refused unless it is in quotes.
+ * like other syntax is refused unless it is in quotes, and so is what cannot be seen.
  */
 #include <ctype.h>
 #include <errno.h>
@@ -15,6 +15,7 @@
 
 #include "keep/list.h"
 #include "output/array.h"
+#include "output/escape.h"
 
 #define LIST_BYTES_MAX (1 << 20)
 
@@ -51,46 +52,68 @@ static const char *skip_blanks(const char *text)
 	return text;
 }
 
+/* Copies the character at *@at to *@name and moves both past it, or returns its fault. */
+static const char *take_character(const char **at, char **name)
+{
+	size_t length = printable_length(*at);
+
+	if (!length)
+		return "this has a control character, or one that is invisible or not UTF-8; remove it or save the list as UTF-8, or write its bytes as \\xff in double quotes";
+	*name = mempcpy(*name, *at, length);
+	*at += length;
+	return NULL;
+}
+
 /* Both readers copy the name at *@at to @name, move past it, and return any fault. */
 static const char *read_bare(const char **at, char *name)
 {
-	const char *text = *at;
+	const char *fault = NULL;
 
-	for (; *text && !blank_at(text); *name++ = *text++)
-		if (iscntrl((unsigned char)*text) ||
-		    starts_with(text, reserved, ARRAY_SIZE(reserved)))
+	while (!fault && **at && !blank_at(*at)) {
+		if (**at == '#')
+			return "put a space before a comment; if this is a name, put it in double quotes";
+		if (starts_with(*at, reserved, ARRAY_SIZE(reserved)))
 			return "write one name on a line, with no pattern or setting; if this is a name, put it in straight double quotes";
+		fault = take_character(at, &name);
+	}
 	*name = 0;
-	*at = text;
-	return NULL;
+	return fault;
+}
+
+/* As take_character(), for the escape at *@at in a name that @quote encloses. */
+static const char *take_escape(const char **at, char **name, char quote)
+{
+	const char *text = *at;
+	char byte = text[1], digits[3] = "";
+
+	if (byte == '\\' || byte == quote) {
+		*at += 2;
+	} else if (byte == 'x' && isxdigit((unsigned char)text[2]) &&
+		   isxdigit((unsigned char)text[3])) {
+		byte = (char)strtol(memcpy(digits, text + 2, 2), NULL, 16);
+		*at += 4;
+	} else {
+		return "a backslash must start \\\\, \\\" or \\x and two digits";
+	}
+	*(*name)++ = byte;
+	return byte ? NULL : "a name cannot have \\x00";
 }
 
 static const char *read_quoted(const char **at, char *name)
 {
-	const char *text = *at + 1;
-	char quote = **at, digits[3] = "";
+	char quote = *(*at)++;
+	const char *fault;
 
-	for (; *text != quote; name++) {
-		if (!*text)
+	while (**at != quote) {
+		if (!**at)
 			return "the closing quote is missing";
-		if (*text != '\\') {
-			*name = *text++;
-		} else if (text[1] == '\\' || text[1] == quote) {
-			*name = text[1];
-			text += 2;
-		} else if (text[1] == 'x' && isxdigit((unsigned char)text[2]) &&
-			   isxdigit((unsigned char)text[3])) {
-			*name = (char)strtol(memcpy(digits, text + 2, 2), NULL,
-					     16);
-			text += 4;
-			if (!*name)
-				return "a name cannot have \\x00";
-		} else {
-			return "a backslash must start \\\\, \\\" or \\x and two digits";
-		}
+		fault = **at == '\\' ? take_escape(at, &name, quote) :
+				       take_character(at, &name);
+		if (fault)
+			return fault;
 	}
 	*name = 0;
-	*at = text + 1;
+	(*at)++;
 	return NULL;
 }
 
@@ -116,22 +139,25 @@ static const char *read_line(const char *line, char *name,
 	return NULL;
 }
 
-static enum status read_lines(const char *path, char *text,
+/* A NUL follows the @size bytes of @text. A crash can leave others inside, as UTF-16 does. */
+static enum status read_lines(const char *path, char *text, size_t size,
 			      void (*visit)(const char *name))
 {
-	char *name = NEW_ARRAY(char, strlen(text)), *next;
+	char *name = NEW_ARRAY(char, size), *end = text + size, *stop, *next;
 	enum status status = STATUS_OK;
 	const char *line, *fault;
 	unsigned int number;
-	size_t length;
 
-	for (number = 1; *text; number++, text = next) {
-		length = strcspn(text, "\r\n");
-		next = text + length;
-		next += strncmp(next, "\r\n", 2) ? !!*next : 2;
-		text[length] = 0;
+	for (number = 1; text < end; number++, text = next) {
+		for (stop = text; stop < end && *stop != '\r' && *stop != '\n';
+		     stop++)
+			;
+		next = stop + (strncmp(stop, "\r\n", 2) ? 1 : 2);
+		*stop = 0;
 		line = skip_blanks(text);
-		fault = read_line(line, name, visit);
+		fault = text + strlen(text) < stop ?
+				"this has a NUL byte; if the list is UTF-16, save it as UTF-8" :
+				read_line(line, name, visit);
 		if (fault) {
 			complain("%s:%u: %.80s: %s", path, number, line, fault);
 			status = STATUS_USAGE;
@@ -151,13 +177,10 @@ enum status read_list(const char *path, void (*visit)(const char *name))
 	if (!file || ferror(file)) {
 		status = status_of(errno);
 		complain("cannot read the list of heaps, %s: %m", path);
-	} else if (strlen(text) != size) {
-		complain("%s is UTF-16, or not text; save the list as UTF-8",
-			 path);
 	} else if (size > LIST_BYTES_MAX) {
 		complain("%s is too long for a list of heaps", path);
 	} else {
-		status = read_lines(path, text, visit);
+		status = read_lines(path, text, size, visit);
 	}
 	if (file)
 		fclose(file);

@@ -72,6 +72,13 @@ static bool is_printable(uint32_t code)
 	return code != NOT_UTF8;
 }
 
+size_t printable_length(const char *text)
+{
+	struct character c = decode(text);
+
+	return is_printable(c.code) ? c.length : 0;
+}
+
 /*
  * A space at either end of a name, or after another space, could be taken for
  * the gap between columns.

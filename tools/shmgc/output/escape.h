@@ -22,6 +22,9 @@ void put_escaped(FILE *to, const char *text, enum form form);
 /* Returns the escaped text, which the caller frees. */
 char *escaped(const char *text, enum form form);
 
+/* Returns the bytes of the first character, or 0 if it is unprintable or not UTF-8. */
+size_t printable_length(const char *text);
+
 /*
  * Returns how many bytes of the escaped @text fit in *@columns, and sets
  * *@columns to their width.
