@@ -177,6 +177,11 @@ enum status read_list(const char *path, void (*visit)(const char *name))
 	if (!file || ferror(file)) {
 		status = status_of(errno);
 		complain("cannot read the list of heaps, %s: %m", path);
+	} else if (!size) {
+		/* A write to a full disk leaves such a file. */
+		status = STATUS_NOT_FOUND;
+		complain("%s is empty; to list no heap, leave a comment in it",
+			 path);
 	} else if (size > LIST_BYTES_MAX) {
 		complain("%s is too long for a list of heaps", path);
 	} else {

@@ -7,7 +7,7 @@
 
 /*
  * Calls @visit with each name in the file. It reports each fault, with its line, and
- * goes on to the next. A missing file is STATUS_NOT_FOUND.
+ * goes on to the next. A missing or empty file is STATUS_NOT_FOUND.
  */
 enum status read_list(const char *path, void (*visit)(const char *name));
 
