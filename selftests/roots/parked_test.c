@@ -2,6 +2,7 @@
 /* shmgc_call_parked(): the caller's locals keep their objects, and nothing stops it. */
 #include <sched.h>
 #include <setjmp.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 
 #include "arch/x86/saved.h"
@@ -281,8 +282,10 @@ static void *fork_and_spin(void *arg)
 	pid_t child = fork();
 
 	CHECK(child >= 0);
-	if (!child)
+	if (!child) {
+		CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 		return spin_unstopped(NULL);
+	}
 	CHECK(!shmgc_close(heap));
 	sleep_forever();
 	return arg;

@@ -2,6 +2,7 @@
 /* A process whose threads hold objects only between shmgc_enter() and shmgc_leave(). */
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 #include <sys/wait.h>
@@ -153,8 +154,10 @@ static void fork_holder(void)
 	pid_t child = fork();
 
 	CHECK(child >= 0);
-	if (!child)
+	if (!child) {
+		CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 		return spin();
+	}
 	CHECK(!shmgc_close(heap));
 	sleep_forever();
 }
@@ -187,6 +190,7 @@ static void fork_without_handlers(void)
 	CHECK(!shmgc_close(heap));
 	if (_Fork())
 		sleep_forever();
+	CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 	/* The parent's connections to shmgcd go with these. */
 	closefrom(STDERR_FILENO + 1);
 	open_heap();
@@ -238,6 +242,7 @@ static void in_new_namespace(void (*function)(void))
 	child = fork();
 	CHECK(child >= 0);
 	if (!child) {
+		CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 		pthread_join(start_thread(function), NULL);
 		_exit(0);
 	}
