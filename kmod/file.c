@@ -128,6 +128,7 @@ static void change_mapping(struct shmgc_heap *heap,
 	unsigned long base = gc_layout(heap->gc)->base;
 	struct shmgc_attachment *attachment;
 	struct vm_area_struct *vma;
+
 	VMA_ITERATOR(pieces, current->mm, base);
 
 	for_each_vma_range(pieces, vma, base + heap->host->size) {

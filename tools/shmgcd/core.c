@@ -86,6 +86,7 @@ static void set_pages(struct core_map *map, u64 page, u64 count)
 static void announce(struct core_map *map)
 {
 	map->generation = map->generation + 1 ?: 1;
+	/* Pairs with the adviser's load, before it reads the bits. */
 	smp_store_release(&map->shared->generation, map->generation);
 	syscall(SYS_futex, &map->shared->generation, FUTEX_WAKE, 1);
 }
@@ -228,6 +229,7 @@ static u32 *find_laggard(struct gc_host *host, bool give_up, u32 *applied)
 
 	mutex_lock(&maps_lock);
 	list_for_each_entry(map, &host->core_maps, link) {
+		/* Pairs with the adviser's store, after it has marked the pages. */
 		*applied = smp_load_acquire(&map->shared->applied);
 		if ((int)(*applied - map->overdue) >= 0)
 			map->overdue = 0;
