@@ -22,11 +22,23 @@ int read_proc(pid_t task, const char *file, char *text, size_t size)
 	return err;
 }
 
+/* The kernel writes a newline in a name as "\n", and doubles a backslash. */
+static void parse_name(const char *value, struct task_status *status)
+{
+	size_t i;
+
+	for (i = 0; *value && i < sizeof(status->name) - 1; i++, value++)
+		if (*value == '\\' && value[1])
+			status->name[i] = *++value == 'n' ? '\n' : *value;
+		else
+			status->name[i] = *value;
+}
+
 static void parse_line(const char *key, const char *value,
 		       struct task_status *status)
 {
 	if (!strcmp(key, "Name:"))
-		strscpy(status->name, value, sizeof(status->name));
+		parse_name(value, status);
 	else if (!strcmp(key, "State:"))
 		status->state = *value;
 	else if (!strcmp(key, "Tgid:"))
