@@ -96,6 +96,7 @@ enum gc_obstacle {
 	GC_IN_VFORK,
 	GC_AWAITS_PAGER,
 	GC_UNINTERRUPTIBLE,
+	GC_IN_KERNEL, /* it runs there, and does not stop */
 	GC_FORKING,
 	GC_STOPPED_IN_FORK,
 	GC_UNREADABLE,

@@ -13,6 +13,7 @@
 #include "blocker.h"
 #include "gc/host.h"
 #include "pids.h"
+#include "scan/ptrace.h"
 
 static __thread pid_t caller;
 
@@ -130,8 +131,12 @@ static void examine_seized(struct gc_blocker *blocker,
 			   const struct task_status *thread,
 			   const struct task_status *tracer)
 {
+	u64 ignored_since = trace_ignored_since(blocker->id);
+
 	if (thread->state == 'D')
 		observe(blocker, kind_of_sleep(blocker->id), thread->switches);
+	else if (ignored_since && !is_stopped(thread))
+		observe(blocker, GC_IN_KERNEL, ignored_since);
 	else if (tracer->process == getpid() && tracer->state == 'D')
 		observe(blocker, GC_UNREADABLE, tracer->switches);
 	else

@@ -94,6 +94,8 @@ static const char *const explanations[GC_NR_OBSTACLES] = {
 		"is waiting for a page from userfaultfd; supply the page",
 	[GC_UNINTERRUPTIBLE] =
 		"is in an uninterruptible sleep; /proc/PID/stack shows where",
+	[GC_IN_KERNEL] =
+		"keeps running in a system call, as one does that needs a page from userfaultfd; let the call end",
 	[GC_FORKING] = "has begun a fork that has not ended",
 	[GC_STOPPED_IN_FORK] =
 		"is stopped in the middle of a fork; let it continue",

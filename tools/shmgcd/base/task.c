@@ -10,6 +10,7 @@
 /* The numbers of fields in /proc/PID/stat. */
 #define STAT_STATE 3
 #define STAT_FLAGS 9
+#define STAT_USER_TIME 14
 #define STAT_THREADS 20
 #define STAT_START_TIME 22
 #define STAT_START_STACK 28
@@ -63,6 +64,16 @@ void read_stat_field(pid_t task, int n, char *field, size_t size)
 		return;
 	read_field(fd, n, field, size);
 	close(fd);
+}
+
+unsigned long long ticks_used(pid_t thread)
+{
+	unsigned long long user;
+	char text[48], *rest;
+
+	read_stat_field(thread, STAT_USER_TIME, text, sizeof(text));
+	user = strtoull(text, &rest, 10);
+	return user + strtoull(rest, NULL, 10);
 }
 
 bool has_dying_flags(const char *field)

@@ -18,6 +18,8 @@ int open_stat(pid_t task);
 bool read_field(int fd, int n, char *field, size_t size);
 /* Opens a task's stat file for one call of read_field(). */
 void read_stat_field(pid_t task, int n, char *field, size_t size);
+/* Returns a thread's CPU time, in clock ticks, or 0 if that cannot be read. */
+unsigned long long ticks_used(pid_t thread);
 /*
  * Whether a thread is exiting or dumping core, and so will never run its program
  * again. It is false for a thread that has gone altogether.

@@ -22,6 +22,8 @@
 
 #define SPIN_NS 30000
 #define MAX_WAIT_NS (128 * NSEC_PER_MSEC) /* between calls of keep_waiting() */
+/* More CPU time than a way to the stop takes. Two rounded figures make up the count. */
+#define IGNORING_TICKS 3
 
 /*
  * A thread can have only one tracer, so the stops of each are queued, oldest first. No
@@ -78,6 +80,7 @@ static bool wait_in_queue(struct stop *stop)
 static int take_turn(struct stop *stop)
 {
 	pthread_cond_init(&stop->first, NULL);
+	stop->ignored_ns = 0;
 	mutex_lock(&queues_lock);
 	list_add_tail(&stop->link, bucket_of(&queues, stop->thread));
 	mutex_unlock(&queues_lock);
@@ -115,6 +118,40 @@ static int reap_in_background(pid_t thread)
 	return -ESRCH;
 }
 
+static void set_ignored(struct stop *stop, u64 ns)
+{
+	mutex_lock(&queues_lock);
+	stop->ignored_ns = ns;
+	mutex_unlock(&queues_lock);
+}
+
+u64 trace_ignored_since(pid_t thread)
+{
+	struct stop *stop;
+	u64 ns;
+
+	mutex_lock(&queues_lock);
+	stop = first_in_queue(thread);
+	ns = stop ? stop->ignored_ns : 0;
+	mutex_unlock(&queues_lock);
+	return ns;
+}
+
+/*
+ * Tells a thread that runs without stopping from one that only waits for a CPU. A system
+ * call that faults on a page of userfaultfd's does so: the request to stop ends its sleep,
+ * and it faults again. *@first_ticks is -1 at the first call.
+ */
+static void check_if_ignored(struct stop *stop, pid_t thread, s64 *first_ticks)
+{
+	s64 ticks = ticks_used(thread);
+
+	if (*first_ticks < 0)
+		*first_ticks = ticks;
+	else if (ticks >= *first_ticks + IGNORING_TICKS)
+		set_ignored(stop, stop->asked_ns);
+}
+
 /*
  * Each wait has a limit, since nothing ends it if @thread is a first thread that has
  * died, or if an exec gives it another id. The spin does not yield: on a busy CPU that
@@ -123,6 +160,7 @@ static int reap_in_background(pid_t thread)
 static int wait_for_stop(struct stop *stop, pid_t thread)
 {
 	u64 start = gc_host_now(), limit = 0;
+	s64 first_ticks = -1;
 	siginfo_t info;
 	int ret;
 
@@ -140,6 +178,8 @@ static int wait_for_stop(struct stop *stop, pid_t thread)
 		overlap_stalled();
 		keep_waiting(stop);
 		limit = min_t(u64, 4 * limit, MAX_WAIT_NS);
+		if (limit == MAX_WAIT_NS)
+			check_if_ignored(stop, thread, &first_ticks);
 	}
 	if (ret < 0)
 		return ret;

@@ -28,6 +28,7 @@ struct stop {
 	/* The lock of the queues covers these. */
 	struct list_head link;
 	pthread_cond_t first; /* is signalled when this comes to the front */
+	u64 ignored_ns; /* see trace_ignored_since() */
 };
 
 /*
@@ -38,5 +39,10 @@ struct stop {
 int trace_stop(struct stop *stop);
 /* Lets the thread go on, and with it any system call that the stop has interrupted. */
 void trace_resume(struct stop *stop);
+/*
+ * If the thread has been asked to stop and has used CPU time since, it is in a system call
+ * that the request does not end. This returns when it was asked, and otherwise 0.
+ */
+u64 trace_ignored_since(pid_t thread);
 
 #endif

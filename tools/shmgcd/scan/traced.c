@@ -16,8 +16,6 @@
 #include "scan/traced.h"
 #include "shmgcd_traced.h"
 
-#define STAT_USER_TIME 14 /* the field's number in /proc/PID/stat */
-
 #define MIN_NAP_US 50U
 #define MAX_NAP_US 2000U
 #define PURSUIT_NS (200 * NSEC_PER_MSEC)
@@ -103,17 +101,6 @@ static bool is_motionless(const struct pursuit *pursuit)
 static bool is_asleep(const struct pursuit *pursuit)
 {
 	return pursuit->seen.status.state == 'S' && pursuit->seen.call >= 0;
-}
-
-/* Returns the thread's CPU time, in clock ticks. */
-static u64 ticks_used(pid_t thread)
-{
-	char text[48], *rest;
-	u64 user;
-
-	read_stat_field(thread, STAT_USER_TIME, text, sizeof(text));
-	user = strtoull(text, &rest, 10);
-	return user + strtoull(rest, NULL, 10);
 }
 
 /*
