@@ -561,7 +561,21 @@ static struct shmgcd_core_map *find_own_map(void)
 	return (void *)strtoul(line, NULL, 16);
 }
 
-/* A child that no fork handler has run in watches this process's map. */
+/* Whether the kernel will clear the id in *@word when that thread ends. */
+static bool is_robust(const volatile uint32_t *word)
+{
+	struct robust_list_head *head;
+	size_t size;
+
+	CHECK(!syscall(SYS_get_robust_list, *word & FUTEX_TID_MASK, &head,
+		       &size));
+	return (char *)head->list.next + head->futex_offset == (char *)word;
+}
+
+/*
+ * A child that no fork handler has run in watches this process's map. That alone would
+ * prove little, since shmgcd zeroes the map whenever it happens to notice the exec.
+ */
 static void open_and_exec(void)
 {
 	volatile struct shmgcd_core_map *map;
@@ -569,6 +583,7 @@ static void open_and_exec(void)
 	open_as_writer();
 	map = find_own_map();
 	CHECK(map->adviser & FUTEX_TID_MASK);
+	CHECK(is_robust(&map->adviser));
 	CHECK(!madvise((void *)map, PAGE, MADV_DOFORK));
 	if (_Fork())
 		CHECK(!execlp("sleep", "sleep", "100", NULL));
