@@ -118,7 +118,8 @@ const struct shmgc_type *shmgc_impl_register_type(
 
 /*
  * Objects are zeroed, and aligned as the type needs. ENOMEM comes only after a
- * full collection has failed to make room.
+ * full collection has failed to make room. EBUSY means that there is no room,
+ * and that some thread keeps the heap from being collected.
  */
 static inline void *shmgc_new(const struct shmgc_type *type)
 {
