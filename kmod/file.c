@@ -208,6 +208,11 @@ int gc_host_link(struct gc_request *request)
 	return shmgc_heap_link(ioctl_of(request)->heap, request->name);
 }
 
+int gc_host_unlink(struct gc_request *request)
+{
+	return shmgc_heap_unlink(request->name, ioctl_of(request)->heap);
+}
+
 void gc_host_get_owner(struct gc_request *request,
 		       struct shmgc_owner_args *owner)
 {

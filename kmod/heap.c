@@ -249,8 +249,11 @@ int shmgc_heap_link(struct shmgc_heap *heap, const char *name)
 	return err;
 }
 
-/* Removes @name. Its heap lives on for as long as it is open or mapped. */
-int shmgc_heap_unlink(const char *name)
+/*
+ * Removes @name, which must be that of @only unless that is NULL. Its heap lives on for
+ * as long as it is open or mapped.
+ */
+int shmgc_heap_unlink(const char *name, const struct shmgc_heap *only)
 {
 	struct shmgc_heap *heap;
 	int err;
@@ -258,7 +261,7 @@ int shmgc_heap_unlink(const char *name)
 	if (mutex_lock_killable(&shmgc_names_lock))
 		return -EINTR;
 	heap = shmgc_name_find(name);
-	if (!heap)
+	if (!heap || (only && heap != only))
 		err = -ENOENT;
 	else
 		err = is_owner(heap) ? shmgc_name_remove(heap) : -EACCES;

@@ -56,7 +56,7 @@ static inline struct shmgc_heap *shmgc_heap_of(struct gc_host *host)
 int shmgc_heap_open(const char *name, const struct gc_choice *choice,
 		    const struct shmgc_open_args *args);
 int shmgc_heap_link(struct shmgc_heap *heap, const char *name);
-int shmgc_heap_unlink(const char *name);
+int shmgc_heap_unlink(const char *name, const struct shmgc_heap *only);
 void shmgc_heap_put(struct shmgc_heap *heap);
 
 #endif

@@ -64,7 +64,7 @@ static long unlink_heap(u64 address)
 
 	if (IS_ERR(name))
 		return PTR_ERR(name);
-	err = shmgc_heap_unlink(name);
+	err = shmgc_heap_unlink(name, NULL);
 	kfree(name);
 	return err;
 }

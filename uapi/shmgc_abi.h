@@ -487,8 +487,8 @@ struct shmgc_name_field_args {
 struct shmgc_blocker_args {
 	__u32 flags;
 	__u32 reserved;
-	char text
-		[SHMGC_BLOCKER_TEXT]; /* out: ids are in the caller's PID namespace */
+	/* Out. Its ids are those of the caller's PID namespace. */
+	char text[SHMGC_BLOCKER_TEXT];
 };
 
 /* Whose a heap is. The ids are those of the caller's user namespace, or of shmgcd's. */
@@ -589,6 +589,7 @@ struct shmgc_limit_args {
 
 /* Requests on /dev/shmgc. OPEN and REOPEN return a descriptor for the heap. */
 #define SHMGC_IOC_OPEN _IOWR(SHMGC_IOC_MAGIC, 0x40, struct shmgc_open_args)
+/* On a heap's descriptor, UNLINK fails with ENOENT unless the name is that heap's. */
 #define SHMGC_IOC_UNLINK _IO(SHMGC_IOC_MAGIC, 0x41) /* name */
 #define SHMGC_IOC_REOPEN _IO(SHMGC_IOC_MAGIC, 0x42) /* base of a mapping */
 /* Gives the number of the caller's IPC namespace, or 0 for the initial one. */

@@ -24,7 +24,7 @@ struct shmgcd_request {
 	__u32 command;
 	__u16 name_size;
 	__u16 cpu; /* where the caller is about to sleep */
-	__u64 heap; /* from the reply to OPEN */
+	__u64 heap; /* from the reply to OPEN; 0 for a request on /dev/shmgc */
 	/*
 	 * The argument of an ioctl that takes no struct. For TYPE and DECLARE, 1 if the
 	 * handle is read-only.
@@ -34,7 +34,7 @@ struct shmgcd_request {
 
 struct shmgcd_reply {
 	__u32 error;
-	__u32 flags; /* see shmgcd_traced.h */
+	__u32 flags; /* see shmgcd_traced.h and shmgcd_shortage.h */
 	__u64 heap;
 };
 

@@ -260,6 +260,8 @@ int gc_host_describe_threads(struct gc_request *request,
 int gc_host_allow_core(struct gc_request *request);
 /* Gives the heap the name in request->name. */
 int gc_host_link(struct gc_request *request);
+/* Removes that name, if it is the heap's. */
+int gc_host_unlink(struct gc_request *request);
 /* Reports the heap's owner, group and mode. */
 void gc_host_get_owner(struct gc_request *request,
 		       struct shmgc_owner_args *owner);

@@ -178,6 +178,8 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return gc_host_allow_core(request);
 	case SHMGC_IOC_LINK:
 		return gc_host_link(request);
+	case SHMGC_IOC_UNLINK:
+		return gc_host_unlink(request);
 	case SHMGC_IOC_TYPE:
 	case SHMGC_IOC_DECLARE:
 		return register_type(heap, request);

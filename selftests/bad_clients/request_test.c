@@ -96,8 +96,8 @@ TEST_F(gc, table_has_every_request_of_the_header)
 		TH_LOG("add %s to selftests/lib/requests.c", name);
 		defined++;
 	}
-	/* SHMGC_IOC_LIMIT is listed for two descriptors. */
-	ASSERT_EQ(nr_requests - 1, defined);
+	/* SHMGC_IOC_LIMIT and SHMGC_IOC_UNLINK are listed for two descriptors. */
+	ASSERT_EQ(nr_requests - 2, defined);
 }
 
 /*

@@ -114,6 +114,8 @@ static void add_heap_requests(void)
 		GOOD(shmgc_census_args, .version = SHMGC_CENSUS_VERSION));
 	REQUEST(LINK, ON_HEAP, .writes = true, .error = EMLINK, .pointers = 1,
 		VALUE(SPARE_NAME));
+	REQUEST(UNLINK, ON_HEAP, .error = ENOENT, .pointers = 1,
+		VALUE(SPARE_NAME));
 	REQUEST(FILL, ON_HEAP, .writes = true);
 	REQUEST(ADD_ROOTS, ON_HEAP,
 		GOOD(shmgc_range_args, .start = ADDRESS(table),

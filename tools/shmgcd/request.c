@@ -38,6 +38,7 @@ static int do_open(struct call *call)
 	struct gc_choice choice = { .checked = args->flags & SHMGC_OPEN_CHECK };
 	struct heap *heap;
 	size_t at = 0;
+	bool is_new;
 	int err;
 
 	if (!take_name(call, &at, args->policy, &choice.policy) ||
@@ -47,10 +48,14 @@ static int do_open(struct call *call)
 	args->version = SHMGC_ABI_VERSION;
 	if (err)
 		return err;
+	is_new = !heap->last_attachment;
 	call->reply.heap = heap->id;
 	call->fd = memory_share(heap->host, writable);
 	err = call->fd < 0 ? call->fd :
 			     attach(heap, credentials->peer.pid, writable);
+	/* The registry lock has kept everyone else from seeing the name. */
+	if (err && is_new && call->name)
+		heap_unlink(credentials, call->name);
 	heap_put(heap);
 	return err;
 }
@@ -127,6 +132,8 @@ static int serve_registry(struct call *call)
 	case SHMGC_IOC_OPEN:
 		return do_open(call);
 	case SHMGC_IOC_UNLINK:
+		if (call->header.heap)
+			return -ENOTTY;
 		return call->name ? heap_unlink(credentials, call->name) :
 				    -EINVAL;
 	case SHMGC_IOC_LIMIT:
@@ -240,6 +247,19 @@ int gc_host_link(struct gc_request *request)
 	mutex_lock(&registry);
 	err = heap_link(&call->connection->credentials, call->attachment->heap,
 			request->name);
+	mutex_unlock(&registry);
+	return err;
+}
+
+int gc_host_unlink(struct gc_request *request)
+{
+	struct call *call = call_of(request);
+	int err = -ENOENT;
+
+	mutex_lock(&registry);
+	if (heap_find(request->name) == call->attachment->heap)
+		err = heap_unlink(&call->connection->credentials,
+				  request->name);
 	mutex_unlock(&registry);
 	return err;
 }

@@ -4,7 +4,7 @@
  * gc_dispatch() serves them by it under either host, and the library builds its
  * messages to shmgcd from it. This header is not installed, and is not ABI.
  *
- * Opening and unlinking a heap by name are not here: each host keeps its own names.
+ * Opening or unlinking whichever heap has a name is not here: each host keeps its own names.
  */
 #ifndef SHMGC_REQUEST_TABLE_H
 #define SHMGC_REQUEST_TABLE_H
@@ -70,6 +70,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 	REQUEST(THREADS, IN(shmgc_threads_args)),
 	REQUEST(CORE),
 	REQUEST(LINK, WRITES, .has_name = true),
+	REQUEST(UNLINK, .has_name = true),
 
 	/* Without write access, TYPE and DECLARE find a type but add none. */
 	REQUEST(TYPE, IN(shmgc_type_args), NAME(shmgc_type_args),

@@ -16,8 +16,8 @@ enum mapping_search {
 /*
  * Each operation returns 0 or an errno. open, unlink, read_stat, write_stat and list
  * may also return -1, after setting the last error to say why the host is out of
- * reach. request, drain and arm are called without the library's lock, and the others
- * with it.
+ * reach. The caller of arm lacks the library's lock, as does that of drain or request
+ * unless it is a signal handler or an open. The others are called with it.
  *
  * Another release's copy of the library may call these through a handle, so a new
  * operation goes at the end.

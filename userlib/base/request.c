@@ -60,6 +60,14 @@ int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
 	return error;
 }
 
+/* The first release's module can remove only whichever heap has the name by now. */
+void shmgc_impl_undo_create(struct heap *heap, const char *name, int flags)
+{
+	if (name && (flags & SHMGC_CREATE) && (flags & SHMGC_EXCL) &&
+	    shmgc_impl_request(heap, SHMGC_IOC_UNLINK, (void *)name) == ENOTTY)
+		heap->host->unlink(name);
+}
+
 int shmgc_impl_fail_limit(struct heap *heap, const char *what,
 			  const char *limit, const char *remedy)
 {

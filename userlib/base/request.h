@@ -11,6 +11,12 @@ int shmgc_impl_request(struct heap *heap, unsigned long request, void *arg);
 int shmgc_impl_request_fd(struct heap *heap, unsigned long request, void *arg,
 			  int *fd);
 
+/*
+ * After an open with @flags has failed, removes the name of a heap that it is sure to have
+ * created, or a retry would fail with EEXIST. The caller holds the library's lock.
+ */
+void shmgc_impl_undo_create(struct heap *heap, const char *name, int flags);
+
 /* Fails with ENOSPC, naming the host's @limit and the value that it has now. */
 int shmgc_impl_fail_limit(struct heap *heap, const char *what,
 			  const char *limit, const char *remedy);

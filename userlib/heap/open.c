@@ -10,6 +10,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/request.h"
 #include "base/rseq.h"
 #include "base/shared.h"
 #include "base/tsan.h"
@@ -80,10 +81,8 @@ static int open_handle(struct heap *heap, const char *name, int flags,
 	    shmgc_impl_arrange_core(heap, flags) ||
 	    shmgc_impl_add_extent(heap)) {
 		error = errno;
+		shmgc_impl_undo_create(heap, name, flags);
 		shmgc_impl_detach(heap);
-		/* Remove the heap just created, or a retry would fail with EEXIST. */
-		if (name && (flags & SHMGC_CREATE) && (flags & SHMGC_EXCL))
-			heap->host->unlink(name);
 		errno = error;
 		return -1;
 	}

@@ -19,6 +19,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/request.h"
 #include "base/sparse.h"
 #include "host/adviser.h"
 #include "host/board.h"
@@ -43,6 +44,20 @@ static int daemon_link(struct heap *heap, void *name)
 	return error;
 }
 
+/*
+ * The process may have no descriptor for a new connection, but an old one may have ids that
+ * it has since changed. The caller holds the library's lock.
+ */
+static int unlink_own(struct heap *heap, void *name)
+{
+	struct call call = { .request.command = SHMGC_IOC_UNLINK,
+			     .name = name };
+	int error = shmgc_impl_call_on_heap(heap, &call);
+
+	call.needs_credentials = true;
+	return error == EACCES ? shmgc_impl_call_on_heap(heap, &call) : error;
+}
+
 static bool changes_own_roots(unsigned long request)
 {
 	return request == SHMGC_IOC_PIN || request == SHMGC_IOC_UNPIN ||
@@ -60,6 +75,8 @@ static int daemon_request(struct heap *heap, unsigned long request, void *arg)
 
 	if (request == SHMGC_IOC_LINK)
 		return daemon_link(heap, arg);
+	if (request == SHMGC_IOC_UNLINK)
+		return unlink_own(heap, arg);
 	if (!changes_own_roots(request))
 		return shmgc_impl_call_heap(heap, request, arg);
 	shmgc_impl_lock();
@@ -212,6 +229,7 @@ static int daemon_open(struct heap *heap, struct shmgc_open_args *args)
 	close_descriptor(heap);
 	if (!heap->layout.base)
 		shmgc_impl_call_heap(heap, SHMGC_IOC_LAYOUT, &heap->layout);
+	shmgc_impl_undo_create(heap, call.name, (int)args->flags);
 	daemon_close(heap, daemon_find_mapping(heap) == MAPPING_ABSENT);
 	return error;
 }
