@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/lock.h"
+#include "base/request.h"
 #include "fixture.h"
 #include "refusal.h"
 #include "workers.h"
@@ -228,6 +229,94 @@ TEST_F(gc, handler_stores_under_the_lock_with_descriptors_closed)
 	ASSERT_EQ(anchors[0],
 		  ((void **)anchors[0])[NR_SLOTS - SHMGC_CARD_WORDS]);
 	check_sound();
+}
+
+static pthread_t forker;
+
+static void fork_once(void)
+{
+	run(check_sound);
+}
+
+/* The fork has run the library's handler, and waits for the lock that fflush() holds. */
+static ssize_t store_during_a_fork(void *cookie __attribute__((unused)),
+				   const char *text __attribute__((unused)),
+				   size_t size)
+{
+	CHECK(!close_range(NR_STANDARD, ~0U, 0));
+	forker = start_thread(fork_once);
+	WAIT_UNTIL(__atomic_load_n(&shmgc_impl_shared()->door.forks,
+				   __ATOMIC_RELAXED) %
+		   2);
+	store_much();
+	return size;
+}
+
+/*
+ * A handler that has interrupted malloc() is in the same position.
+ *
+ * Guards (staged race): under the module, a drain only tries the library's lock. Under
+ * shmgcd, dial() uses the path while a fork bars the door.
+ */
+TEST_F(gc, store_does_not_wait_for_a_fork_that_waits_for_it)
+{
+	const cookie_io_functions_t calls = { .write = store_during_a_fork };
+	FILE *stream = fopencookie(NULL, "w", calls);
+
+	create_anchored_heap(8 * MIB);
+	make_slots();
+	ASSERT_EQ('x', fputc('x', stream));
+	ASSERT_EQ(0, fflush(NULL));
+	ASSERT_EQ(0, pthread_join(forker, NULL));
+	ASSERT_EQ(0, fclose(stream));
+	check_sound();
+}
+
+static int room;
+
+static void create_with_little_room(void)
+{
+	const struct shmgc_options options = { .max_bytes = MIB };
+	struct rlimit limit;
+
+	CHECK(!close_range(NR_STANDARD, ~0U, 0) &&
+	      !getrlimit(RLIMIT_NOFILE, &limit));
+	limit.rlim_cur = NR_STANDARD + room;
+	CHECK(!setrlimit(RLIMIT_NOFILE, &limit));
+	if (shmgc_open(HEAP_NAME, SHMGC_CREATE | SHMGC_EXCL, &options))
+		return;
+	CHECK_EQ(EMFILE, errno);
+	limit.rlim_cur = limit.rlim_max;
+	CHECK(!setrlimit(RLIMIT_NOFILE, &limit));
+	create_heap(MIB);
+}
+
+TEST_F(gc, creation_that_lacks_a_descriptor_can_be_tried_again)
+{
+	for (room = 0; room < 5; room++) {
+		run(create_with_little_room);
+		ASSERT_EQ(0, shmgc_unlink(HEAP_NAME));
+	}
+}
+
+/* Guard (no race): gc_host_unlink() compares the heaps. */
+TEST_F(gc, failed_creation_spares_a_later_heap_of_its_name)
+{
+	const int flags = SHMGC_CREATE | SHMGC_EXCL;
+	struct heap *first;
+
+	create_heap(MIB);
+	first = heap_of(heap);
+	ASSERT_EQ(0, shmgc_unlink(HEAP_NAME));
+	create_heap(MIB);
+	shmgc_impl_lock();
+	shmgc_impl_undo_create(first, HEAP_NAME, flags);
+	shmgc_impl_unlock();
+	ASSERT_EQ(heap->objects, shmgc_open(HEAP_NAME, 0, NULL)->objects);
+	shmgc_impl_lock();
+	shmgc_impl_undo_create(heap_of(heap), HEAP_NAME, flags);
+	shmgc_impl_unlock();
+	REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), ENOENT, HEAP_NAME);
 }
 
 TEST_F(gc, other_limits_are_not_needed)

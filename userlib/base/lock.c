@@ -23,6 +23,21 @@ void shmgc_impl_lock(void)
 	tsan_hide();
 }
 
+bool shmgc_impl_try_lock(void)
+{
+	struct shared *shared = shmgc_impl_shared();
+	int state;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	if (!shmgc_impl_mutex_try_lock(&shared->lock)) {
+		pthread_setcancelstate(state, NULL);
+		return false;
+	}
+	shared->cancel_state = state;
+	tsan_hide();
+	return true;
+}
+
 void shmgc_impl_unlock(void)
 {
 	struct shared *shared = shmgc_impl_shared();

@@ -16,6 +16,8 @@
  * lock around every fork.
  */
 void shmgc_impl_lock(void);
+/* Returns false, at once, if any thread holds the lock. */
+bool shmgc_impl_try_lock(void);
 void shmgc_impl_unlock(void);
 
 /*

@@ -18,7 +18,7 @@ static void futex(struct mutex *mutex, int operation, int value)
 	saved_wait(SYS_futex, (long)&mutex->contended, operation, value, 0);
 }
 
-static bool try_lock(struct mutex *mutex)
+bool shmgc_impl_mutex_try_lock(struct mutex *mutex)
 {
 	pthread_t none = 0;
 
@@ -29,12 +29,12 @@ static bool try_lock(struct mutex *mutex)
 
 void shmgc_impl_mutex_lock(struct mutex *mutex)
 {
-	if (try_lock(mutex))
+	if (shmgc_impl_mutex_try_lock(mutex))
 		return;
 	/* A thread that is woken sets the word again, for those that still sleep. */
 	for (;;) {
 		__atomic_store_n(&mutex->contended, 1, __ATOMIC_SEQ_CST);
-		if (try_lock(mutex))
+		if (shmgc_impl_mutex_try_lock(mutex))
 			return;
 		futex(mutex, FUTEX_WAIT_PRIVATE, 1);
 	}

@@ -21,6 +21,7 @@ struct mutex {
 
 /* None of these changes errno. */
 void shmgc_impl_mutex_lock(struct mutex *mutex);
+bool shmgc_impl_mutex_try_lock(struct mutex *mutex);
 void shmgc_impl_mutex_unlock(struct mutex *mutex);
 /* Makes up for any wake-up that the code which a signal has interrupted still owes. */
 void shmgc_impl_mutex_wake_all(struct mutex *mutex);

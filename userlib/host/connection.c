@@ -104,19 +104,14 @@ bool shmgc_impl_pool_is_busy(void)
  */
 bool shmgc_impl_daemon_chosen(void)
 {
-	/* The lock covers it. A thread's stack may be too small. */
-	static char wanted[PATH_MAX];
 	char *path = shmgc_impl_shared()->socket_path;
 
 	if (shmgc_impl_daemon_in_use())
 		return true;
 	/* The path may lead to another server by now, even if it reads the same. */
 	shmgc_impl_close_door(true);
-	shmgc_impl_resolve_path(shmgc_impl_wanted_socket(), wanted);
-	if (strcmp(path, wanted) != 0) {
-		shmgc_impl_close_idle();
-		stpcpy(path, wanted);
-	}
+	shmgc_impl_close_idle();
+	shmgc_impl_resolve_path(shmgc_impl_wanted_socket(), path);
 	return path[0];
 }
 
@@ -125,13 +120,29 @@ const char *shmgc_impl_daemon_path(void)
 	return shmgc_impl_shared()->socket_path;
 }
 
+/*
+ * The door makes no connection during a fork, and the fork may be waiting for a lock of the
+ * C library's that this thread holds. So the path is used, if it leads to the same server.
+ */
+static int dial_past_door(int *fd)
+{
+	if (shmgc_impl_connect_path(shmgc_impl_daemon_path(), fd))
+		return SHMGCD_BUSY;
+	if (!shmgc_impl_regain_door(*fd))
+		return 0;
+	close(*fd);
+	return SHMGCD_BUSY;
+}
+
 /* The door comes first, as it is sure to lead to the server that has the open heaps. */
 static int dial(int *fd)
 {
 	int door_error = shmgc_impl_connect_door(fd), error;
 
-	if (!door_error || door_error == SHMGCD_BUSY)
-		return door_error;
+	if (!door_error)
+		return 0;
+	if (door_error == SHMGCD_BUSY)
+		return dial_past_door(fd);
 	error = shmgc_impl_connect_path(shmgc_impl_daemon_path(), fd);
 	if (!error && shmgc_impl_door_is_lost())
 		shmgc_impl_regain_door(*fd);
@@ -193,8 +204,12 @@ void shmgc_impl_forget_connections(struct connection *keep)
 {
 	int slot;
 
-	for (slot = 0; slot < POOL_SIZE; slot++)
-		if (slot_at(slot)->state != EMPTY &&
-		    !(keep && keep->slot == slot))
-			shmgc_impl_release(&slot_at(slot)->connection, false);
+	for (slot = 0; slot < POOL_SIZE; slot++) {
+		if (slot_at(slot)->state == EMPTY ||
+		    (keep && keep->slot == slot))
+			continue;
+		/* Another thread may have claimed the slot, and not yet filled it in. */
+		slot_at(slot)->connection.slot = slot;
+		shmgc_impl_release(&slot_at(slot)->connection, false);
+	}
 }

@@ -35,7 +35,11 @@ static bool module_is_loaded(void)
 
 static int fail_device(int error)
 {
-	if (error == ENOENT && module_is_loaded())
+	/* A chroot's directory may be closed to a process that has dropped its rights. */
+	bool is_hidden = error == ENOENT ||
+			 (error == EACCES && access(DEVICE, F_OK));
+
+	if (is_hidden && module_is_loaded())
 		return shmgc_impl_fail(
 			ENODEV,
 			"the module is loaded, but this process has no %s, as in a chroot or a container; put the device there, or open the heap first",
@@ -220,6 +224,21 @@ static enum mapping_search module_find_mapping(struct heap *heap)
 	return MAPPING_FOUND;
 }
 
+/*
+ * Takes the library's lock, or returns false if to wait for it could be to wait for ever.
+ * A signal handler may have interrupted its holder. And a store may come while its thread
+ * holds a lock of the C library's, for which a fork or an open is waiting.
+ */
+static bool lock_for(unsigned long request)
+{
+	if (request == SHMGC_IOC_DRAIN)
+		return shmgc_impl_try_lock();
+	if (holds_mutex(&shmgc_impl_shared()->lock))
+		return false;
+	shmgc_impl_lock();
+	return true;
+}
+
 static int module_request(struct heap *heap, unsigned long request, void *arg)
 {
 	int error, result;
@@ -233,10 +252,8 @@ static int module_request(struct heap *heap, unsigned long request, void *arg)
 	/* An older module gives these errors for a request that it lacks. */
 	if (owns_descriptor(heap))
 		return try_request(heap, request, arg);
-	/* This may be a signal handler that has interrupted the lock's holder. */
-	if (holds_mutex(&shmgc_impl_shared()->lock))
+	if (!lock_for(request))
 		return request_once(heap, request, arg);
-	shmgc_impl_lock();
 	error = reopen(heap);
 	shmgc_impl_unlock();
 	return error ?: try_request(heap, request, arg);
@@ -248,9 +265,8 @@ static int drain_as_writer(const struct heap *heap, void *arg)
 	struct heap *other;
 	int error = EBADF;
 
-	if (holds_mutex(&shmgc_impl_shared()->lock))
+	if (!lock_for(SHMGC_IOC_DRAIN))
 		return error;
-	shmgc_impl_lock();
 	for_each_handle(other)
 		if (error && other->writable && !is_under_daemon(other) &&
 		    other->layout.base == heap->layout.base)
