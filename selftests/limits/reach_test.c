@@ -56,10 +56,14 @@ static bool is_listening(void)
 
 static void start_server(void (*prepare)(void))
 {
+	char number[16];
+
 	prepare_server = prepare;
 	server = spawn(exec_server);
 	WAIT_UNTIL(is_listening());
-	CHECK(!setenv(SHMGCD_SOCKET_VARIABLE, path, true));
+	snprintf(number, sizeof(number), "%d", server);
+	CHECK(!setenv(SHMGCD_SOCKET_VARIABLE, path, true) &&
+	      !setenv("SHMGCD_PID", number, true));
 }
 
 static void start(void (*prepare)(void))
@@ -116,6 +120,7 @@ TEST_F(reach, socket_is_removed)
 	ASSERT_EQ(0, shmgc_close(shmgc_open(HEAP_NAME, 0, NULL)));
 }
 
+/* Guard (no race): shmgc_impl_daemon_chosen() closes the connections to the first server. */
 TEST_F(reach, socket_is_taken_by_another_server)
 {
 	pid_t first;
@@ -127,6 +132,8 @@ TEST_F(reach, socket_is_taken_by_another_server)
 	work_everywhere();
 	ASSERT_EQ(0, shmgc_close(heap));
 	REFUSED(!shmgc_open(HEAP_NAME, 0, NULL), ENOENT, HEAP_NAME);
+	create_heap(4 * MIB);
+	work_in_threads();
 	kill_child(first);
 }
 
@@ -186,7 +193,8 @@ TEST_F(reach, door_carries_the_current_credentials)
 
 static int pair[2];
 
-static void knock_with_pair(uint64_t key)
+/* Sends @fd in a knock with @key. */
+static void send_descriptor(int socket, int fd, uint64_t key)
 {
 	struct shmgcd_knock sent = { .key = key, .what = SHMGCD_KNOCK_CONNECT };
 	union {
@@ -200,8 +208,13 @@ static void knock_with_pair(uint64_t key)
 				  .msg_control = &control,
 				  .msg_controllen = sizeof(control) };
 
-	memcpy(CMSG_DATA(&control.header), &pair[1], sizeof(int));
-	CHECK(sendmsg((int)shmgc_impl_shared()->door.socket, &message, 0) > 0);
+	memcpy(CMSG_DATA(&control.header), &fd, sizeof(int));
+	CHECK(sendmsg(socket, &message, 0) > 0);
+}
+
+static void knock_with_pair(uint64_t key)
+{
+	send_descriptor((int)shmgc_impl_shared()->door.socket, pair[1], key);
 }
 
 static void knock_with_key(void)
@@ -433,6 +446,57 @@ TEST_F(reach, server_has_no_descriptor_at_all)
 	ASSERT_LE(NODES(KEPT_NODES), live_after_collect());
 	release_keepers(allocate);
 	join(child);
+}
+
+/* The watches leave room for a heap's file, but not for what attaches a process. */
+TEST_F(reach, creator_that_cannot_be_attached_leaves_no_name)
+{
+	struct shmgc_watch *last = NULL, *watch;
+	size_t files;
+
+	start(limit_files);
+	while ((watch = shmgc_watch_open(heap)))
+		last = watch;
+	files = count_of_server("fd");
+	ASSERT_EQ(0, shmgc_watch_close(last));
+	WAIT_UNTIL(count_of_server("fd") < files);
+	REFUSED(!shmgc_open("other", SHMGC_CREATE, NULL), EUSERS,
+		"descriptors or threads");
+	REFUSED(shmgc_unlink("other"), ENOENT, "other");
+}
+
+static int parked[2];
+
+/* The kernel counts a user's descriptors that are on their way against a sender's limit. */
+static void fill_flight(void)
+{
+	CHECK(!socketpair(AF_UNIX, SOCK_SEQPACKET, 0, parked));
+	for (int i = 0; i <= FEW_FILES; i++)
+		send_descriptor(parked[0], STDERR_FILENO, 0);
+}
+
+static void watch_with_full_flight(void)
+{
+	become(own_user);
+	create_heap(4 * MIB);
+	fill_flight();
+	REFUSED(!shmgc_watch_open(heap), EUSERS, "ulimit -n");
+	run(allocate);
+	CHECK(!close(parked[1]) && shmgc_watch_open(heap));
+}
+
+static void limit_files_as_user(void)
+{
+	become(own_user);
+	limit_files();
+}
+
+TEST_F(reach, server_may_send_no_descriptor)
+{
+	if (geteuid())
+		SKIP(return, "needs root");
+	start_server(limit_files_as_user);
+	run(watch_with_full_flight);
 }
 
 static void knock(uint32_t what, uint64_t token)

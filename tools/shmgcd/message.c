@@ -95,6 +95,12 @@ bool receive_request(struct call *call)
 }
 
 /* The send fails, and does not wait, if a client leaves its replies unread. */
+static bool send_now(const struct call *call, const struct msghdr *message)
+{
+	return sendmsg(call->connection->fd, message,
+		       MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+}
+
 bool send_reply(struct call *call)
 {
 	union {
@@ -115,6 +121,12 @@ bool send_reply(struct call *call)
 		message.msg_control = &control;
 		message.msg_controllen = sizeof(control);
 	}
-	return sendmsg(call->connection->fd, &message,
-		       MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+	if (send_now(call, &message))
+		return true;
+	if (errno != ETOOMANYREFS)
+		return false;
+	/* Our user's descriptors that are in transit, to anyone, exceed RLIMIT_NOFILE. */
+	call->reply.error = EMFILE;
+	message.msg_controllen = 0;
+	return send_now(call, &message);
 }

@@ -9,6 +9,7 @@
 #include "base/cpus.h"
 #include "base/descriptors.h"
 #include "base/reaper.h"
+#include "base/shortage.h"
 #include "base/tick.h"
 #include "base/ulimits.h"
 #include "binding.h"
@@ -111,6 +112,8 @@ static int watch_own_events(int wake_fd)
 	int err = tick < 0 ? tick : server_watch(tick, EVENT_TICK);
 
 	spare = fcntl(events, F_DUPFD_CLOEXEC, 0);
+	if (spare < 0)
+		return -errno;
 	if (door >= 0)
 		err = err ?: server_watch(door, EVENT_DOOR);
 	return err ?: server_watch(wake_fd, EVENT_WAKE);
@@ -130,6 +133,8 @@ int server_init(int wake_fd)
 	/* If threads are short, the ones that shmgcd cannot do without come first. */
 	err = err ?: connections_init(serve);
 	err = err ?: wavefront_init();
+	if (err == -ENOMEM)
+		warnx("%s", shortage_at_start());
 	if (err != -EUSERS)
 		return err ?: helpers_init();
 	warnx("cannot start a thread; raise \"ulimit -u\", or the cgroup's pids.max");

@@ -210,9 +210,10 @@ static int send_socket(int door, int fd)
 	add_control(&message, SCM_RIGHTS, &fd, sizeof(fd));
 	if (self.uid != getuid() || self.gid != getgid())
 		add_control(&message, SCM_CREDENTIALS, &self, sizeof(self));
-	if (TEMP_FAILURE_RETRY(sendmsg(door, &message, MSG_NOSIGNAL)) < 0)
-		return errno;
-	return 0;
+	if (TEMP_FAILURE_RETRY(sendmsg(door, &message, MSG_NOSIGNAL)) >= 0)
+		return 0;
+	/* The user's descriptors in transit exceed "ulimit -n", until some are received. */
+	return errno == ETOOMANYREFS ? UNSERVED : errno;
 }
 
 void shmgc_impl_door_count_fork(void)

@@ -56,7 +56,22 @@ u32 shortage_flags(int error)
 
 bool is_short_of_memory(size_t bytes)
 {
-	return find_shortage(bytes, bytes) != SHMGCD_SHORT_OF_MEMORY;
+	return find_shortage(bytes + MARGIN, bytes + MARGIN) !=
+	       SHMGCD_SHORT_OF_MEMORY;
+}
+
+const char *shortage_at_start(void)
+{
+	switch (find_cause()) {
+	case SHMGCD_SHORT_OF_ADDRESSES:
+		return "too little address space to start; raise \"ulimit -v\"";
+	case SHMGCD_SHORT_OF_DATA:
+		return "too little private memory to start; raise \"ulimit -d\"";
+	case SHMGCD_SHORT_OF_COMMIT:
+		return "the machine is at its CommitLimit; free some memory, or raise vm.overcommit_ratio";
+	default:
+		return "too little memory to start; free some";
+	}
 }
 
 /* A quarter leaves room for a checked heap's shadow, and for further heaps. */

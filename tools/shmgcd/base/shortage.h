@@ -15,6 +15,8 @@ int shortage_note_file_size(void);
 u32 shortage_flags(int error);
 /* Whether some limit keeps shmgcd from getting @bytes more of private memory. */
 bool is_short_of_memory(size_t bytes);
+/* Says what to do about the limit, if any, that has left no memory to start with. */
+const char *shortage_at_start(void);
 
 /* Returns the size of RAM, or less if shmgcd's limits have no room for such a heap. */
 u64 usable_ram(void);
