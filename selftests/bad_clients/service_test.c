@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -14,6 +15,8 @@
 #include "kselftest_harness.h"
 #include "requests.h"
 #include "shmgcd_abi.h"
+#include "shmgcd_parking.h"
+#include "shmgcd_traced.h"
 
 #define STRANGER 1002
 
@@ -367,10 +370,84 @@ TEST_F(service, malformed_message_ends_only_its_connection)
 	use_ring();
 }
 
+static int ask_parking(int fd, uint64_t id, uint64_t table, int *board)
+{
+	struct shmgcd_request request = { .command = SHMGCD_PARKING,
+					  .heap = id,
+					  .value = table };
+
+	return ask(fd, request, NULL, NULL, &id, board);
+}
+
+static uint64_t shown_table;
+
+/* A process shows only one table, and the library would show its own. */
+static void show_table(void)
+{
+	int fd = dial(), memory, board = -1;
+	uint64_t id;
+
+	CHECK_EQ(0, ask_open(fd, SHMGC_OPEN_RDONLY, &id, &memory));
+	CHECK_EQ(ENXIO, ask_parking(fd, id + 1, shown_table, &board));
+	CHECK_EQ(-1, board);
+	CHECK_EQ(0, ask_parking(fd, id, shown_table, &board));
+	CHECK(mmap(NULL, 1, PROT_WRITE, MAP_SHARED, board, 0) == MAP_FAILED);
+	CHECK(write(board, "x", 1) < 0 && ftruncate(board, 0));
+	for (int i = 0; i < 2; i++)
+		CHECK_EQ(0, ask_heap(fd, id, SHMGC_IOC_COLLECT, NULL));
+}
+
+static struct shmgcd_parking bad_table;
+static struct shmgcd_slot bad_slots[SHMGCD_FIRST_CHUNK_SLOTS];
+
+/* Every slot is this thread's, and puts its stack and thread-locals nowhere. */
+static void show_bad_slots(void)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(bad_slots); i++)
+		bad_slots[i] = (struct shmgcd_slot){
+			.state = SHMGCD_SLOT_PARKED,
+			.stack_pointer = shown_table,
+			.thread_pointer = shown_table,
+			.thread = gettid(),
+		};
+	bad_table =
+		(struct shmgcd_parking){ .chunks[0] = (uintptr_t)bad_slots };
+	shown_table = (uintptr_t)&bad_table;
+	show_table();
+}
+
+static void show_bad_chunks(void)
+{
+	bad_table.flags = ~SHMGCD_PARKING_INCOMPLETE;
+	for (size_t i = 0; i < ARRAY_SIZE(bad_table.chunks); i++)
+		bad_table.chunks[i] = shown_table;
+	shown_table = (uintptr_t)&bad_table;
+	show_table();
+}
+
+TEST_F(service, malformed_parking_harms_nobody)
+{
+	static const uint64_t nowhere[] = {
+		0, 1, 4093, 1ULL << 47, 1ULL << 63, UINT64_MAX
+	};
+
+	run(create_with_ring);
+	for (size_t i = 0; i < ARRAY_SIZE(nowhere); i++) {
+		shown_table = nowhere[i];
+		run(show_table);
+		run(show_bad_chunks);
+		run(show_bad_slots);
+	}
+	run(use_ring);
+}
+
 static uint32_t any_command(void)
 {
-	static const uint32_t own[] = { SHMGCD_CLOSE, SHMGCD_FORK, SHMGCD_BORN,
-					SHMGCD_STAT, SHMGCD_SET };
+	static const uint32_t own[] = { SHMGCD_CLOSE,  SHMGCD_FORK,
+					SHMGCD_BORN,   SHMGCD_STAT,
+					SHMGCD_SET,    SHMGCD_LIST,
+					SHMGCD_HELLO,  SHMGCD_PARKING,
+					SHMGCD_HANDLES };
 	size_t pick = random_below(nr_requests + ARRAY_SIZE(own) + 1);
 
 	if (pick < nr_requests)

@@ -191,7 +191,9 @@ static void *advise(void *argument)
 /* The child of a fork gets a map of its own, and so does not inherit this one. */
 static int get_map(struct heap *heap, struct adviser *adviser)
 {
-	int fd = -1, error = shmgc_impl_call_heap(heap, SHMGC_IOC_CORE, &fd);
+	int fd = -1;
+	struct call call = { .request.command = SHMGC_IOC_CORE, .fd = &fd };
+	int error = shmgc_impl_call_on_heap(heap, &call);
 	struct stat file;
 
 	if (error)

@@ -183,8 +183,6 @@ void shmgc_impl_describe_call(struct call *call, unsigned long request,
 	if (!_IOC_SIZE(request)) {
 		if (info && info->has_name)
 			call->name = arg;
-		else if (request == SHMGC_IOC_CORE)
-			call->fd = arg;
 		else
 			call->request.value = (uintptr_t)arg;
 		return;
