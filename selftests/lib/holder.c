@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The two sides of a test of roots: the holder, and the case that checks it. */
-#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
@@ -127,23 +126,12 @@ void wait_by_calling(long number, long first, long second, long third)
 	board->call = number;
 }
 
-/* epoll_wait is never restarted: any disturbance makes it return EINTR. */
+/* Linux never restarts epoll_wait, so a host that disturbs it shows as EINTR. */
 void wait_by_sleeping(void)
 {
 	static struct epoll_event event = { .events = EPOLLIN };
-	static struct pollfd readable = { .events = POLLIN };
-	int fd;
+	int fd = epoll_create1(0);
 
-	/*
-	 * shmgcd interrupts a sleeping thread to scan it, so use a call that is
-	 * restarted.
-	 */
-	if (shmgcd_pid()) {
-		readable.fd = wakeup;
-		wait_by_calling(SYS_poll, (long)&readable, 1, -1);
-		return;
-	}
-	fd = epoll_create1(0);
 	CHECK(!epoll_ctl(fd, EPOLL_CTL_ADD, wakeup, &event));
 	call_arguments[3] = -1;
 	wait_by_calling(SYS_epoll_wait, fd, (long)&event, 1);

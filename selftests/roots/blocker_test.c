@@ -196,10 +196,6 @@ static void collect(void)
 	CHECK(!shmgc_collect(heap));
 }
 
-/*
- * Guard (no race): await_unless_stuck() has the collector try again before it gives up.
- * Without that, the first allocation after the detach fails.
- */
 TEST_F(gc, tracer_of_an_idle_thread_is_named)
 {
 	pid_t collecting;
@@ -304,12 +300,14 @@ static void exec_server(void)
 
 static pid_t start_server(void)
 {
-	char path[64];
+	char path[64], number[16];
 	pid_t server;
 
 	snprintf(path, sizeof(path), "/tmp/shmgc-blocker.%d.socket", getpid());
 	CHECK(!setenv(SHMGCD_SOCKET_VARIABLE, path, true));
 	server = spawn(exec_server);
+	snprintf(number, sizeof(number), "%d", server);
+	CHECK(!setenv("SHMGCD_PID", number, true));
 	WAIT_UNTIL(shmgc_unlink(HEAP_NAME) && errno == ENOENT);
 	return server;
 }
@@ -331,6 +329,10 @@ static void drop_capabilities(void)
 	CHECK(!syscall(SYS_capset, &header, none));
 }
 
+/*
+ * Guard (chance race): await_unless_stuck() has the collector try again before it gives
+ * up. Without that, the first request after the right has come back fails.
+ */
 TEST_F(gc, lost_right_to_trace_is_named)
 {
 	pid_t server;
@@ -345,7 +347,7 @@ TEST_F(gc, lost_right_to_trace_is_named)
 	REFUSED(shmgc_save(heap, saved), EBUSY, "may not be traced by shmgcd");
 	ASSERT_NE(NULL, strstr(shmgc_last_error(), who));
 	release();
-	save_to_the_end();
+	save_by_raw_request();
 	kill_child(holder);
 	stop_server(server);
 }
