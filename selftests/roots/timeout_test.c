@@ -406,7 +406,7 @@ TEST_F(gc, select_counts_the_time_of_its_stops)
 	await_sleep(child, SYS_select);
 	collect();
 	deadline = now_ms() + left_ms();
-	for (int i = 0; i < 400; i++) {
+	for (size_t i = 0; i < scaled(400); i++) {
 		await_sleep(child, SYS_select);
 		before = now_ms();
 		collect();
