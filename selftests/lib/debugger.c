@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "debugger.h"
+#include "shmgcd_traced.h"
 
 static bool trace_next_child;
 
@@ -37,12 +38,24 @@ pid_t spawn_traced(void (*function)(void))
 	return child;
 }
 
+bool is_signal_of_shmgcd(int status)
+{
+	return status == W_STOPCODE(SIGURG) ||
+	       status == W_STOPCODE(SHMGCD_RESERVED_SIGNAL);
+}
+
 pid_t spawn_stopped(void (*function)(void))
 {
 	pid_t child = spawn_traced(function);
 	int status;
 
-	CHECK_EQ(child, waitpid(child, &status, 0));
+	for (;;) {
+		CHECK_EQ(child, waitpid(child, &status, 0));
+		if (!is_signal_of_shmgcd(status))
+			break;
+		CHECK(!ptrace(PTRACE_CONT, child, NULL,
+			      (void *)(long)WSTOPSIG(status)));
+	}
 	CHECK_EQ(W_STOPCODE(SIGSTOP), status);
 	return child;
 }

@@ -13,6 +13,8 @@ pid_t spawn_traced(void (*function)(void));
  */
 pid_t spawn_stopped(void (*function)(void));
 void await_debugger(void);
+/* Whether a wait's @status is a stop for a signal that shmgcd sends to traced threads. */
+bool is_signal_of_shmgcd(int status);
 
 /* Leaves the child where it is, under a plain SIGSTOP with no debugger. */
 void leave_stopped(pid_t child);

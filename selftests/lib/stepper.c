@@ -15,19 +15,22 @@
 
 /*
  * Resumes @child until it stops. Returns true for a trap, and false for
- * await_debugger().
+ * await_debugger(). shmgcd's signals are withheld, since their handler would
+ * take the child off its path.
  */
 static bool resume(pid_t child, int request, void (*on_sleep)(void))
 {
 	int status, tries = 0;
 
-	CHECK(!ptrace(request, child, NULL, NULL));
-	while (!waitpid(child, &status, on_sleep ? WNOHANG : 0)) {
-		if (++tries % 16)
-			sched_yield();
-		else if (is_asleep(child))
-			on_sleep();
-	}
+	do {
+		CHECK(!ptrace(request, child, NULL, NULL));
+		while (!waitpid(child, &status, on_sleep ? WNOHANG : 0)) {
+			if (++tries % 16)
+				sched_yield();
+			else if (is_asleep(child))
+				on_sleep();
+		}
+	} while (is_signal_of_shmgcd(status));
 	if (status != W_STOPCODE(SIGSTOP))
 		CHECK_EQ(W_STOPCODE(SIGTRAP), status);
 	return status == W_STOPCODE(SIGTRAP);
