@@ -522,6 +522,26 @@ TEST_F(reach, fork_at_the_door_has_no_child)
 	ASSERT_EQ(1, statistic("processes"));
 }
 
+static void close_and_stop(void)
+{
+	CHECK(!shmgc_close(heap));
+	raise(SIGSTOP);
+}
+
+/* Guard (no race): is_stray(). Without it, collections wait until the sibling ends. */
+TEST_F(reach, sibling_is_not_taken_for_the_child)
+{
+	pid_t sibling;
+
+	start(NULL);
+	announce_a_fork();
+	sibling = spawn(close_and_stop);
+	ASSERT_EQ(sibling, waitpid(sibling, NULL, WUNTRACED));
+	knock(SHMGCD_KNOCK_FORKED, 1);
+	check_sound();
+	kill_child(sibling);
+}
+
 /* Guard (staged race): may_have_child(). Without it, the child is never attached. */
 TEST_F(reach, child_is_slow_to_knock)
 {

@@ -5,6 +5,7 @@
  */
 #include "attach.h"
 #include "base/buckets.h"
+#include "base/maps.h"
 #include "base/task.h"
 #include "binding.h"
 #include "core.h"
@@ -298,6 +299,18 @@ int fork_begin(struct connection *connection)
 				     &parent->roots);
 	}
 	return 0;
+}
+
+bool fork_may_be_mapped_by(const struct connection *connection, pid_t pid)
+{
+	const struct attachment *attachment;
+
+	list_for_each_entry(attachment, bucket_of(&by_pid, 0), pid_link)
+		if (attachment->unborn == connection &&
+		    may_map_file(pid, gc_layout(attachment->heap->gc)->base,
+				 attachment->heap->host->fd))
+			return true;
+	return false;
 }
 
 /* The child exists by now, so a lack of memory can only be waited out. */

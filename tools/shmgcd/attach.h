@@ -81,6 +81,8 @@ struct attachment *attachment_take_unscanned(struct heap *heap);
 
 /* Copies the attachments of a connection's process for the child that it will fork. */
 int fork_begin(struct connection *connection);
+/* Whether @pid maps the heap of any of those copies. In doubt, the answer is yes. */
+bool fork_may_be_mapped_by(const struct connection *connection, pid_t pid);
 /* Gives those copies to @child, or detaches them if @child is 0. It cannot fail. */
 void fork_end(struct connection *connection, pid_t child);
 

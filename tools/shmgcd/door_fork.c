@@ -13,6 +13,7 @@
 #include "base/tick.h"
 #include "connection.h"
 #include "door_fork.h"
+#include "heap.h"
 
 #define SWEEP_MS 20
 
@@ -113,6 +114,22 @@ void door_fork_born(u64 token, pid_t child)
 		end_fork(fork, child);
 }
 
+/*
+ * Whether @pid maps a heap of the fork, and yet is not attached. That tells the child from
+ * its parent's relatives, which may have the same stack and have begun in the same tick.
+ */
+static bool is_stray(const struct door_fork *fork, pid_t pid)
+{
+	bool stray;
+
+	mutex_lock(&registry);
+	detach_gone(pid);
+	stray = !has_attachments(pid) &&
+		fork_may_be_mapped_by(&fork->stand_in, pid);
+	mutex_unlock(&registry);
+	return stray;
+}
+
 /* In doubt, the answer is yes. A stack of 0 is one that shmgcd may not see. */
 static bool could_be_child(const struct door_fork *fork, pid_t pid)
 {
@@ -124,7 +141,7 @@ static bool could_be_child(const struct door_fork *fork, pid_t pid)
 	return facts.is_forked && !facts.is_exiting &&
 	       facts.start >= fork->earliest && facts.start <= fork->latest &&
 	       (!facts.stack || !fork->stack || facts.stack == fork->stack) &&
-	       !is_attached(pid);
+	       is_stray(fork, pid);
 }
 
 static bool may_have_child(const struct door_fork *fork)
