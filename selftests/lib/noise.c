@@ -42,7 +42,10 @@ static void recover(int number)
 	signal(number, SIG_DFL);
 }
 
-/* Under the module, a page that is not committed cannot be touched. */
+/*
+ * Under the module, a page that is not committed cannot be touched. Under shmgcd, nor can
+ * one beyond the last that has been, where the heap's file ends.
+ */
 static void despite_faults(void (*function)(uint64_t *words), uint64_t *words)
 {
 	sigjmp_buf here;
@@ -60,6 +63,7 @@ static void catch_faults(void)
 				    .sa_flags = SA_NODEFER };
 
 	CHECK(!sigaction(SIGSEGV, &action, NULL));
+	CHECK(!sigaction(SIGBUS, &action, NULL));
 }
 
 static void *at(uint64_t offset)
