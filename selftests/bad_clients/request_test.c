@@ -491,21 +491,6 @@ static bool is_documented(int error)
 	return false;
 }
 
-/* A range or a snoop map that cannot be read would keep the scan from ever finishing. */
-static void withdraw_roots(const struct shmgc_range_args *added)
-{
-	static void *root, *map;
-	struct shmgc_range_args args = { .start = (uintptr_t)&root,
-					 .bytes = sizeof(root) };
-
-	map = map ?: map_shared(shmgc_private_map_size(heap->max_bytes));
-	args.snoop_map = (uintptr_t)map;
-	CHECK_EQ(0, raw_request(SHMGC_IOC_REMOVE_ROOTS,
-				(void *)(uintptr_t)added->start));
-	CHECK_EQ(0, raw_request(SHMGC_IOC_ADD_ROOTS, &args));
-	CHECK_EQ(0, raw_request(SHMGC_IOC_REMOVE_ROOTS, &root));
-}
-
 /* Requests alone cannot spoil a heap, whatever they say. */
 TEST_F_TIMEOUT(gc, random_arguments, 500)
 {

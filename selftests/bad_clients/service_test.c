@@ -489,9 +489,13 @@ static void send_random_messages(void)
 	requests_prepare();
 	for (int i = 0; i < count; i++) {
 		size_t size = compose(message, heap_of(heap)->id);
+		struct shmgc_range_args range;
+		struct shmgcd_reply reply;
 		uint32_t command;
 
 		memcpy(&command, message, sizeof(command));
+		memcpy(&range, message + sizeof(struct shmgcd_request),
+		       sizeof(range));
 		/*
 		 * A wrong stacks_offset or tls_bytes could stall the scan for
 		 * as long as this process lives.
@@ -499,10 +503,12 @@ static void send_random_messages(void)
 		if (command == SHMGC_IOC_SETUP || command == SHMGC_IOC_THREADS)
 			continue;
 		CHECK_EQ(size, send(fd, message, size, 0));
-		if (recv(fd, message, sizeof(message), 0) <= 0) {
+		if (recv(fd, &reply, sizeof(reply), 0) <= 0) {
 			CHECK(!close(fd));
 			fd = dial();
 			hang_ups++;
+		} else if (command == SHMGC_IOC_ADD_ROOTS && !reply.error) {
+			withdraw_roots(&range);
 		}
 		if (command == SHMGCD_CLOSE)
 			CHECK(shmgc_open(HEAP_NAME, 0, NULL));

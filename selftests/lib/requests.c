@@ -229,3 +229,17 @@ int send_request(const struct request *request, struct argument *argument)
 					     argument :
 					     (void *)argument->words[0]);
 }
+
+void withdraw_roots(const struct shmgc_range_args *added)
+{
+	static void *root, *map;
+	struct shmgc_range_args args = { .start = (uintptr_t)&root,
+					 .bytes = sizeof(root) };
+
+	map = map ?: map_shared(shmgc_private_map_size(heap->max_bytes));
+	args.snoop_map = (uintptr_t)map;
+	CHECK_EQ(0, raw_request(SHMGC_IOC_REMOVE_ROOTS,
+				(void *)(uintptr_t)added->start));
+	CHECK_EQ(0, raw_request(SHMGC_IOC_ADD_ROOTS, &args));
+	CHECK_EQ(0, raw_request(SHMGC_IOC_REMOVE_ROOTS, &root));
+}

@@ -51,5 +51,10 @@ int descriptor_for(enum descriptor on);
 /* Both return 0 or an errno, and close any descriptor that the reply brings. */
 int send_pointer(const struct request *request, void *arg);
 int send_request(const struct request *request, struct argument *argument);
+/*
+ * Undoes a SHMGC_IOC_ADD_ROOTS with random arguments. A range or a snoop map that cannot be
+ * read would keep the scan from ever finishing.
+ */
+void withdraw_roots(const struct shmgc_range_args *added);
 
 #endif
