@@ -122,7 +122,10 @@ struct shmgc_heap *shmgc_impl_open(const char *name, int flags,
 		free_handle(heap);
 		return NULL;
 	}
-	shmgc_impl_stay_if_traced(heap);
+	/* The reply to any request has the handler installed, and shmgcd told. */
+	if (shmgc_impl_stay_if_traced())
+		shmgc_impl_request(heap, SHMGC_IOC_LAYOUT,
+				   &(struct shmgc_layout){});
 	shmgc_impl_locate_span_table(heap);
 	return &heap->fast;
 }

@@ -12,7 +12,6 @@
 #include <unistd.h>
 
 #include "base/arch/x86/wait.h"
-#include "base/request.h"
 #include "base/shared.h"
 #include "host/arch/x86/signals.h"
 #include "host/resume.h"
@@ -209,15 +208,13 @@ unsigned int shmgc_impl_handle_signals(void)
 }
 
 /* A thread may sleep in the handler for ever, so no destructor could take it away. */
-void shmgc_impl_stay_if_traced(struct heap *heap)
+bool shmgc_impl_stay_if_traced(void)
 {
 	const char *object = shmgc_impl_this_copy()->object;
-	struct shmgc_layout layout;
 
 	if (!__atomic_load_n(&wanted, __ATOMIC_RELAXED) ||
 	    (object && !shmgc_impl_hold_object(object)))
-		return;
+		return false;
 	offer_handler();
-	/* The reply to any request has the handler installed, and shmgcd told. */
-	shmgc_impl_request(heap, SHMGC_IOC_LAYOUT, &layout);
+	return true;
 }

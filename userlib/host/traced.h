@@ -3,7 +3,7 @@
 #ifndef SHMGC_HOST_TRACED_H
 #define SHMGC_HOST_TRACED_H
 
-#include "base/handle.h"
+#include <stdbool.h>
 
 /*
  * Sees that the handler is installed, once shmgcd has said that the process is traced.
@@ -12,8 +12,9 @@
 unsigned int shmgc_impl_handle_signals(void);
 /*
  * If that failed because every copy of the library could be unloaded, keeps this one
- * loaded and tries again. The caller does not hold the library's lock.
+ * loaded and returns true. The next try then succeeds. The caller does not hold the
+ * library's lock.
  */
-void shmgc_impl_stay_if_traced(struct heap *heap);
+bool shmgc_impl_stay_if_traced(void);
 
 #endif
