@@ -93,15 +93,17 @@ static inline int shmgc_interruption(void)
 	})
 
 /* Is one round of gc_host_wait(), with a limit on its first sleep. */
-#define gc_host_wait_for(queue, condition, ns)                             \
-	({                                                                 \
-		int __err = 0;                                             \
-		if (wait_event_interruptible_timeout(                      \
-			    queue, condition, nsecs_to_jiffies(ns)) < 0 && \
-		    !(__err = shmgc_interruption()))                       \
-			wait_event_killable_timeout(queue, condition,      \
-						    HZ / 100);             \
-		__err;                                                     \
+#define gc_host_wait_for(queue, condition, ns)                                \
+	({                                                                    \
+		int __err = 0;                                                \
+		if (wait_event_interruptible_timeout(                         \
+			    queue, condition, nsecs_to_jiffies(ns)) < 0) {    \
+			__err = shmgc_interruption();                         \
+			if (!__err)                                           \
+				wait_event_killable_timeout(queue, condition, \
+							    HZ / 100);        \
+		}                                                             \
+		__err;                                                        \
 	})
 
 #define gc_host_nap(queue, condition, ns) \

@@ -17,16 +17,12 @@
 #define RING_LENGTH 8
 #define MAPPINGS 4000
 
-#define NEEDS_SHMGCD()                                              \
-	do {                                                        \
-		if (!shmgcd_pid())                                  \
-			SKIP(return, "the module stops no thread"); \
-	} while (0)
-
-static struct {
+struct progress {
 	atomic_int started, finished, laps[TASKS];
 	atomic_bool released, exec;
-} * shared;
+};
+
+static struct progress *shared;
 
 static int wait_for_release(void *arg __attribute__((unused)))
 {
@@ -124,13 +120,15 @@ static void check_overlap(void (*start)(void))
 
 TEST_F(gc, threads_that_cannot_stop_do_not_delay_later_ones)
 {
-	NEEDS_SHMGCD();
+	if (!shmgcd_pid())
+		SKIP(return, "the module stops no thread");
 	check_overlap(start_threads);
 }
 
 TEST_F(gc, processes_that_cannot_stop_do_not_delay_later_ones)
 {
-	NEEDS_SHMGCD();
+	if (!shmgcd_pid())
+		SKIP(return, "the module stops no thread");
 	check_overlap(start_processes);
 }
 
@@ -140,7 +138,8 @@ TEST_F(gc, exec_while_several_stops_are_awaited)
 	pthread_t collector;
 	pid_t child;
 
-	NEEDS_SHMGCD();
+	if (!shmgcd_pid())
+		SKIP(return, "the module stops no thread");
 	child = collect_past_sleepers(start_threads, &collector);
 	shared->exec = true;
 	join(child);
@@ -168,15 +167,13 @@ static long server_io(const char *name)
 	return value;
 }
 
-#define NEEDS_COUNTS()                                                   \
-	do {                                                             \
-		NEEDS_SHMGCD();                                          \
-		if (server_io("syscr") < 0)                              \
-			SKIP(return, "cannot count the server's reads"); \
-	} while (0)
+static bool can_count_reads(void)
+{
+	return shmgcd_pid() && server_io("syscr") >= 0;
+}
 
 /* Returns the server's reads for each of @count heaps that are opened and collected. */
-static long reads_for_each_heap(int count)
+static long reads_per_heap(int count)
 {
 	struct shmgc_options options = { .max_bytes = MIB };
 	long before = server_io("syscr"), reads;
@@ -198,9 +195,10 @@ TEST_F(gc, a_heap_costs_no_more_reads_among_many)
 {
 	long few;
 
-	NEEDS_COUNTS();
-	few = reads_for_each_heap(10);
-	EXPECT_LE(reads_for_each_heap(200), 2 * few);
+	if (!can_count_reads())
+		SKIP(return, "needs shmgcd, and a count of its reads");
+	few = reads_per_heap(10);
+	EXPECT_LE(reads_per_heap(200), 2 * few);
 }
 
 /* Returns a size that /proc/PID/maps now exceeds. */
@@ -238,7 +236,8 @@ TEST_F(gc, mappings_are_read_again_only_for_a_new_thread)
 {
 	long size, cost;
 
-	NEEDS_COUNTS();
+	if (!can_count_reads())
+		SKIP(return, "needs shmgcd, and a count of its reads");
 	create_anchored_heap(4 * MIB);
 	cost = cost_of_mappings(&size);
 	EXPECT_LT(cost, size / 2);
@@ -274,7 +273,8 @@ TEST_F(gc, mappings_are_not_read_for_each_coroutine)
 {
 	long size, cost;
 
-	NEEDS_COUNTS();
+	if (!can_count_reads())
+		SKIP(return, "needs shmgcd, and a count of its reads");
 	if (!can_query_mappings())
 		SKIP(return, "needs Linux 6.11");
 	shared = map_shared(sizeof(*shared));
@@ -306,7 +306,8 @@ TEST_F(gc, old_mappings_do_not_excuse_an_unreadable_stack)
 	pthread_t collector;
 	int faults;
 
-	NEEDS_SHMGCD();
+	if (!shmgcd_pid())
+		SKIP(return, "the module stops no thread");
 	if (!can_open_userfaultfd(0))
 		SKIP(return, "needs userfaultfd");
 	shared = map_shared(sizeof(*shared));

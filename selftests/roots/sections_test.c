@@ -358,7 +358,7 @@ TEST_F(gc, threads_and_handlers_come_and_go)
 	check_sound();
 }
 
-static char snapshot_path[] = "/tmp/sections.XXXXXX";
+static char snapshot_path[32] = "/tmp/sections.XXXXXX";
 
 static void save_ring(void)
 {

@@ -3,10 +3,12 @@
 #include <dirent.h>
 #include <signal.h>
 
+#include "attach.h"
 #include "base/descriptors.h"
 #include "base/task.h"
 #include "base/tick.h"
 #include "binding.h"
+#include "heap.h"
 #include "private/pidfd.h"
 #include "scan/process.h"
 #include "server.h"

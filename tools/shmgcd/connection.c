@@ -15,6 +15,7 @@
 #include "base/thread.h"
 #include "base/tick.h"
 #include "connection.h"
+#include "heap.h"
 
 #define SWEEP_MS 100
 /* A client that is stopped before it has sent its request must not keep others waiting. */

@@ -14,6 +14,7 @@
 #include "core.h"
 #include "memory.h"
 #include "scan/proc.h"
+#include "scan/round.h"
 #include "shmgcd_core_map.h"
 
 /* How long a commit waits for an adviser, which a debugger may have stopped. */

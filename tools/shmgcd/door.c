@@ -11,6 +11,7 @@
 #include "connection.h"
 #include "door.h"
 #include "door_fork.h"
+#include "heap.h"
 #include "private/door.h"
 
 /* So many knocks are answered before the main loop's other work has a turn. */

@@ -93,7 +93,7 @@ bool must_reply_now(void);
 #define gc_host_nap gc_host_wait_briefly
 #define gc_host_log(text) fprintf(stderr, "shmgcd: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(...) ((void)0)
-#define gc_host_exceed_limit(host, on) headroom_waive(on)
+#define gc_host_exceed_limit(host, on) ((void)(host), headroom_waive(on))
 #define gc_host_cpus() possible_cpus
 #define gc_host_ram() usable_ram()
 

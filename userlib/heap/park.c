@@ -10,19 +10,12 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "base/cleanup.h"
 #include "base/error.h"
 #include "base/shared.h"
 #include "base/slots.h"
 
 #define DEPTH_AND_PARKED (SHMGCD_SLOT_DEPTH | SHMGCD_SLOT_PARKED)
-
-/*
- * glibc exports these, but no longer declares them. It runs such a handler when
- * longjmp() passes its frame, which it does not do for pthread_cleanup_push().
- */
-void _pthread_cleanup_push(struct _pthread_cleanup_buffer *buffer,
-			   void (*routine)(void *arg), void *arg);
-void _pthread_cleanup_pop(struct _pthread_cleanup_buffer *buffer, int execute);
 
 /* One parked call, on its caller's stack. */
 struct parked_call {

@@ -10,6 +10,7 @@
 
 #include "base/descriptor.h"
 #include "base/error.h"
+#include "base/shared.h"
 #include "host/call.h"
 #include "host/choice.h"
 #include "host/connection.h"

@@ -20,6 +20,7 @@
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "base/request.h"
+#include "base/shared.h"
 #include "base/sparse.h"
 #include "host/adviser.h"
 #include "host/board.h"

@@ -16,6 +16,7 @@
 #include "base/handle.h"
 #include "base/host_ops.h"
 #include "base/lock.h"
+#include "base/shared.h"
 #include "host/module.h"
 
 #define DEVICE "/dev/shmgc"

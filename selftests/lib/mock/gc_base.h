@@ -64,7 +64,8 @@ void gc_host_yield(void);
 #define gc_host_wait_idly gc_host_wait
 #define gc_host_wait_briefly(queue, condition, ns) \
 	((void)&(queue), mock_wait_briefly((condition) ? 0 : (ns)))
-#define gc_host_wait_for(queue, condition, ns) gc_host_wait(queue, condition)
+#define gc_host_wait_for(queue, condition, ns) \
+	((void)(ns), gc_host_wait(queue, condition))
 #define gc_host_nap gc_host_wait_briefly
 #define gc_host_log(text) REQUIRE(*(text))
 #define gc_host_event(...) ((void)0)

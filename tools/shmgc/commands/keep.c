@@ -12,6 +12,7 @@
 #include "keep/kept.h"
 #include "keep/list.h"
 #include "keep/store.h"
+#include "output/fail.h"
 #include "output/notify.h"
 
 static struct kept *heaps;

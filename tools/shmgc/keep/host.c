@@ -20,6 +20,7 @@
 #include "shmgcd_abi.h"
 
 #include "keep/host.h"
+#include "output/fail.h"
 
 /* A shmgcd that is short of descriptors or threads closes idle connections. */
 #define RECONNECT_MS 500

@@ -14,6 +14,7 @@
 #include "keep/settings.h"
 #include "keep/store.h"
 #include "keep/transfer.h"
+#include "output/fail.h"
 #include "output/units.h"
 
 static enum status find_heap(const char *name, struct identity *heap,

@@ -16,6 +16,7 @@
 #include "keep/list.h"
 #include "output/array.h"
 #include "output/escape.h"
+#include "output/fail.h"
 
 #define LIST_BYTES_MAX (1 << 20)
 

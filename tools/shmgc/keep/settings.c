@@ -16,6 +16,7 @@
 
 #include "keep/settings.h"
 #include "output/array.h"
+#include "output/fail.h"
 #include "output/units.h"
 
 #define AT(field) offsetof(struct settings, field)

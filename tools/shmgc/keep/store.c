@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "keep/store.h"
+#include "output/fail.h"
 
 /* A copy that is whole and on disk, and is about to replace CURRENT. */
 #define WHOLE ".whole"

@@ -17,8 +17,10 @@
 #include <shmgc.h>
 
 #include "keep/host.h"
+#include "keep/settings.h"
 #include "keep/store.h"
 #include "keep/transfer.h"
+#include "output/fail.h"
 
 static pid_t parent;
 

@@ -9,8 +9,8 @@
 
 static int timer;
 static DEFINE_MUTEX(lock); /* no other lock is taken under it */
-static u64
-	due_ns; /* under the lock: of the tick that has not been taken, or 0 */
+/* Under the lock: when the tick that has not been taken is due, or 0. */
+static u64 due_ns;
 
 int tick_init(void)
 {

@@ -13,8 +13,8 @@ struct keeper {
 	char program[PATH_MAX];
 	int listener; /* a socket for the keeper alone to reach the server by */
 	int news; /* a socket that gets what it would tell a service manager */
-	int paths
-		[2]; /* O_PATH descriptors of those two, whose files have no name */
+	/* O_PATH descriptors of those two, whose files have no name. */
+	int paths[2];
 	pid_t pid; /* 0 while it is not running */
 	int pidfd;
 };

@@ -27,7 +27,7 @@ static int name_socket(struct temporary_socket *socket, bool through_proc)
 		/* Programs of the first release cannot use a longer path. */
 		if (snprintf(socket->path, PATH_MAX, "%s/socket",
 			     socket->directory) >=
-		    (int)sizeof((struct sockaddr_un){}.sun_path))
+		    (int)sizeof(((struct sockaddr_un *)0)->sun_path))
 			return -ENAMETOOLONG;
 		return 0;
 	}

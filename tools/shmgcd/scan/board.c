@@ -60,17 +60,19 @@ int board_share(void)
 }
 
 /*
- * The fence pairs with shmgc_impl_await_stop(). A count that wraps only lets a thread be
- * stopped needlessly, and is right again when the marks have gone.
+ * A count that wraps only lets a thread be stopped needlessly, and is right again when the
+ * marks have gone.
  */
 pid_t board_mark(pid_t id)
 {
+	/* Pairs with the release in make_board(). */
 	u8 *marks = smp_load_acquire(&board);
 
 	if (!marks || id <= 0)
 		return 0;
 	__atomic_add_fetch(&marks[id % SHMGCD_BOARD_BYTES], 1,
 			   __ATOMIC_SEQ_CST);
+	/* Pairs with shmgc_impl_await_stop(). */
 	smp_mb();
 	return id;
 }

@@ -11,6 +11,7 @@
 #include "gc/host.h"
 #include "scan/board.h"
 #include "scan/expiry.h"
+#include "scan/ptrace.h"
 
 /* A distant deadline is looked at so often, to forget it once its call has ended. */
 #define CHECK_INTERVAL_NS (60ULL * NSEC_PER_SEC)

@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <sys/syscall.h>
 
+#include "base/status.h"
 #include "scan/handler.h"
 #include "scan/space.h"
 #include "shmgcd_traced.h"

@@ -48,10 +48,10 @@ static void __attribute__((constructor)) examine_guard_page(void)
 
 	if (page == MAP_FAILED)
 		return;
-	guards_look_swapped =
-		!madvise(page, PAGE_SIZE, MADV_GUARD_INSTALL) &&
-		read_entries(getpid(), (unsigned long)page, &entry, 1) &&
-		looks_swapped(entry);
+	guards_look_swapped = !madvise(page, PAGE_SIZE, MADV_GUARD_INSTALL) &&
+			      read_entries(getpid(), (unsigned long)page,
+					   &entry, 1) &&
+			      looks_swapped(entry);
 	munmap(page, PAGE_SIZE);
 }
 

@@ -19,6 +19,7 @@
 #include "gc/host.h"
 #include "scan/ptrace.h"
 #include "scan/restart.h"
+#include "scan/slept.h"
 
 #define SPIN_NS 30000
 #define MAX_WAIT_NS (128 * NSEC_PER_MSEC) /* between calls of keep_waiting() */

@@ -12,6 +12,7 @@
  *
  * To run between 2 and 4, it must also leave its CPU between them, which changes the count.
  */
+#include "base/status.h"
 #include "gc/host.h"
 #include "scan/saved_wait.h"
 #include "scan/space.h"

@@ -28,12 +28,12 @@ static bool copy_in(const struct process *process, void *to, u64 from,
 	return pread(process->memory, to, size, (off_t)from) == (ssize_t)size;
 }
 
-/* The fence pairs with each change of a slot's state, and of the flags. */
 static bool read_head(const struct process *process,
 		      struct shmgcd_parking *head)
 {
 	u64 address = READ_ONCE(process->parking);
 
+	/* Pairs with the fence in each change of a slot's state, and of the flags. */
 	smp_mb();
 	return address && address != TWO_TABLES &&
 	       copy_in(process, head, address, sizeof(*head)) &&
@@ -132,6 +132,7 @@ bool slots_read_one(struct slots *slots, const struct process *process,
 		return false;
 	while (index >= slots_before(chunk + 1))
 		chunk++;
+	/* Pairs with the fence in each change of the slot's state. */
 	smp_mb();
 	return copy_in(process, &slots->slot[index],
 		       slots->head.chunks[chunk] +
