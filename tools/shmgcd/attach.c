@@ -118,6 +118,7 @@ void detach_gone(pid_t pid)
 	struct list_head *list = bucket_of(&by_pid, pid), *at = list;
 	struct attachment *attachment;
 
+	/* NOLINTBEGIN(*Malloc): an attachment leaves the list before it is freed. */
 	while ((attachment = list_after(at, list, attachment, pid_link)))
 		if (attachment->process.pid != pid)
 			at = at->next;
@@ -129,6 +130,7 @@ void detach_gone(pid_t pid)
 			at = at->prev;
 		else if (!detach_if_gone(attachment))
 			break;
+	/* NOLINTEND(*Malloc) */
 }
 
 /*

@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-/* Records whose request this thread is serving. Ids are given as @caller sees them. */
-void blocker_set_caller(pid_t caller);
+/* Records whose request this thread is serving. Ids are given as @pid sees them. */
+void blocker_set_caller(pid_t pid);
 
 #endif

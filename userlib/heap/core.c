@@ -29,7 +29,7 @@ int shmgc_impl_core_flag(int *flags)
 
 	if (!strcmp(value, "1"))
 		*flags |= SHMGC_COREDUMP;
-	else if (*value && strcmp(value, "0"))
+	else if (*value && strcmp(value, "0") != 0)
 		return shmgc_impl_fail(
 			EINVAL, "SHMGC_COREDUMP is \"%.32s\"; set it to 0 or 1",
 			value);

@@ -27,6 +27,12 @@ static inline bool list_empty(const struct list_head *list)
 	return READ_ONCE(list->next) == list;
 }
 
+static inline bool list_is_first(const struct list_head *item,
+				 const struct list_head *list)
+{
+	return item->prev == list;
+}
+
 static inline void list_add(struct list_head *item, struct list_head *list)
 {
 	list_join(item, list->next);

@@ -32,7 +32,7 @@ void round_end_wait(struct round *round, struct awaited *awaited)
 	bool was_oldest;
 
 	mutex_lock(&round->lock);
-	was_oldest = awaited == oldest_of(round);
+	was_oldest = list_is_first(&awaited->link, &round->awaited);
 	list_del(&awaited->link);
 	next = oldest_of(round);
 	if (was_oldest)

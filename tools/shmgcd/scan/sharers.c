@@ -141,7 +141,7 @@ static int list_suspects(const struct space *space, struct sharers *sharers)
 	size_t count = processes.list.size / sizeof(*other);
 
 	sharers->listing = processes.listing;
-	if (space->searched == processes.listing)
+	if (!count || space->searched == processes.listing)
 		return 0;
 	sharers->pids = calloc(count, sizeof(*sharers->pids));
 	if (!sharers->pids)

@@ -150,7 +150,7 @@ ssize_t slots_update(struct slots *slots, const struct process *process,
 	ssize_t index;
 
 	if (!slots->is_valid || !read_head(process, &head) ||
-	    memcmp(&head, &slots->head, sizeof(head))) {
+	    memcmp(&head, &slots->head, sizeof(head)) != 0) {
 		slots_read(slots, process);
 		return slots_find(slots, id);
 	}
