@@ -77,6 +77,7 @@ struct gc_own_roots {
 	struct gc_pins *pins;
 	struct gc_ranges *ranges; /* of declared roots */
 	u64 snoop_map; /* the address of the process's private one, or 0 */
+	bool has_declared; /* it has, or has had, a range */
 };
 
 /*
@@ -162,6 +163,8 @@ void gc_snoop(struct gc_heap *heap, u64 address);
  * gc_scan_private_snoops() after it has scanned them. Only then is the process scanned.
  */
 void gc_scan_declared(struct gc_scan *scan, struct gc_own_roots *own);
+/* If this is false after gc_scan_declared(), an earlier listing of this view will do. */
+bool gc_has_declared(struct gc_heap *heap, const struct gc_own_roots *own);
 void gc_scan_private_snoops(struct gc_scan *scan, struct gc_own_roots *own);
 /* Records that the scan of @thread begins, or with 0 that no scan is under way. */
 void gc_note_scan(struct gc_heap *heap, u64 thread);

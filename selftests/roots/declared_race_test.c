@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
@@ -265,6 +266,34 @@ static void move_to_a_new_thread(void)
 TEST_F(moving, load_by_a_thread_that_starts_during_the_view)
 {
 	check_move(move_to_a_new_thread);
+}
+
+static int take_as_a_sharer(void *arg __attribute__((unused)))
+{
+	take_into_a_local();
+	return 0;
+}
+
+static void move_to_a_new_sharer(void)
+{
+	pid_t sharer;
+
+	declare_table();
+	put_late();
+	await_view();
+	sharer = clone(take_as_a_sharer, map_stack() + STACK_BYTES,
+		       CLONE_VM | SIGCHLD, NULL);
+	CHECK(sharer > 0);
+	join(sharer);
+}
+
+/*
+ * Guard (staged race): the search for a process's sharers is newer than the reading of its
+ * ranges. shmgcd has already listed the machine's processes, for the scan of the case.
+ */
+TEST_F(moving, load_by_a_sharer_that_starts_during_the_view)
+{
+	check_move(move_to_a_new_sharer);
 }
 
 static volatile uintptr_t *own_local;

@@ -149,9 +149,11 @@ static int add_locked(struct gc_heap *heap, struct gc_own_roots *own,
 	if (!err &&
 	    (!own->ranges || own->ranges->count == own->ranges->capacity))
 		err = copy_list(heap, own);
-	if (!err)
-		append(heap, own->ranges, range);
-	return err;
+	if (err)
+		return err;
+	append(heap, own->ranges, range);
+	own->has_declared = true;
+	return 0;
 }
 
 int gc_range_add(struct gc_heap *heap, struct gc_own_roots *own,
@@ -231,6 +233,16 @@ bool gc_range_next(struct gc_heap *heap, struct gc_own_roots *own,
 		*range = own->ranges->list[--*cursor];
 	mutex_unlock(&heap->roots.lock);
 	return found;
+}
+
+bool gc_has_declared(struct gc_heap *heap, const struct gc_own_roots *own)
+{
+	bool declared;
+
+	mutex_lock(&heap->roots.lock);
+	declared = own->has_declared;
+	mutex_unlock(&heap->roots.lock);
+	return declared;
 }
 
 bool gc_range_is_declared(struct gc_heap *heap, struct gc_own_roots *own,

@@ -40,6 +40,7 @@ bool gc_own_roots_inherit(struct gc_heap *heap, struct gc_own_roots *child,
 	child->pins = gc_pins_get(parent->pins);
 	child->ranges = gc_ranges_get(parent->ranges);
 	child->snoop_map = parent->snoop_map;
+	child->has_declared = parent->has_declared;
 	has_ranges = child->ranges;
 	mutex_unlock(&heap->roots.lock);
 	return has_ranges;

@@ -327,6 +327,8 @@ bool scan_process(struct scan *scan, struct gc_own_roots *own)
 	if (!is_attached(scan))
 		return false;
 	read_running(scan, own, gc_scan_declared);
+	if (gc_has_declared(scan->gc.heap, own))
+		scan->declared_ns = gc_host_now();
 	if (!settle_without_stops(scan))
 		scan_remaining(scan);
 	read_running(scan, own, gc_scan_private_snoops);

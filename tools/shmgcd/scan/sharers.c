@@ -169,7 +169,7 @@ int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers)
 	*sharers = (struct sharers){};
 	mutex_lock(&processes.lock);
 	scan->round->search_ns = scan->round->search_ns ?: now;
-	err = update_processes(scan->round->search_ns) ?:
+	err = update_processes(max(scan->round->search_ns, scan->declared_ns)) ?:
 		      list_suspects(scan->process->space, sharers);
 	mutex_unlock(&processes.lock);
 	for (i = 0; i < sharers->count; i++)

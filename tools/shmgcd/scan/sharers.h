@@ -14,8 +14,9 @@ struct sharers {
 
 /*
  * Finds the other processes that share the memory of @thread, which is a thread of
- * scan->process. It may leave out any that were made during this round, which need no
- * scan. It may miss others if @thread exits meanwhile.
+ * scan->process. It may leave out any that were made during this round and after
+ * scan->declared_ns, which need no scan. An earlier one could have taken a pointer out of
+ * a declared root before that was read. It may miss others if @thread exits meanwhile.
  */
 int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers);
 /*

@@ -134,6 +134,7 @@ struct scan {
 	pid_t thread; /* the one through which /proc is being read */
 	pid_t known_thread; /* a thread of @process, to compare sharers with */
 	u64 made_ns; /* a time by which all the listed threads of @pid had been made */
+	u64 declared_ns; /* when the declared roots had been read, or 0 if it never had any */
 	struct mappings *mappings; /* from get_mappings(), or NULL */
 };
 
