@@ -3,10 +3,14 @@
  * shmgcd's scans of many threads, processes and heaps: that they overlap, and what they
  * share. Work is counted in pauses, and in the server's reads.
  */
+#include <linux/magic.h>
 #include <sched.h>
 #include <stdatomic.h>
+#include <sys/inotify.h>
 #include <sys/mman.h>
+#include <sys/sysinfo.h>
 #include <sys/utsname.h>
+#include <sys/vfs.h>
 #include <sys/wait.h>
 #include <ucontext.h>
 
@@ -243,6 +247,99 @@ TEST_F(gc, mappings_are_read_again_only_for_a_new_thread)
 	EXPECT_LT(cost, size / 2);
 	start_thread(sleep_forever);
 	EXPECT_GT(bytes_read_by_a_collection(), size);
+}
+
+/* Makes the list of threads long enough for shmgcd to keep, and has it kept. */
+static void start_crowd(void)
+{
+	create_anchored_heap(4 * MIB);
+	for (int i = 0; i < 16 * get_nprocs_conf(); i++)
+		start_thread(sleep_forever);
+	collect();
+	collect();
+}
+
+/* Returns 0 if the count is unknown, as where a container has replaced the file. */
+static long forks_so_far(void)
+{
+	FILE *file = fopen("/proc/stat", "r");
+	char *line = NULL;
+	struct statfs fs;
+	long forks = 0;
+	size_t size;
+
+	CHECK(file && !fstatfs(fileno(file), &fs));
+	while (fs.f_type == PROC_SUPER_MAGIC &&
+	       getline(&line, &size, file) > 0 &&
+	       sscanf(line, "processes %ld", &forks) != 1)
+		;
+	free(line);
+	fclose(file);
+	return forks;
+}
+
+/* Returns whether a collection opened the folder of this process's threads. */
+static bool collection_lists_threads(void)
+{
+	int fd = inotify_init1(IN_NONBLOCK);
+	char path[32], events[PAGE];
+	bool listed;
+
+	snprintf(path, sizeof(path), "/proc/%d/task", getpid());
+	CHECK(inotify_add_watch(fd, path, IN_OPEN) >= 0);
+	collect();
+	listed = read(fd, events, sizeof(events)) > 0;
+	close(fd);
+	return listed;
+}
+
+TEST_F(gc, many_threads_are_listed_again_only_after_a_fork)
+{
+	if (!shmgcd_pid())
+		SKIP(return, "the module walks the kernel's own list");
+	if (!forks_so_far())
+		SKIP(return, "needs the kernel's count of forks");
+	start_crowd();
+	start_thread(sleep_forever);
+	ASSERT_TRUE(collection_lists_threads());
+
+	/* Nothing can be concluded from collections during which some other task forks. */
+	for (int i = 0; i < 100; i++) {
+		long forks = forks_so_far();
+		bool listed;
+
+		collect();
+		listed = collection_lists_threads();
+		if (forks_so_far() == forks) {
+			EXPECT_FALSE(listed);
+			return;
+		}
+	}
+	SKIP(return, "the machine keeps forking");
+}
+
+static void hold_ring_until_released(void)
+{
+	struct node *ring = new_ring(RING_LENGTH, 0);
+
+	shared->started++;
+	WAIT_UNTIL(shared->released);
+	CHECK(is_ring(ring, RING_LENGTH, 0));
+}
+
+/* Guard (no race): shmgcd compares the count of forks before it reuses a list. */
+TEST_F(gc, a_new_thread_among_many_is_scanned)
+{
+	pthread_t thread;
+
+	shared = map_shared(sizeof(*shared));
+	start_crowd();
+	thread = start_thread(hold_ring_until_released);
+	WAIT_UNTIL(shared->started);
+	collect();
+	run(churn_whole_heap);
+	shared->released = true;
+	pthread_join(thread, NULL);
 }
 
 static void sleep_in_place(void)

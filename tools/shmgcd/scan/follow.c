@@ -23,6 +23,7 @@
 #include "gc/gc.h"
 #include "scan/board.h"
 #include "scan/follow.h"
+#include "scan/listing.h"
 #include "scan/locate.h"
 #include "scan/proc.h"
 #include "scan/process.h"
@@ -181,7 +182,7 @@ static bool list_threads(struct follower *follower,
 	int err;
 
 	begin_wait(follower, &awaited, process->pid);
-	while ((err = read_threads(process->pid, threads)) &&
+	while ((err = listing_read(process->space, threads)) &&
 	       !is_gone(process)) {
 		round_note_obstacle(&follower->round, process->pid,
 				    obstacle_of(err));

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a scan learns of a process from /proc: threads, mappings and memory. */
+#include <fcntl.h>
+#include <linux/magic.h>
 #include <signal.h>
+#include <sys/vfs.h>
 
 #include "base/task.h"
 #include "gc/host.h"
@@ -102,6 +105,27 @@ int read_all(int fd, struct buffer *buffer)
 	} while (size);
 	buffer->data[buffer->size] = 0;
 	return 0;
+}
+
+/* A container may put a file of its own in the kernel's place, which is not believed. */
+u64 count_forks(void)
+{
+	static const char label[] = "\nprocesses ";
+	int fd = open("/proc/stat", O_RDONLY | O_CLOEXEC);
+	struct buffer text = {};
+	const char *line = NULL;
+	struct statfs fs;
+	u64 forks;
+
+	if (fd < 0)
+		return 0;
+	if (!fstatfs(fd, &fs) && fs.f_type == PROC_SUPER_MAGIC &&
+	    !read_all(fd, &text))
+		line = strstr(text.data, label);
+	forks = line ? strtoull(line + strlen(label), NULL, 10) : 0;
+	free(text.data);
+	close(fd);
+	return forks;
 }
 
 static struct gc_mapping parse_mapping(char *line)

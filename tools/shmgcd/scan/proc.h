@@ -21,6 +21,11 @@ int read_threads(pid_t pid, struct buffer *threads);
 size_t keep_only_ids(struct buffer *threads);
 /* Reads the rest of a file, and puts a NUL after it. */
 int read_all(int fd, struct buffer *buffer);
+/*
+ * Returns how many processes and threads the machine has ever made, or 0 if that is
+ * unknown. The kernel counts each just after it appears in /proc, and before it runs.
+ */
+u64 count_forks(void);
 /* Reads the mappings through @thread of @pid. The result has one reference. */
 int read_mappings(pid_t pid, pid_t thread, struct mappings **result);
 /* Returns mappings that ask the kernel at each use, or NULL if that cannot be done. */

@@ -12,6 +12,7 @@
 #include "base/task.h"
 #include "gc/gc.h"
 #include "scan/board.h"
+#include "scan/listing.h"
 #include "scan/parked.h"
 #include "scan/proc.h"
 #include "scan/process.h"
@@ -197,8 +198,12 @@ static void scan_listed_thread(size_t index, void *arg)
 	own.stop = (struct stop){ .process = whole->pid,
 				  .thread = list->ids[index],
 				  .keep_waiting = keep_waiting };
-	if (!scan_thread(&own.scan, &own.stop))
-		list->ids[index] = 0;
+	if (scan_thread(&own.scan, &own.stop))
+		return;
+	list->ids[index] = 0;
+	/* A first thread that has exited would be in a new list too. */
+	if (own.stop.thread != whole->pid)
+		listing_forget(whole->process->space);
 }
 
 /*
@@ -207,17 +212,18 @@ static void scan_listed_thread(size_t index, void *arg)
  */
 static int list_threads(struct scan *scan, struct thread_list *list)
 {
+	bool is_sharer = scan->pid != scan->process->pid;
+	struct space *space = scan->process->space;
 	struct buffer threads = {};
-	int err = read_threads(scan->pid, &threads);
+	int err = is_sharer ? read_threads(scan->pid, &threads) :
+			      listing_read(space, &threads);
 
 	if (err) {
 		free(threads.data);
 		return err;
 	}
-	scan->made_ns = scan->pid == scan->process->pid ?
-				space_note_threads(scan->process->space,
-						   &threads) :
-				gc_host_now();
+	scan->made_ns = is_sharer ? gc_host_now() :
+				    space_note_threads(space, &threads);
 	list->count = keep_only_ids(&threads);
 	list->ids = (void *)threads.data;
 	return 0;
@@ -318,8 +324,10 @@ static void scan_remaining(struct scan *scan)
 
 	do {
 		thread = scan_threads_of(scan, scan->process->pid);
-	} while (thread && !scan_sharers(scan, thread) &&
-		 back_off(scan, &tries, -EAGAIN));
+		if (!thread || scan_sharers(scan, thread))
+			return;
+		listing_forget(scan->process->space);
+	} while (back_off(scan, &tries, -EAGAIN));
 }
 
 bool scan_process(struct scan *scan, struct gc_own_roots *own)

@@ -6,11 +6,8 @@
  * compared only once, for all heaps. Two children of fork() are never compared, since
  * each began with an address space of its own.
  */
-#include <fcntl.h>
 #include <linux/kcmp.h>
-#include <linux/magic.h>
 #include <sys/syscall.h>
-#include <sys/vfs.h>
 
 #include "gc/host.h"
 #include "scan/proc.h"
@@ -31,31 +28,6 @@ static struct {
 	u64 listed_ns; /* the list has each process that has lived since then */
 	u64 forks; /* count_forks() at that time */
 } processes = { .lock = MUTEX_INITIALIZER };
-
-/*
- * Returns how many processes and threads the machine has ever made, or 0 if that is
- * unknown. The kernel counts each just after it appears in /proc, and before it runs. A
- * container may put a file of its own in the kernel's place, which is not believed.
- */
-static u64 count_forks(void)
-{
-	static const char label[] = "\nprocesses ";
-	int fd = open("/proc/stat", O_RDONLY | O_CLOEXEC);
-	struct buffer text = {};
-	const char *line = NULL;
-	struct statfs fs;
-	u64 forks;
-
-	if (fd < 0)
-		return 0;
-	if (!fstatfs(fd, &fs) && fs.f_type == PROC_SUPER_MAGIC &&
-	    !read_all(fd, &text))
-		line = strstr(text.data, label);
-	forks = line ? strtoull(line + strlen(label), NULL, 10) : 0;
-	free(text.data);
-	close(fd);
-	return forks;
-}
 
 /*
  * Returns the first listing that had @new. The old list and the new are both in

@@ -40,6 +40,7 @@ static struct space *add_space(pid_t pid, ino_t inode, bool is_forked)
 	space->pid = pid;
 	space->inode = inode;
 	space->is_forked = is_forked;
+	mutex_init(&space->listing.lock);
 	mutex_init(&space->lock);
 	list_add(&space->link, bucket_of(&spaces, pid));
 	return space;
@@ -80,6 +81,7 @@ void space_put(struct space *space)
 	if (!--space->refs) {
 		list_del(&space->link);
 		drop_mappings(space->mappings);
+		free(space->listing.threads.data);
 		free(space->threads);
 		free(space);
 	}

@@ -28,6 +28,15 @@ struct known_thread {
 	ino_t inode; /* in /proc; tells it from a later thread with the same id */
 };
 
+/* The last list of a process's threads: see scan/listing.h. */
+struct thread_listing {
+	bool is_long; /* the list is worth keeping; only a hint, so it has no lock */
+
+	struct mutex lock; /* covers the rest; no other is taken under it */
+	struct buffer threads;
+	u64 forks; /* count_forks() before @threads were listed, or 0 if they are no use */
+};
+
 /* A process, as the scans of all its heaps know it: see scan/space.h. */
 struct space {
 	/* These are constant. */
@@ -46,6 +55,8 @@ struct space {
 	bool is_traced; /* some thread has been seen with another tracer */
 	bool is_told; /* a reply has said so */
 	u32 handles; /* the SHMGCD_HANDLES_ flags */
+
+	struct thread_listing listing;
 
 	/* Covers the fields below. It is held while /proc/PID/maps is read. */
 	struct mutex lock;
