@@ -78,11 +78,13 @@ static uint64_t patience(const struct call *call, int error)
 		return UINT64_MAX;
 	if (error == UNSERVED)
 		return DROPPED_PATIENCE_US;
-	/* A store tries again by itself. */
-	if (error == ECONNRESET || call->needs_credentials ||
-	    call->request.command == SHMGC_IOC_DRAIN)
+	/* The server has read the request, and may have acted on it. */
+	if (error == ECONNRESET)
 		return 0;
-	return shmgc_impl_pool_is_busy() ? SHARING_PATIENCE_US : 0;
+	/* Credentials need a new connection, and a store tries again by itself. */
+	if (call->needs_credentials || call->request.command == SHMGC_IOC_DRAIN)
+		return 0;
+	return shmgc_impl_pool_has_connection() ? SHARING_PATIENCE_US : 0;
 }
 
 int shmgc_impl_call_and_keep(struct connection *connection, struct call *call)
@@ -94,9 +96,7 @@ int shmgc_impl_call_and_keep(struct connection *connection, struct call *call)
 	while ((error = try_call(connection, call))) {
 		if (error != last)
 			waited_us = 0;
-		/* The thread that had a connection may have put it back just now. */
-		if (waited_us >= patience(call, error) &&
-		    (error == last || call->needs_credentials))
+		if (waited_us >= patience(call, error))
 			return error == UNSERVED ? EUSERS : error;
 		last = error;
 		usleep(nap_us);

@@ -86,14 +86,17 @@ void shmgc_impl_close_idle(void)
 	shmgc_impl_close_door(false);
 }
 
-/* Whether some thread has one of the pool's connections, and so will put it back. */
-bool shmgc_impl_pool_is_busy(void)
+/*
+ * Whether a caller that found no idle connection may get one later. An idle one counts,
+ * since another thread may have put it back after the caller looked.
+ */
+bool shmgc_impl_pool_has_connection(void)
 {
 	int slot;
 
 	for (slot = 0; slot < POOL_SIZE; slot++)
-		if (__atomic_load_n(&slot_at(slot)->state, __ATOMIC_RELAXED) ==
-		    BUSY)
+		if (__atomic_load_n(&slot_at(slot)->state, __ATOMIC_RELAXED) !=
+		    EMPTY)
 			return true;
 	return false;
 }

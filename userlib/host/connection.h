@@ -13,7 +13,7 @@ bool shmgc_impl_daemon_chosen(void);
 const char *shmgc_impl_daemon_path(void);
 bool shmgc_impl_take_idle(struct connection *connection);
 int shmgc_impl_connect(struct connection *connection);
-bool shmgc_impl_pool_is_busy(void);
+bool shmgc_impl_pool_has_connection(void);
 void shmgc_impl_release(const struct connection *connection, bool usable);
 void shmgc_impl_close_idle(void);
 void shmgc_impl_forget_connections(struct connection *keep);
