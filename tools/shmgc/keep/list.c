@@ -59,7 +59,7 @@ static const char *take_character(const char **at, char **name)
 	size_t length = printable_length(*at);
 
 	if (!length)
-		return "this has a control character, or one that is invisible or not UTF-8; remove it or save the list as UTF-8, or write its bytes as \\xff in double quotes";
+		return "this has a control character, or one that is invisible or not UTF-8; remove it or save the list as UTF-8, or write the name in double quotes as \"shmgc list\" shows it";
 	*name = mempcpy(*name, *at, length);
 	*at += length;
 	return NULL;
@@ -81,7 +81,10 @@ static const char *read_bare(const char **at, char *name)
 	return fault;
 }
 
-/* As take_character(), for the escape at *@at in a name that @quote encloses. */
+/*
+ * As take_character(), for the escape at *@at in a name that @quote encloses. A fault's text
+ * cannot show an escape, since complain() doubles each backslash.
+ */
 static const char *take_escape(const char **at, char **name, char quote)
 {
 	const char *text = *at;
@@ -94,10 +97,10 @@ static const char *take_escape(const char **at, char **name, char quote)
 		byte = (char)strtol(memcpy(digits, text + 2, 2), NULL, 16);
 		*at += 4;
 	} else {
-		return "a backslash must start \\\\, \\\" or \\x and two digits";
+		return "after a backslash, write another backslash, the quote, or x and two hexadecimal digits";
 	}
 	*(*name)++ = byte;
-	return byte ? NULL : "a name cannot have \\x00";
+	return byte ? NULL : "a name cannot have a zero byte";
 }
 
 static const char *read_quoted(const char **at, char *name)
