@@ -22,8 +22,8 @@
 #define MAPPINGS 4000
 
 struct progress {
-	atomic_int started, finished, laps[TASKS];
-	atomic_bool released, exec;
+	atomic_int allocated, started, finished, laps[TASKS];
+	atomic_bool settled, released, exec;
 };
 
 static struct progress *shared;
@@ -49,9 +49,11 @@ static void sleep_in_vfork(void)
 
 static void hold_ring(void)
 {
-	int index = shared->started;
+	int index = shared->allocated;
 	struct node *ring = new_ring(RING_LENGTH, index);
 
+	shared->allocated++;
+	WAIT_UNTIL(shared->settled);
 	if (index % 3 == 0)
 		sleep_in_vfork();
 	else
@@ -65,7 +67,7 @@ static void start_threads(void)
 {
 	for (int i = 0; i < TASKS; i++) {
 		start_thread(hold_ring);
-		WAIT_UNTIL(shared->started > i);
+		WAIT_UNTIL(shared->allocated > i);
 	}
 	WAIT_UNTIL(shared->finished == TASKS || shared->exec);
 	if (shared->exec)
@@ -78,7 +80,7 @@ static void start_processes(void)
 
 	for (int i = 0; i < TASKS; i++) {
 		children[i] = spawn(hold_ring);
-		WAIT_UNTIL(shared->started > i);
+		WAIT_UNTIL(shared->allocated > i);
 	}
 	for (int i = 0; i < TASKS; i++)
 		join(children[i]);
@@ -98,6 +100,10 @@ static pid_t collect_past_sleepers(void (*start)(void), pthread_t *collector)
 	shared = map_shared(sizeof(*shared));
 	create_anchored_heap(64 * MIB);
 	child = spawn(start);
+	/* The allocations may start a collection, which must end before any task sleeps. */
+	WAIT_UNTIL(shared->allocated == TASKS);
+	collect();
+	shared->settled = true;
 	WAIT_UNTIL(shared->started == TASKS);
 	pauses = statistic("handshakes");
 	*collector = start_thread(collect);
