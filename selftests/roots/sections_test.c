@@ -358,6 +358,48 @@ TEST_F(gc, threads_and_handlers_come_and_go)
 	check_sound();
 }
 
+static volatile pid_t *survivor;
+
+static void sleep_as_survivor(void)
+{
+	*survivor = gettid();
+	sleep_forever();
+}
+
+static void end_first_thread(void)
+{
+	shmgc_require_enter();
+	start_thread(sleep_as_survivor);
+	pthread_exit(NULL);
+}
+
+/* Starts a child whose first thread has exited, and returns its other thread. */
+static pid_t spawn_without_first_thread(pid_t *child)
+{
+	survivor = map_shared(sizeof(*survivor));
+	*child = spawn(end_first_thread);
+	WAIT_UNTIL(task_state(*child) == 'Z' && *survivor &&
+		   task_syscall(*survivor) && task_state(*survivor) == 'S');
+	return *survivor;
+}
+
+/*
+ * Guard (no race): find_sharers() checks that its thread is still alive. To kcmp(), all
+ * tasks that have no address space share one, so shmgcd would stop the stranger.
+ */
+TEST_F(gc, an_exited_thread_shares_no_memory_with_a_stranger)
+{
+	pid_t stranger, client, thread = spawn_without_first_thread(&stranger);
+	long switches = task_switches(thread);
+
+	create_anchored_heap(MIB);
+	spawn_without_first_thread(&client);
+	check_sound();
+	EXPECT_EQ(switches, task_switches(thread));
+	kill_child(client);
+	kill_child(stranger);
+}
+
 static char snapshot_path[32] = "/tmp/sections.XXXXXX";
 
 static void save_ring(void)

@@ -9,7 +9,6 @@
 #include "arch/x86/registers.h"
 #include "base/headroom.h"
 #include "base/overlap.h"
-#include "base/task.h"
 #include "gc/gc.h"
 #include "scan/board.h"
 #include "scan/listing.h"
@@ -284,9 +283,10 @@ static bool scan_sharers(struct scan *scan, pid_t thread)
 	scan->known_thread = thread;
 	for (i = 0; i < sharers.count; i++)
 		scan_threads_of(scan, sharers.pids[i]);
-	done = !is_dying(thread) &&
-	       (!tgkill(process->pid, thread, 0) || errno != ESRCH);
-	if (done)
+	/* Once @thread has exited, has_left() says so of every sharer. */
+	if (sharers.count)
+		done = is_living_thread(process->pid, thread);
+	else if (done)
 		trust_search(process->space, &sharers);
 	free(sharers.pids);
 	return done;

@@ -7,8 +7,10 @@
  * each began with an address space of its own.
  */
 #include <linux/kcmp.h>
+#include <signal.h>
 #include <sys/syscall.h>
 
+#include "base/task.h"
 #include "gc/host.h"
 #include "scan/proc.h"
 #include "scan/sharers.h"
@@ -131,6 +133,13 @@ bool share_memory(pid_t one, pid_t other)
 	return !syscall(SYS_kcmp, one, other, KCMP_VM, 0, 0);
 }
 
+/* A thread is marked as dying before it loses its address space. */
+bool is_living_thread(pid_t process, pid_t thread)
+{
+	return !is_dying(thread) &&
+	       (!tgkill(process, thread, 0) || errno != ESRCH);
+}
+
 /* kcmp() may wait for another process's exec, so it is called without the lock. */
 int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers)
 {
@@ -148,13 +157,19 @@ int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers)
 		if (share_memory(thread, sharers->pids[i]))
 			sharers->pids[kept++] = sharers->pids[i];
 	sharers->count = kept;
+	/*
+	 * To kcmp(), all tasks that have no address space share one. So a thread that has
+	 * exited matches kernel threads, and any process whose first thread has exited.
+	 */
+	if (sharers->pids && !is_living_thread(scan->process->pid, thread)) {
+		sharers->count = 0;
+		return -ESRCH;
+	}
 	return err;
 }
 
 void trust_search(struct space *space, const struct sharers *sharers)
 {
-	if (sharers->count)
-		return;
 	mutex_lock(&processes.lock);
 	space->searched = max(space->searched, sharers->listing);
 	mutex_unlock(&processes.lock);

@@ -16,14 +16,13 @@ struct sharers {
  * Finds the other processes that share the memory of @thread, which is a thread of
  * scan->process. It may leave out any that were made during this round and after
  * scan->declared_ns, which need no scan. An earlier one could have taken a pointer out of
- * a declared root before that was read. It may miss others if @thread exits meanwhile.
+ * a declared root before that was read. Finds none, and fails with -ESRCH, if
+ * @thread has exited.
  */
 int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers);
-/*
- * Spares later searches the processes that this one compared, if it found none. The
- * caller has seen that the thread outlived the search.
- */
+/* Spares later searches the processes that this one, which found none, compared. */
 void trust_search(struct space *space, const struct sharers *sharers);
 bool share_memory(pid_t one, pid_t other);
+bool is_living_thread(pid_t process, pid_t thread);
 
 #endif
