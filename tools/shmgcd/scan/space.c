@@ -107,14 +107,17 @@ static bool are_known(const struct space *space, const struct buffer *threads)
 	size_t at, i = 0;
 
 	for (at = 0; at < threads->size; at += entry->d_reclen) {
+		pid_t id;
+
 		entry = (void *)threads->data + at;
-		if (!thread_of(entry))
+		id = thread_of(entry);
+		if (!id)
 			continue;
 		while (i < space->nr_threads &&
 		       space->threads[i].inode != entry->d_ino)
 			i++;
 		if (i == space->nr_threads || entry->d_ino == UNKNOWN_INODE ||
-		    space->threads[i].id != thread_of(entry))
+		    space->threads[i].id != id)
 			return false;
 	}
 	return true;
