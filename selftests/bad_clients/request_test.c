@@ -630,8 +630,12 @@ TEST_F(gc, bad_io_uring_commands)
 		io_uring_queue_exit(&ring);
 	}
 	ASSERT_EQ(0, io_uring_queue_init(4, &ring, IORING_SETUP_IOPOLL));
-	ASSERT_EQ(EOPNOTSUPP, run_command(descriptor_for(ON_HEAP),
-					  SHMGC_IOC_COLLECT, true));
+	/* Linux 6.12 refuses commands that cannot be polled for. 7.3 runs them as usual. */
+	if (run_command(descriptor_for(ON_HEAP), SHMGC_IOC_COLLECT, true) !=
+	    EOPNOTSUPP) {
+		check_commands(false);
+		check_commands(true);
+	}
 	check_unharmed();
 }
 
