@@ -34,7 +34,7 @@ static struct {
 	bool collected, adviser_ended;
 } *volatile scene;
 
-static const char *folder;
+static char folder[32];
 /* How the process that will dump core gets the heap. */
 static void (*open_to_dump)(void);
 
@@ -257,8 +257,8 @@ FIXTURE_SETUP(core)
 		SKIP(return, "needs core files in the working directory");
 	shmgc_unlink(HEAP_NAME);
 	scene = map_shared(sizeof(*scene));
-	folder = mkdtemp(strcpy(self->folder, "/tmp/shmgc-core-XXXXXX"));
-	CHECK(folder);
+	CHECK(mkdtemp(strcpy(self->folder, "/tmp/shmgc-core-XXXXXX")));
+	memcpy(folder, self->folder, sizeof(folder));
 	run(create);
 }
 
