@@ -574,14 +574,15 @@ TEST_F(reach, child_is_slow_to_knock)
 static void lower_limits(void)
 {
 	static const int zeroed[] = { RLIMIT_SIGPENDING, RLIMIT_MSGQUEUE,
-				      RLIMIT_RTTIME, RLIMIT_NICE,
-				      RLIMIT_LOCKS };
+				      RLIMIT_NICE, RLIMIT_LOCKS };
 
 	for (size_t i = 0; i < ARRAY_SIZE(zeroed); i++)
 		set_limit(0, zeroed[i], 0);
+	/* With 0, PREEMPT_RT would kill any process that a kernel lock lends a priority to. */
+	set_limit(0, RLIMIT_RTTIME, 200000);
 	CHECK(!setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 20, 500 }));
 	CHECK(!setrlimit(RLIMIT_NPROC, &(struct rlimit){ 1, 5000 }));
-	CHECK(!setrlimit(RLIMIT_CPU, &(struct rlimit){ 1, 500 }));
+	CHECK(!setrlimit(RLIMIT_CPU, &(struct rlimit){ 100, 500 }));
 }
 
 static rlim_t soft_limit(int resource)
