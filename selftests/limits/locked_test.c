@@ -25,6 +25,14 @@ static void lock_all(int flags)
 	CHECK(!syscall(SYS_mlockall, flags));
 }
 
+#ifdef __SANITIZE_ADDRESS__
+/* Their munlock() does nothing either, and the library needs it once lock_all() has run. */
+int munlock(const void *address, size_t size)
+{
+	return (int)syscall(SYS_munlock, address, size);
+}
+#endif
+
 static bool may_lock_all(void)
 {
 #ifdef __SANITIZE_ADDRESS__
