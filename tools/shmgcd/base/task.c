@@ -2,6 +2,7 @@
 /* What a pidfd and /proc say about one process or thread. */
 #include <fcntl.h>
 #include <poll.h>
+#include <signal.h>
 #include <unistd.h>
 
 #include "base/kernel.h"
@@ -87,6 +88,17 @@ bool is_dying(pid_t thread)
 
 	read_stat_field(thread, STAT_FLAGS, flags, sizeof(flags));
 	return has_dying_flags(flags);
+}
+
+bool has_thread(pid_t process, pid_t thread)
+{
+	return !tgkill(process, thread, 0) || errno != ESRCH;
+}
+
+/* A thread is marked as dying before it loses its address space. */
+bool is_living_thread(pid_t process, pid_t thread)
+{
+	return !is_dying(thread) && has_thread(process, thread);
 }
 
 bool may_dump_core(pid_t thread)

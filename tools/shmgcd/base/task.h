@@ -27,6 +27,10 @@ unsigned long long ticks_used(pid_t thread);
 bool is_dying(pid_t thread);
 /* Says the same, given the text of the flags in the thread's stat file. */
 bool has_dying_flags(const char *field);
+/* Whether @process has such a thread, be it dying or beyond our right to signal. */
+bool has_thread(pid_t process, pid_t thread);
+/* A thread of which this is true had not lost its address space before the call. */
+bool is_living_thread(pid_t process, pid_t thread);
 /* Whether a fatal signal has reached a thread, which has not yet begun to exit. */
 bool may_dump_core(pid_t thread);
 

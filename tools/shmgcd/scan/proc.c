@@ -2,7 +2,6 @@
 /* What a scan learns of a process from /proc: threads, mappings and memory. */
 #include <fcntl.h>
 #include <linux/magic.h>
-#include <signal.h>
 #include <sys/vfs.h>
 
 #include "base/task.h"
@@ -40,7 +39,7 @@ static bool is_whole_list(pid_t pid, const struct buffer *threads, int fd)
 		entry = (void *)threads->data + at;
 	return entry && lseek(fd, 0, SEEK_CUR) == count &&
 	       !getdents64(fd, &more, sizeof(more)) && thread_of(entry) &&
-	       (!tgkill(pid, thread_of(entry), 0) || errno != ESRCH);
+	       has_thread(pid, thread_of(entry));
 }
 
 /* Only a single call of getdents64() can be checked, so one that may be full is redone. */

@@ -9,6 +9,7 @@
 #include "arch/x86/registers.h"
 #include "base/headroom.h"
 #include "base/overlap.h"
+#include "base/task.h"
 #include "gc/gc.h"
 #include "scan/board.h"
 #include "scan/listing.h"

@@ -208,7 +208,7 @@ static int seize_and_stop(struct stop *stop)
 	pid_t process = stop->process, thread = stop->thread;
 	int err;
 
-	if (tgkill(process, thread, 0) && errno == ESRCH)
+	if (!has_thread(process, thread))
 		return -ESRCH;
 	/* An exec may give the thread a new id before it has been interrupted. */
 	if (ptrace(PTRACE_SEIZE, thread, NULL, PTRACE_O_TRACEEXEC))

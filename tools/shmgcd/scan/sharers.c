@@ -7,7 +7,6 @@
  * each began with an address space of its own.
  */
 #include <linux/kcmp.h>
-#include <signal.h>
 #include <sys/syscall.h>
 
 #include "base/task.h"
@@ -131,13 +130,6 @@ static int list_suspects(const struct space *space, struct sharers *sharers)
 bool share_memory(pid_t one, pid_t other)
 {
 	return !syscall(SYS_kcmp, one, other, KCMP_VM, 0, 0);
-}
-
-/* A thread is marked as dying before it loses its address space. */
-bool is_living_thread(pid_t process, pid_t thread)
-{
-	return !is_dying(thread) &&
-	       (!tgkill(process, thread, 0) || errno != ESRCH);
 }
 
 /* kcmp() may wait for another process's exec, so it is called without the lock. */

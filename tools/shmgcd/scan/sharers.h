@@ -23,6 +23,5 @@ int find_sharers(struct scan *scan, pid_t thread, struct sharers *sharers);
 /* Spares later searches the processes that this one, which found none, compared. */
 void trust_search(struct space *space, const struct sharers *sharers);
 bool share_memory(pid_t one, pid_t other);
-bool is_living_thread(pid_t process, pid_t thread);
 
 #endif
