@@ -15,7 +15,9 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/utsname.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -163,6 +165,22 @@ const char *task_syscall(pid_t task)
 	const char *line = read_line("/proc/%d/syscall", task);
 
 	return line && strcmp(line, "running") ? line : NULL;
+}
+
+long stops_so_far(void)
+{
+	struct rusage usage;
+
+	CHECK(!getrusage(RUSAGE_THREAD, &usage));
+	return usage.ru_nvcsw;
+}
+
+bool kernel_is_at_least(const char *release)
+{
+	struct utsname system;
+
+	CHECK(!uname(&system));
+	return strverscmp(system.release, release) >= 0;
 }
 
 /* Reads status, since only some kernels have schedstat. */

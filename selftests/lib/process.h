@@ -60,6 +60,9 @@ char task_state(pid_t task);
 const char *task_syscall(pid_t task);
 /* Returns the task's context switches so far, or -1 if it has gone. */
 long task_switches(pid_t task);
+/* Counts the times that this thread has given up its CPU, as it does for a ptrace stop. */
+long stops_so_far(void);
+bool kernel_is_at_least(const char *release);
 /* The first line of a file, valid until the next call. NULL if unreadable. */
 const char *read_line(const char *format, ...)
 	__attribute__((format(printf, 1, 2)));

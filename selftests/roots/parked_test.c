@@ -3,7 +3,6 @@
 #include <sched.h>
 #include <setjmp.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 
 #include "arch/x86/saved.h"
 #include "base/shared.h"
@@ -17,14 +16,6 @@
  * shmgcd would find the pointer by stopping the thread too, and so hide a fault. A thread
  * that spins gives up its CPU only for a stop.
  */
-static long stops_so_far(void)
-{
-	struct rusage usage;
-
-	CHECK(!getrusage(RUSAGE_THREAD, &usage));
-	return usage.ru_nvcsw;
-}
-
 static void *spin_unstopped(void *arg)
 {
 	long before = stops_so_far();

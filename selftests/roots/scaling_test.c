@@ -9,7 +9,6 @@
 #include <sys/inotify.h>
 #include <sys/mman.h>
 #include <sys/sysinfo.h>
-#include <sys/utsname.h>
 #include <sys/vfs.h>
 #include <sys/wait.h>
 #include <ucontext.h>
@@ -365,20 +364,13 @@ static void sleep_in_a_coroutine(void)
 	setcontext(&context);
 }
 
-static bool can_query_mappings(void)
-{
-	struct utsname system;
-
-	return !uname(&system) && strverscmp(system.release, "6.11") >= 0;
-}
-
 TEST_F(gc, mappings_are_not_read_for_each_coroutine)
 {
 	long size, cost;
 
 	if (!can_count_reads())
 		SKIP(return, "needs shmgcd, and a count of its reads");
-	if (!can_query_mappings())
+	if (!kernel_is_at_least("6.11"))
 		SKIP(return, "needs Linux 6.11");
 	shared = map_shared(sizeof(*shared));
 	create_anchored_heap(4 * MIB);

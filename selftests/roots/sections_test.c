@@ -12,14 +12,6 @@
 #include "fixture.h"
 #include "holder.h"
 
-static long stops_so_far(void)
-{
-	struct rusage usage;
-
-	CHECK(!getrusage(RUSAGE_THREAD, &usage));
-	return usage.ru_nvcsw;
-}
-
 /* A thread that spins gives up its CPU only for a stop. */
 static void spin_unstopped(void)
 {
