@@ -630,11 +630,13 @@ TEST_F(gc, bad_io_uring_commands)
 		io_uring_queue_exit(&ring);
 	}
 	ASSERT_EQ(0, io_uring_queue_init(4, &ring, IORING_SETUP_IOPOLL));
-	/* Linux 6.12 refuses commands that cannot be polled for. 7.3 runs them as usual. */
-	if (run_command(descriptor_for(ON_HEAP), SHMGC_IOC_COLLECT, true) !=
-	    EOPNOTSUPP) {
+	/* Before 7.1, a polled ring refuses commands that cannot be polled for. */
+	if (kernel_is_at_least("7.1")) {
 		check_commands(false);
 		check_commands(true);
+	} else {
+		ASSERT_EQ(EOPNOTSUPP, run_command(descriptor_for(ON_HEAP),
+						  SHMGC_IOC_COLLECT, true));
 	}
 	check_unharmed();
 }

@@ -582,7 +582,7 @@ static void lower_limits(void)
 	set_limit(0, RLIMIT_RTTIME, 200000);
 	CHECK(!setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 20, 500 }));
 	CHECK(!setrlimit(RLIMIT_NPROC, &(struct rlimit){ 1, 5000 }));
-	CHECK(!setrlimit(RLIMIT_CPU, &(struct rlimit){ 100, 500 }));
+	CHECK(!setrlimit(RLIMIT_CPU, &(struct rlimit){ 1, 500 }));
 }
 
 static rlim_t soft_limit(int resource)
