@@ -50,6 +50,11 @@ static u64 counts_repaired(struct gc_heap *heap)
 	return atomic64_read(&heap->stats.counts_repaired);
 }
 
+static u64 requests(struct gc_heap *heap)
+{
+	return atomic64_read(&heap->stats.requests);
+}
+
 static u64 blocked_by(struct gc_heap *heap)
 {
 	u64 since;
@@ -172,6 +177,7 @@ static const struct {
 	STAT(objects_acquitted),
 	COMPUTED(counts_repaired),
 	STAT(ring_overflows),
+	COMPUTED(requests),
 	STAT(collector_ns),
 	STAT(young_ns),
 	STAT(cycle_ns),

@@ -5,6 +5,7 @@
  */
 #include "gc/alloc/throttle.h"
 #include "gc/attrs.h"
+#include "gc/base/counters.h"
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -254,6 +255,8 @@ int gc_dispatch(struct gc_heap *heap, struct gc_request *request)
 	err = prepare(request, info);
 	if (err)
 		return err;
+	if (heap)
+		gc_note_request(heap);
 	err = carry_out(heap, request);
 	request->has_temp_root = !err && info->returns_temp_root;
 	if (!info->out_size || (err && !info->out_on_failure))

@@ -25,6 +25,11 @@ static inline void gc_stat_add(u64 *stat, s64 amount)
 	gc_stat_set(stat, *stat + amount);
 }
 
+static inline void gc_note_request(struct gc_heap *heap)
+{
+	atomic64_inc(&heap->stats.requests);
+}
+
 static inline void gc_note_count_repaired(struct gc_heap *heap)
 {
 	atomic64_inc(&heap->stats.counts_repaired);

@@ -51,7 +51,7 @@ struct gc_stats {
 	u64 processes, inode; /* by the host */
 	atomic64_t counts_repaired; /* by any worker */
 	/* By any thread. */
-	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS], stall_ns;
+	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS], stall_ns, requests;
 };
 
 struct gc_heap {

@@ -58,6 +58,8 @@ const struct statistic statistics[] = {
 	STATISTIC(
 		ring_overflows, NUMBER, COUNTER,
 		"Stores that took longer because the collector's buffer was full"),
+	STATISTIC(requests, NUMBER, COUNTER,
+		  "Calls of the library that had to ask the host"),
 	STATISTIC(collector_ns, NANOSECONDS, COUNTER,
 		  "Time spent collecting, summed over the threads that collect",
 		  BRIEF),

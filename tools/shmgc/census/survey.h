@@ -19,7 +19,7 @@ struct sample {
 	uint64_t inode, max_workers, collect_when_idle, processes, epochs;
 	uint64_t objects_freed, cycles_freed, cycle_objects_freed, cycle_traces;
 	uint64_t full_sweeps, objects_on_trial, objects_acquitted;
-	uint64_t counts_repaired, ring_overflows;
+	uint64_t counts_repaired, ring_overflows, requests;
 	uint64_t collector_ns, young_ns, cycle_ns, helper_ns;
 	uint64_t handshakes, handshake_ns, max_pause_ns, max_wait_ns;
 	uint64_t stall_histogram[STALL_BUCKETS], stall_ns, blocked_by;
