@@ -208,7 +208,8 @@ static int verify_pages(struct verifier *verifier, struct gc_span *span)
 {
 	size_t first = span->start >> PAGE_SHIFT, end = first + span->nr_pages;
 
-	if (find_next_zero_bit(verifier->heap->space.used, end, first) < end)
+	if (find_next_zero_bit(verifier->heap->space.used.bits, end, first) <
+	    end)
 		return fail(verifier, span, span->start, "is on a free page");
 	if (!span->granted && span->nr_old < span->nr_slots &&
 	    (!span->nr_old || list_empty(&span->link)))
@@ -224,13 +225,13 @@ static int verify_free_space(struct verifier *verifier)
 
 	mutex_lock(&space->lock);
 	err = each_span(verifier, verify_pages);
-	if (!err &&
-	    (verifier->old_bytes != verifier->heap->space.old_bytes ||
-	     bitmap_weight(space->used, space->capacity) !=
-		     verifier->nr_pages + space->nr_pending ||
-	     bitmap_weight(space->cached, space->capacity) !=
-		     space->nr_cached ||
-	     bitmap_intersects(space->used, space->cached, space->capacity))) {
+	if (!err && (verifier->old_bytes != verifier->heap->space.old_bytes ||
+		     bitmap_weight(space->used.bits, space->used.capacity) !=
+			     verifier->nr_pages + space->nr_pending ||
+		     bitmap_weight(space->cached, space->used.capacity) !=
+			     space->nr_cached ||
+		     bitmap_intersects(space->used.bits, space->cached,
+				       space->used.capacity))) {
 		strscpy(verifier->fault.fault,
 			"live and free space do not add up to the heap",
 			sizeof(verifier->fault.fault));

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The page allocator of space/pages.c. Places and sizes here are in pages. */
 #include "gc/space/pages.h"
+#include "gc/space/rows.h"
 #include "unit.h"
 
 #define CHUNK ((long)(2 * MIB / PAGE_SIZE))
@@ -124,10 +125,9 @@ TEST_F(pages, alignment_leaves_a_gap_that_others_fill)
 	EXPECT_EQ(5, take(CHUNK - 5));
 }
 
-/* The search for each size has passed the hole, before its last page is freed. */
 TEST_F(pages, freed_page_joins_the_hole_below_it)
 {
-	for (long count = 2; count <= 2 * GC_HINTS; count++) {
+	for (long count = 2; count <= BITS_PER_LONG + 1; count++) {
 		long hole = take(count + 1);
 
 		give_back(hole, count - 1);
@@ -305,6 +305,103 @@ TEST_F(pages, shrinking_gives_back_the_side_tables)
 	EXPECT_EQ(1, mock.wavefronts);
 	EXPECT_EQ(CHUNK + 1, take_and_commit(3 * CHUNK));
 	EXPECT_EQ(5, extent());
+}
+
+static u64 steps(void)
+{
+	return gc->space.used.steps + gc->space.occupied_chunks.steps +
+	       gc->space.cached_chunks.steps;
+}
+
+/* A heap of 2^18 pages has 2^12 words of bitmap, so a path in its tree has 13 nodes. */
+#define MANY_PAGES (1L << 18)
+#define PATH 13
+
+TEST_F(pages, holes_that_do_not_fit_cost_nothing)
+{
+	const long top = MANY_PAGES - 2 * CHUNK;
+	u64 before;
+
+	replace_heap(MANY_PAGES * PAGE_SIZE, MOCK_PLAIN);
+	ASSERT_EQ(0, take_aligned(top, CHUNK));
+	/* Each hole has 17 pages, but only 15 from a multiple of 4. */
+	for (long page = 2; page < top; page += 32)
+		give_back(page, 17);
+
+	before = steps();
+	EXPECT_EQ(top, take(18));
+	EXPECT_GE(3 * PATH, steps() - before);
+	before = steps();
+	EXPECT_EQ(top + 20, take_aligned(16, 4));
+	EXPECT_GE(3 * PATH, steps() - before);
+
+	/* A change that leaves the longest rows as they were stays near its leaf. */
+	before = steps();
+	give_back(top + 20, 16);
+	EXPECT_GE(2 * PATH, steps() - before);
+	EXPECT_EQ(2, take(8));
+	before = steps();
+	give_back(2, 8);
+	EXPECT_GE(PATH / 2, steps() - before);
+}
+
+TEST_F(pages, chunks_in_use_cost_caching_and_trimming_nothing)
+{
+	const long top = MANY_PAGES - CHUNK;
+	u64 before;
+
+	replace_heap(MANY_PAGES * PAGE_SIZE, MOCK_PLAIN);
+	ASSERT_EQ(0, take(top));
+	before = steps();
+	ASSERT_EQ(0, gc_pages_cache_chunk(gc));
+	EXPECT_EQ(CHUNK, count_committed(top, CHUNK));
+	EXPECT_GE(6 * PATH, steps() - before);
+
+	ASSERT_EQ(top, take(CHUNK));
+	give_back(0, 8);
+	before = steps();
+	gc_pages_trim(gc, 0);
+	EXPECT_EQ(0, cached_pages());
+	EXPECT_GE(3 * PATH, steps() - before);
+}
+
+static size_t plain_find(const bool *bits, size_t size, size_t count,
+			 size_t align)
+{
+	size_t first = 0;
+
+	for (size_t bit = 0; bit < size; bit++)
+		if (bits[bit])
+			first = round_up(bit + 1, align);
+		else if (bit + 1 == first + count)
+			return first;
+	return size;
+}
+
+/* The bitmap grows from one word, and is asked for ever larger alignments. */
+TEST_F(pages, rows_agree_with_a_plain_search)
+{
+	static bool plain[BITS_PER_LONG << 7];
+	struct gc_rows index = {};
+
+	for (int step = 0; step < 8000; step++) {
+		size_t size = BITS_PER_LONG << step / 1000, end = size;
+		size_t first = random_below(size);
+		size_t count = 1 + random_below(1 << random_below(10));
+		unsigned int order = random_below(1 + step / 800);
+		bool set = random_below(2);
+
+		ASSERT_EQ(0, gc_rows_grow(&gc->host, &index, size));
+		ASSERT_EQ(plain_find(plain, size, count, 1 << order),
+			  gc_rows_find(&index, count, order));
+		count = min(count, size - first);
+		memset(plain + first, set, count);
+		(set ? gc_rows_set : gc_rows_clear)(&index, first, count);
+		while (end && !plain[end - 1])
+			end--;
+		ASSERT_EQ(end, gc_rows_end(&index));
+	}
+	gc_rows_destroy(&gc->host, &index);
 }
 
 /* The model of the allocator: each page's state, and the extent in chunks. */

@@ -8,11 +8,15 @@
 #include "gc/base/state.h"
 #include "gc/host.h"
 #include "gc/space/pages.h"
+#include "gc/space/rows.h"
 #include "gc/space/span.h"
 #include "gc/space/span_table.h"
 
 #define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
 #define SNOOP_RATIO (SHMGC_GRANULE * BITS_PER_BYTE)
+#define MIN_CAPACITY 4096 /* pages */
+
+static_assert(SHMGC_ALIGN_MAX >> PAGE_SHIFT < BIT(GC_ROWS_ORDERS));
 
 static size_t directory_size(struct gc_heap *heap)
 {
@@ -20,33 +24,42 @@ static size_t directory_size(struct gc_heap *heap)
 	       sizeof(void *);
 }
 
-static void free_bitmaps(struct gc_heap *heap)
-{
-	gc_host_free(&heap->host, heap->space.used,
-		     2 * heap->space.capacity / BITS_PER_BYTE);
-}
-
+/* Makes the bitmaps cover @pages. After a failure they cover what they did before. */
 static int grow_bitmaps(struct gc_heap *heap, size_t pages)
 {
 	struct gc_space *space = &heap->space;
-	size_t capacity = roundup_pow_of_two(max_t(size_t, pages, 4096));
-	unsigned long *used, *cached;
+	struct gc_host *host = &heap->host;
+	size_t old = space->used.capacity, capacity, chunks;
+	unsigned long *cached;
 
-	if (capacity <= space->capacity)
+	if (pages <= old)
 		return 0;
-	used = gc_host_alloc(&heap->host, 2 * capacity / BITS_PER_BYTE);
-	if (!used)
+	capacity = roundup_pow_of_two(pages);
+	chunks = capacity / GC_CHUNK_PAGES;
+	cached = gc_host_alloc(host, capacity / BITS_PER_BYTE);
+	/* @used comes last, since its capacity stands for that of all four. */
+	if (!cached || gc_rows_grow(host, &space->occupied_chunks, chunks) ||
+	    gc_rows_grow(host, &space->cached_chunks, chunks) ||
+	    gc_rows_grow(host, &space->used, capacity)) {
+		gc_host_free(host, cached, capacity / BITS_PER_BYTE);
 		return -ENOMEM;
-	cached = used + capacity / BITS_PER_LONG;
-	if (space->used) {
-		bitmap_copy(used, space->used, space->capacity);
-		bitmap_copy(cached, space->cached, space->capacity);
-		free_bitmaps(heap);
 	}
-	space->used = used;
+	if (space->cached)
+		bitmap_copy(cached, space->cached, old);
+	gc_host_free(host, space->cached, old / BITS_PER_BYTE);
 	space->cached = cached;
-	space->capacity = capacity;
 	return 0;
+}
+
+static void free_bitmaps(struct gc_heap *heap)
+{
+	struct gc_space *space = &heap->space;
+	struct gc_host *host = &heap->host;
+
+	gc_host_free(host, space->cached, space->used.capacity / BITS_PER_BYTE);
+	gc_rows_destroy(host, &space->used);
+	gc_rows_destroy(host, &space->occupied_chunks);
+	gc_rows_destroy(host, &space->cached_chunks);
 }
 
 static void set_extent(struct gc_heap *heap, u64 extent)
@@ -107,6 +120,24 @@ static void drop_chunk(struct gc_heap *heap, u64 at)
 			 min(GC_CHUNK_BYTES, layout->max_bytes - at));
 }
 
+/* Sets the bit in @chunks of each chunk that has one of @count pages from @first. */
+static void mark_chunks(struct gc_rows *chunks, size_t first, size_t count)
+{
+	size_t chunk;
+
+	for (chunk = first / GC_CHUNK_PAGES;
+	     chunk * GC_CHUNK_PAGES < first + count; chunk++)
+		if (!test_bit(chunk, chunks->bits))
+			gc_rows_set(chunks, chunk, 1);
+}
+
+static bool chunk_has_any(const unsigned long *pages, size_t chunk)
+{
+	size_t first = chunk * GC_CHUNK_PAGES, end = first + GC_CHUNK_PAGES;
+
+	return find_next_bit(pages, end, first) < end;
+}
+
 /* Makes free pages pending. */
 static void claim(struct gc_space *space, size_t first, size_t count)
 {
@@ -114,29 +145,38 @@ static void claim(struct gc_space *space, size_t first, size_t count)
 
 	for (page = first; page < first + count; page++)
 		space->nr_cached -= __test_and_clear_bit(page, space->cached);
-	bitmap_set(space->used, first, count);
+	gc_rows_set(&space->used, first, count);
+	mark_chunks(&space->occupied_chunks, first, count);
 	space->nr_used += count;
 	space->nr_pending += count;
 }
 
-/* Makes pending pages free and not cached, and lowers the hints to cover them. */
 static void unclaim(struct gc_space *space, size_t first, size_t count)
 {
-	size_t n;
-
-	bitmap_clear(space->used, first, count);
+	gc_rows_clear(&space->used, first, count);
 	space->nr_used -= count;
 	space->nr_pending -= count;
-	for (n = 0; n < GC_HINTS; n++)
-		space->hint[n] = min(space->hint[n], first - min(first, n));
+}
+
+/* Makes pending pages free and not cached. */
+static void unclaim_decommitted(struct gc_space *space, size_t first,
+				size_t count)
+{
+	size_t chunk;
+
+	unclaim(space, first, count);
+	for (chunk = first / GC_CHUNK_PAGES;
+	     chunk * GC_CHUNK_PAGES < first + count; chunk++)
+		if (!chunk_has_any(space->used.bits, chunk) &&
+		    !chunk_has_any(space->cached, chunk))
+			gc_rows_clear(&space->occupied_chunks, chunk, 1);
 }
 
 int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
 		  bool *is_full)
 {
 	struct gc_space *space = &heap->space;
-	size_t align_mask = (align - 1) >> PAGE_SHIFT;
-	size_t *hint = &space->hint[min_t(size_t, count, GC_HINTS) - 1];
+	unsigned int order = __ffs(DIV_ROUND_UP(align, PAGE_SIZE));
 	size_t limit, first;
 
 	lockdep_assert_held(&space->lock);
@@ -144,11 +184,8 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
 		    (space->extent >> PAGE_SHIFT) + count);
 	*is_full = !grow_bitmaps(heap, limit);
 	if (!*is_full)
-		limit = space->capacity;
-	if (count > limit)
-		return -ENOMEM;
-	first = bitmap_find_next_zero_area(space->used, limit, *hint, count,
-					   align_mask);
+		limit = space->used.capacity;
+	first = gc_rows_find(&space->used, count, order);
 	if (first + count > limit)
 		return -ENOMEM;
 	*is_full = false;
@@ -156,8 +193,6 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
 		if (add_chunk(heap))
 			return -ENOMEM;
 	claim(space, first, count);
-	if (count <= GC_HINTS && !align_mask)
-		*hint = first + count;
 	*start = (u64)first << PAGE_SHIFT;
 	return 0;
 }
@@ -169,6 +204,7 @@ void gc_pages_return(struct gc_heap *heap, u64 start, size_t count)
 	lockdep_assert_held(&space->lock);
 	unclaim(space, start >> PAGE_SHIFT, count);
 	bitmap_set(space->cached, start >> PAGE_SHIFT, count);
+	mark_chunks(&space->cached_chunks, start >> PAGE_SHIFT, count);
 	space->nr_cached += count;
 }
 
@@ -181,7 +217,7 @@ int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
 		return 0;
 	gc_host_decommit(&heap->host, offset, size);
 	mutex_lock(&heap->space.lock);
-	unclaim(&heap->space, start >> PAGE_SHIFT, count);
+	unclaim_decommitted(&heap->space, start >> PAGE_SHIFT, count);
 	mutex_unlock(&heap->space.lock);
 	return err;
 }
@@ -190,14 +226,9 @@ int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
 static int take_chunk(struct gc_heap *heap, u64 *start)
 {
 	struct gc_space *space = &heap->space;
-	size_t first, end;
+	size_t first = gc_rows_find(&space->occupied_chunks, 1, 0) *
+		       GC_CHUNK_PAGES;
 
-	for (first = 0; first < space->extent >> PAGE_SHIFT; first = end) {
-		end = first + GC_CHUNK_PAGES;
-		if (find_next_bit(space->used, end, first) == end &&
-		    find_next_bit(space->cached, end, first) == end)
-			break;
-	}
 	*start = (u64)first << PAGE_SHIFT;
 	if (*start + GC_CHUNK_BYTES > heap->layout.max_bytes ||
 	    grow_bitmaps(heap, first + GC_CHUNK_PAGES) ||
@@ -257,10 +288,25 @@ void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
 	heap->space.nr_pending += span->nr_pages;
 }
 
+/* Finds the highest row of cached pages within one chunk. Some page must be cached. */
+static void last_cached_row(struct gc_space *space, size_t *first, size_t *end)
+{
+	size_t chunk = gc_rows_end(&space->cached_chunks) - 1;
+
+	while (!chunk_has_any(space->cached, chunk)) {
+		gc_rows_clear(&space->cached_chunks, chunk, 1);
+		chunk = gc_rows_end(&space->cached_chunks) - 1;
+	}
+	*end = find_last_bit(space->cached, (chunk + 1) * GC_CHUNK_PAGES) + 1;
+	*first = *end - 1;
+	while (*first % GC_CHUNK_PAGES && test_bit(*first - 1, space->cached))
+		--*first;
+}
+
 void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 {
 	struct gc_space *space = &heap->space;
-	size_t first, end;
+	size_t first, end, left;
 
 	/*
 	 * A checked heap's free pages have poison in them, which decommitting would
@@ -269,35 +315,21 @@ void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 	if (gc_is_checked(heap))
 		return;
 	mutex_lock(&space->lock);
-	first = space->extent >> PAGE_SHIFT;
-	while (space->nr_cached > keep_bytes >> PAGE_SHIFT) {
-		end = find_last_bit(space->cached, first) + 1;
-		if (end > first)
-			break;
-		first = end - 1;
-		while (first % GC_CHUNK_PAGES &&
-		       test_bit(first - 1, space->cached))
-			first--;
+	/* Pages may be returned meanwhile, so @left makes sure that the loop ends. */
+	left = space->nr_cached;
+	while (left && space->nr_cached > keep_bytes >> PAGE_SHIFT) {
+		last_cached_row(space, &first, &end);
+		left -= min(left, end - first);
 		claim(space, first, end - first);
 		mutex_unlock(&space->lock);
 		gc_host_decommit(&heap->host,
 				 heap->layout.objects + (first << PAGE_SHIFT),
 				 (end - first) << PAGE_SHIFT);
 		mutex_lock(&space->lock);
-		unclaim(space, first, end - first);
+		unclaim_decommitted(space, first, end - first);
 		WRITE_ONCE(space->exhausted, false);
 	}
 	mutex_unlock(&space->lock);
-}
-
-/* Returns the end of the last chunk that has a page set in @bitmap. */
-static u64 top_of(struct gc_space *space, const unsigned long *bitmap)
-{
-	size_t last = find_last_bit(bitmap, space->capacity);
-
-	if (last == space->capacity)
-		return 0;
-	return round_up((u64)(last + 1) << PAGE_SHIFT, GC_CHUNK_BYTES);
 }
 
 void gc_pages_shrink(struct gc_heap *heap)
@@ -307,7 +339,7 @@ void gc_pages_shrink(struct gc_heap *heap)
 
 	mutex_lock(&space->lock);
 	old = space->extent;
-	top = max(top_of(space, space->used), top_of(space, space->cached));
+	top = gc_rows_end(&space->occupied_chunks) * GC_CHUNK_BYTES;
 	set_extent(heap, top);
 	mutex_unlock(&space->lock);
 	if (top == old)
@@ -343,7 +375,7 @@ int gc_pages_create(struct gc_heap *heap)
 	mutex_init(&space->lock);
 	INIT_LIST_HEAD(&space->granted);
 	space->spans = gc_host_alloc(&heap->host, directory_size(heap));
-	return space->spans ? grow_bitmaps(heap, 0) : -ENOMEM;
+	return space->spans ? grow_bitmaps(heap, MIN_CAPACITY) : -ENOMEM;
 }
 
 void gc_pages_destroy(struct gc_heap *heap)

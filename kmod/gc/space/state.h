@@ -5,6 +5,7 @@
 
 #include "gc/base/table.h"
 
+struct gc_rows_node;
 struct gc_span;
 
 /* Names a slot of a span, whether or not an object is in it. */
@@ -31,7 +32,18 @@ struct gc_types {
 	struct gc_table classes; /* of struct gc_class */
 };
 
-#define GC_HINTS 16
+/* A row may be aligned to 2^order bits, for any order below this. */
+#define GC_ROWS_ORDERS 10
+
+/* A bitmap with an index of its rows of clear bits: see rows.h. It starts zeroed. */
+struct gc_rows {
+	unsigned long
+		*bits; /* anyone may read these, but only rows.c writes them */
+	size_t capacity; /* in bits; a power of two */
+	struct gc_rows_node *nodes;
+	unsigned int nr_orders; /* the alignments that @nodes is kept for */
+	u64 steps; /* how many nodes have been visited, by which tests measure cost */
+};
 
 /*
  * The pages that objects live in. A page is in a span, or pending (taken, and not
@@ -46,13 +58,18 @@ struct gc_space {
 	struct mutex lock;
 	/* The span of each page, by chunk. The collector reads it without the lock. */
 	struct gc_span ***spans;
-	/* A bit for each page that is in a span or pending. */
-	unsigned long *used;
-	unsigned long *cached; /* a bit for each page that is cached */
-	size_t capacity; /* of @used and of @cached, in bits */
+	struct gc_rows
+		used; /* a bit for each page that is in a span or pending */
+	/* A bit for each page that is cached. It has the capacity of @used. */
+	unsigned long *cached;
+	/* A bit for each chunk that has a page in @used or in @cached. */
+	struct gc_rows occupied_chunks;
+	/*
+	 * A bit for each chunk that may have a page in @cached. Taking the last such page
+	 * leaves the bit set, for gc_pages_trim() to clear.
+	 */
+	struct gc_rows cached_chunks;
 	size_t nr_used, nr_pending, nr_cached;
-	/* No row of n + 1 free pages starts below hint[n]. */
-	size_t hint[GC_HINTS];
 	u64 extent; /* bytes that the side tables cover; read with gc_extent() */
 	bool exhausted; /* gc_pages_cache_chunk() failed, and nothing was trimmed since */
 
