@@ -39,8 +39,8 @@ $(BENCH_OBJ)/$(1)/%.o: tools/bench/%.c $(BENCH_INPUTS)
 $(BENCH_OBJ)/$(1)/peer.o: tools/bench/peers/$(3) $(BENCH_INPUTS)
 	$$(call show,$(4)) $$(BENCH_$(4)) -DPEER='"peers/$(2)"' -c -o $$@ $$<
 
-$(BUILD)/bench/$(1): $(BENCH_OBJ)/main.o $(BENCH_METER) \
-		$(patsubst %,$(BENCH_OBJ)/$(1)/%.o,peer $(BENCH_WORKLOADS)) \
+$(BUILD)/bench/$(1): $(BENCH_METER) \
+		$(patsubst %,$(BENCH_OBJ)/$(1)/%.o,main peer $(BENCH_WORKLOADS)) \
 		$(filter %.a,$(5))
 	$$(call show,LD) $$($(4)) $$(LINK_FLAGS) $(filter -l%,$(5)) -lm
 endef

@@ -14,11 +14,14 @@ extern "C" {
 #endif
 
 #define EXIT_NO_MEMORY 3
+#define HUGE_PAGE_BYTES (2UL << 20)
+#define MAX_WRITERS 2
 
 struct job {
 	size_t live_bytes;
 	size_t steps; /* to take once the live data is built */
 	size_t max_bytes; /* 0 for the peer's default */
+	size_t writers; /* threads that each do all of the job, on their own data */
 };
 
 /*
@@ -29,6 +32,11 @@ uint64_t run_trees(const struct job *job);
 uint64_t run_mixed(const struct job *job);
 uint64_t run_graph(const struct job *job);
 uint64_t run_cycles(const struct job *job);
+uint64_t run_cache(const struct job *job);
+uint64_t run_documents(const struct job *job);
+uint64_t run_map(const struct job *job);
+uint64_t run_index(const struct job *job);
+uint64_t run_sessions(const struct job *job);
 uint64_t run_queue(const struct job *job);
 
 void peer_open(const struct job *job);
@@ -44,19 +52,30 @@ void report(const char *name, uint64_t value);
 uint64_t status_field(const char *path, const char *name);
 size_t private_bytes(void);
 size_t peak_rss_bytes(void);
+void report_huge_pages(void);
 
 /*
  * The meter. A workload is a series of small steps, and all that is done while
  * it runs is to note the time stamp counter after each.
  */
-extern uint64_t *meter_next;
+struct meter {
+	uint64_t *stamps;
+	size_t count; /* of stamps, which is one more than of steps */
+	size_t first_steady_step;
+	uint64_t start_ns, steady_ns;
+} __attribute__((aligned(128))); /* writers share no cache line */
+
+/* Each writer has a meter. A thread uses the first unless it sets own_meter. */
+extern struct meter meters[MAX_WRITERS];
+extern __thread struct meter *own_meter;
 
 static inline void meter_step(void)
 {
-	*meter_next++ = read_time_stamp();
+	own_meter->stamps[own_meter->count++] = read_time_stamp();
 }
 
 void meter_init(size_t max_steps);
+void meter_init_writers(size_t writers, size_t max_steps);
 void meter_start(void);
 void meter_steady(void);
 void meter_stop(void);
@@ -83,6 +102,15 @@ static inline uint64_t next_random(uint64_t *state)
 static inline size_t random_below(uint64_t *state, size_t limit)
 {
 	return ((__uint128_t)next_random(state) * limit) >> 64;
+}
+
+/* Turns serial numbers into keys that look random. No two give the same key. */
+static inline uint64_t scramble(uint64_t serial)
+{
+	uint64_t key = serial * 0xbf58476d1ce4e5b9;
+
+	key = (key ^ key >> 32) * 0x94d049bb133111eb;
+	return key ^ key >> 29;
 }
 
 /* Adds to a checksum, in which order matters. */

@@ -47,6 +47,13 @@ PEERS = {
     "boehm": "Boehm",
     "boost": "Boost.Interprocess",
 }
+# The other peers ask for huge pages themselves. Without the second setting of each,
+# a second thread's memory would have small pages.
+HUGE_PAGES = {
+    "glibc": {"GLIBC_TUNABLES":
+              f"glibc.malloc.hugetlb=1:glibc.malloc.top_pad={64 * MIB}"},
+    "mimalloc": {"MIMALLOC_LARGE_OS_PAGES": "1", "MIMALLOC_EAGER_COMMIT_DELAY": "0"},
+}
 SHARED_PEERS = ("shmgc", "boost")
 CONTROL = "control"
 LABELS = {**PEERS, CONTROL: "No collector"}
@@ -56,6 +63,12 @@ WORKLOADS = {
     "mixed": Job(32 * MIB, 250_000),
     "graph": Job(64 * MIB, 50_000),
     "cycles": Job(16 * MIB, 80_000),
+    "cache": Job(200_000 * 256, 160_000),
+    "documents": Job(32 * MIB, 150_000),
+    "map-1m": Job(1_000_000 * 48, 125_000),
+    "map-10m": Job(10_000_000 * 48, 250_000),
+    "index": Job(28 * MIB, 250_000),
+    "sessions": Job(64 * MIB, 250_000),
     "queue": Job(MIN_LIVE_BYTES, 60_000),
 }
 PROBES = ("store", "scaling", "idle", "heap-size")
@@ -141,7 +154,7 @@ class Bench:
         if name in ("shmgc", "probe", "collectors") and self.host == "shmgcd":
             command = [self.program("shmgcd"), "--", *command]
         before = children_cpu_ns()
-        sample = parse(execute(command, self.variables))
+        sample = parse(execute(command, HUGE_PAGES.get(name, {}) | self.variables))
         sample["cpu_ns"] = (children_cpu_ns() - before
                             - sample.get("epilogue_ns", 0))
         if self.host == "module":
@@ -150,7 +163,8 @@ class Bench:
 
     def run_job(self, peer: str, workload: str, job: Job,
                 max_bytes: int = 0) -> Sample:
-        sample = self.run(peer, workload, job.live_bytes, job.steps, max_bytes)
+        sample = self.run(peer, workload.split("-")[0], job.live_bytes, job.steps,
+                          max_bytes)
         sample["peak_bytes"] += sample.get("consumer_bytes", 0)
         return sample
 

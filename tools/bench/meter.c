@@ -6,9 +6,11 @@
  * paused.
  */
 #include <math.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <time.h>
 
 #include "arch/x86/processor.h"
@@ -17,19 +19,33 @@
 /* Percentiles are reported at this many points for each factor of ten. */
 #define TAIL_POINTS 4
 
-uint64_t *meter_next;
+#define for_each_meter(meter)                                                \
+	for (const struct meter *meter = meters; meter < meters + nr_meters; \
+	     meter++)
 
-static uint64_t *stamps;
-static size_t stamps_bytes, first_steady_step;
-static uint64_t init_ns, start_ns, steady_ns, stop_ns;
-static uint64_t stop_stamp, stop_cpu_ns;
+struct meter meters[MAX_WRITERS];
+__thread struct meter *own_meter = meters;
 
-static uint64_t thread_cpu_ns(void)
+static size_t nr_meters, stamps_bytes;
+static pthread_barrier_t all_stopped;
+static uint64_t init_ns, init_faults;
+/* These are taken when the last writer stops. */
+static uint64_t stop_ns, stop_stamp, stop_cpu_ns, stop_faults;
+
+static uint64_t process_cpu_ns(void)
 {
 	struct timespec used;
 
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+	clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
 	return used.tv_sec * 1000000000ULL + used.tv_nsec;
+}
+
+static uint64_t process_faults(void)
+{
+	struct rusage usage;
+
+	getrusage(RUSAGE_SELF, &usage);
+	return usage.ru_minflt + usage.ru_majflt;
 }
 
 /* Memory that no peer manages or scans, and that will not fault. */
@@ -45,11 +61,20 @@ static uint64_t *map_words(size_t count)
 }
 
 /* Wall time runs from here, so it includes making the heap. */
+void meter_init_writers(size_t writers, size_t max_steps)
+{
+	nr_meters = writers;
+	for (size_t i = 0; i < writers; i++)
+		meters[i].stamps = map_words(max_steps + 1);
+	stamps_bytes = writers * (max_steps + 1) * sizeof(uint64_t);
+	pthread_barrier_init(&all_stopped, NULL, writers);
+	init_faults = process_faults();
+	init_ns = now_ns();
+}
+
 void meter_init(size_t max_steps)
 {
-	stamps = map_words(max_steps + 1);
-	stamps_bytes = (max_steps + 1) * sizeof(*stamps);
-	init_ns = now_ns();
+	meter_init_writers(1, max_steps);
 }
 
 size_t meter_bytes(void)
@@ -59,23 +84,28 @@ size_t meter_bytes(void)
 
 void meter_start(void)
 {
-	meter_next = stamps;
-	start_ns = now_ns();
+	own_meter->count = 0;
+	own_meter->start_ns = now_ns();
 	meter_step();
 }
 
 /* Notes that the live data is built, and the steady phase begins. */
 void meter_steady(void)
 {
-	first_steady_step = meter_next - stamps;
-	steady_ns = now_ns();
+	own_meter->first_steady_step = own_meter->count;
+	own_meter->steady_ns = now_ns();
 }
 
+/* Waits for the other writers, so that no final check runs beside timed steps. */
 void meter_stop(void)
 {
+	/* Exactly one of the writers gets a result other than 0. */
+	if (!pthread_barrier_wait(&all_stopped))
+		return;
 	stop_stamp = read_time_stamp();
 	stop_ns = now_ns();
-	stop_cpu_ns = thread_cpu_ns();
+	stop_cpu_ns = process_cpu_ns();
+	stop_faults = process_faults();
 }
 
 static int compare(const void *left, const void *right)
@@ -89,9 +119,10 @@ static int compare(const void *left, const void *right)
  * Returns how much longer than @allowed the step that ends at stamps[@step]
  * took.
  */
-static uint64_t overrun(size_t step, uint64_t allowed)
+static uint64_t overrun(const struct meter *meter, size_t step,
+			uint64_t allowed)
 {
-	uint64_t took = stamps[step] - stamps[step - 1];
+	uint64_t took = meter->stamps[step] - meter->stamps[step - 1];
 
 	return took > allowed ? took - allowed : 0;
 }
@@ -100,33 +131,38 @@ static uint64_t overrun(size_t step, uint64_t allowed)
  * Returns the most time lost in any @window. A step's overrun counts as lost at
  * the step's end, so only windows that end with a step need be tried.
  */
-static uint64_t worst_loss(size_t steps, uint64_t allowed, uint64_t window)
+static uint64_t worst_loss(const struct meter *meter, uint64_t allowed,
+			   uint64_t window)
 {
+	const uint64_t *stamps = meter->stamps;
 	uint64_t lost = 0, worst = 0;
 	size_t first = 1;
 
-	for (size_t last = 1; last <= steps; last++) {
+	for (size_t last = 1; last < meter->count; last++) {
 		uint64_t inside, loss;
 
-		lost += overrun(last, allowed);
+		lost += overrun(meter, last, allowed);
 		while (stamps[last] - stamps[first] >= window)
-			lost -= overrun(first++, allowed);
+			lost -= overrun(meter, first++, allowed);
 		inside = window - (stamps[last] - stamps[first]);
 		loss = lost;
-		if (overrun(first, allowed) > inside)
-			loss -= overrun(first, allowed) - inside;
+		if (overrun(meter, first, allowed) > inside)
+			loss -= overrun(meter, first, allowed) - inside;
 		if (loss > worst)
 			worst = loss;
 	}
 	return worst;
 }
 
-static void report_utilization(size_t steps, uint64_t median, double tick_ns)
+static void report_utilization(uint64_t median, double tick_ns)
 {
 	for (int ms = 1; ms <= 100; ms *= 10) {
 		uint64_t window = ms * 1e6 / tick_ns;
-		double lost = worst_loss(steps, 2 * median, window);
+		double lost = 0;
 
+		for_each_meter(meter)
+			lost = fmax(lost,
+				    worst_loss(meter, 2 * median, window));
 		printf("mmu_%dms %.4f\n", ms, 1 - lost / window);
 	}
 }
@@ -137,13 +173,15 @@ static uint64_t quantile(const uint64_t *sorted, size_t steps, size_t one_in)
 	return sorted[steps - 1 - steps / one_in];
 }
 
-static uint64_t longest_steady_step(size_t steps)
+static uint64_t longest_steady_step(void)
 {
 	uint64_t longest = 0;
 
-	for (size_t step = first_steady_step; step <= steps; step++)
-		if (overrun(step, longest))
-			longest = overrun(step, 0);
+	for_each_meter(meter)
+		for (size_t step = meter->first_steady_step;
+		     step < meter->count; step++)
+			if (overrun(meter, step, longest))
+				longest = overrun(meter, step, 0);
 	return longest;
 }
 
@@ -159,29 +197,39 @@ static void report_tail(const uint64_t *sorted, size_t steps, double tick_ns)
 	}
 }
 
+/* Returns the lengths of all writers' steps, from the shortest. */
+static uint64_t *sort_steps(size_t *steps)
+{
+	uint64_t *sorted = map_words(stamps_bytes / sizeof(uint64_t));
+
+	*steps = 0;
+	for_each_meter(meter)
+		for (size_t step = 1; step < meter->count; step++)
+			sorted[(*steps)++] = overrun(meter, step, 0);
+	qsort(sorted, *steps, sizeof(*sorted), compare);
+	return sorted;
+}
+
 void meter_report(void)
 {
-	double tick_ns = (double)(stop_ns - start_ns) /
-			 (stop_stamp - stamps[0]);
-	size_t steps = meter_next - stamps - 1;
-	uint64_t *sorted = map_words(steps);
-
-	for (size_t i = 0; i < steps; i++)
-		sorted[i] = stamps[i + 1] - stamps[i];
-	qsort(sorted, steps, sizeof(*sorted), compare);
+	double tick_ns = (double)(stop_ns - meters->start_ns) /
+			 (stop_stamp - meters->stamps[0]);
+	size_t steps;
+	const uint64_t *sorted = sort_steps(&steps);
 
 	report("wall_ns", stop_ns - init_ns);
-	report("steady_ns", stop_ns - steady_ns);
+	report("steady_ns", stop_ns - meters->steady_ns);
 	report("steps", steps);
 	report("p50_ns", quantile(sorted, steps, 2) * tick_ns);
 	report("p999_ns", quantile(sorted, steps, 1000) * tick_ns);
 	report("max_ns", sorted[steps - 1] * tick_ns);
-	report("steady_max_ns", longest_steady_step(steps) * tick_ns);
+	report("steady_max_ns", longest_steady_step() * tick_ns);
 	report_tail(sorted, steps, tick_ns);
-	report_utilization(steps, quantile(sorted, steps, 2), tick_ns);
+	report_utilization(quantile(sorted, steps, 2), tick_ns);
 	/*
-	 * The CPU time spent on checking and reporting, which the driver
-	 * subtracts.
+	 * The CPU time spent on checking and reporting, and the faults from
+	 * before and after the timed part. The driver subtracts both.
 	 */
-	report("epilogue_ns", thread_cpu_ns() - stop_cpu_ns);
+	report("epilogue_ns", process_cpu_ns() - stop_cpu_ns);
+	report("untimed_faults", init_faults + process_faults() - stop_faults);
 }

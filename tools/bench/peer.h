@@ -7,6 +7,7 @@
  *   peer_new(type, size)	an object with pointers
  *   peer_new_bytes(size)	one without
  *   peer_new_refs(count)	an array of pointers
+ *   peer_grow_bytes(old, used, size)	as realloc, of which @used bytes matter
  *   peer_free(object)
  *
  * It overrides the defaults below if it has its own pointers or needs layouts.
@@ -28,6 +29,25 @@
 #define store_ref(field, value) (*(field) = (value))
 #endif
 
+#ifndef move_refs
+#define peer_move_refs(to, from, count) \
+	memmove(to, from, (count) * sizeof(void *))
+#endif
+
+/* A struct without pointers. */
+#ifndef peer_new_plain
+#define peer_new_plain(type, size) peer_new(type, size)
+#endif
+
+/*
+ * The header with the map workload's struct map, map_init, map_get, map_put and
+ * map_remove. A map frees the records that it drops. The default one needs
+ * peer_new_zeroed(size), for zeroed memory that may hold pointers.
+ */
+#ifndef PEER_MAP
+#define PEER_MAP "peers/private_map.h"
+#endif
+
 #ifndef PEER_TYPE
 #define PEER_TYPE(...) NULL
 #endif
@@ -40,5 +60,11 @@ struct shmgc_type;
 
 /* Makes a field of a new object NULL. */
 #define init_ref(field) (PEER_COLLECTS ? (void)0 : (void)store_ref(field, NULL))
+
+#define init_refs(array, count)                               \
+	do {                                                  \
+		for (size_t each = 0; each < (count); each++) \
+			init_ref(&(array)[each]);             \
+	} while (0)
 
 #endif

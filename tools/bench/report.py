@@ -15,6 +15,12 @@ TITLES = {
     "mixed": "Mixed sizes",
     "graph": "Graph updates",
     "cycles": "Cyclic garbage",
+    "cache": "Cache",
+    "documents": "Documents",
+    "map-1m": "Map, a million keys",
+    "map-10m": "Map, ten million keys",
+    "index": "Ordered index",
+    "sessions": "Sessions",
     "queue": "Producer and consumer",
 }
 # The graph allocates only while it is being built.

@@ -76,3 +76,14 @@ size_t peak_rss_bytes(void)
 {
 	return own_bytes("VmHWM:") - own_bytes("RssFile:") - meter_bytes();
 }
+
+/* Reports how much of what is mapped now is mapped by huge pages. */
+void report_huge_pages(void)
+{
+	const char *path = "/proc/self/smaps_rollup";
+	uint64_t huge = status_field(path, "AnonHugePages:") +
+			status_field(path, "ShmemPmdMapped:");
+
+	report("huge_bytes", huge * 1024);
+	report("mapped_bytes", private_bytes() + own_bytes("RssShmem:"));
+}
