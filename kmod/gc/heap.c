@@ -11,6 +11,7 @@
 #include "gc/pace/watch.h"
 #include "gc/policy/policy.h"
 #include "gc/rc/count.h"
+#include "gc/roots/hold.h"
 #include "gc/roots/names.h"
 #include "gc/roots/roots.h"
 #include "gc/save/save.h"
@@ -246,6 +247,7 @@ void gc_destroy(struct gc_heap *heap)
 	gc_check_destroy(heap);
 	gc_weak_destroy(heap);
 	gc_names_destroy(heap);
+	gc_holds_destroy(heap);
 	gc_counts_destroy(heap);
 	gc_rings_destroy(heap);
 	gc_pages_destroy(heap);

@@ -131,6 +131,8 @@ static const char *count_fault(struct gc_heap *heap, struct gc_object object)
 {
 	u8 count = *gc_count(object);
 
+	if (!gc_test(object, GC_OLD) && gc_test(object, GC_HELD))
+		return "is free but has a name or a pin";
 	if (!gc_test(object, GC_OLD))
 		return count ? "is free but has a count" : NULL;
 	if (heap->policy->colours)
@@ -139,8 +141,7 @@ static const char *count_fault(struct gc_heap *heap, struct gc_object object)
 		return NULL;
 	if (count != object.span->tally[object.slot])
 		return "has a count that differs from its references";
-	if (!count && !gc_test(object, GC_ROOTS) &&
-	    !gc_test(object, GC_SUSPECTS))
+	if (!count && !gc_is_root(object) && !gc_test(object, GC_SUSPECTS))
 		return "is held by nothing but was not freed";
 	return NULL;
 }

@@ -32,9 +32,6 @@ inline start_snooping()
 {
 	d_step {
 		snooping = 1;
-#ifndef WITHOUT_SNOOPING_OLD_ROOTS
-		snooped = snooped | named;
-#endif
 #ifndef WITHOUT_TEMP_ROOT
 		for (i : 0 .. THREADS - 1) {
 			snooped = snooped | BIT(thread[i].result)
@@ -84,14 +81,66 @@ inline scan(t)
 	}
 }
 
+#if defined(NAMES) && !defined(WITHOUT_UPDATE_WHILE_SNOOPING)
+#define stop_snooping()	d_step { snooping = 0; updating = true }
+#else
+#define stop_snooping()	snooping = 0
+#endif
+
 inline scan_threads()
 {
 	unscanned = ALIVE(0) | ALIVE(THREADS - 1);
 	do
 	:: scan(0)
 	:: scan(THREADS - 1)
-	:: atomic { !unscanned -> snooping = 0; break }
+	:: atomic { !unscanned -> stop_snooping(); break }
 	od
+}
+
+inline unhold(o)
+{
+	d_step { HAS(released, o); released = released & ~BIT(o); held = held & ~BIT(o) }
+}
+
+inline take_fresh()
+{
+	d_step {
+		arriving = (rebuild -> named : fresh);
+		held = (rebuild -> 0 : held);
+		fresh = 0;
+		rebuild = false
+	}
+}
+
+inline hold(o)
+{
+	d_step {
+		HAS(arriving, o);
+		arriving = arriving & ~BIT(o);
+		if
+		:: HAS(old | YOUNG, o) -> held = held | BIT(o); snooped = snooped | BIT(o)
+		:: else ->
+#ifndef WITHOUT_NEWBORN_STAYING_FRESH
+			fresh = fresh | BIT(o)
+#else
+			skip
+#endif
+		fi
+	}
+}
+
+inline update_holds()
+{
+	do
+	:: ANY_OBJECT(unhold)
+	:: !released -> break
+	od;
+	take_fresh();
+	do
+	:: ANY_OBJECT(hold)
+	:: !arriving -> break
+	od;
+	updating = false
 }
 
 inline take_view()
@@ -117,7 +166,10 @@ inline take_view()
 	reinforce(1);
 #endif
 	scan_threads();
-	gate = DIRTY(epoch)
+	gate = DIRTY(epoch);
+#ifdef NAMES
+	update_holds()
+#endif
 }
 
 /* Reading the view */
@@ -250,7 +302,7 @@ byte current;
 /* The snoop map is read and then cleared, so a late snoop may be lost or stay. */
 inline count_roots()
 {
-	d_step { roots = snooped | ANCHORS; promote(roots) }
+	d_step { roots = snooped | ANCHORS; promote(roots); roots = roots | held }
 #if SLOTS != ANCHORS
 	snooped = 0
 #endif

@@ -222,10 +222,15 @@ inline log_set_dirty()
 
 /* Named roots, pins and temporary roots */
 
+inline snoop_root(o)
+{
+	snooped = snooped | (snooping || updating -> BIT(o) : 0)
+}
+
 inline snoop_new_root(o)
 {
 #ifndef WITHOUT_SNOOPING_NEW_ROOTS
-	snooped = snooped | (snooping -> BIT(o) : 0)
+	snoop_root(o)
 #else
 	skip
 #endif
@@ -245,13 +250,43 @@ inline publish(o)
 	d_step {
 		AT(IDLE) && !BUFFERED(self) && HAS(me.locals, o);
 		named = named | BIT(o);
+		fresh = fresh | BIT(o);
+		arriving = arriving & ~BIT(o);
+		released = released & ~BIT(o);
 		snoop_new_root(o)
 	}
 }
 
 inline unpublish(o)
 {
-	d_step { AT(IDLE) && !BUFFERED(self) && HAS(named, o); named = named & ~BIT(o) }
+	d_step {
+		AT(IDLE) && !BUFFERED(self) && HAS(named, o);
+		named = named & ~BIT(o);
+		fresh = fresh & ~BIT(o);
+		arriving = arriving & ~BIT(o);
+		released = released | held & BIT(o);
+#ifndef WITHOUT_SNOOPING_DROPPED_ROOTS
+		snoop_root(o)
+#endif
+	}
+}
+
+/* The removal of any name may free a released hold. */
+inline forget_released(o)
+{
+	d_step {
+		AT(IDLE) && HAS(released, o);
+		released = released & ~BIT(o);
+#ifndef WITHOUT_REBUILD
+		rebuild = true
+#endif
+	}
+}
+
+/* A pinned object's address can be kept where no scan looks, and read with no request. */
+inline read_pinned(o)
+{
+	d_step { AT(IDLE) && HAS(named, o); me.locals = me.locals | BIT(o) }
 }
 
 inline lookup(o)
@@ -437,6 +472,8 @@ end:	do
 #ifdef NAMES
 	:: ANY_OBJECT(publish)
 	:: ANY_OBJECT(unpublish)
+	:: ANY_OBJECT(forget_released)
+	:: ANY_OBJECT(read_pinned)
 	:: ANY_OBJECT(lookup)
 #endif
 #ifdef ALLOCATION

@@ -13,7 +13,7 @@
  * Threads always load and store. A scenario can let them do more:
  *
  *   ALLOCATION     refill a region, and allocate from it
- *   NAMES          publish, look up and unpublish objects
+ *   NAMES          publish or pin objects, get them back, and let them go
  *   BIRTHS         create threads, and fork
  *
  * A search may set THREADS, WRITERS, BUFFER and RING. These macros make it smaller:
@@ -116,6 +116,10 @@ byte counted;		/* the objects whose field is in its target's count */
 byte counts[OBJECTS];
 #define COUNT(o)	counts[(o) - 1]
 byte named;		/* named roots and pins */
+byte held;		/* GC_HELD */
+byte fresh, arriving, released;	/* the lists of holds; the other named are settled */
+bit rebuild;		/* a released hold has been forgotten */
+bit updating;		/* the barrier has stopped snooping, but requests have not */
 byte unscanned;		/* a bit for each thread that needs a scan */
 #define FREE		(SLOTS & ~(old | granted[0] | granted[1]))
 

@@ -183,7 +183,7 @@ static void pop_ring(void)
  * The thread is gone before the scan has got past the sleepers.
  *
  * Guard (chance race): a new weak entry snoops its object and its target, by
- * gc_snoop_new_root(). Without that, they are freed if their thread exits
+ * gc_snoop_root(). Without that, they are freed if their thread exits
  * before it is scanned.
  */
 TEST_F(gc, weak_entries_made_while_the_view_is_open)

@@ -85,6 +85,7 @@ struct gc_heap {
 	struct gc_rings rings;
 	/* roots/ */
 	struct gc_roots roots;
+	struct gc_holds holds;
 	struct gc_stacks stacks;
 	/* alloc/, weak/ and save/ */
 	struct gc_throttle throttle;

@@ -70,6 +70,11 @@ static void trace_kept(struct gc_worker *worker)
 	trace(worker, GC_KEPT);
 }
 
+static void use(struct gc_worker *worker, struct gc_object object)
+{
+	mark(worker, object, GC_IN_USE);
+}
+
 static void keep(struct gc_worker *worker, struct gc_object object)
 {
 	mark(worker, object, GC_KEPT);
@@ -120,6 +125,7 @@ void gc_reach(struct gc_heap *heap)
 {
 	WARN_ON_ONCE(!gc_set_empty(heap, GC_WORK));
 	gc_snoop_visit(heap, use_root);
+	gc_set_visit(heap, GC_HELD, use);
 	use_finalizable(heap);
 	gc_run_on_set(heap, GC_WORK, trace_in_use);
 

@@ -32,7 +32,6 @@ static void set_snooping(struct gc_heap *heap, bool on)
 	 */
 	smp_store_release(&heap->control->gate,
 			  on ? SHMGC_GATE_CLOSED : SHMGC_DIRTY(heap->epoch));
-	gc_roots_set_snooping(heap, on);
 }
 
 static void flip_epoch(struct gc_heap *heap)
@@ -54,6 +53,7 @@ void gc_view_take(struct gc_heap *heap, bool full)
 
 	/* Step 1. After its wavefront, every pointer that is stored is snooped. */
 	set_snooping(heap, true);
+	gc_roots_begin_view(heap);
 	gc_weak_begin_view(heap, full);
 	gc_host_wavefront(&heap->host);
 	gc_note_phase(heap, "snoop");
@@ -82,6 +82,7 @@ void gc_view_take(struct gc_heap *heap, bool full)
 	gc_host_scan_threads(&heap->host);
 	gc_pace_note_scan(heap, gc_host_now() - since);
 	set_snooping(heap, false);
+	gc_roots_end_view(heap);
 	/* Pairs with a process's read of it, after getting an object that is newer. */
 	smp_store_release(&gc_reuse(heap)->viewed, heap->epoch);
 	if (gc_weak_end_view(heap))

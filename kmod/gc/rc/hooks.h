@@ -102,8 +102,8 @@ static inline bool gc_cycles_survived(struct gc_worker *worker,
 	struct gc_cycles *cycles = &worker->heap->cycles;
 
 	gc_cycles_referenced(worker, object);
-	/* A root need not be a candidate, as the next collection suspects it again. */
-	if (gc_is_acyclic(object) || gc_test(object, GC_ROOTS) ||
+	/* A root need not be a candidate, as it is suspected when it stops being one. */
+	if (gc_is_acyclic(object) || gc_is_root(object) ||
 	    READ_ONCE(cycles->unlisted))
 		return false;
 	if (cycles->detector == GC_BACKUP_TRACE) {

@@ -51,6 +51,7 @@ void gc_mscd_start(struct gc_heap *heap)
 			    cycles->detector == GC_BACKUP_TRACE;
 	cycles->unlisted = false;
 	gc_set_visit(heap, GC_ROOTS, gc_mscd_make_grey);
+	gc_set_visit(heap, GC_HELD, gc_mscd_make_grey);
 	gc_visit_deferred(heap, trace_edge);
 	gc_weak_visit(heap, trace_edge);
 }

@@ -35,7 +35,7 @@ static __always_inline void test_object(struct gc_worker *worker,
 	u8 count = *gc_count(object);
 
 	if (count != object.span->inner[object.slot] || count >= GC_STUCK ||
-	    gc_test(object, GC_ROOTS))
+	    gc_is_root(object))
 		gc_acquit(worker, object);
 }
 

@@ -4,13 +4,15 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/roots/hold.h"
 #include "gc/roots/names.h"
 #include "gc/roots/temp.h"
 #include "gc/space/object.h"
 
 struct gc_name {
 	struct gc_node node;
-	u64 address;
+	u64 address; /* as it was published */
+	u64 start; /* of the object that @address is in */
 	char name[];
 };
 
@@ -43,7 +45,14 @@ void gc_names_for_each(struct gc_heap *heap,
 	}
 }
 
-static int add_name(struct gc_heap *heap, const char *name, u64 address)
+static void free_name(struct gc_heap *heap, struct gc_name *root)
+{
+	gc_host_free(&heap->host, root,
+		     struct_size(root, name, strlen(root->name) + 1));
+}
+
+static int add_name(struct gc_heap *heap, const char *name, u64 address,
+		    u64 start)
 {
 	size_t size = strlen(name) + 1;
 	struct gc_name *root;
@@ -54,28 +63,37 @@ static int add_name(struct gc_heap *heap, const char *name, u64 address)
 	if (!root)
 		return -ENOMEM;
 	memcpy(root->name, name, size);
+	if (gc_hold_get(heap, start)) {
+		free_name(heap, root);
+		return -ENOMEM;
+	}
 	root->address = address;
+	root->start = start;
 	root->node.key = gc_hash_name(heap->seed, name);
 	gc_table_insert(&heap->host, &heap->roots.names, &root->node);
 	return 0;
 }
 
-static void free_name(struct gc_heap *heap, struct gc_name *root)
+static int change_name(struct gc_heap *heap, struct gc_name *root, u64 address,
+		       u64 start)
 {
-	gc_host_free(&heap->host, root,
-		     struct_size(root, name, strlen(root->name) + 1));
-}
-
-static void change_name(struct gc_heap *heap, struct gc_name *root, u64 address)
-{
+	if (gc_hold_get(heap, start))
+		return -ENOMEM;
+	gc_hold_put(heap, root->start);
 	if (root->address != address)
 		gc_schedule_idle_collection(heap);
 	root->address = address;
-	if (address)
-		return;
+	root->start = start;
+	return 0;
+}
+
+static void remove_name(struct gc_heap *heap, struct gc_name *root)
+{
+	gc_hold_put(heap, root->start);
 	gc_table_remove(&heap->roots.names, &root->node);
 	free_name(heap, root);
 	gc_table_shrink(&heap->host, &heap->roots.names);
+	gc_schedule_idle_collection(heap);
 }
 
 /*
@@ -86,7 +104,7 @@ static int publish_name(struct gc_heap *heap, const char *name, u64 address,
 			bool once, struct gc_temp_root *temp)
 {
 	struct gc_name *root;
-	u64 start;
+	u64 start = 0;
 	int err = 0;
 
 	if ((address || once) && gc_object_start(heap, address, &start))
@@ -95,11 +113,12 @@ static int publish_name(struct gc_heap *heap, const char *name, u64 address,
 	root = find_name(heap, name);
 	if (root && once)
 		address = root->address;
+	else if (root && address)
+		err = change_name(heap, root, address, start);
 	else if (root)
-		change_name(heap, root, address);
+		remove_name(heap, root);
 	else if (address)
-		err = add_name(heap, name, address);
-	/* Adding the temporary root also snoops the name's new object. */
+		err = add_name(heap, name, address, start);
 	if (!err)
 		gc_temp_root_add_locked(heap, temp, address);
 	mutex_unlock(&heap->roots.lock);
@@ -133,17 +152,6 @@ int gc_root(struct gc_heap *heap, bool publish, const char *name,
 	if (!err)
 		args->object = temp->address;
 	return err;
-}
-
-void gc_names_snoop(struct gc_heap *heap)
-{
-	struct gc_cursor cursor = {};
-	struct gc_node *node;
-
-	lockdep_assert_held(&heap->roots.lock);
-	while ((node = gc_table_walk(&heap->roots.names, &cursor)))
-		gc_snoop(heap,
-			 container_of(node, struct gc_name, node)->address);
 }
 
 void gc_names_destroy(struct gc_heap *heap)

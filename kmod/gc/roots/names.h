@@ -10,8 +10,6 @@
 void gc_names_for_each(struct gc_heap *heap,
 		       void (*fn)(void *arg, const char *name, u64 address),
 		       void *arg);
-/* Under roots.lock, snoops every named object. */
-void gc_names_snoop(struct gc_heap *heap);
 void gc_names_destroy(struct gc_heap *heap);
 
 /* Serves SHMGC_IOC_PUBLISH or SHMGC_IOC_LOOKUP. On success, @temp keeps the object. */

@@ -4,8 +4,8 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/roots/hold.h"
 #include "gc/roots/pins.h"
-#include "gc/roots/roots.h"
 #include "gc/space/object.h"
 
 /* One object that a process has pinned, @count times. The key is the object's address. */
@@ -20,38 +20,20 @@ struct gc_pin {
  * whichever changes them first makes a copy.
  */
 struct gc_pins {
-	struct list_head link;
 	struct gc_table table;
 	size_t count[2]; /* [0] pinned as a writer, [1] as a reader */
 	size_t users;
 };
 
-static void snoop_pins(struct gc_heap *heap, struct gc_pins *pins)
+void gc_pins_snoop(struct gc_heap *heap, struct gc_pins **pins)
 {
 	struct gc_cursor cursor = {};
 	struct gc_node *node;
 
-	while ((node = gc_table_walk(&pins->table, &cursor)))
-		gc_snoop(heap, node->key);
-}
-
-void gc_pins_snoop(struct gc_heap *heap, struct gc_pins **pins)
-{
 	mutex_lock(&heap->roots.lock);
-	if (*pins)
-		snoop_pins(heap, *pins);
+	while (*pins && (node = gc_table_walk(&(*pins)->table, &cursor)))
+		gc_snoop(heap, node->key);
 	mutex_unlock(&heap->roots.lock);
-}
-
-void gc_pins_snoop_all(struct gc_heap *heap)
-{
-	struct gc_pins *pins;
-
-	lockdep_assert_held(&heap->roots.lock);
-	list_for_each_entry(pins, &heap->roots.pins, link) {
-		snoop_pins(heap, pins);
-		gc_step(heap);
-	}
 }
 
 static struct gc_pin *find_pin(struct gc_pins *pins, u64 address)
@@ -87,17 +69,21 @@ static int new_pin(struct gc_heap *heap, struct gc_pins *pins,
 
 	if (!pin)
 		return -ENOMEM;
+	if (gc_hold_get(heap, model->node.key)) {
+		gc_host_free(&heap->host, pin, sizeof(*pin));
+		return -ENOMEM;
+	}
 	*pin = *model;
 	gc_table_insert(&heap->host, &pins->table, &pin->node);
 	pins->count[pin->reader]++;
 	heap->roots.nr_pins[pin->reader]++;
-	gc_snoop_new_root(heap, pin->node.key);
 	return 0;
 }
 
 static void free_pin(struct gc_heap *heap, struct gc_pins *pins,
 		     struct gc_pin *pin)
 {
+	gc_hold_put(heap, pin->node.key);
 	pins->count[pin->reader]--;
 	heap->roots.nr_pins[pin->reader]--;
 	gc_host_free(&heap->host, pin, sizeof(*pin));
@@ -113,6 +99,7 @@ static int add_pin(struct gc_heap *heap, struct gc_pins *pins, u64 address,
 		return test_pin_limit(heap, reader, 1, 1) ?:
 			       new_pin(heap, pins, &model);
 	pin->count++;
+	gc_hold_renew(heap, address);
 	return 0;
 }
 
@@ -133,7 +120,6 @@ void gc_pins_put(struct gc_heap *heap, struct gc_pins *pins)
 	while ((node = gc_table_walk(&pins->table, &cursor)))
 		free_pin(heap, pins, container_of(node, struct gc_pin, node));
 	gc_table_clear(&heap->host, &pins->table);
-	list_del(&pins->link);
 	gc_host_free(&heap->host, pins, sizeof(*pins));
 }
 
@@ -160,7 +146,6 @@ static int own_pins(struct gc_heap *heap, struct gc_pins **pins,
 	if (!own)
 		return -ENOMEM;
 	own->users = 1;
-	list_add(&own->link, &heap->roots.pins);
 	while (shared && (node = gc_table_walk(&shared->table, &cursor))) {
 		if (new_pin(heap, own,
 			    container_of(node, struct gc_pin, node))) {

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The roots that the collector keeps itself: names, pins and temporary roots. All that
- * exist when snooping begins are snooped then, and any that is added before it ends is
- * snooped as it is added. A process's pins and its list of declared ranges pass to the
- * child of a fork, and end with the process.
+ * The roots that the collector keeps itself: names, pins and temporary roots. A
+ * process's pins and its list of declared ranges pass to the child of a fork, and end
+ * with the process.
  */
 #include "gc/base/state.h"
-#include "gc/roots/names.h"
+#include "gc/roots/hold.h"
 #include "gc/roots/pins.h"
 #include "gc/roots/ranges.h"
 #include "gc/roots/roots.h"
@@ -15,19 +14,27 @@
 void gc_roots_init(struct gc_heap *heap)
 {
 	mutex_init(&heap->roots.lock);
-	INIT_LIST_HEAD(&heap->roots.pins);
 	INIT_LIST_HEAD(&heap->roots.temps);
+	gc_holds_init(heap);
 }
 
-void gc_roots_set_snooping(struct gc_heap *heap, bool on)
+void gc_roots_begin_view(struct gc_heap *heap)
 {
 	mutex_lock(&heap->roots.lock);
-	WRITE_ONCE(heap->roots.snooping, on);
-	if (on) {
-		gc_names_snoop(heap);
-		gc_pins_snoop_all(heap);
-		gc_temp_roots_snoop(heap);
-	}
+	WRITE_ONCE(heap->roots.snooping, true);
+	gc_temp_roots_snoop(heap);
+	mutex_unlock(&heap->roots.lock);
+}
+
+/*
+ * The holds are updated first. Once snooping is off, a thread that has been scanned could
+ * look a name up and remove it, and the update would find no trace of it.
+ */
+void gc_roots_end_view(struct gc_heap *heap)
+{
+	gc_holds_update(heap);
+	mutex_lock(&heap->roots.lock);
+	WRITE_ONCE(heap->roots.snooping, false);
 	mutex_unlock(&heap->roots.lock);
 }
 

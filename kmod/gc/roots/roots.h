@@ -7,11 +7,15 @@
 #include "gc/gc.h"
 
 void gc_roots_init(struct gc_heap *heap);
-/* Begins or ends snooping these roots. As it begins, all that exist are snooped. */
-void gc_roots_set_snooping(struct gc_heap *heap, bool on);
+/*
+ * Any of these roots that exists at some moment between the two calls is a root of the
+ * view: it is snooped, or is in GC_HELD.
+ */
+void gc_roots_begin_view(struct gc_heap *heap);
+void gc_roots_end_view(struct gc_heap *heap);
 
-/* Snoops a root that has just been added, if a view is being taken. */
-static inline void gc_snoop_new_root(struct gc_heap *heap, u64 address)
+/* Snoops a root that is being added or removed, if a view is being taken. */
+static inline void gc_snoop_root(struct gc_heap *heap, u64 address)
 {
 	lockdep_assert_held(&heap->roots.lock);
 	if (heap->roots.snooping)

@@ -12,10 +12,17 @@ struct gc_roots {
 	 */
 	struct mutex lock;
 	struct gc_table names;
-	struct list_head pins; /* of struct gc_pins */
 	struct list_head temps; /* of struct gc_temp_root */
 	size_t nr_pins[2]; /* and ranges: [0] of writers, [1] of readers */
 	bool snooping; /* a view is being taken; also read without the lock */
+};
+
+/* The objects that have names or pins: see hold.c. roots.lock covers every field. */
+struct gc_holds {
+	struct gc_table table; /* of struct gc_hold */
+	struct list_head fresh, settled, released;
+	size_t nr_released;
+	bool rebuild; /* GC_HELD may have objects whose holds have been freed */
 };
 
 /* Only the collector writes these, or a thread that scans on its behalf. */

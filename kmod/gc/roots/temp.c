@@ -13,7 +13,7 @@ void gc_temp_root_add_locked(struct gc_heap *heap, struct gc_temp_root *temp,
 {
 	temp->address = address;
 	list_add(&temp->link, &heap->roots.temps);
-	gc_snoop_new_root(heap, address);
+	gc_snoop_root(heap, address);
 }
 
 void gc_temp_root_add(struct gc_heap *heap, struct gc_temp_root *temp,

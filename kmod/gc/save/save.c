@@ -147,8 +147,8 @@ static bool try_flip(struct gc_heap *heap, struct gc_save *save,
 /*
  * A thread may publish and then store, or store and then publish. The snapshot must
  * never have its later action without the earlier, so the names are copied and the
- * epoch is flipped without dropping roots.lock. Those names are all snooped, and so
- * their objects survive.
+ * epoch is flipped without dropping roots.lock. Snooping is on, so those names are roots
+ * of the view, and their objects survive.
  *
  * Memory is allocated outside the lock, as the saver's cgroup may be slow to give it.
  */

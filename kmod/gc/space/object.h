@@ -91,10 +91,16 @@ static inline u8 *gc_count(struct gc_object object)
 	return &object.span->counts[object.slot];
 }
 
+/* Says whether the object is a root of the last view. */
+static inline bool gc_is_root(struct gc_object object)
+{
+	return gc_test(object, GC_ROOTS) || gc_test(object, GC_HELD);
+}
+
 /* Says whether a counted field or a root refers to the object. */
 static inline bool gc_is_referenced(struct gc_object object)
 {
-	return *gc_count(object) || gc_test(object, GC_ROOTS);
+	return *gc_count(object) || gc_is_root(object);
 }
 
 /* Returns the byte that has a bit for each word of @card: set for a counted field. */

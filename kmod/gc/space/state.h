@@ -16,7 +16,8 @@ struct gc_object {
 
 /* Sets of objects. Each span has a bitmap for each: see work/set.h. */
 enum gc_set {
-	GC_ROOTS, /* the roots of the last view */
+	GC_ROOTS, /* the roots that were snooped in the last view */
+	GC_HELD, /* its other roots, which have names or pins: see roots/hold.c */
 	GC_SUSPECTS, /* lost a reference or a root, and may be dead */
 	GC_CANDIDATES, /* were suspects and survived, and may be in a dead cycle */
 	GC_GREY, /* reached by a trace or a trial, and not yet scanned */

@@ -90,6 +90,7 @@ void gc_mark_and_sweep(struct gc_heap *heap)
 
 	since = gc_host_now();
 	gc_set_visit(heap, GC_ROOTS, mark_root);
+	gc_set_visit(heap, GC_HELD, mark_root);
 	gc_weak_visit(heap, mark_root);
 	gc_run_on_set(heap, GC_GREY, trace);
 	gc_run_on_spans(heap, sweep);

@@ -5,7 +5,7 @@
 
 #include "gc/base/state.h"
 
-/* Makes GC_ROOTS the view's roots, and the ends of the weak entries that are new in it. */
+/* Makes GC_ROOTS what the view snooped, and the ends of the weak entries new in it. */
 void gc_take_roots(struct gc_heap *heap);
 /* Makes the old generation exactly what the roots reach. */
 void gc_mark_and_sweep(struct gc_heap *heap);

@@ -75,6 +75,7 @@ static void begin_round(struct gc_heap *heap)
 	vcgc->in_round = true;
 	gc_pace_begin_trace(heap);
 	gc_vcgc_make_roots_grey(heap);
+	gc_set_visit(heap, GC_HELD, make_root_grey);
 	gc_weak_visit(heap, make_root_grey);
 }
 

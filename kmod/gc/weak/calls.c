@@ -36,9 +36,9 @@ static void insert_entry(struct gc_heap *heap, struct gc_weak_entry *entry)
 	INIT_LIST_HEAD(&entry->pending);
 	list_add_tail(&entry->link, &weak->fresh);
 	gc_table_insert(&heap->host, &weak->table, &entry->node);
-	gc_snoop_new_root(heap, gc_weak_entry_object(entry));
+	gc_snoop_root(heap, gc_weak_entry_object(entry));
 	if (gc_weak_entry_is_reference(entry))
-		gc_snoop_new_root(heap, entry->target);
+		gc_snoop_root(heap, entry->target);
 }
 
 static int add_entry(struct gc_heap *heap, const struct gc_weak_entry *model)

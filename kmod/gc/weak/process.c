@@ -54,6 +54,11 @@ static void reach_root(struct gc_heap *heap, u64 address)
 	gc_snoop(heap, address);
 }
 
+static void reach_held(struct gc_worker *worker, struct gc_object object)
+{
+	reach(worker, object);
+}
+
 static void trace(struct gc_worker *worker)
 {
 	struct gc_object object;
@@ -196,6 +201,7 @@ void gc_process_references(struct gc_heap *heap)
 	WARN_ON_ONCE(!gc_set_empty(heap, GC_GREY) ||
 		     !gc_set_empty(heap, GC_REACHED));
 	gc_snoop_harvest(heap, reach_root);
+	gc_set_visit(heap, GC_HELD, reach_held);
 	mark_from_queues(heap);
 	mark_from_reads(heap);
 	clear_weak(heap);

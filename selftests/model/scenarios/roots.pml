@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An object passes through names, temporary roots, a field, forks and new threads. */
+/* An object passes through names, pins, temporary roots, a field, forks and new threads. */
 #define OBJECTS		2
 #define CARD0		2	/* {1} */
 #define ANCHORS		2	/* {1} */
