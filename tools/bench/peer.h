@@ -29,7 +29,7 @@
 #define store_ref(field, value) (*(field) = (value))
 #endif
 
-#ifndef move_refs
+#ifndef peer_move_refs
 #define peer_move_refs(to, from, count) \
 	memmove(to, from, (count) * sizeof(void *))
 #endif
