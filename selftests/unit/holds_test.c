@@ -57,27 +57,39 @@ static void set_held(size_t index, bool held)
 		(held ? pin : unpin)(objects[index]);
 }
 
-/* Fills @objects with neighbouring objects, each of which has a name or a pin. */
+/* Makes @count neighbouring objects, and calls @keep on each, with its index. */
+static void make_objects(size_t count, void (*keep)(size_t index, u64 object))
+{
+	u64 object = 0, left = 0, next_run = 0;
+
+	for (size_t index = 0; index < count; index++, left--, object += SIZE) {
+		struct shmgc_alloc_args args = { .type = SHMGC_TYPE_REFS,
+						 .size = SIZE };
+
+		if (!left && next_run) {
+			object = next_run >> SHMGC_RUN_SHIFT;
+			left = next_run % BIT(SHMGC_RUN_SHIFT);
+			next_run = *client_word(object);
+			*client_word(object) = 0;
+		} else if (!left) {
+			object = client_alloc(&args);
+			left = 1;
+			next_run = args.first_run;
+		}
+		keep(index, object);
+	}
+}
+
+static void keep_in_objects(size_t index, u64 object)
+{
+	objects[index] = object;
+	set_held(index, true);
+}
+
+/* Fills @objects, and gives each a name or a pin. */
 static void hold_many(void)
 {
-	struct shmgc_alloc_args args;
-	size_t count = 0;
-
-	while (count < MANY) {
-		u64 left;
-
-		args = (struct shmgc_alloc_args){ .type = SHMGC_TYPE_REFS,
-						  .size = SIZE };
-		objects[count] = client_alloc(&args);
-		set_held(count++, true);
-		left = args.first_run % BIT(SHMGC_RUN_SHIFT);
-		for (u64 i = 0; i < left && count < MANY; i++) {
-			objects[count] = (args.first_run >> SHMGC_RUN_SHIFT) +
-					 i * SIZE;
-			*client_word(objects[count]) = 0;
-			set_held(count++, true);
-		}
-	}
+	make_objects(MANY, keep_in_objects);
 }
 
 static void collect_young(void)
@@ -198,6 +210,22 @@ TEST_F(holds, a_view_works_only_on_those_that_changed)
 	EXPECT_EQ(changed, gc_set_size(gc, GC_ROOTS));
 	EXPECT_EQ(MANY - changed, gc_set_size(gc, GC_HELD));
 	EXPECT_EQ(MANY - changed, survivors());
+}
+
+static void keep_pinned(size_t index, u64 object)
+{
+	pin(object);
+	mock_run();
+}
+
+/* Guard (no race): holds.trigger. The objects alone are too few to start a collection. */
+TEST_F(holds, many_new_pins_are_not_left_to_one_view)
+{
+	make_objects(16384 - 1, keep_pinned);
+	EXPECT_EQ(0, gc->epoch);
+	make_objects(1, keep_pinned);
+	EXPECT_EQ(1, gc->epoch);
+	EXPECT_EQ(16384, gc_set_size(gc, GC_HELD));
 }
 
 TEST_F(holds, an_object_lasts_as_long_as_its_last_name_or_pin)

@@ -18,6 +18,7 @@
 #include "gc/base/state.h"
 #include "gc/base/table.h"
 #include "gc/gc.h"
+#include "gc/pace/ticket.h"
 #include "gc/roots/hold.h"
 #include "gc/roots/roots.h"
 #include "gc/space/object.h"
@@ -25,6 +26,8 @@
 
 /* By how many the released holds may outnumber those in use. */
 #define SPARE_RELEASED 64
+/* A collection is due once the holds have grown by this many, and by an eighth. */
+#define MIN_GROWTH 16384
 
 /* roots.lock covers every field. */
 struct gc_hold {
@@ -34,8 +37,16 @@ struct gc_hold {
 	bool was_settled; /* its object may be in GC_HELD */
 };
 
+static void set_trigger(struct gc_holds *holds)
+{
+	size_t count = holds->table.count;
+
+	holds->trigger = count + max_t(size_t, MIN_GROWTH, count / 8);
+}
+
 void gc_holds_init(struct gc_heap *heap)
 {
+	set_trigger(&heap->holds);
 	INIT_LIST_HEAD(&heap->holds.fresh);
 	INIT_LIST_HEAD(&heap->holds.settled);
 	INIT_LIST_HEAD(&heap->holds.released);
@@ -62,6 +73,10 @@ static struct gc_hold *find_hold(struct gc_heap *heap, u64 address)
 	return node ? container_of(node, struct gc_hold, node) : NULL;
 }
 
+/*
+ * A process can pin a great many objects without allocating. The trigger keeps those from
+ * all being left to one view, which later allocation would have to wait for.
+ */
 static struct gc_hold *new_hold(struct gc_heap *heap, u64 address)
 {
 	struct gc_hold *hold = gc_host_alloc(&heap->host, sizeof(*hold));
@@ -71,6 +86,10 @@ static struct gc_hold *new_hold(struct gc_heap *heap, u64 address)
 	hold->node.key = address;
 	INIT_LIST_HEAD(&hold->link);
 	gc_table_insert(&heap->host, &heap->holds.table, &hold->node);
+	if (heap->holds.table.count >= heap->holds.trigger) {
+		set_trigger(&heap->holds);
+		gc_schedule_collection(heap, GC_YOUNG);
+	}
 	return hold;
 }
 
@@ -201,6 +220,7 @@ static void take_fresh(struct gc_heap *heap, struct list_head *arriving)
 	mutex_lock(&heap->roots.lock);
 	rebuild = holds->rebuild;
 	holds->rebuild = false;
+	set_trigger(holds);
 	list_splice_init(&holds->fresh, arriving);
 	if (rebuild)
 		list_splice_init(&holds->settled, arriving);

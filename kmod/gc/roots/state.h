@@ -22,6 +22,7 @@ struct gc_holds {
 	struct gc_table table; /* of struct gc_hold */
 	struct list_head fresh, settled, released;
 	size_t nr_released;
+	size_t trigger; /* a collection is scheduled when @table has this many */
 	bool rebuild; /* GC_HELD may have objects whose holds have been freed */
 };
 
