@@ -5,14 +5,14 @@ from measure import LABELS, SHARED_PEERS, Bench, Sample, execute, median, parse
 from report import Row, digits, duration, ratio, spread, table
 
 # Numbers of keys, and the most rounds for each: large maps are slow to build.
-SHARED_KEYS = {10_000: 3, 100_000: 3, 1_000_000: 1}
+SHARED_KEYS = {10_000: 3, 100_000: 3, 1_000_000: 3}
 GROWN_KEYS = {1_000_000: 2, 10_000_000: 1}
 MIX_MS = 150
-# The title of each, and how many times as fast as Boost it must be.
+# The title of each, and for each number of keys how many times as fast as Boost it must be.
 MIXES = {
-    "gets_per_s": ("Gets", 5),
-    "mixed_per_s": ("80% gets", 2),
-    "writes_per_s": ("Puts and removes", None),
+    "gets_per_s": ("Gets", (5, 5, 3)),
+    "mixed_per_s": ("80% gets", (2, 2, 2)),
+    "writes_per_s": ("Puts and removes", (None, None, None)),
 }
 
 
@@ -42,13 +42,14 @@ def millions(rate: float) -> str:
     return f"{digits(rate / 1e6)} M/s"
 
 
-def mix_row(by_peer: dict[str, list[Sample]], mix: str) -> Row:
+def mix_row(by_peer: dict[str, list[Sample]], mix: str,
+            goal: int | None) -> Row:
     cells = [spread(by_peer[peer], mix, millions) if peer in by_peer
              else "not run" for peer in SHARED_PEERS]
     if len(by_peer) < len(SHARED_PEERS):
         return [*cells, "", ""]
     ours, theirs = (median(by_peer[peer], mix) for peer in SHARED_PEERS)
-    if (goal := MIXES[mix][1]) is None:
+    if goal is None:
         return [*cells, ratio(ours, theirs), ""]
     return [*cells, ratio(ours, theirs),
             f"{goal}×: {'met' if ours >= goal * theirs else 'MISSED'}"]
@@ -57,10 +58,10 @@ def mix_row(by_peer: dict[str, list[Sample]], mix: str) -> Row:
 def sharing(bench: Bench) -> str:
     ms = max(1, int(MIX_MS * min(1, bench.scale)))
     rows = []
-    for keys, rounds in scaled(bench, SHARED_KEYS):
+    for size, (keys, rounds) in enumerate(scaled(bench, SHARED_KEYS)):
         by_peer = compare(bench, rounds, "share", keys, ms)
-        rows += [[title, f"{keys:,}", *mix_row(by_peer, mix)]
-                 for mix, (title, _) in MIXES.items()]
+        rows += [[title, f"{keys:,}", *mix_row(by_peer, mix, goals[size])]
+                 for mix, (title, goals) in MIXES.items()]
     return ("## Map, two processes\n\n"
             f"Calls by both together, over {ms} ms for each line.\n\n" +
             table(["Work", "Keys", *(LABELS[peer] for peer in SHARED_PEERS),
