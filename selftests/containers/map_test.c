@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The map's calls, their errors, and its use of memory. */
 #include "base/handle.h"
+#include "containers/arch/x86/vector_hash.h"
 #include "containers/map.h"
 #include "containers/map_parts.h"
+#include "containers/map_search.h"
 #include "containers/siphash.h"
 #include "fixture.h"
 
@@ -139,6 +141,82 @@ TEST(hash_is_siphash_1_3)
 	EXPECT_EQ(0x369095118d299a8e, siphash13(seed, bytes, 8));
 	EXPECT_EQ(0xd320d86d2a519956, siphash13(seed, bytes, 15));
 	EXPECT_EQ(0x9d199062b7bbb3a8, siphash13(seed, bytes, 63));
+}
+
+/* Each input is an allocation of its own, so that ASan would see a read outside it. */
+static unsigned char *random_input(size_t length)
+{
+	unsigned char *bytes = malloc(length);
+
+	CHECK(bytes);
+	for (size_t i = 0; i < length; i++)
+		bytes[i] = random_bits();
+	return bytes;
+}
+
+TEST(hash_takes_every_byte_of_the_tail)
+{
+	for (size_t round = 0; round < 4000; round++) {
+		size_t length = round % 40;
+		unsigned char *bytes = random_input(length);
+		uint64_t tail = 0;
+
+		memcpy(&tail, bytes + length / 8 * 8, length % 8);
+		ASSERT_EQ(tail, sip_tail(bytes, length));
+		free(bytes);
+	}
+}
+
+TEST(vector_hash_is_the_same_hash)
+{
+	if (!shmgc_impl_has_vector_hash)
+		SKIP(return, "the processor has no AVX-512");
+	for (size_t round = 0; round < 30000; round++) {
+		uint64_t seed[] = { random_bits(), random_bits() };
+		size_t length = round % 300;
+		unsigned char *bytes = random_input(length);
+
+		ASSERT_EQ(siphash13(seed, bytes, length),
+			  shmgc_impl_vector_hash(seed, bytes, length));
+		free(bytes);
+	}
+}
+
+/* Only keys with one hash get this far, so the other cases would miss a mistake. */
+TEST(keys_are_compared_in_every_byte)
+{
+	for (size_t length = 0; length < 40; length++) {
+		unsigned char *a = random_input(length),
+			      *b = random_input(length);
+
+		memcpy(b, a, length);
+		ASSERT_TRUE(map_same_bytes(a, b, length));
+		for (size_t i = 0; i < length; i++) {
+			b[i] ^= 1;
+			ASSERT_FALSE(map_same_bytes(a, b, length));
+			b[i] ^= 1;
+		}
+		free(a);
+		free(b);
+	}
+}
+
+/* A remover that was killed while it pruned can leave a link that nothing follows. */
+TEST(guess_is_an_entry_of_any_chain)
+{
+	struct map_entry a = { .hash = 1 }, b = { .hash = 2 },
+			 c = { .hash = 3 };
+	struct map_link last = { &b, &c }, first = { &a, &b };
+	void *chain = (char *)&first + MAP_LINK;
+
+	EXPECT_EQ(&a, map_guess(&a, 1));
+	EXPECT_EQ(&a, map_guess(&a, 2));
+	EXPECT_EQ(&a, map_guess(chain, 1));
+	EXPECT_EQ(&b, map_guess(chain, 2));
+	first.rest = MAP_EMPTY;
+	EXPECT_EQ(&a, map_guess(chain, 2));
+	first.rest = (char *)&last + MAP_LINK;
+	EXPECT_EQ(&a, map_guess(chain, 3));
 }
 
 TEST_F(gc, each_map_has_its_own_seed)

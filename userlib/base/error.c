@@ -25,6 +25,13 @@ int shmgc_impl_fail(int error, const char *format, ...)
 	return -1;
 }
 
+int shmgc_impl_fail_plain(int error, const char *text)
+{
+	strcpy(last_error, text);
+	errno = error;
+	return -1;
+}
+
 /* Explains the errors that mean the same, whatever the call was. */
 static const char *advice(int error)
 {

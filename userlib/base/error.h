@@ -13,6 +13,9 @@
 int shmgc_impl_fail(int error, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 
+/* For a failure that is routine, and must be cheap. @text is a short literal. */
+int shmgc_impl_fail_plain(int error, const char *text);
+
 /* Says "cannot @what", with the advice that suits @error whatever the call was. */
 int shmgc_impl_fail_request(int error, const char *what);
 

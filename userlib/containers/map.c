@@ -7,18 +7,16 @@
 #include "base/handle.h"
 #include "base/tsan.h"
 #include "base/validate.h"
+#include "containers/arch/x86/vector_hash.h"
 #include "containers/map.h"
 #include "containers/map_parts.h"
 #include "containers/map_resize.h"
+#include "containers/map_search.h"
 #include "containers/siphash.h"
 
 #define PREFETCH_AHEAD 16 /* buckets that an iteration prefetches */
-
-struct key {
-	const void *bytes;
-	size_t len;
-	uint32_t hash;
-};
+/* From a table of this order, a map takes megabytes, and gets wait for cache misses. */
+#define LARGE_ORDER 18
 
 /*
  * One put, replacement or removal. In @expected, @value and @seen, NULL stands
@@ -27,7 +25,7 @@ struct key {
 struct write {
 	struct heap *heap;
 	struct shmgc_map *map;
-	struct key key;
+	struct map_key key;
 	/* Whether the write is to happen only if the key's value is @expected. */
 	bool conditional;
 	const void *expected;
@@ -67,55 +65,51 @@ static int fail_key(const void *bytes, size_t len)
 	return -1;
 }
 
-static inline int make_key(struct key *key, const struct shmgc_map *map,
-			   const void *bytes, size_t len)
+static inline int make_key(struct map_key *key, const void *bytes, size_t len)
 {
-	if ((len && !bytes) || len > UINT32_MAX)
-		return fail_key(bytes, len);
-	key->bytes = bytes ?: "";
+	if (__builtin_expect(!bytes || len > UINT32_MAX, 0)) {
+		if (len)
+			return fail_key(bytes, len);
+		bytes = "";
+	}
+	key->bytes = bytes;
 	key->len = len;
-	key->hash = siphash13(map->seed, key->bytes, len);
 	return 0;
 }
 
-/*
- * Returns the key's live entry in @chain, and sets *@value to its value. Both
- * are NULL if the chain has no such entry.
- */
-static inline struct map_entry *search(void *chain, const struct key *key,
-				       void **value)
-{
-	struct map_entry *entry;
+/* Where a search began. */
+struct place {
+	struct map_table *table;
+	size_t index; /* of the key's bucket in @table */
+	void *bucket; /* what that bucket held */
+};
 
-	while ((entry = map_next(&chain))) {
-		/* Overlap the next cache miss with this entry's. */
-		__builtin_prefetch(chain == MAP_EMPTY ? entry : chain);
-		if (entry->hash != key->hash || entry->key_len != key->len ||
-		    memcmp(entry->key, key->bytes, key->len) != 0)
-			continue;
-		*value = shmgc_load(&entry->value);
-		if (*value)
-			return entry;
-	}
-	*value = NULL;
-	return NULL;
+static inline struct place place_of(struct map_table *table, uint32_t hash)
+{
+	size_t index = map_index(table, hash);
+
+	return (struct place){ table, index,
+			       shmgc_load(&table->buckets[index]) };
 }
 
 /*
- * Searches the bucket that is the key's at this moment. A value that is found
+ * Searches the chain that is the key's at this moment. A value that is found
  * was in the map when it was read, since a live entry always is. If none is
  * found, the key was absent when the bucket was read, or its entry died during
  * the search.
  */
-static inline struct map_entry *find(const struct shmgc_map *map,
-				     const struct key *key, void **value)
+static inline __attribute__((always_inline)) struct map_entry *find(
+	struct place place, const struct map_key *key, void **value)
 {
-	struct map_table *table = shmgc_load(&map->table);
-	void *bucket;
+	void *bucket = place.bucket;
 
-	table = map_source(table, map_index(table, key->hash));
-	bucket = shmgc_load(&table->buckets[map_index(table, key->hash)]);
-	return search(map_chain(bucket), key, value);
+	if (__builtin_expect(!bucket, 0)) {
+		struct map_table *source = map_source(place.table, place.index);
+
+		bucket = shmgc_load(
+			&source->buckets[map_index(source, key->hash)]);
+	}
+	return map_search(map_chain(bucket), key, value);
 }
 
 static struct map_entry *new_entry(const struct write *w)
@@ -131,39 +125,58 @@ static struct map_entry *new_entry(const struct write *w)
 	return entry;
 }
 
-static enum outcome try_insert(struct write *w)
+/*
+ * Adds a key that find() did not find at @place. The swap expects the very chain that was
+ * searched, since another writer may add the key meanwhile.
+ */
+static enum outcome try_insert(struct write *w, struct place place)
 {
-	struct map_table *table = shmgc_load(&w->map->table);
-	size_t index = map_index(table, w->key.hash);
-	void **bucket = &table->buckets[index];
-	void *chain, *longer, *value;
+	void *longer;
 
-	w->fresh = w->fresh ?: new_entry(w);
-	if (!w->fresh || shmgc_impl_map_fill(w->heap, table, index))
-		return FAILED;
-	chain = shmgc_load(bucket);
-	/*
-	 * Search again, in the very chain that the swap will expect: another
-	 * writer may have added the key since find(). A frozen bucket means
-	 * that the table has been replaced.
-	 */
-	if (map_is_frozen(chain) || search(chain, &w->key, &value))
+	/* The search was in the previous table, so it must be repeated. */
+	if (!place.bucket)
+		return shmgc_impl_map_fill(w->heap, place.table, place.index) ?
+			       FAILED :
+			       AGAIN;
+	/* The table has been replaced. */
+	if (map_is_frozen(place.bucket))
 		return AGAIN;
-	longer = shmgc_impl_map_prepend(w->heap, w->fresh, chain);
+	w->fresh = w->fresh ?: new_entry(w);
+	if (!w->fresh)
+		return FAILED;
+	longer = shmgc_impl_map_prepend(w->heap, w->fresh, place.bucket);
 	if (!longer)
 		return FAILED;
-	return shmgc_cas(&w->heap->fast, bucket, chain, longer) ? DONE : AGAIN;
+	return shmgc_cas(&w->heap->fast, &place.table->buckets[place.index],
+			 place.bucket, longer) ?
+		       DONE :
+		       AGAIN;
+}
+
+/*
+ * A write reads the dirty byte of the card that it changes, which in a large map is a
+ * cache miss of its own. This starts it early. Any @address will do.
+ */
+static void prefetch_dirty_byte(const struct shmgc_heap *heap,
+				const void *address)
+{
+	__builtin_prefetch(
+		shmgc_impl_mark(heap, (uintptr_t)address - heap->objects));
 }
 
 static enum outcome try_write(struct write *w)
 {
-	struct map_entry *entry = find(w->map, &w->key, &w->seen);
+	struct place place = place_of(shmgc_load(&w->map->table), w->key.hash);
 	enum outcome outcome = DONE;
+	struct map_entry *entry;
 
+	prefetch_dirty_byte(&w->heap->fast, &place.table->buckets[place.index]);
+	prefetch_dirty_byte(&w->heap->fast, place.bucket);
+	entry = find(place, &w->key, &w->seen);
 	if ((w->conditional && w->seen != w->expected) || w->seen == w->value)
 		return DONE;
 	if (!entry)
-		outcome = try_insert(w);
+		outcome = try_insert(w, place);
 	else if (!shmgc_cas(&w->heap->fast, &entry->value, w->seen, w->value))
 		outcome = AGAIN;
 	if (outcome == DONE)
@@ -177,8 +190,9 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 {
 	enum outcome outcome;
 
-	if (validate_map(heap, map) || make_key(&w->key, map, key, key_len))
+	if (validate_map(heap, map) || make_key(&w->key, key, key_len))
 		return -1;
+	w->key.hash = siphash13(map->seed, w->key.bytes, key_len);
 	w->heap = heap_of(heap);
 	w->map = map;
 	if (!w->heap->writable)
@@ -240,13 +254,20 @@ struct shmgc_map *shmgc_map_new(struct shmgc_heap *heap)
 void *shmgc_map_get(struct shmgc_heap *heap, struct shmgc_map *map,
 		    const void *key, size_t key_len)
 {
-	struct key wanted;
+	struct map_table *table;
+	struct map_key wanted;
 	void *value;
 
-	if (validate_map(heap, map) || make_key(&wanted, map, key, key_len))
+	if (validate_map(heap, map) || make_key(&wanted, key, key_len))
 		return NULL;
+	table = shmgc_load(&map->table);
+	if (table->order >= LARGE_ORDER && shmgc_impl_has_vector_hash)
+		wanted.hash = shmgc_impl_vector_hash(map->seed, wanted.bytes,
+						     key_len);
+	else
+		wanted.hash = siphash13(map->seed, wanted.bytes, key_len);
 	tsan_hide();
-	if (!find(map, &wanted, &value))
+	if (!find(place_of(table, wanted.hash), &wanted, &value))
 		errno = ENOENT;
 	tsan_show();
 	tsan_take(heap);
@@ -287,7 +308,7 @@ int shmgc_map_replace_if_equal(struct shmgc_heap *heap, struct shmgc_map *map,
 		return -1;
 	if (w.seen == expected)
 		return 0;
-	return shmgc_impl_fail(
+	return shmgc_impl_fail_plain(
 		EAGAIN,
 		"the key does not have the expected value; get it and try again");
 }
@@ -301,7 +322,7 @@ int shmgc_map_remove(struct shmgc_heap *heap, struct shmgc_map *map,
 		return -1;
 	if (w.seen)
 		return 0;
-	return shmgc_impl_fail(
+	return shmgc_impl_fail_plain(
 		ENOENT, "the map has no such key; there is nothing to remove");
 }
 

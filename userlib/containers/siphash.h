@@ -7,6 +7,12 @@
 #include <stdint.h>
 #include <string.h>
 
+/* The state starts as these, mixed with the seed. */
+#define SIP_V0 0x736f6d6570736575
+#define SIP_V1 0x646f72616e646f6d
+#define SIP_V2 0x6c7967656e657261
+#define SIP_V3 0x7465646279746573
+
 static inline uint64_t sip_rotate(uint64_t word, unsigned int bits)
 {
 	return word << bits | word >> (64 - bits);
@@ -32,26 +38,51 @@ static inline void sip_absorb(uint64_t v[4], uint64_t word)
 	v[0] ^= word;
 }
 
-static inline uint64_t siphash13(const uint64_t seed[2], const void *data,
-				 size_t length)
+/* Returns the last @length % 8 of @length bytes as a word, without a loop over them. */
+static inline uint64_t sip_tail(const unsigned char *bytes, size_t length)
+{
+	uint32_t low, high;
+	uint64_t word;
+
+	if (length % sizeof(word) == 0)
+		return 0;
+	if (length > sizeof(word)) {
+		memcpy(&word, bytes + length - sizeof(word), sizeof(word));
+		return le64toh(word) >> (64 - length % 8 * 8);
+	}
+	if (length >= sizeof(low)) {
+		memcpy(&low, bytes, sizeof(low));
+		memcpy(&high, bytes + length - sizeof(high), sizeof(high));
+		return le32toh(low) | (uint64_t)le32toh(high)
+					      << (length - sizeof(high)) * 8;
+	}
+	return bytes[0] | bytes[length / 2] << length / 2 * 8 |
+	       bytes[length - 1] << (length - 1) * 8;
+}
+
+/* Returns the word that is absorbed after the whole words of the input. */
+static inline uint64_t sip_last_word(const unsigned char *bytes, size_t length)
+{
+	return (uint64_t)length << 56 | sip_tail(bytes, length);
+}
+
+static inline __attribute__((always_inline)) uint64_t siphash13(
+	const uint64_t seed[2], const void *data, size_t length)
 {
 	uint64_t v[4] = {
-		seed[0] ^ 0x736f6d6570736575,
-		seed[1] ^ 0x646f72616e646f6d,
-		seed[0] ^ 0x6c7967656e657261,
-		seed[1] ^ 0x7465646279746573,
+		seed[0] ^ SIP_V0,
+		seed[1] ^ SIP_V1,
+		seed[0] ^ SIP_V2,
+		seed[1] ^ SIP_V3,
 	};
-	uint64_t word, last = (uint64_t)length << 56;
 	const unsigned char *bytes = data;
+	uint64_t word;
 
-	for (; length >= sizeof(word); length -= sizeof(word)) {
-		memcpy(&word, bytes, sizeof(word));
+	for (size_t at = 0; at + sizeof(word) <= length; at += sizeof(word)) {
+		memcpy(&word, bytes + at, sizeof(word));
 		sip_absorb(v, le64toh(word));
-		bytes += sizeof(word);
 	}
-	while (length--)
-		last |= (uint64_t)bytes[length] << length * 8;
-	sip_absorb(v, last);
+	sip_absorb(v, sip_last_word(bytes, length));
 	v[2] ^= 0xff;
 	sip_round(v);
 	sip_round(v);
