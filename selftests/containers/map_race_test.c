@@ -314,7 +314,7 @@ static void check_only_the_last_is_there(void)
  * Guard (staged race): try_insert() starts again if the bucket is frozen.
  * Without that, the key is lost in the same way.
  *
- * Guard (staged race): shmgc_impl_map_fill() fills a bucket only once. Without
+ * Guard (staged race): fill_group() fills a bucket only once. Without
  * that, a late filler overwrites the keys that were added since.
  */
 TEST_F(gc, put_sleeps_through_resizes)
@@ -323,7 +323,7 @@ TEST_F(gc, put_sleeps_through_resizes)
 }
 
 /*
- * Guard (staged race): try_insert() searches the very chain that it replaces.
+ * Guard (staged race): try_insert() replaces the very chain that was searched.
  * Without that, the key gets two entries.
  */
 TEST_F(gc, two_put_one_key)
@@ -346,12 +346,37 @@ TEST_F(gc, count_sleeps_through_the_end_of_a_resize)
 }
 
 /*
- * Guard (staged race): shmgc_impl_map_fill() prunes a bucket after filling it.
+ * Guard (staged race): fill_group() prunes a bucket after filling it.
  * Without that, entries that were removed meanwhile stay in the chain.
  */
 TEST_F(gc, keys_are_removed_while_they_are_moved)
 {
 	duel(put_one_more, erase_the_first, check_only_the_last_is_there);
+}
+
+/* The first release fills one bucket at a time, and may then add keys to it. */
+static void fill_odd_buckets(void)
+{
+	struct map_table *table = the_map->table, *source = table->previous;
+
+	for (size_t i = 1; source && i < map_size(table); i += 2) {
+		struct group group = group_of(source, table, i);
+
+		group.to.first = i;
+		CHECK(!fill_group(heap_of(heap), source, table, group));
+	}
+}
+
+static void fill_odd_buckets_and_put_many_more(void)
+{
+	fill_odd_buckets();
+	put_many_more();
+}
+
+TEST_F(gc, half_of_each_group_is_filled_already)
+{
+	duel(put_one_more, fill_odd_buckets_and_put_many_more,
+	     check_all_are_there);
 }
 
 TEST_HARNESS_MAIN

@@ -11,7 +11,14 @@
 #include "containers/map_resize.h"
 
 #define CHUNK 64 /* buckets that one write fills */
+#define INSPECT 1024 /* most filled buckets that one write passes over */
 #define SAMPLE 1024 /* most buckets that are read to estimate the load */
+/*
+ * A sample costs a cache miss or more, and a large table's load changes slowly. So from
+ * this order, only one write in so many takes one, by the low bits of its hash.
+ */
+#define SPARING_ORDER 18
+#define SPARING_CHANCES 16
 #define GOLDEN_RATIO 0x9e3779b9 /* as a fraction of 2^32 */
 
 /* Stops entries from being added to a bucket, and returns its final chain. */
@@ -28,49 +35,83 @@ static void *freeze(struct heap *heap, void **bucket)
 }
 
 /*
- * Freezes the buckets of @source that overlap bucket @index of @table, and
- * returns a new chain of the live entries that belong there. Returns NULL if
- * there is no memory.
+ * A table has twice the buckets of the previous one, or half. So they fall into groups:
+ * one old bucket and the two new ones that it splits into, or two old ones and the new one
+ * that they join in.
  */
-static void *gather(struct heap *heap, struct map_table *source,
-		    const struct map_table *table, size_t index)
-{
-	struct map_range range = map_overlap(source, table, index);
-	void *gathered = MAP_EMPTY;
+struct group {
+	struct map_range from; /* in the previous table */
+	struct map_range to;
+};
 
-	for (size_t i = range.first; i <= range.last; i++) {
-		void *chain = freeze(heap, &source->buckets[i]);
+static struct group group_of(const struct map_table *source,
+			     const struct map_table *table, size_t index)
+{
+	struct map_range from = map_overlap(source, table, index);
+
+	return (struct group){ from, map_overlap(table, source, from.first) };
+}
+
+/*
+ * Freezes the old buckets of @group, and adds each of their live entries to @chains[0] or
+ * @chains[1], as its bucket in @table is even or odd. Returns -1 if there is no memory.
+ */
+static int gather(struct heap *heap, struct map_table *source,
+		  const struct map_table *table, struct group group,
+		  void *chains[2])
+{
+	for (size_t i = group.from.first; i <= group.from.last; i++) {
+		void *old = freeze(heap, &source->buckets[i]);
 		struct map_entry *entry;
 
-		while (gathered && (entry = map_next(&chain)))
-			if (map_index(table, entry->hash) == index &&
-			    shmgc_load(&entry->value))
-				gathered = shmgc_impl_map_prepend(heap, entry,
-								  gathered);
+		while ((entry = map_next(&old))) {
+			void **chain =
+				&chains[map_index(table, entry->hash) % 2];
+
+			if (!shmgc_load(&entry->value))
+				continue;
+			*chain = shmgc_impl_map_prepend(heap, entry, *chain);
+			if (!*chain)
+				return -1;
+		}
 	}
 	/* Another writer may have ended the resize, and dropped the table. */
 	shmgc_keep_alive(source);
-	return gathered;
+	return 0;
+}
+
+/* Fills those new buckets of @group that nobody has. Returns -1 if there is no memory. */
+static int fill_group(struct heap *heap, struct map_table *source,
+		      struct map_table *table, struct group group)
+{
+	void *chains[2] = { MAP_EMPTY, MAP_EMPTY };
+
+	if (gather(heap, source, table, group, chains))
+		return -1;
+	for (size_t i = group.to.first; i <= group.to.last; i++) {
+		void **bucket = &table->buckets[i], *chain = chains[i % 2];
+
+		/*
+		 * A writer that removed one of these entries since gather() found
+		 * this bucket unfilled, and could not prune it.
+		 */
+		if (shmgc_cas(&heap->fast, bucket, NULL, chain) &&
+		    chain != MAP_EMPTY)
+			shmgc_impl_map_prune(heap, bucket);
+	}
+	/* A further resize may have replaced the table. */
+	shmgc_keep_alive(table);
+	return 0;
 }
 
 int shmgc_impl_map_fill(struct heap *heap, struct map_table *table,
 			size_t index)
 {
 	struct map_table *source = map_source(table, index);
-	void *chain;
 
 	if (source == table)
 		return 0;
-	chain = gather(heap, source, table, index);
-	if (!chain)
-		return -1;
-	/*
-	 * A writer that removed one of these entries since gather() found this
-	 * bucket unfilled, and could not prune it.
-	 */
-	if (shmgc_cas(&heap->fast, &table->buckets[index], NULL, chain))
-		shmgc_impl_map_prune(heap, &table->buckets[index]);
-	return 0;
+	return fill_group(heap, source, table, group_of(source, table, index));
 }
 
 /* Entries are scattered over the heap, so their cache misses are overlapped. */
@@ -102,22 +143,35 @@ static int fill_chunk(struct heap *heap, struct map_table *table, size_t first)
 		prefetch_chains(source, map_overlap(source, table, first).first,
 				map_overlap(source, table, end - 1).last);
 	for (size_t i = first; i < end; i++)
-		if (shmgc_impl_map_fill(heap, table, i))
+		if (!shmgc_load(&table->buckets[i]) &&
+		    shmgc_impl_map_fill(heap, table, i))
 			return -1;
 	return 0;
 }
 
+/* Returns the first unfilled bucket from @first, or an earlier one if that is far. */
+static size_t pass_filled(const struct map_table *table, size_t first)
+{
+	size_t index = first;
+
+	while (index + 1 < map_size(table) && index - first < INSPECT &&
+	       shmgc_load(&table->buckets[index]))
+		index++;
+	return index;
+}
+
 /*
- * Goes over the next chunk above table->filled, and fills any bucket that its
- * claimant has not, being slow or dead. After the last chunk, it drops the
- * previous table, which ends the resize.
+ * Goes over the next buckets above table->filled, and fills a chunk of any that
+ * their claimant has not, being slow or dead. After the last bucket, it drops
+ * the previous table, which ends the resize.
  */
 static int finish_chunk(struct heap *heap, struct map_table *table)
 {
 	void *filled = shmgc_load(&table->filled);
-	size_t end = chunk_end(table, (uintptr_t)filled);
+	size_t first = pass_filled(table, (uintptr_t)filled);
+	size_t end = chunk_end(table, first);
 
-	if (fill_chunk(heap, table, (uintptr_t)filled))
+	if (fill_chunk(heap, table, first))
 		return -1;
 	if (end == map_size(table))
 		shmgc_store(&heap->fast, &table->previous, NULL);
@@ -155,13 +209,15 @@ static void start_backoff(struct map_table *table)
 			 __ATOMIC_RELAXED);
 }
 
-/* Returns true if the caller should skip this chance. A lost update is harmless. */
-static bool consume_backoff(struct map_table *table)
+/* Returns true if the caller should skip its @chances. A lost update is harmless. */
+static bool consume_backoff(struct map_table *table, uint32_t chances)
 {
 	uint32_t left = __atomic_load_n(&table->backoff, __ATOMIC_RELAXED);
 
 	if (left)
-		__atomic_store_n(&table->backoff, left - 1, __ATOMIC_RELAXED);
+		__atomic_store_n(&table->backoff,
+				 left > chances ? left - chances : 0,
+				 __ATOMIC_RELAXED);
 	return left;
 }
 
@@ -188,8 +244,8 @@ struct threshold {
 	int step; /* what the resize adds to the table's order */
 };
 
-/* Grow at 0.57 keys a bucket, when nearly half of the keys are behind a link. */
-static const struct threshold crowded = { true, 9, 1 };
+/* Grow at 0.69 keys a bucket, when half of the keys are behind a link. */
+static const struct threshold crowded = { true, 8, 1 };
 /* Shrink at 0.13 keys a bucket. */
 static const struct threshold sparse = { false, 2, -1 };
 
@@ -223,13 +279,16 @@ static bool is_reached(const struct threshold *threshold,
  * stretches. So a second sample, spread over the whole table, must agree.
  */
 static bool is_due(const struct threshold *threshold, struct map_table *table,
-		   size_t index)
+		   uint32_t hash)
 {
 	unsigned int order = table->order + threshold->step;
+	uint32_t chances = table->order < SPARING_ORDER ? 1 : SPARING_CHANCES;
+	size_t index = map_index(table, hash);
 
-	return order >= MAP_ORDER_MIN && order <= MAP_HASH_BITS &&
+	return !(hash & (chances - 1)) && order >= MAP_ORDER_MIN &&
+	       order <= MAP_HASH_BITS &&
 	       is_reached(threshold, table, index, 1) &&
-	       !consume_backoff(table) &&
+	       !consume_backoff(table, chances) &&
 	       is_reached(threshold, table, index,
 			  map_index(table, GOLDEN_RATIO) | 1);
 }
@@ -248,9 +307,9 @@ void shmgc_impl_map_maintain(struct heap *heap, struct shmgc_map *map,
 		threshold = &crowded;
 	}
 	if (shmgc_load(&table->previous)) {
-		if (!consume_backoff(table) && advance_resize(heap, table))
+		if (!consume_backoff(table, 1) && advance_resize(heap, table))
 			start_backoff(table);
-	} else if (threshold && is_due(threshold, table, index)) {
+	} else if (threshold && is_due(threshold, table, hash)) {
 		start_resize(heap, map, table, table->order + threshold->step);
 	}
 }
