@@ -19,9 +19,8 @@
 /* Percentiles are reported at this many points for each factor of ten. */
 #define TAIL_POINTS 4
 
-#define for_each_meter(meter)                                                \
-	for (const struct meter *meter = meters; meter < meters + nr_meters; \
-	     meter++)
+#define for_each_meter(each) \
+	for ((each) = meters; (each) < meters + nr_meters; (each)++)
 
 struct meter meters[MAX_WRITERS];
 __thread struct meter *own_meter = meters;
@@ -156,6 +155,8 @@ static uint64_t worst_loss(const struct meter *meter, uint64_t allowed,
 
 static void report_utilization(uint64_t median, double tick_ns)
 {
+	const struct meter *meter;
+
 	for (int ms = 1; ms <= 100; ms *= 10) {
 		uint64_t window = ms * 1e6 / tick_ns;
 		double lost = 0;
@@ -175,6 +176,7 @@ static uint64_t quantile(const uint64_t *sorted, size_t steps, size_t one_in)
 
 static uint64_t longest_steady_step(void)
 {
+	const struct meter *meter;
 	uint64_t longest = 0;
 
 	for_each_meter(meter)
@@ -201,11 +203,14 @@ static void report_tail(const uint64_t *sorted, size_t steps, double tick_ns)
 static uint64_t *sort_steps(size_t *steps)
 {
 	uint64_t *sorted = map_words(stamps_bytes / sizeof(uint64_t));
+	const struct meter *meter;
 
 	*steps = 0;
 	for_each_meter(meter)
 		for (size_t step = 1; step < meter->count; step++)
 			sorted[(*steps)++] = overrun(meter, step, 0);
+	if (!*steps)
+		fail("no step was timed");
 	qsort(sorted, *steps, sizeof(*sorted), compare);
 	return sorted;
 }

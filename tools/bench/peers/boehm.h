@@ -10,5 +10,5 @@
 #define peer_new_plain(type, size) ((void)(type), GC_MALLOC_ATOMIC(size))
 #define peer_new_zeroed(size) GC_MALLOC(size)
 #define peer_grow_bytes(old, used, size) \
-	((old) ? GC_REALLOC(old, size) : GC_MALLOC_ATOMIC(size))
+	((void)(used), (old) ? GC_REALLOC(old, size) : GC_MALLOC_ATOMIC(size))
 #define peer_free(object) ((void)(object))

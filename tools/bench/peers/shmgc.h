@@ -18,7 +18,8 @@ int shmgc_impl_write_stat(const char *heap_name, const char *file,
 #define peer_new(type, size) ((void)(size), shmgc_new(type))
 #define peer_new_bytes(size) shmgc_new_bytes(heap, size)
 #define peer_new_refs(count) shmgc_new_refs(heap, count)
-#define peer_grow_bytes(old, used, size) shmgc_grow_bytes(heap, old, size)
+#define peer_grow_bytes(old, used, size) \
+	((void)(used), shmgc_grow_bytes(heap, old, size))
 #define peer_free(object) ((void)(object))
 #define store_ref(field, value) shmgc_store(heap, field, value)
 #define peer_move_refs(to, from, count) shmgc_move_refs(heap, to, from, count)

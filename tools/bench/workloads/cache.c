@@ -95,9 +95,8 @@ static uint64_t evict(const struct cache *cache)
 {
 	struct entry *oldest = load_ref(&cache->ends->newer);
 	uint64_t key = oldest->key;
-	REFS(struct entry) link = find(cache, key);
 
-	store_ref(link, load_ref(&oldest->chain));
+	store_ref(find(cache, key), load_ref(&oldest->chain));
 	leave_list(oldest);
 	peer_free(load_ref(&oldest->value));
 	peer_free(oldest);
@@ -113,10 +112,12 @@ static uint64_t read_value(const struct entry *entry)
 
 static uint64_t serve(struct cache *cache)
 {
+	REFS(struct entry) link;
 	uint64_t key = pick_key(cache);
-	REFS(struct entry) link = find(cache, key);
-	struct entry *entry = load_ref(link);
+	struct entry *entry;
 
+	link = find(cache, key);
+	entry = load_ref(link);
 	if (!entry) {
 		insert(cache, link, key);
 		return evict(cache);

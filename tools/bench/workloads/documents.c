@@ -47,9 +47,10 @@ static struct value *new_value(struct parser *parser, enum kind kind,
 /* The items of the deepest containers are numbers and strings. */
 static void add_items(struct parser *parser, struct value *value, int depth)
 {
+	REFS(struct value) items;
 	size_t count = 2 + random_below(&parser->state, 8);
-	REFS(struct value) items = NEW_REFS(struct value, count);
 
+	items = NEW_REFS(struct value, count);
 	value->number = count;
 	store_ref(&value->items, items);
 	for (size_t i = 0; i < count; i++) {
@@ -118,12 +119,13 @@ static void free_value(struct value *value)
 
 uint64_t run_documents(const struct job *job)
 {
+	REFS(struct value) kept;
 	struct parser parser = { PEER_TYPE(struct value, name, text, items),
 				 1 };
 	size_t slots = job->live_bytes / DOCUMENT_BYTES;
-	REFS(struct value) kept = NEW_REFS(struct value, slots);
 	uint64_t sum = 0;
 
+	kept = NEW_REFS(struct value, slots);
 	for (size_t i = 0; i < slots; i++) {
 		store_ref(&kept[i], new_value(&parser, OBJECT, DEPTH));
 		meter_step();

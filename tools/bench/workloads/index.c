@@ -21,6 +21,7 @@
 struct page {
 	uint32_t count, height;
 	uint64_t keys[FANOUT];
+
 	REF(void) slots[FANOUT];
 };
 
