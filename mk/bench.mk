@@ -2,7 +2,7 @@
 #
 # The benchmark: the workloads compiled once for each peer, and some programs more.
 
-BENCH_PEERS := shmgc glibc mimalloc boehm boost
+BENCH_PEERS := shmgc glibc mimalloc boehm boost go tally
 BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,$(BENCH_PEERS) probe collectors moves \
 	control)
 BENCH_OBJ := $(BUILD)/obj/bench
@@ -50,6 +50,20 @@ $(eval $(call bench_peer,glibc,glibc.h,malloc.c,CC))
 $(eval $(call bench_peer,mimalloc,mimalloc.h,malloc.c,CC,-lmimalloc))
 $(eval $(call bench_peer,boehm,boehm.h,boehm.c,CC,-lgc))
 $(eval $(call bench_peer,boost,boost.hpp,boost.cpp,CXX,-lrt))
+$(eval $(call bench_peer,tally,tally.h,tally.c,CC))
+
+# The Go peer has its own workloads, and the same meter. Another GO rebuilds it.
+GO ?= go
+
+$(BUILD)/bench/go.version: FORCE
+	$(call record,$(shell $(GO) env GOVERSION))
+
+$(BENCH_OBJ)/go/libmeter.a: $(BENCH_METER)
+	$(call show,AR) $(AR) rcs $@ $^
+
+$(BUILD)/bench/go: $(BENCH_OBJ)/go/libmeter.a $(BUILD)/bench/go.version \
+		$(wildcard tools/bench/go/*.* tools/bench/go/build tools/bench/go/arch/*/*)
+	$(call show,GO) CC='$(CC)' tools/bench/go/build $(GO) $< $@
 
 $(addprefix $(BUILD)/bench/,probe collectors moves): $(BUILD)/bench/%: \
 		$(BENCH_OBJ)/shmgc/%.o $(BENCH_OBJ)/shmgc/peer.o \

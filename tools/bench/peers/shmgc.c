@@ -74,5 +74,7 @@ void peer_report(void)
 	report("cycle_ns", heap_stat("cycle_ns"));
 	report("cycle_traces", heap_stat("cycle_traces"));
 	report("helper_ns", heap_stat("helper_ns"));
+	report("requests", heap_stat("requests"));
+	report("ring_overflows", heap_stat("ring_overflows"));
 	report("epochs", heap_stat("epochs"));
 }

@@ -1,0 +1,10 @@
+// SPDX-License-Identifier: MIT
+
+#include "textflag.h"
+
+TEXT ·ReadTimeStamp(SB), NOSPLIT, $0-8
+	RDTSC
+	SHLQ	$32, DX
+	ORQ	DX, AX
+	MOVQ	AX, ret+0(FP)
+	RET

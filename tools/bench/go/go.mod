@@ -1,0 +1,5 @@
+// SPDX-License-Identifier: MIT
+
+module bench
+
+go 1.19
