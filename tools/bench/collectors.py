@@ -13,6 +13,7 @@ POLICIES = ("generational", "rc", "trace", "young-rc", "all-rc", "recycler",
             "mcgc")
 DETECTORS = ("backup-trace", "mscd", "trial-deletion", "trial-deletion-sync")
 
+POLICY_WORKLOADS = ("trees", "mixed", "graph", "cycles", "queue")
 ROUNDS = 3
 POLICY_SCALE = 0.5
 DETECT_BYTES = 64 * MIB
@@ -60,9 +61,9 @@ def ratios(title: str, columns: dict[str, Runs], key: str,
 
 def policies(bench: Bench) -> list[str]:
     columns = {name: run_workload(bench, "BENCH_POLICY", POLICIES, name)
-               for name in WORKLOADS}
+               for name in POLICY_WORKLOADS}
     return ["## Policies\n",
-            "The workloads at half size. Means are geometric.\n",
+            "Five of the workloads, at half size. Means are geometric.\n",
             ratios("Wall time", columns, "wall_ns"),
             ratios("CPU time", columns, "cpu_ns"),
             ratios("Peak memory", columns, "peak_bytes", mebibytes),

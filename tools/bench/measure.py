@@ -45,15 +45,20 @@ PEERS = {
     "glibc": "glibc malloc",
     "mimalloc": "mimalloc",
     "boehm": "Boehm",
+    "boehm-incremental": "Boehm, incremental",
+    "go": "Go",
     "boost": "Boost.Interprocess",
 }
-# The other peers ask for huge pages themselves. Without the second setting of each,
-# a second thread's memory would have small pages.
-HUGE_PAGES = {
+PROGRAMS = {"boehm-incremental": "boehm"}
+# glibc and mimalloc get their huge pages here, and the other peers ask for them.
+# Without the second setting of each, a second thread would have small pages.
+SETTINGS = {
     "glibc": {"GLIBC_TUNABLES":
               f"glibc.malloc.hugetlb=1:glibc.malloc.top_pad={64 * MIB}"},
     "mimalloc": {"MIMALLOC_LARGE_OS_PAGES": "1", "MIMALLOC_EAGER_COMMIT_DELAY": "0"},
+    "boehm-incremental": {"BENCH_INCREMENTAL": "1"},
 }
+SLOW_PEERS = ("boehm-incremental", "boost")
 SHARED_PEERS = ("shmgc", "boost")
 CONTROL = "control"
 LABELS = {**PEERS, CONTROL: "No collector"}
@@ -71,6 +76,10 @@ WORKLOADS = {
     "sessions": Job(64 * MIB, 250_000),
     "queue": Job(MIN_LIVE_BYTES, 60_000),
 }
+SINGLE_PROCESS = [name for name in WORKLOADS if name != "queue"]
+ONE_WRITER, TWO_WRITERS, ONE_CPU = "one-writer", "two-writers", "one-cpu"
+# Each mode's writers, and its CPUs or 0 for all.
+MODES = {ONE_WRITER: (1, 0), TWO_WRITERS: (2, 2), ONE_CPU: (1, 1)}
 PROBES = ("store", "scaling", "idle", "heap-size")
 
 STORE_BATCHES = 1000
@@ -84,8 +93,11 @@ GUEST_CASES = ((1, 0), (10, 0), (1, 10), (1, 1000))
 
 @dataclass
 class Results:
-    # By workload, then by peer.
-    workloads: dict[str, dict[str, list[Sample]]] = field(default_factory=dict)
+    # By mode, then by workload, then by peer.
+    by_mode: dict[str, dict[str, dict[str, list[Sample]]]] = field(
+        default_factory=dict)
+    # What each workload asks of malloc.
+    allocated_bytes: dict[str, float] = field(default_factory=dict)
     store: list[Sample] = field(default_factory=list)
     # By live bytes.
     scaling: dict[int, list[Sample]] = field(default_factory=dict)
@@ -94,6 +106,10 @@ class Results:
     # By peer, then by multiple of the live data. None where it did not fit.
     heap_size: dict[str, dict[float, list[Sample] | None]] = field(
         default_factory=dict)
+
+    @property
+    def workloads(self) -> dict[str, dict[str, list[Sample]]]:
+        return self.by_mode.get(ONE_WRITER, {})
 
 
 def median(samples: list[Sample], key: str) -> float:
@@ -109,6 +125,11 @@ def parse(text: str) -> Sample:
 def children_cpu_ns() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return (usage.ru_utime + usage.ru_stime) * 1e9
+
+
+def children_faults() -> int:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_minflt + usage.ru_majflt
 
 
 def execute(command: list[str], variables: dict[str, str] | None = None) -> str:
@@ -142,6 +163,7 @@ class Bench:
     rounds: int
     slow_rounds: int
     scale: float
+    modes: list[str]
     variables: dict[str, str] = field(default_factory=dict)
 
     def program(self, name: str) -> str:
@@ -149,22 +171,35 @@ class Bench:
             raise BenchError(f"{self.build / name} is missing; run make bench")
         return str(self.build / name)
 
-    def run(self, name: str, *arguments: str | int) -> Sample:
-        command = [self.program(f"bench/{name}"), *map(str, arguments)]
+    def run(self, name: str, *arguments: str | int, cpus: int = 0) -> Sample:
+        """With cpus, the program and shmgcd are confined to that many."""
+        command = [self.program(f"bench/{PROGRAMS.get(name, name)}"),
+                   *map(str, arguments)]
+        variables = SETTINGS.get(name, {}) | self.variables
         if name in ("shmgc", "probe", "collectors") and self.host == "shmgcd":
             command = [self.program("shmgcd"), "--", *command]
-        before = children_cpu_ns()
-        sample = parse(execute(command, HUGE_PAGES.get(name, {}) | self.variables))
+        if cpus:
+            allowed = sorted(os.sched_getaffinity(0))[:cpus]
+            command = ["taskset", "-c", ",".join(map(str, allowed)), *command]
+            # Boehm would start a marker for each of the machine's CPUs.
+            variables["GC_NPROCS"] = str(len(allowed))
+        before, faults_before = children_cpu_ns(), children_faults()
+        sample = parse(execute(command, variables))
         sample["cpu_ns"] = (children_cpu_ns() - before
                             - sample.get("epilogue_ns", 0))
+        # At least one, so that there can be a ratio.
+        sample["faults"] = max(1, children_faults() - faults_before
+                               - sample.get("untimed_faults", 0))
         if self.host == "module":
             sample["cpu_ns"] += sample.get("collector_ns", 0)
         return sample
 
     def run_job(self, peer: str, workload: str, job: Job,
-                max_bytes: int = 0) -> Sample:
+                max_bytes: int = 0, mode: str = ONE_WRITER) -> Sample:
+        writers, cpus = MODES[mode]
+        # What follows a hyphen tells two sizes of one workload apart.
         sample = self.run(peer, workload.split("-")[0], job.live_bytes, job.steps,
-                          max_bytes)
+                          max_bytes, writers, cpus=cpus)
         sample["peak_bytes"] += sample.get("consumer_bytes", 0)
         return sample
 
@@ -176,23 +211,44 @@ def check_agreement(workload: str, by_peer: dict[str, list[Sample]]) -> None:
         raise BenchError(f"the results of {workload} differ: {sorted(found)}")
 
 
-def compare(bench: Bench, workload: str) -> dict[str, list[Sample]]:
+def rounds_of(bench: Bench, peer: str, mode: str) -> int:
+    """Most of the time goes to the runs that the targets rest on."""
+    if peer in ("shmgc", "mimalloc"):
+        return bench.slow_rounds if mode == ONE_CPU else bench.rounds
+    if mode != ONE_WRITER:
+        return 1
+    return bench.slow_rounds if peer in SLOW_PEERS else bench.rounds
+
+
+def compare(bench: Bench, workload: str, mode: str) -> dict[str, list[Sample]]:
     """Each round runs every peer once, and starts with a different one."""
     job = WORKLOADS[workload].scaled(bench.scale)
-    peers = [peer for peer in bench.peers
-             if workload != "queue" or peer in SHARED_PEERS]
+    peers = [peer for peer in bench.peers if workload in SINGLE_PROCESS
+             or peer in SHARED_PEERS and mode != TWO_WRITERS]
     by_peer: dict[str, list[Sample]] = {peer: [] for peer in peers}
     for turn in range(bench.rounds if peers else 0):
         first = turn % len(peers)
         for peer in peers[first:] + peers[:first]:
-            if peer != "boost" or turn < bench.slow_rounds:
-                by_peer[peer].append(bench.run_job(peer, workload, job))
-        if workload == "trees":
+            if turn < rounds_of(bench, peer, mode):
+                by_peer[peer].append(bench.run_job(peer, workload, job, mode=mode))
+        if mode == ONE_WRITER and "shmgc" in peers and workload in SINGLE_PROCESS:
             # The longer a program runs, the longer its worst stall.
-            wall_ns = int(by_peer[peers[0]][-1]["wall_ns"])
+            wall_ns = int(by_peer["shmgc"][-1]["wall_ns"])
             by_peer.setdefault(CONTROL, []).append(bench.run(CONTROL, wall_ns))
-    check_agreement(workload, by_peer)
     return by_peer
+
+
+def measure_workload(bench: Bench, name: str, results: Results) -> None:
+    every_run: dict[str, list[Sample]] = {}
+    for mode in bench.modes:
+        if by_peer := compare(bench, name, mode):
+            results.by_mode.setdefault(mode, {})[name] = by_peer
+            every_run |= {f"{peer}, {mode}": samples
+                          for peer, samples in by_peer.items() if peer != CONTROL}
+    check_agreement(name, every_run)
+    if name in SINGLE_PROCESS and "shmgc" in results.workloads.get(name, {}):
+        tally = bench.run_job("tally", name, WORKLOADS[name].scaled(bench.scale))
+        results.allocated_bytes[name] = tally["allocated_bytes"]
 
 
 def with_means(sample: Sample) -> Sample:
@@ -207,9 +263,10 @@ def with_means(sample: Sample) -> Sample:
 
 
 def scaling(bench: Bench) -> dict[int, list[Sample]]:
-    """One run each: the large tree is slow to build, and a run has many epochs."""
+    """Few runs: the large tree is slow to build, and a run has many epochs."""
     job = WORKLOADS["trees"].scaled(bench.scale)
-    return {size: [with_means(bench.run("probe", "scaling", size, job.steps, 0))]
+    return {size: [with_means(bench.run("probe", "scaling", size, job.steps, 0))
+                   for _ in range(bench.slow_rounds)]
             for size in (job.live_bytes, 10 * job.live_bytes)}
 
 
@@ -243,8 +300,7 @@ def idle(bench: Bench) -> dict[str, Sample]:
 
 def measure_one(bench: Bench, name: str, results: Results) -> None:
     if name in WORKLOADS:
-        if by_peer := compare(bench, name):
-            results.workloads[name] = by_peer
+        measure_workload(bench, name, results)
     elif name == "heap-size":
         results.heap_size = heap_size(bench)
     elif "shmgc" not in bench.peers:

@@ -13,6 +13,8 @@ COLOURS = {
     "glibc": "#0072b2",
     "mimalloc": "#009e73",
     "boehm": "#cc79a7",
+    "boehm-incremental": "#000000",
+    "go": "#56b4e9",
     "boost": "#e69f00",
     "control": "#777777",
 }

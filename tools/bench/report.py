@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from measure import (CONTROL, HEAP_MULTIPLES, HEAP_SIZE_JOB, LABELS, MIB,
-                     WORKLOADS, Bench, Results, Sample, median)
+                     ONE_CPU, ONE_WRITER, TWO_WRITERS, WORKLOADS, Bench,
+                     Results, Sample, median)
 
 TITLES = {
     "trees": "Trees",
@@ -23,13 +24,25 @@ TITLES = {
     "sessions": "Sessions",
     "queue": "Producer and consumer",
 }
-# The graph allocates only while it is being built.
-ALLOCATING = ("trees", "mixed", "cycles", "queue")
+MODE_TITLES = {ONE_WRITER: "One writer", TWO_WRITERS: "Two writers",
+               ONE_CPU: "One CPU"}
 WINDOWS_MS = (1, 10, 100)
 
 METHOD = """\
 - A figure is the median of its runs, and ± is half their range. A ratio is
   shmgc's figure divided by that row's, so below 1 shmgc is ahead.
+- "Two writers" are two threads on two CPUs. Each does the whole job on its own
+  data, in one heap or allocator. "One CPU" confines a writer and shmgcd to one
+  CPU. It cannot confine the module's threads.
+- Every peer is given huge pages. "Huge" is the share of its memory that they
+  map at the end, by `AnonHugePages` and `ShmemPmdMapped`. Boehm marks in
+  parallel and adds no padding byte. Its incremental mode protects small pages,
+  which splits huge ones. Boost takes structs from cached node pools. Go has its
+  default `GOGC`.
+- The map is `shmgc_map`, Boost's `unordered_map` without a lock, or Go's own.
+  The others have a private table with linear probing.
+- Page faults are those of every process, shmgcd included, less the program's
+  own from before and after the wall time.
 - Wall time runs from making the heap to the last step. Steady time is the part
   after the live data is built.
 - CPU time is user and system time of every process, shmgcd included, less the
@@ -105,10 +118,12 @@ def costs_table(by_peer: dict[str, list[Sample]]) -> str:
 
     return table(
         ["Peer", "Runs", "Wall", "Ratio", "Steady", "Ratio", "CPU", "Ratio",
-         "Peak memory", "Ratio"],
+         "Peak memory", "Ratio", "Faults", "Huge"],
         [[LABELS[peer], str(len(samples)), *cells(peer, "wall_ns"),
           *cells(peer, "steady_ns"), *cells(peer, "cpu_ns"),
-          *cells(peer, "peak_bytes", mebibytes)]
+          *cells(peer, "peak_bytes", mebibytes),
+          f"{median(samples, 'faults'):,.0f}",
+          f"{median(samples, 'huge_bytes') / median(samples, 'mapped_bytes'):.0%}"]
          for peer, samples in by_peer.items() if peer != CONTROL])
 
 
@@ -124,17 +139,22 @@ def stalls_table(by_peer: dict[str, list[Sample]]) -> str:
 
 
 def workload_section(bench: Bench, name: str,
-                     by_peer: dict[str, list[Sample]]) -> Iterator[str]:
+                     by_mode: dict[str, dict[str, list[Sample]]]) -> Iterator[str]:
     job = WORKLOADS[name].scaled(bench.scale)
     live = "" if name == "queue" else f" beside {mebibytes(job.live_bytes)} live"
-    result = next(iter(by_peer.values()))[0]["result"]
+    result = next(samples[0]["result"] for by_peer in by_mode.values()
+                  for samples in by_peer.values())
     yield f"## {TITLES[name]}\n"
     yield f"{job.steps:,} steps{live}. Every run gave the result {result}.\n"
-    yield costs_table(by_peer)
-    yield stalls_table(by_peer)
-    if ours := by_peer.get("shmgc"):
-        yield (f"shmgc's collector took {spread(ours, 'collector_ns')} in "
-               f"{median(ours, 'epochs'):,.0f} collections.\n")
+    for mode, by_peer in by_mode.items():
+        yield f"### {MODE_TITLES[mode]}\n"
+        yield costs_table(by_peer)
+        yield stalls_table(by_peer)
+        if ours := by_peer.get("shmgc"):
+            yield (f"shmgc's collector took {spread(ours, 'collector_ns')} in "
+                   f"{median(ours, 'epochs'):,.0f} collections. There were "
+                   f"{median(ours, 'requests'):,.0f} requests and "
+                   f"{median(ours, 'ring_overflows'):,.0f} full rings.\n")
 
 
 def store_section(samples: list[Sample]) -> Iterator[str]:
@@ -200,86 +220,25 @@ def heap_size_section(bench: Bench, results: Results) -> Iterator[str]:
          for multiple in HEAP_MULTIPLES])
 
 
-def goal(ours: float, label: str, limit: float | None,
-         show: Format = duration) -> Row:
-    if limit is None:
-        return [label, "not run"]
-    return [f"{label}: {show(limit)}" if label else show(limit),
-            "met" if ours <= limit else "MISSED"]
-
-
-def peer_targets(bench: Bench, results: Results) -> Iterator[Row]:
-    def figure(workload: str, peer: str, key: str,
-               factor: float = 1) -> float | None:
-        samples = results.workloads.get(workload, {}).get(peer)
-        return factor * median(samples, key) if samples else None
-
-    def on_trees(title: str, key: str, must: tuple[str, float | None],
-                 aim: tuple[str, float | None],
-                 show: Format = duration) -> Iterator[Row]:
-        if (ours := figure("trees", "shmgc", key)) is not None:
-            yield [title, show(ours), *goal(ours, *must, show),
-                   *goal(ours, *aim, show)]
-
-    yield from on_trees(
-        "Trees, wall time", "wall_ns",
-        ("glibc", figure("trees", "glibc", "wall_ns")),
-        ("0.7× mimalloc", figure("trees", "mimalloc", "wall_ns", 0.7)))
-    yield from on_trees(
-        "Trees, CPU time", "cpu_ns",
-        ("Boehm / 2", figure("trees", "boehm", "cpu_ns", 0.5)),
-        ("mimalloc", figure("trees", "mimalloc", "cpu_ns")))
-    for name in ALLOCATING:
-        if (ours := figure(name, "shmgc", "wall_ns")) is None:
-            continue
-        walls = {peer: figure(name, peer, "wall_ns")
-                 for peer in results.workloads[name]
-                 if peer not in ("shmgc", CONTROL)}
-        best = min(walls, key=lambda peer: walls[peer] or 0, default="")
-        yield [f"{TITLES[name]}, against all", duration(ours),
-               *goal(ours, "Boost / 5", figure(name, "boost", "wall_ns", 0.2)),
-               *goal(ours, f"best peer run, {best}" if best else "best peer",
-                     walls.get(best))]
-    live_bytes = WORKLOADS["trees"].scaled(bench.scale).live_bytes
-    yield from on_trees(
-        "Trees, peak memory", "peak_bytes",
-        ("glibc", figure("trees", "glibc", "peak_bytes")),
-        ("1.25× live", 1.25 * live_bytes), mebibytes)
-    yield from on_trees(
-        "Trees, longest stall", "max_ns",
-        ("Boehm / 100", figure("trees", "boehm", "max_ns", 0.01)),
-        ("no collector", figure("trees", CONTROL, "max_ns")))
-
-
-def own_targets(results: Results) -> Iterator[Row]:
-    if results.store:
-        extra = (median(results.store, "logged_ns")
-                 - median(results.store, "plain_ns"))
-        yield ["Repeated store, more than plain", duration(extra),
-               *goal(extra, "", 1), *goal(extra, "", 0.3)]
-    if results.scaling:
-        small, large = results.scaling.values()
-        for title, key in (("one collection", "young_mean_ns"),
-                           ("a thread's pause", "handshake_mean_ns")):
-            if not median(small, key):
-                continue
-            growth = median(large, key) / median(small, key)
-            yield [f"10× live data, {title}", times(growth),
-                   *goal(growth, "", 1.5, times), *goal(growth, "", 1, times)]
-    if results.idle:
-        switches = sum(sample["switches"] for sample in results.idle.values())
-        yield ["Dormant heap, wake-ups", str(switches),
-               *goal(switches, "", 0, str), "", ""]
-
-
-def native(bench: Bench, results: Results) -> str:
+def head(bench: Bench, results: Results) -> Iterator[str]:
     host = "the module" if bench.host == "module" else "shmgcd"
-    parts = ["# Benchmark\n",
-             f"{machine()}; shmgc under {host}; scale {bench.scale:g}.\n"]
-    if results.workloads:
-        parts.append(METHOD)
-    for name, by_peer in results.workloads.items():
-        parts += workload_section(bench, name, by_peer)
+    go = ""
+    if "go" in bench.peers and results.by_mode:
+        version = Path(bench.program("bench/go.version")).read_text()
+        go = f"; Go {version.strip().removeprefix('go')}"
+    yield "# Benchmark\n"
+    yield f"{machine()}; shmgc under {host}{go}; scale {bench.scale:g}.\n"
+    if results.by_mode:
+        yield METHOD
+
+
+def native(bench: Bench, results: Results) -> list[str]:
+    parts: list[str] = []
+    for name in WORKLOADS:
+        if by_mode := {mode: by_workload[name]
+                       for mode, by_workload in results.by_mode.items()
+                       if name in by_workload}:
+            parts += workload_section(bench, name, by_mode)
     if results.store:
         parts += store_section(results.store)
     if results.scaling:
@@ -288,10 +247,7 @@ def native(bench: Bench, results: Results) -> str:
         parts += idle_section(results.idle)
     if results.heap_size:
         parts += heap_size_section(bench, results)
-    if targets := [*peer_targets(bench, results), *own_targets(results)]:
-        parts += ["## Targets\n", table(
-            ["Target", "shmgc", "Must reach", "Must", "Aim for", "Aim"], targets)]
-    return "\n".join(parts)
+    return parts
 
 
 def guest(by_case: dict[tuple[int, int], list[Sample]], kernel: str) -> str:
