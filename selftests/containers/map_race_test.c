@@ -6,6 +6,7 @@
  */
 #include <setjmp.h>
 
+#include "containers/quick_cas.h"
 #include "fixture.h"
 #include "map_history.h"
 
@@ -25,6 +26,7 @@ static void step(bool writing)
 	(step(false), __atomic_load_n(field, __ATOMIC_ACQUIRE))
 #define shmgc_store(...) (step(true), shmgc_impl_store(__VA_ARGS__))
 #define shmgc_cas(...) (step(true), shmgc_impl_cas(__VA_ARGS__))
+#define quick_cas(...) (step(true), quick_cas(__VA_ARGS__))
 
 #include "containers/map.c"
 #include "containers/map_parts.c"

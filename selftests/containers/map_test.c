@@ -5,6 +5,7 @@
 #include "containers/map.h"
 #include "containers/map_parts.h"
 #include "containers/map_search.h"
+#include "containers/quick_cas.h"
 #include "containers/siphash.h"
 #include "fixture.h"
 
@@ -169,7 +170,7 @@ TEST(hash_takes_every_byte_of_the_tail)
 
 TEST(vector_hash_is_the_same_hash)
 {
-	if (!shmgc_impl_has_vector_hash)
+	if (!has_vector_hash())
 		SKIP(return, "the processor has no AVX-512");
 	for (size_t round = 0; round < 30000; round++) {
 		uint64_t seed[] = { random_bits(), random_bits() };
@@ -217,6 +218,34 @@ TEST(guess_is_an_entry_of_any_chain)
 	EXPECT_EQ(&a, map_guess(chain, 2));
 	first.rest = (char *)&last + MAP_LINK;
 	EXPECT_EQ(&a, map_guess(chain, 3));
+}
+
+/* The sequence runs on an imitation of a heap, where the gate can be set at will. */
+TEST_F(gc, quick_swap_needs_a_dirty_card_and_an_open_gate)
+{
+	struct shmgc_control control = { .gate = SHMGC_DIRTY(0) };
+	uint8_t clean = 0, dirty = SHMGC_DIRTY(0), stale = SHMGC_DIRTY(1);
+	struct shmgc_heap fake = { .control = &control };
+	void *field = NULL, *one = number(0), *two = number(1);
+	bool swapped;
+
+	create_heap(MIB);
+	fake.rseq = heap->rseq;
+	ASSERT_FALSE(cas_dirty(&fake, &clean, &field, NULL, one, &swapped));
+	ASSERT_FALSE(cas_dirty(&fake, &stale, &field, NULL, one, &swapped));
+	control.gate = 0xff;
+	ASSERT_FALSE(cas_dirty(&fake, &dirty, &field, NULL, one, &swapped));
+	ASSERT_EQ(NULL, field);
+
+	/* From here, only an abort makes the sequence give up. */
+	control.gate = dirty;
+	while (!cas_dirty(&fake, &dirty, &field, NULL, one, &swapped))
+		ASSERT_EQ(NULL, field);
+	ASSERT_TRUE(swapped);
+	while (!cas_dirty(&fake, &dirty, &field, NULL, two, &swapped))
+		ASSERT_EQ(one, field);
+	ASSERT_FALSE(swapped);
+	ASSERT_EQ(one, field);
 }
 
 TEST_F(gc, each_map_has_its_own_seed)
@@ -417,6 +446,28 @@ TEST_F(gc, map_keeps_its_values_and_is_freed_with_them)
 	run(check_rings);
 	publish("map", NULL);
 	ASSERT_EQ(0, live_after_collect());
+}
+
+static void put_rings_again(void)
+{
+	for (uint64_t key = 0; key < 1000; key++)
+		CHECK(!shmgc_map_put(heap, lookup("map"), &key, sizeof(key),
+				     new_ring(10, key)));
+}
+
+/* The entries are old and their cards clean, so each swap must log its card first. */
+TEST_F(gc, replacements_in_old_entries_are_counted)
+{
+	size_t live;
+
+	create_heap(4 * MIB);
+	run(put_rings);
+	live = live_after_collect();
+	run(put_rings_again);
+	check_sound();
+	ASSERT_EQ(live, live_after_collect());
+	run(churn_whole_heap);
+	run(check_rings);
 }
 
 #define MANY 100000

@@ -12,10 +12,11 @@
 #include "containers/map_parts.h"
 #include "containers/map_resize.h"
 #include "containers/map_search.h"
+#include "containers/quick_cas.h"
 #include "containers/siphash.h"
 
 #define PREFETCH_AHEAD 16 /* buckets that an iteration prefetches */
-/* From a table of this order, a map takes megabytes, and gets wait for cache misses. */
+/* From a table of this order, a map takes megabytes, and calls wait for cache misses. */
 #define LARGE_ORDER 18
 
 /*
@@ -75,6 +76,18 @@ static inline int make_key(struct map_key *key, const void *bytes, size_t len)
 	key->bytes = bytes;
 	key->len = len;
 	return 0;
+}
+
+/* @table, which is or was the map's, only decides how the hash is computed. */
+static inline __attribute__((always_inline)) void hash_key(
+	struct map_key *key, const struct shmgc_map *map,
+	const struct map_table *table)
+{
+	if (table->order >= LARGE_ORDER && has_vector_hash())
+		key->hash = shmgc_impl_vector_hash(map->seed, key->bytes,
+						   key->len);
+	else
+		key->hash = siphash13(map->seed, key->bytes, key->len);
 }
 
 /* Where a search began. */
@@ -147,7 +160,7 @@ static enum outcome try_insert(struct write *w, struct place place)
 	longer = shmgc_impl_map_prepend(w->heap, w->fresh, place.bucket);
 	if (!longer)
 		return FAILED;
-	return shmgc_cas(&w->heap->fast, &place.table->buckets[place.index],
+	return quick_cas(w->heap, &place.table->buckets[place.index],
 			 place.bucket, longer) ?
 		       DONE :
 		       AGAIN;
@@ -177,9 +190,11 @@ static enum outcome try_write(struct write *w)
 		return DONE;
 	if (!entry)
 		outcome = try_insert(w, place);
-	else if (!shmgc_cas(&w->heap->fast, &entry->value, w->seen, w->value))
+	else if (!quick_cas(w->heap, &entry->value, w->seen, w->value))
 		outcome = AGAIN;
-	if (outcome == DONE)
+	/* A replacement needs no upkeep, but it does its share of a resize. */
+	if (outcome == DONE &&
+	    (!w->seen || !w->value || shmgc_load(&place.table->previous)))
 		shmgc_impl_map_maintain(w->heap, w->map, w->key.hash,
 					!w->seen - !w->value);
 	return outcome;
@@ -192,7 +207,7 @@ static int write_key(struct shmgc_heap *heap, struct shmgc_map *map,
 
 	if (validate_map(heap, map) || make_key(&w->key, key, key_len))
 		return -1;
-	w->key.hash = siphash13(map->seed, w->key.bytes, key_len);
+	hash_key(&w->key, map, shmgc_load(&map->table));
 	w->heap = heap_of(heap);
 	w->map = map;
 	if (!w->heap->writable)
@@ -261,11 +276,7 @@ void *shmgc_map_get(struct shmgc_heap *heap, struct shmgc_map *map,
 	if (validate_map(heap, map) || make_key(&wanted, key, key_len))
 		return NULL;
 	table = shmgc_load(&map->table);
-	if (table->order >= LARGE_ORDER && shmgc_impl_has_vector_hash)
-		wanted.hash = shmgc_impl_vector_hash(map->seed, wanted.bytes,
-						     key_len);
-	else
-		wanted.hash = siphash13(map->seed, wanted.bytes, key_len);
+	hash_key(&wanted, map, table);
 	tsan_hide();
 	if (!find(place_of(table, wanted.hash), &wanted, &value))
 		errno = ENOENT;

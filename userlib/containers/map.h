@@ -29,7 +29,7 @@
  * bytes as of a later one. So whatever changes after it is published is either
  * a pointer field or a mere hint.
  *
- * Ordering: each object is complete before the shmgc_cas() that publishes it,
+ * Ordering: each object is complete before the quick_cas() that publishes it,
  * whose release pairs with the shmgc_load() of that field.
  *
  * docs/design/map.md has more on the design.

@@ -7,6 +7,7 @@
 #include "containers/map.h"
 #include "containers/map_parts.h"
 #include "containers/part_type.h"
+#include "containers/quick_cas.h"
 
 enum {
 	HEAD,
@@ -123,7 +124,7 @@ void shmgc_impl_map_prune(struct heap *heap, void **bucket)
 			return;
 		shorter = shortened(chain);
 		if (shorter != chain)
-			shmgc_cas(&heap->fast, field, chain, shorter);
+			quick_cas(heap, field, chain, shorter);
 		else if (map_is_link(chain))
 			field = &map_link(chain)->rest;
 		else

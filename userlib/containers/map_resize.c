@@ -9,6 +9,7 @@
 #include "containers/map.h"
 #include "containers/map_parts.h"
 #include "containers/map_resize.h"
+#include "containers/quick_cas.h"
 
 #define CHUNK 64 /* buckets that one write fills */
 #define INSPECT 1024 /* most filled buckets that one write passes over */
@@ -28,7 +29,7 @@ static void *freeze(struct heap *heap, void **bucket)
 		void *chain = shmgc_load(bucket);
 
 		if (map_is_frozen(chain) ||
-		    shmgc_cas(&heap->fast, bucket, chain,
+		    quick_cas(heap, bucket, chain,
 			      (void *)((uintptr_t)chain | MAP_FROZEN)))
 			return map_chain(chain);
 	}
@@ -95,8 +96,7 @@ static int fill_group(struct heap *heap, struct map_table *source,
 		 * A writer that removed one of these entries since gather() found
 		 * this bucket unfilled, and could not prune it.
 		 */
-		if (shmgc_cas(&heap->fast, bucket, NULL, chain) &&
-		    chain != MAP_EMPTY)
+		if (quick_cas(heap, bucket, NULL, chain) && chain != MAP_EMPTY)
 			shmgc_impl_map_prune(heap, bucket);
 	}
 	/* A further resize may have replaced the table. */
@@ -176,7 +176,7 @@ static int finish_chunk(struct heap *heap, struct map_table *table)
 	if (end == map_size(table))
 		shmgc_store(&heap->fast, &table->previous, NULL);
 	else
-		shmgc_cas(&heap->fast, &table->filled, filled, (void *)end);
+		quick_cas(heap, &table->filled, filled, (void *)end);
 	return 0;
 }
 
@@ -231,7 +231,7 @@ static void start_resize(struct heap *heap, struct shmgc_map *map,
 	if (!next)
 		return;
 	shmgc_store(&heap->fast, &next->previous, table);
-	shmgc_cas(&heap->fast, &map->table, table, next);
+	quick_cas(heap, &map->table, table, next);
 }
 
 /*

@@ -4,7 +4,6 @@
  * uses only the rotation of 128-bit registers, which does not slow a processor's clock.
  */
 #include <immintrin.h>
-#include <sys/platform/x86.h>
 
 #include "containers/arch/x86/vector_hash.h"
 #include "containers/siphash.h"
@@ -16,13 +15,6 @@ struct state {
 	__m128i even; /* v[0] and v[2] */
 	__m128i odd; /* v[1] and v[3] */
 };
-
-bool shmgc_impl_has_vector_hash;
-
-static __attribute__((constructor)) void detect_avx512(void)
-{
-	shmgc_impl_has_vector_hash = CPU_FEATURE_ACTIVE(AVX512VL);
-}
 
 static inline WITH_AVX512 __m128i pair(uint64_t low, uint64_t high)
 {

@@ -11,10 +11,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Whether the processor can run the function below. False until constructors have run. */
-extern bool shmgc_impl_has_vector_hash __attribute__((visibility("hidden")));
+static inline bool has_vector_hash(void)
+{
+	return __builtin_cpu_supports("avx512vl");
+}
 
-/* Returns what siphash13() does. */
+/* Returns what siphash13() does. The caller must test has_vector_hash(). */
 uint64_t shmgc_impl_vector_hash(const uint64_t seed[2], const void *data,
 				size_t length);
 
