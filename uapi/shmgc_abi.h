@@ -131,6 +131,11 @@ struct shmgc_region {
 	1 /* its span's last page, whose end may be in no slot */
 #define SHMGC_SPAN_FLEX \
 	2 /* a slot has one value and a tail, not an array of values */
+/*
+ * The span has one object, whose size is the slot_size in the first page's entry alone.
+ * The process that took the span's offer has written that: see shmgc_supply.h.
+ */
+#define SHMGC_SPAN_SIZED_AT_START 4
 
 struct shmgc_span_entry {
 	__u64 slot_size; /* 0 if the page is in no span */
@@ -351,6 +356,10 @@ struct shmgc_declare_args {
 #define SHMGC_ALLOC_FLEX 1 /* one value and a tail, not an array of values */
 /* Output, with ENOMEM: the heap is not full, but its host has no memory. */
 #define SHMGC_ALLOC_SHORTAGE 2
+/* The caller takes offers, and has found none: see shmgc_supply.h. */
+#define SHMGC_ALLOC_OFFERS 4
+/* A large object that has no pointer fields need not be zeroed. */
+#define SHMGC_ALLOC_UNZEROED 8
 
 /*
  * This struct must be on the caller's stack, which is what keeps @object alive.
@@ -663,6 +672,9 @@ struct shmgc_limit_args {
 /* What keeps the heap from being collected. It works without write access. */
 #define SHMGC_IOC_BLOCKER \
 	_IOWR(SHMGC_IOC_MAGIC, 0x45, struct shmgc_blocker_args)
+
+/* Wakes the collector to stock the shelves of shmgc_supply.h, and does not wait. */
+#define SHMGC_IOC_RESTOCK _IO(SHMGC_IOC_MAGIC, 0x6f)
 
 /* The span table. */
 #define SHMGC_IOC_SPAN_TABLE \

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Creating a heap, which gives it addresses and a layout, and destroying it. */
+#include "gc/alloc/restock.h"
+#include "gc/alloc/shelf.h"
 #include "gc/base/limit.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -55,6 +57,7 @@ static void lay_out(struct gc_heap *heap, u64 max_bytes, bool checked)
 	layout->summary = place(&end, covered >> SHMGC_SUMMARY_SHIFT);
 	layout->snoops = place(&end, covered / SHMGC_GRANULE / BITS_PER_BYTE);
 	heap->span_table = place(&end, gc_span_table_size(covered));
+	place(&end, gc_supply_lay_out(heap, end, max_bytes));
 	if (checked)
 		layout->shadow = place(&end, covered);
 	layout->objects = round_up(end, SHMGC_ALIGN_MAX);
@@ -124,9 +127,10 @@ static void init_state(struct gc_heap *heap)
 	gc_pace_init(heap);
 	gc_watches_init(heap);
 	gc_blockage_init(heap);
-	gc_work_init(heap);
+	gc_work_init(heap, gc_restock);
 	gc_view_init(heap);
 	gc_roots_init(heap);
+	gc_supply_init(heap);
 	gc_weak_init(heap);
 	gc_saves_init(heap);
 	gc_counts_init(heap);
@@ -222,6 +226,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 		return err;
 	heap->control = gc_host_address(&heap->host, 0);
 	heap->control->gate = SHMGC_DIRTY(0);
+	gc_supply_announce(heap);
 
 	err = gc_pages_create(heap);
 	err = err ?: gc_rings_create(heap);
@@ -250,6 +255,7 @@ void gc_destroy(struct gc_heap *heap)
 	gc_holds_destroy(heap);
 	gc_counts_destroy(heap);
 	gc_rings_destroy(heap);
+	gc_supply_destroy(heap);
 	gc_pages_destroy(heap);
 	gc_types_destroy(heap);
 	if (heap->layout.base)

@@ -36,7 +36,7 @@
  * gc_host_cpus()
  *	Returns one more than the highest possible CPU number.
  * GC_HOST_HUGE_PAGES
- *	Is true if the collector should commit 2 MiB at a time, ahead of need.
+ *	Is true if the collector should commit 2 MiB at a time.
  */
 #ifndef SHMGC_GC_HOST_H
 #define SHMGC_GC_HOST_H

@@ -3,6 +3,7 @@
  * The dispatcher of the requests that processes make on a heap, under either host.
  * uapi/private/request_table.h says what each request takes, needs and returns.
  */
+#include "gc/alloc/restock.h"
 #include "gc/alloc/throttle.h"
 #include "gc/attrs.h"
 #include "gc/base/counters.h"
@@ -51,6 +52,7 @@ static int validate(const struct gc_request *request)
 			return -EINVAL;
 		return args->type.reserved ? -EINVAL : 0;
 	case SHMGC_IOC_CORE:
+	case SHMGC_IOC_RESTOCK:
 	case SHMGC_IOC_COLLECT:
 		return request->value ? -EINVAL : 0;
 	case SHMGC_IOC_BLOCKER:
@@ -186,6 +188,9 @@ static int carry_out(struct gc_heap *heap, struct gc_request *request)
 		return register_type(heap, request);
 	case SHMGC_IOC_ALLOC:
 		return gc_alloc(heap, &args->alloc, root);
+	case SHMGC_IOC_RESTOCK:
+		gc_restock_soon(heap);
+		return 0;
 	case SHMGC_IOC_DRAIN:
 		return gc_ring_overflow(heap, request->value);
 	case SHMGC_IOC_FILL:

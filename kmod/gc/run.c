@@ -3,6 +3,8 @@
  * The collector's main loop. What one collection does is up to the policy: see
  * policy/generational.c for the default.
  */
+#include "gc/alloc/restock.h"
+#include "gc/alloc/shelf.h"
 #include "gc/base/counters.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -10,7 +12,6 @@
 #include "gc/idle.h"
 #include "gc/pace/activity.h"
 #include "gc/pace/pace.h"
-#include "gc/pace/precommit.h"
 #include "gc/pace/ticket.h"
 #include "gc/pace/watch.h"
 #include "gc/save/census.h"
@@ -42,6 +43,19 @@ static void finish_save(struct gc_heap *heap)
 }
 
 /*
+ * A full collection gives back all free space, and an allocation that is short of room needs
+ * it. A census reads the free slots of granted spans, so none may be on offer, unzeroed.
+ */
+static void withdraw_offers(struct gc_heap *heap, bool full)
+{
+	bool census = heap->saves.serving && heap->saves.serving->is_census;
+
+	gc_supply_suspend(heap, census);
+	gc_supply_withdraw(heap, full || census ||
+					 atomic_read(&heap->pacer.short_of_room));
+}
+
+/*
  * Runs one collection if anything needs it, and says whether it did. While a trace is
  * under way, the collector is @busy, and no full collection begins.
  */
@@ -63,6 +77,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 		gc_pace_begin_full(heap, full);
 		gc_idle_begin_full(heap);
 	}
+	withdraw_offers(heap, begin_full);
 	heap->policy->collect(heap, (gc_weak_needs_processing(heap) && !busy) ||
 					    begin_full);
 	if (begin_full)
@@ -82,6 +97,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 		meet(heap, GC_VERIFY, verify);
 	}
 	finish_save(heap);
+	gc_supply_suspend(heap, false);
 	gc_pages_trim(heap,
 		      max(2 * gc_pace_lead(heap), heap->space.old_bytes / 8));
 	gc_note_phase(heap, "trim");
@@ -91,10 +107,10 @@ static bool collect(struct gc_heap *heap, bool busy)
 /* Ends a full collection, once its trace is over, by giving back all free pages. */
 static void finish_full(struct gc_heap *heap)
 {
-	gc_precommit_cancel(heap);
 	gc_note_phase_begin(heap);
 	gc_pages_trim(heap, 0);
 	gc_pages_shrink(heap);
+	gc_supply_shrink(heap);
 	gc_note_phase(heap, "trim");
 	gc_pace_end_full(heap);
 	meet(heap, GC_FULL, heap->pacer.full_ticket);
@@ -109,7 +125,7 @@ void gc_run(struct gc_heap *heap)
 
 	while (more && !READ_ONCE(pacer->stopping)) {
 		gc_idle_run(heap, busy);
-		gc_precommit(heap);
+		gc_restock(heap);
 		more = collect(heap, busy) || busy;
 		busy = more && heap->policy->resume &&
 		       heap->policy->resume(heap);

@@ -97,6 +97,7 @@ static void add_heap_requests(void)
 		     .flags = SHMGC_DECLARE_NO_ALIAS));
 	REQUEST(ALLOC, ON_HEAP, .writes = true,
 		GOOD(shmgc_alloc_args, .type = SHMGC_TYPE_REFS, .size = 16));
+	REQUEST(RESTOCK, ON_HEAP, .writes = true);
 	REQUEST(DRAIN, ON_HEAP, .writes = true);
 	REQUEST(COLLECT, ON_HEAP);
 	REQUEST(BLOCKER, ON_HEAP);

@@ -81,6 +81,7 @@ static const struct request_info request_table[REQUEST_SLOTS] = {
 		.out_on_failure = true),
 	REQUEST(ALLOC, WRITES, IN(shmgc_alloc_args), OUT(shmgc_alloc_args),
 		.out_on_failure = true, TEMP_ROOT),
+	REQUEST(RESTOCK, WRITES),
 	REQUEST(DRAIN, WRITES),
 	REQUEST(FILL, WRITES),
 

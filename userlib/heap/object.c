@@ -49,6 +49,23 @@ static int get_entry(struct heap *heap, const void *address,
 	return error;
 }
 
+/* Gets the entry for @address, with the slot's true size in it. */
+static int get_sized_entry(struct heap *heap, const char *address,
+			   struct shmgc_span_entry *entry, unsigned int *shift)
+{
+	struct shmgc_span_entry first;
+	int error = get_entry(heap, address, entry, shift);
+
+	if (error || !(entry->flags & SHMGC_SPAN_SIZED_AT_START))
+		return error;
+	address -= (uint64_t)entry->index << *shift;
+	first = *entry;
+	if (entry->index && is_in_heap(&heap->fast, address))
+		error = get_entry(heap, address, &first, shift);
+	entry->slot_size = first.slot_size;
+	return error;
+}
+
 /*
  * Finds the slot at @offset by its @entry, which may be nonsense: any writer can
  * change the table, and a span with no live object can go while it is being read.
@@ -63,6 +80,9 @@ static bool decode(const struct shmgc_heap *heap, uint64_t offset,
 	if (!size || size % SHMGC_GRANULE || entry->index > page)
 		return false;
 	start = offset - (offset - ((page - entry->index) << shift)) % size;
+	if (entry->flags & SHMGC_SPAN_SIZED_AT_START &&
+	    start != (page - entry->index) << shift)
+		return false;
 	if (entry->flags & SHMGC_SPAN_LAST)
 		limit = (page + 1) << shift;
 	*slot = (struct slot){
@@ -84,7 +104,7 @@ int shmgc_impl_find_slot(struct heap *heap, const void *address,
 
 	if (!is_in_heap(&heap->fast, address))
 		return shmgc_impl_fail_not_object(what, address);
-	error = get_entry(heap, address, &entry, &shift);
+	error = get_sized_entry(heap, address, &entry, &shift);
 	/* An offset is no root, and the span must stay until its entry is read. */
 	shmgc_keep_alive(address);
 	if (error == ENOTTY)

@@ -131,6 +131,8 @@ void *shmgc_new_array(const struct shmgc_type *type, size_t count);
 void *shmgc_new_flex(const struct shmgc_type *type, size_t tail_bytes);
 /* Allocates bytes that the collector does not search for pointers. */
 void *shmgc_new_bytes(struct shmgc_heap *heap, size_t bytes);
+/* Does the same, but the bytes may be whatever a dead object of this heap had in them. */
+void *shmgc_new_unzeroed(struct shmgc_heap *heap, size_t bytes);
 /* Allocates an array of @count pointer fields. */
 void **shmgc_new_refs(struct shmgc_heap *heap, size_t count);
 

@@ -4,7 +4,9 @@
  * is the object that it asked for. The others are returned as a chain of runs, which it
  * adds to its CPU's region and allocates from with no further request.
  */
+#include "gc/alloc/grant.h"
 #include "gc/alloc/refill.h"
+#include "gc/alloc/restock.h"
 #include "gc/base/counters.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
@@ -13,32 +15,6 @@
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
 #include "gc/space/type.h"
-
-/*
- * Records in GC_NEW the slots that are free now. One that is freed later waits for the
- * next grant.
- */
-static void take_free_slots(struct gc_span *span)
-{
-	const unsigned long *old = gc_bitmap(span, GC_OLD);
-	unsigned long *new = gc_bitmap(span, GC_NEW);
-	u32 word;
-
-	for (word = 0; word < span->nr_words; word++)
-		/* Pairs with gc_free_word(). */
-		new[word] = ~smp_load_acquire(&old[word]);
-	new[span->nr_words - 1] &= BITMAP_LAST_WORD_MASK(span->nr_slots);
-}
-
-/* Finds the next row of slots in GC_NEW, at or after *@end. */
-static bool next_run(struct gc_span *span, u32 *first, u32 *end)
-{
-	const unsigned long *new = gc_bitmap(span, GC_NEW);
-
-	*first = find_next_bit(new, span->nr_slots, *end);
-	*end = find_next_zero_bit(new, span->nr_slots, *first);
-	return *first < span->nr_slots;
-}
 
 /*
  * Adds @count free slots at @start to the refill. The very first becomes the caller's
@@ -52,12 +28,12 @@ static void add_run(struct gc_heap *heap, struct gc_refill *refill, u64 start,
 
 	if (gc_is_checked(heap))
 		gc_fill_bytes(heap, heap->layout.shadow + start,
-			      count * refill->shape.size, 0);
+			      count * refill->grant.shape.size, 0);
 	refill->slots += count;
-	refill->bytes += count * refill->shape.size;
+	refill->bytes += count * refill->grant.shape.size;
 	if (!args->object) {
 		args->object = gc_address(heap, start);
-		start += refill->shape.size;
+		start += refill->grant.shape.size;
 		if (!--count)
 			return;
 	}
@@ -72,87 +48,27 @@ static void add_run(struct gc_heap *heap, struct gc_refill *refill, u64 start,
 	args->last_run = run;
 }
 
-/* Grants the first span of one of the class's lists, zeroing its free slots. */
-static int reuse_span(struct gc_heap *heap, struct gc_refill *refill,
-		      struct list_head *spans)
+/* Grants one more span. */
+static int add_span(struct gc_heap *heap, struct gc_refill *refill)
 {
-	u64 size = refill->shape.size;
+	int err = gc_grant_span(heap, &refill->grant, &refill->spans);
 	struct gc_span *span;
 	u32 first, end = 0;
 
-	mutex_lock(&heap->space.lock);
-	span = list_first_entry_or_null(spans, struct gc_span, link);
-	if (span) {
-		span->granted = true;
-		list_move_tail(&span->link, &refill->spans);
-	}
-	mutex_unlock(&heap->space.lock);
-	if (!span)
-		return -ENOMEM;
-
-	take_free_slots(span);
-	while (next_run(span, &first, &end)) {
-		u64 start = span->start + first * size;
-
-		gc_fill_bytes(heap, heap->layout.objects + start,
-			      (end - first) * size, 0);
-		add_run(heap, refill, start, end - first);
-	}
-	return 0;
-}
-
-static int find_pages(struct gc_heap *heap, struct gc_refill *refill,
-		      struct gc_span *span)
-{
-	int err;
-
-	mutex_lock(&heap->space.lock);
-	err = gc_pages_take(heap, span->nr_pages, span->shape.type->align,
-			    &span->start, &refill->is_full);
-	mutex_unlock(&heap->space.lock);
-	return err ?: gc_pages_commit(heap, span->start, span->nr_pages, true);
-}
-
-/* Grants a new span. */
-static int make_span(struct gc_heap *heap, struct gc_refill *refill)
-{
-	struct gc_span *span = gc_span_new(heap, &refill->shape, refill->class);
-	int err;
-
-	if (!span)
-		return -ENOMEM;
-	err = find_pages(heap, refill, span);
-	if (err) {
-		gc_span_free(heap, span);
+	if (err)
 		return err;
-	}
-	list_add_tail(&span->link, &refill->spans);
-	take_free_slots(span);
-	add_run(heap, refill, span->start, span->nr_slots);
+	span = list_last_entry(&refill->spans, struct gc_span, link);
+	while (gc_next_run(span, &first, &end))
+		add_run(heap, refill, span->start + first * span->shape.size,
+			end - first);
 	return 0;
 }
 
 /*
- * Grants one more span. A nearly full one yields few slots for the cost of sweeping it,
- * so it is used only when no new one can be made.
- */
-static int add_span(struct gc_heap *heap, struct gc_refill *refill)
-{
-	struct gc_class *class = refill->class;
-	int err;
-
-	if (class && !reuse_span(heap, refill, &class->roomy))
-		return 0;
-	err = make_span(heap, refill);
-	if (err == -ENOMEM && class)
-		err = reuse_span(heap, refill, &class->tight);
-	return err;
-}
-
-/*
- * Returns the bytes that a refill should grant. An epoch's first gets all that the
- * class used in the last epoch, and later ones a quarter of that, or of what this epoch
- * has had. What is granted and not used is wasted until the next collection.
+ * Returns the bytes that a refill should grant. A CPU's first in an epoch gets its share of
+ * what the class used in the last epoch, and later ones a quarter of its share of that, or
+ * of what this epoch has had. What is granted and not used is wasted until the next
+ * collection.
  */
 static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 {
@@ -163,7 +79,8 @@ static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 	granted = READ_ONCE(class->granted_bytes[epoch & 1]);
 	if (epoch - READ_ONCE(class->retired_epoch) <= 1)
 		used = READ_ONCE(class->used_bytes);
-	return max(max(used, granted) / 4, used - min(used, granted));
+	return max(max(used, granted) / 4, used - min(used, granted)) /
+	       (READ_ONCE(class->nr_cpus) ?: 1);
 }
 
 /*
@@ -175,7 +92,7 @@ static void set_dirty_bytes(struct gc_heap *heap, struct gc_span *span)
 {
 	u32 first, end = 0;
 
-	while (next_run(span, &first, &end)) {
+	while (gc_next_run(span, &first, &end)) {
 		u64 from = first * span->shape.size;
 		u64 to = end < span->nr_slots ? end * span->shape.size :
 						gc_span_bytes(span);
@@ -199,29 +116,36 @@ static void enter_epoch(struct gc_heap *heap, struct gc_refill *refill)
 
 	mutex_lock(&space->lock);
 	list_for_each_entry(span, &refill->spans, link) {
-		if (!span->granted)
-			gc_pages_add_span(heap, span);
-		span->granted = true;
+		gc_grant_enter(heap, span);
 		if (span->has_pointers)
 			set_dirty_bytes(heap, span);
 	}
 	gc_spans_add_granted(heap, &refill->spans, refill->bytes,
 			     refill->slots);
-	if (refill->class)
-		gc_stat_add(&refill->class->granted_bytes[heap->epoch & 1],
+	if (refill->grant.class)
+		gc_stat_add(&refill->grant.class->granted_bytes[heap->epoch & 1],
 			    refill->bytes);
 	refill->args->epoch = heap->epoch;
 	mutex_unlock(&space->lock);
 }
 
+/* Small slots go to a region, from which any kind of allocation may take them. */
+static bool may_skip_zeroing(struct gc_heap *heap,
+			     const struct gc_refill *refill)
+{
+	return refill->args->flags & SHMGC_ALLOC_UNZEROED &&
+	       !refill->grant.class && !refill->grant.shape.type->nr_fields &&
+	       !gc_is_checked(heap);
+}
+
 int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 {
 	struct shmgc_alloc_args *args = refill->args;
-	u64 want;
+	u64 want = 0;
 	int err;
 
-	refill->is_full = false;
-	err = gc_shape_find(heap, args, &refill->shape, &refill->class);
+	refill->grant.is_full = false;
+	err = gc_shape_find(heap, args, &refill->grant.shape, &refill->grant.class);
 	if (err)
 		return err;
 	if (args->size > heap->layout.max_bytes)
@@ -229,15 +153,17 @@ int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 	args->object = 0;
 	args->first_run = 0;
 	args->last_run = 0;
-	args->regions = refill->class ? refill->class->regions : 0;
+	args->regions = refill->grant.class ? refill->grant.class->regions : 0;
 	INIT_LIST_HEAD(&refill->spans);
+	refill->grant.zero = !may_skip_zeroing(heap, refill);
 
-	want = min(refill_size(heap, refill->class), refill->most);
-	do {
-		err = add_span(heap, refill);
-	} while (!err && refill->bytes < want);
-	if (!args->object)
+	err = add_span(heap, refill);
+	if (err)
 		return err;
+	if (!gc_may_offer(heap, refill) || !gc_restock_for(heap, refill))
+		want = min(refill_size(heap, refill->grant.class), refill->most);
+	while (refill->bytes < want && !add_span(heap, refill))
+		;
 
 	gc_temp_root_add(heap, refill->temp, args->object);
 	enter_epoch(heap, refill);

@@ -3,20 +3,18 @@
 #ifndef SHMGC_GC_ALLOC_REFILL_H
 #define SHMGC_GC_ALLOC_REFILL_H
 
+#include "gc/alloc/grant.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
-#include "gc/space/type.h"
 
 /* One SHMGC_IOC_ALLOC. The caller sets @args, @temp and @most, and zeroes the rest. */
 struct gc_refill {
 	struct shmgc_alloc_args *args;
 	struct gc_temp_root *temp; /* keeps the object that is returned */
 	u64 most; /* once so many bytes are granted, no further span is added */
-	struct gc_shape shape;
-	struct gc_class *class; /* NULL for a large object */
+	struct gc_grant grant;
 	struct list_head spans; /* granted so far */
 	u64 bytes, slots; /* that were free in them */
-	bool is_full; /* after -ENOMEM: the heap had no room, whether or not the host had */
 };
 
 /*

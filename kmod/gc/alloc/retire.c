@@ -5,8 +5,10 @@
  * refills should be.
  */
 #include "gc/alloc/retire.h"
+#include "gc/alloc/shelf.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
+#include "gc/pace/pace.h"
 #include "gc/space/audit.h"
 #include "gc/space/object.h"
 #include "gc/space/span.h"
@@ -59,13 +61,19 @@ static void retire_class(struct gc_heap *heap, struct gc_class *class)
 {
 	u64 bank = ~heap->epoch & 1, *granted = &class->granted_bytes[bank];
 	u64 slots = *granted / class->shape.size, used = slots;
+	u32 nr_cpus = 0;
 
 	for (; bank < gc_host_cpus() * 2; bank += 2) {
 		u64 offset = class->regions + (bank << SHMGC_BANK_SHIFT);
+		struct shmgc_region *region = gc_host_address(&heap->host, offset);
 
-		used -= retire_region(
-			heap, gc_host_address(&heap->host, offset), used);
+		if (!READ_ONCE(region->run) && !READ_ONCE(region->next))
+			continue;
+		nr_cpus++;
+		used -= retire_region(heap, region, used);
 	}
+	gc_pace_note_unused(heap, (slots - used) * class->shape.size);
+	WRITE_ONCE(class->nr_cpus, nr_cpus);
 	gc_view_note_unused(heap, slots - used);
 	WRITE_ONCE(*granted, 0);
 	WRITE_ONCE(class->used_bytes, used * class->shape.size);
@@ -76,6 +84,7 @@ void gc_regions_retire(struct gc_heap *heap)
 {
 	struct gc_span *span;
 
+	gc_supply_retire(heap);
 	list_for_each_entry(span, &heap->view.young, link) {
 		span->young = true;
 		span->first_unused = span->nr_slots;

@@ -10,10 +10,9 @@
 #include "gc/gc.h"
 #include "gc/pace/await.h"
 #include "gc/pace/pace.h"
-#include "gc/pace/precommit.h"
 #include "gc/pace/ticket.h"
-#include "gc/space/pages.h"
 
+#define ALLOC_FLAGS (SHMGC_ALLOC_FLEX | SHMGC_ALLOC_OFFERS | SHMGC_ALLOC_UNZEROED)
 #define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
 /* The longest delay of a throttled refill. */
 #define THROTTLE_NS (500 * NSEC_PER_USEC)
@@ -40,8 +39,7 @@ static bool is_within(struct gc_heap *heap, u64 lead)
  */
 static bool is_keeping_up(struct gc_heap *heap)
 {
-	return is_scanning(heap) ||
-	       (is_within(heap, gc_pace_lead(heap)) && !gc_pages_low(heap));
+	return is_scanning(heap) || gc_is_within_lead(heap);
 }
 
 /*
@@ -69,10 +67,6 @@ static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 	int err;
 
 	refill->most = heap->pacer.budget / 8;
-	if (gc_pages_low(heap)) {
-		refill->most = gc_cached_bytes(heap) / 8;
-		gc_precommit_schedule(heap);
-	}
 	if (!is_keeping_up(heap) && !gc_is_stuck(heap)) {
 		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
 				     THROTTLE_NS);
@@ -144,7 +138,7 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	u64 start = gc_host_now();
 	int err;
 
-	if (args->flags & ~SHMGC_ALLOC_FLEX)
+	if (args->flags & ~ALLOC_FLAGS)
 		return -EINVAL;
 	err = refill_throttled(heap, &refill);
 	if (err == -ENOMEM) {
@@ -159,7 +153,7 @@ int gc_alloc(struct gc_heap *heap, struct shmgc_alloc_args *args,
 	 */
 	if (err == -ENOMEM || err == -EINTR || err == -EBUSY)
 		gc_schedule_idle_collection(heap);
-	if (err == -ENOMEM && !refill.is_full)
+	if (err == -ENOMEM && !refill.grant.is_full)
 		args->flags |= SHMGC_ALLOC_SHORTAGE;
 	if (waits)
 		gc_note_wait(heap, gc_host_now() - start);

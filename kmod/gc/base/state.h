@@ -89,6 +89,7 @@ struct gc_heap {
 	struct gc_stacks stacks;
 	/* alloc/, weak/ and save/ */
 	struct gc_throttle throttle;
+	struct gc_supply supply;
 	struct gc_weak weak;
 	struct gc_saves saves;
 	/* rc/ */

@@ -54,6 +54,22 @@ bool gc_collection_is_due(struct gc_heap *heap)
 	return has_spent(heap, READ_ONCE(heap->pacer.trigger));
 }
 
+bool gc_is_within_lead(struct gc_heap *heap)
+{
+	return READ_ONCE(heap->space.granted_bytes) < gc_pace_lead(heap) ||
+	       gc_is_filling(heap);
+}
+
+u64 gc_pace_interval(struct gc_heap *heap)
+{
+	u64 least = heap->pacer.budget * 5 / 8, left = heap->pacer.trigger;
+	u64 spent = READ_ONCE(heap->space.granted_bytes) + log_cost(heap);
+
+	if (spent < left)
+		left -= spent;
+	return left < least ? least : left / (left / least);
+}
+
 void gc_pace(struct gc_heap *heap)
 {
 	if (gc_collection_is_due(heap))
@@ -121,7 +137,6 @@ bool gc_should_end_slice(struct gc_heap *heap)
 		if (goal != GC_FULL && gc_is_awaited(heap, goal))
 			return true;
 	return gc_collection_is_due(heap) ||
-	       READ_ONCE(heap->pacer.wants_pages) ||
 	       READ_ONCE(heap->pacer.nr_saves) ||
 	       READ_ONCE(heap->pacer.stopping);
 }

@@ -13,6 +13,10 @@ void gc_pace_set_budget(struct gc_heap *heap);
 void gc_pace(struct gc_heap *heap);
 /* Says whether enough has been granted and logged in this epoch to end it. */
 bool gc_collection_is_due(struct gc_heap *heap);
+/* Says whether this epoch has granted little enough that allocation is not throttled. */
+bool gc_is_within_lead(struct gc_heap *heap);
+/* Returns how much processes may take from the supply before they wake the collector. */
+u64 gc_pace_interval(struct gc_heap *heap);
 /* Makes the trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
 /*
@@ -55,6 +59,17 @@ static inline void gc_pace_note_log(struct gc_heap *heap, unsigned int parity,
 static inline void gc_pace_note_saves(struct gc_heap *heap, int change)
 {
 	WRITE_ONCE(heap->pacer.nr_saves, heap->pacer.nr_saves + change);
+}
+
+static inline void gc_pace_want_stock(struct gc_heap *heap, bool wanted)
+{
+	WRITE_ONCE(heap->pacer.wants_stock, wanted);
+}
+
+/* Records @bytes that the ended epoch was granted, and left in its regions. */
+static inline void gc_pace_note_unused(struct gc_heap *heap, u64 bytes)
+{
+	heap->pacer.unused += bytes;
 }
 
 /* An allocation that has found no room calls these around its wait for collections. */

@@ -38,6 +38,8 @@ struct gc_pacer {
 	u64 log_bytes[2];
 	/* Written under roots.lock: how many saves are waiting for a collection. */
 	unsigned int nr_saves;
+	/* By the collector: bytes that the ended epoch was granted, and did not allocate. */
+	u64 unused;
 	/* By the collector: bytes promoted since the last slice of a trace. */
 	u64 promoted;
 
@@ -48,8 +50,8 @@ struct gc_pacer {
 
 	/* Allocations that have found no space, and are waiting for a collection. */
 	atomic_t short_of_room;
-	/* By any thread: a refill has found few pages cached. See precommit.c. */
-	bool wants_pages;
+	/* Set by any thread, and cleared by the collector: the shelves are due for restocking. */
+	bool wants_stock;
 	bool filling; /* gc_fill() */
 	bool stopping; /* gc_stop() */
 

@@ -3,12 +3,12 @@
  * The queue of saves. The collector serves one after each collection, from the view of
  * that collection, and needs nothing of the saver meanwhile.
  */
+#include "gc/alloc/restock.h"
 #include "gc/base/counters.h"
 #include "gc/base/state.h"
 #include "gc/gc.h"
 #include "gc/pace/await.h"
 #include "gc/pace/pace.h"
-#include "gc/pace/precommit.h"
 #include "gc/roots/names.h"
 #include "gc/save/save.h"
 
@@ -107,7 +107,7 @@ void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 		save->err = -EINTR;
 	if (!save->err)
 		save->err = gc_host_save_write(save, offset, bytes, size);
-	gc_precommit_in_job(heap);
+	gc_restock(heap);
 	gc_host_yield();
 }
 

@@ -40,7 +40,7 @@ void gc_save_end(struct gc_heap *heap);
 void *gc_save_alloc(struct gc_save *save, size_t size);
 /*
  * Writes within one page of the file. A failure sets save->err. A save takes long, so this
- * also precommits pages and yields the CPU.
+ * also restocks the supply and yields the CPU.
  */
 void gc_save_write(struct gc_heap *heap, struct gc_save *save, u64 offset,
 		   const void *bytes, size_t size);

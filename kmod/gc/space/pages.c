@@ -37,9 +37,8 @@ static int grow_bitmaps(struct gc_heap *heap, size_t pages)
 	capacity = roundup_pow_of_two(pages);
 	chunks = capacity / GC_CHUNK_PAGES;
 	cached = gc_host_alloc(host, capacity / BITS_PER_BYTE);
-	/* @used comes last, since its capacity stands for that of all four. */
-	if (!cached || gc_rows_grow(host, &space->occupied_chunks, chunks) ||
-	    gc_rows_grow(host, &space->cached_chunks, chunks) ||
+	/* @used comes last, since its capacity stands for that of all three. */
+	if (!cached || gc_rows_grow(host, &space->cached_chunks, chunks) ||
 	    gc_rows_grow(host, &space->used, capacity)) {
 		gc_host_free(host, cached, capacity / BITS_PER_BYTE);
 		return -ENOMEM;
@@ -58,7 +57,6 @@ static void free_bitmaps(struct gc_heap *heap)
 
 	gc_host_free(host, space->cached, space->used.capacity / BITS_PER_BYTE);
 	gc_rows_destroy(host, &space->used);
-	gc_rows_destroy(host, &space->occupied_chunks);
 	gc_rows_destroy(host, &space->cached_chunks);
 }
 
@@ -146,30 +144,16 @@ static void claim(struct gc_space *space, size_t first, size_t count)
 	for (page = first; page < first + count; page++)
 		space->nr_cached -= __test_and_clear_bit(page, space->cached);
 	gc_rows_set(&space->used, first, count);
-	mark_chunks(&space->occupied_chunks, first, count);
 	space->nr_used += count;
 	space->nr_pending += count;
 }
 
+/* Makes pending pages free and not cached. */
 static void unclaim(struct gc_space *space, size_t first, size_t count)
 {
 	gc_rows_clear(&space->used, first, count);
 	space->nr_used -= count;
 	space->nr_pending -= count;
-}
-
-/* Makes pending pages free and not cached. */
-static void unclaim_decommitted(struct gc_space *space, size_t first,
-				size_t count)
-{
-	size_t chunk;
-
-	unclaim(space, first, count);
-	for (chunk = first / GC_CHUNK_PAGES;
-	     chunk * GC_CHUNK_PAGES < first + count; chunk++)
-		if (!chunk_has_any(space->used.bits, chunk) &&
-		    !chunk_has_any(space->cached, chunk))
-			gc_rows_clear(&space->occupied_chunks, chunk, 1);
 }
 
 int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
@@ -217,54 +201,36 @@ int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero)
 		return 0;
 	gc_host_decommit(&heap->host, offset, size);
 	mutex_lock(&heap->space.lock);
-	unclaim_decommitted(&heap->space, start >> PAGE_SHIFT, count);
+	unclaim(&heap->space, start >> PAGE_SHIFT, count);
 	mutex_unlock(&heap->space.lock);
 	return err;
 }
 
-/* Makes the lowest chunk that is neither used nor cached pending. */
-static int take_chunk(struct gc_heap *heap, u64 *start)
+size_t gc_pages_take_rest(struct gc_heap *heap, u64 start, size_t count)
 {
 	struct gc_space *space = &heap->space;
-	size_t first = gc_rows_find(&space->occupied_chunks, 1, 0) *
-		       GC_CHUNK_PAGES;
+	size_t first = start >> PAGE_SHIFT, from = first + count;
+	size_t end = round_up(from, GC_CHUNK_PAGES), chunk = end - GC_CHUNK_PAGES;
 
-	*start = (u64)first << PAGE_SHIFT;
-	if (*start + GC_CHUNK_BYTES > heap->layout.max_bytes ||
-	    grow_bitmaps(heap, first + GC_CHUNK_PAGES) ||
-	    (*start == space->extent && add_chunk(heap)))
-		return -ENOMEM;
-	claim(space, first, GC_CHUNK_PAGES);
-	return 0;
+	lockdep_assert_held(&space->lock);
+	if (!GC_HOST_HUGE_PAGES || !chunk || first > chunk || from == end ||
+	    end > min_t(u64, heap->layout.max_bytes >> PAGE_SHIFT,
+			space->used.capacity) ||
+	    find_next_bit(space->used.bits, end, from) < end ||
+	    find_next_bit(space->cached, end, from) < end)
+		return 0;
+	claim(space, from, end - from);
+	return end - from;
 }
 
-int gc_pages_cache_chunk(struct gc_heap *heap)
-{
-	struct gc_space *space = &heap->space;
-	u64 start;
-	int err;
-
-	mutex_lock(&space->lock);
-	err = take_chunk(heap, &start);
-	mutex_unlock(&space->lock);
-	err = err ?: gc_pages_commit(heap, start, GC_CHUNK_PAGES, false);
-
-	mutex_lock(&space->lock);
-	if (!err)
-		gc_pages_return(heap, start, GC_CHUNK_PAGES);
-	WRITE_ONCE(space->exhausted, err);
-	mutex_unlock(&space->lock);
-	return err;
-}
-
-/* Enters @span, or NULL, in the page table and the span table, for each of @pages. */
-static void set_span(struct gc_heap *heap, const struct gc_span *pages,
+/* Enters @span, or NULL, in the page table and the span table, for @count pages. */
+static void set_span(struct gc_heap *heap, u64 start, size_t count,
 		     struct gc_span *span)
 {
-	size_t first = pages->start >> PAGE_SHIFT, page;
+	size_t first = start >> PAGE_SHIFT, page;
 
 	lockdep_assert_held(&heap->space.lock);
-	for (page = first; page < first + pages->nr_pages; page++) {
+	for (page = first; page < first + count; page++) {
 		struct gc_span **table =
 			heap->space.spans[page / GC_CHUNK_PAGES];
 
@@ -278,14 +244,31 @@ static void set_span(struct gc_heap *heap, const struct gc_span *pages,
 
 void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span)
 {
-	set_span(heap, span, span);
+	set_span(heap, span->start, span->nr_pages, span);
 	heap->space.nr_pending -= span->nr_pages;
 }
 
 void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
 {
-	set_span(heap, span, NULL);
+	set_span(heap, span->start, span->nr_pages, NULL);
 	heap->space.nr_pending += span->nr_pages;
+}
+
+void gc_pages_trim_span(struct gc_heap *heap, struct gc_span *span, u64 size)
+{
+	size_t kept = DIV_ROUND_UP(size, PAGE_SIZE), rest = span->nr_pages - kept;
+	u64 end = span->start + (kept << PAGE_SHIFT);
+
+	mutex_lock(&heap->space.lock);
+	span->shape.size = size;
+	span->used = size;
+	span->nr_pages = kept;
+	if (rest) {
+		set_span(heap, end, rest, NULL);
+		heap->space.nr_pending += rest;
+		gc_pages_return(heap, end, rest);
+	}
+	mutex_unlock(&heap->space.lock);
 }
 
 /* Finds the highest row of cached pages within one chunk. Some page must be cached. */
@@ -326,10 +309,20 @@ void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes)
 				 heap->layout.objects + (first << PAGE_SHIFT),
 				 (end - first) << PAGE_SHIFT);
 		mutex_lock(&space->lock);
-		unclaim_decommitted(space, first, end - first);
-		WRITE_ONCE(space->exhausted, false);
+		unclaim(space, first, end - first);
 	}
 	mutex_unlock(&space->lock);
+}
+
+/* Returns the end of the last chunk that has a page that is used or cached. */
+static u64 top_of(struct gc_space *space)
+{
+	size_t first, end = 0;
+
+	if (space->nr_cached)
+		last_cached_row(space, &first, &end);
+	end = max(end, gc_rows_end(&space->used));
+	return round_up((u64)end << PAGE_SHIFT, GC_CHUNK_BYTES);
 }
 
 void gc_pages_shrink(struct gc_heap *heap)
@@ -339,7 +332,7 @@ void gc_pages_shrink(struct gc_heap *heap)
 
 	mutex_lock(&space->lock);
 	old = space->extent;
-	top = gc_rows_end(&space->occupied_chunks) * GC_CHUNK_BYTES;
+	top = top_of(space);
 	set_extent(heap, top);
 	mutex_unlock(&space->lock);
 	if (top == old)

@@ -20,6 +20,13 @@ void gc_pages_destroy(struct gc_heap *heap);
  */
 int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
 		  bool *is_full);
+/*
+ * Under space.lock, follows gc_pages_take() of @count pages at @start. If those are the
+ * first to be used in their last chunk, this makes the rest of it pending too, so that the
+ * chunk can be committed as one huge page. It returns how many pages it has added. A heap's
+ * first chunk gets none, so that a small heap stays small.
+ */
+size_t gc_pages_take_rest(struct gc_heap *heap, u64 start, size_t count);
 /* Commits pending pages. If memory is short, it decommits and frees them all. */
 int gc_pages_commit(struct gc_heap *heap, u64 start, size_t count, bool zero);
 /* Under space.lock, makes pending pages free, and leaves them cached. */
@@ -29,8 +36,12 @@ void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span);
 /* Under space.lock, enters a span whose pages are pending in the page table. */
 void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span);
 
-/* Commits the lowest chunk that has no memory, and leaves its pages cached. */
-int gc_pages_cache_chunk(struct gc_heap *heap);
+/*
+ * Makes a span of one large object end with that object's @size, and frees the pages after
+ * it. It is for the collector, before any view has the object.
+ */
+void gc_pages_trim_span(struct gc_heap *heap, struct gc_span *span, u64 size);
+
 /* Decommits cached pages, highest first, until @keep_bytes of them are left. */
 void gc_pages_trim(struct gc_heap *heap, u64 keep_bytes);
 /* Gives back the side tables of the empty chunks at the top of the heap. */
@@ -44,6 +55,15 @@ static inline u64 gc_extent(struct gc_heap *heap)
 {
 	/* Pairs with set_extent(): the side tables are there. */
 	return smp_load_acquire(&heap->space.extent);
+}
+
+/* Returns the bytes of the pages that are in no span, as an estimate for pacing. */
+static inline u64 gc_free_bytes(struct gc_heap *heap)
+{
+	/* The count changes under space.lock. */
+	u64 used = data_race(heap->space.nr_used);
+
+	return heap->layout.max_bytes - (used << PAGE_SHIFT);
 }
 
 static inline u64 gc_cached_bytes(struct gc_heap *heap)

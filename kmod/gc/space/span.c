@@ -7,6 +7,8 @@
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
+#define SMALL_SPANS 4 /* for each CPU: see next_span_pages() */
+
 static size_t bitmaps_size(const struct gc_heap *heap,
 			   const struct gc_span *span)
 {
@@ -16,16 +18,32 @@ static size_t bitmaps_size(const struct gc_heap *heap,
 
 static size_t counted_size(const struct gc_span *span)
 {
-	return gc_span_bytes(span) >> SHMGC_CARD_SHIFT;
+	return (size_t)span->nr_made_pages << (PAGE_SHIFT - SHMGC_CARD_SHIFT);
 }
 
 void gc_span_free(struct gc_heap *heap, struct gc_span *span)
 {
+	if (span->class)
+		atomic_dec(&span->class->nr_spans);
 	gc_host_free(&heap->host, span->inner, span->nr_slots);
 	gc_host_free(&heap->host, span->counted, counted_size(span));
 	gc_host_free(&heap->host, span->bitmaps,
 		     bitmaps_size(heap, span) + span->nr_slots);
 	gc_host_free(&heap->host, span, sizeof(*span));
+}
+
+/*
+ * Each CPU that allocates from a class takes a span for itself in each epoch. So while a
+ * class is little used, its spans are as small as they can be.
+ */
+static u32 next_span_pages(struct gc_class *class)
+{
+	u32 nr_cpus = READ_ONCE(class->nr_cpus) ?: 1;
+
+	if ((u32)atomic_read(&class->nr_spans) < SMALL_SPANS * nr_cpus &&
+	    READ_ONCE(class->used_bytes) / nr_cpus < GC_SPAN_BYTES / 2)
+		return DIV_ROUND_UP(class->shape.size, PAGE_SIZE);
+	return class->nr_pages;
 }
 
 struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
@@ -39,13 +57,15 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 	span->shape = *shape;
 	span->class = class;
 	if (class) {
-		span->nr_pages = class->nr_pages;
+		span->nr_pages = next_span_pages(class);
+		atomic_inc(&class->nr_spans);
 		span->nr_slots = gc_span_bytes(span) / shape->size;
 		span->inverse = DIV_ROUND_UP(BIT_ULL(32), shape->size);
 	} else {
 		span->nr_pages = DIV_ROUND_UP(shape->size, PAGE_SIZE);
 		span->nr_slots = 1;
 	}
+	span->nr_made_pages = span->nr_pages;
 	span->used = span->nr_slots * shape->size;
 	span->nr_words = BITS_TO_LONGS(span->nr_slots);
 	span->has_pointers = shape->type->nr_fields;
@@ -99,6 +119,19 @@ void gc_spans_add_granted(struct gc_heap *heap, struct list_head *spans,
 	WRITE_ONCE(space->granted_bytes, space->granted_bytes + bytes);
 	WRITE_ONCE(space->ever_granted, space->ever_granted + bytes);
 	space->granted_slots += slots;
+}
+
+void gc_spans_note_offered(struct gc_heap *heap, u64 bytes)
+{
+	lockdep_assert_held(&heap->space.lock);
+	WRITE_ONCE(heap->space.ever_granted, heap->space.ever_granted + bytes);
+}
+
+void gc_spans_note_claimed(struct gc_heap *heap, u64 bytes)
+{
+	lockdep_assert_held(&heap->space.lock);
+	WRITE_ONCE(heap->space.granted_bytes,
+		   heap->space.granted_bytes + bytes);
 }
 
 u64 gc_spans_take_granted(struct gc_heap *heap, struct list_head *to)

@@ -51,17 +51,24 @@ struct gc_span {
 	bool has_pointers;
 	bool young; /* the slots in GC_NEW are young objects */
 	bool strays; /* may have values that point into the heap, at no object */
-	bool granted; /* space.lock */
+	bool granted; /* space.lock; it is also true of a span that is on offer */
 	struct gc_class *class; /* NULL for one large object */
 	struct gc_shape shape;
 	u32 nr_pages, nr_slots;
+	u32 nr_made_pages; /* @nr_pages, before any gc_pages_trim_span() */
+	u32 nr_new; /* how many slots its last grant gave */
+	/* It was offered for a large object, whose size the process chose. */
+	bool may_be_trimmed;
+	/* supply.lock: its offer or 0, and the latest epoch that may have claimed that. */
+	u32 offer;
+	u64 claimed_by;
 
 	u8 *inner; /* inner counts, during a trial: see rc/trial.c */
 	union {
 		u8 *tally; /* during a verification: see verify.c */
 		u64 *forwards; /* during a snapshot: see save/snapshot.c */
 	};
-	/* space.lock: in its class, or granted, or young. */
+	/* space.lock: in its class, or granted, or young. supply.lock: offered or claimed. */
 	struct list_head link;
 	struct list_head shrunk; /* work.lock: in view.shrunk, if @has_shrunk */
 	struct list_head sets[GC_NR_SETS]; /* work.lock */
@@ -87,7 +94,10 @@ s64 gc_span_recount(struct gc_heap *heap, struct gc_span *span);
 /* Under space.lock, adds @spans to those that were granted in this epoch. */
 void gc_spans_add_granted(struct gc_heap *heap, struct list_head *spans,
 			  u64 bytes, u64 slots);
-/* Under space.lock, moves all of those to @to, and returns how many slots they gave. */
+/* Under space.lock, these count the free bytes of spans as they are offered, and claimed. */
+void gc_spans_note_offered(struct gc_heap *heap, u64 bytes);
+void gc_spans_note_claimed(struct gc_heap *heap, u64 bytes);
+/* Under space.lock, moves the granted spans to @to, and returns how many slots they gave. */
 u64 gc_spans_take_granted(struct gc_heap *heap, struct list_head *to);
 
 /* Returns the span at @offset, or NULL. Any thread but the collector needs space.lock. */
@@ -105,6 +115,11 @@ static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 static inline u64 gc_span_bytes(const struct gc_span *span)
 {
 	return (u64)span->nr_pages << PAGE_SHIFT;
+}
+
+static inline u64 gc_span_new_bytes(const struct gc_span *span)
+{
+	return span->nr_new * span->shape.size;
 }
 
 static inline unsigned long *gc_bitmap(const struct gc_span *span, int which)

@@ -53,7 +53,7 @@ struct gc_rows {
 struct gc_space {
 	/*
 	 * Covers each field that does not say otherwise, and changing the epoch. Pacing
-	 * reads @nr_used, @nr_cached, @exhausted, @granted_bytes and @ever_granted
+	 * reads @nr_used, @nr_cached, @granted_bytes and @ever_granted
 	 * without it.
 	 */
 	struct mutex lock;
@@ -63,8 +63,6 @@ struct gc_space {
 		used; /* a bit for each page that is in a span or pending */
 	/* A bit for each page that is cached. It has the capacity of @used. */
 	unsigned long *cached;
-	/* A bit for each chunk that has a page in @used or in @cached. */
-	struct gc_rows occupied_chunks;
 	/*
 	 * A bit for each chunk that may have a page in @cached. Taking the last such page
 	 * leaves the bit set, for gc_pages_trim() to clear.
@@ -72,7 +70,6 @@ struct gc_space {
 	struct gc_rows cached_chunks;
 	size_t nr_used, nr_pending, nr_cached;
 	u64 extent; /* bytes that the side tables cover; read with gc_extent() */
-	bool exhausted; /* gc_pages_cache_chunk() failed, and nothing was trimmed since */
 
 	/* The spans that were granted in this epoch. */
 	struct list_head granted;

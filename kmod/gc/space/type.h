@@ -44,7 +44,8 @@ struct gc_class {
 	struct gc_node node;
 	struct gc_shape shape;
 	u64 regions; /* the offset of its regions in the mapping */
-	u32 nr_pages; /* in each of its spans */
+	u32 nr_pages; /* in each of its spans, but for the first few */
+	atomic_t nr_spans;
 	/*
 	 * space.lock: @roomy has the spans that are at least a quarter free, and @tight
 	 * the others that have a free slot.
@@ -54,6 +55,7 @@ struct gc_class {
 	u64 granted_bytes[2];
 	/* The collector writes these as it retires the class's regions. */
 	u64 used_bytes; /* how much of the ended epoch's grants was allocated */
+	u32 nr_cpus; /* how many CPUs allocated them */
 	u64 retired_epoch; /* the epoch that had just begun */
 	/* A bit for each word of a span: set for a pointer field. */
 	u8 pointers[];

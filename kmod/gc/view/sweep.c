@@ -24,6 +24,12 @@ void gc_view_take_young(struct gc_heap *heap)
 							 &heap->view.young);
 }
 
+void gc_view_add_young(struct gc_heap *heap, struct gc_span *span)
+{
+	list_move_tail(&span->link, &heap->view.young);
+	heap->view.young_objects += span->nr_new;
+}
+
 static void note_shrunk(struct gc_heap *heap, struct gc_span *span)
 {
 	span->has_shrunk = true;

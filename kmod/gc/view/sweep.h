@@ -10,6 +10,9 @@ void gc_view_init(struct gc_heap *heap);
 /* Under space.lock, moves the ended epoch's granted spans to view.young. */
 void gc_view_take_young(struct gc_heap *heap);
 
+/* Adds to those a span that was offered, whose slots in GC_NEW are of that epoch. */
+void gc_view_add_young(struct gc_heap *heap, struct gc_span *span);
+
 /* Frees the old objects that are @bits of one @word of the span's bitmaps. */
 void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
 		  unsigned long bits);

@@ -12,7 +12,6 @@
 #include "gc/base/state.h"
 #include "gc/gc.h"
 #include "gc/pace/pace.h"
-#include "gc/pace/precommit.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
 #include "gc/work/job.h"
@@ -24,11 +23,6 @@
  */
 #define MIN_BACKOFF 16384ULL
 #define MAX_BACKOFF (64 * MIN_BACKOFF)
-/*
- * After so many steps, a leader also precommits pages. A young collection takes fewer,
- * and is about to free pages anyway.
- */
-#define LONG_JOB_STEPS (1 << 21)
 #define TIME_SLICE_NS (4 * NSEC_PER_MSEC)
 
 /*
@@ -39,13 +33,14 @@ static DEFINE_MUTEX(workers_lock);
 static LIST_HEAD(calls);
 static DECLARE_WAIT_QUEUE_HEAD(idle_leaders);
 
-void gc_work_init(struct gc_heap *heap)
+void gc_work_init(struct gc_heap *heap, gc_chore_fn *chore)
 {
 	int set;
 
 	for (set = 0; set < GC_NR_SETS; set++)
 		INIT_LIST_HEAD(&heap->work.sets[set]);
 	spin_lock_init(&heap->work.lock);
+	heap->work.chore = chore;
 	heap->work.leader.heap = heap;
 	heap->work.max_workers = gc_host_cpus();
 }
@@ -219,8 +214,8 @@ void gc_worker_poll(struct gc_worker *worker)
 	gc_host_yield();
 	if (!job)
 		return;
-	if (is_leader(worker) && worker->steps >= LONG_JOB_STEPS)
-		gc_precommit_in_job(worker->heap);
+	if (is_leader(worker))
+		worker->heap->work.chore(worker->heap);
 	if (should_pause(worker))
 		WRITE_ONCE(job->paused, true);
 	if (READ_ONCE(job->paused) || is_needed_elsewhere(worker))

@@ -60,7 +60,7 @@ struct gc_job {
 	bool paused; /* the quota is reached, so all leave; set without a lock */
 };
 
-void gc_work_init(struct gc_heap *heap);
+void gc_work_init(struct gc_heap *heap, gc_chore_fn *chore);
 int gc_set_max_workers(struct gc_heap *heap, unsigned int count);
 
 /*

@@ -24,7 +24,11 @@ struct gc_worker {
 	struct gc_object stack[128];
 };
 
+typedef void gc_chore_fn(struct gc_heap *heap);
+
 struct gc_work {
+	/* What cannot wait for the end of a job. The leader calls it often during one. */
+	gc_chore_fn *chore;
 	unsigned int max_workers; /* a setting, used without a lock */
 	struct gc_worker leader; /* the collector's own */
 	/* Covers @sets, view.shrunk and a job's cursors, while a job is running. */

@@ -23,6 +23,7 @@
 #define s64 __s64
 
 #define U8_MAX UCHAR_MAX
+#define U32_MAX UINT_MAX
 #define U64_MAX ULLONG_MAX
 #define NSEC_PER_USEC 1000L
 #define NSEC_PER_MSEC 1000000L
@@ -149,6 +150,7 @@ static inline bool warn_if(bool condition, const char *text)
 #define atomic64_add(n, p) __atomic_add_fetch(p, n, __ATOMIC_RELAXED)
 #define atomic64_inc atomic_inc
 #define atomic64_inc_return atomic_inc
+#define xchg(p, value) __atomic_exchange_n(p, value, __ATOMIC_SEQ_CST)
 #define cmpxchg __sync_val_compare_and_swap
 #define atomic64_try_cmpxchg(p, old, value)                                 \
 	__atomic_compare_exchange_n(p, old, value, false, __ATOMIC_SEQ_CST, \

@@ -86,6 +86,7 @@ static inline void list_splice_tail(struct list_head *from,
 
 #define list_first_entry(list, type, link) \
 	container_of((list)->next, type, link)
+#define list_last_entry(list, type, link) container_of((list)->prev, type, link)
 #define list_first_entry_or_null(list, type, link) \
 	(list_empty(list) ? NULL : list_first_entry(list, type, link))
 
