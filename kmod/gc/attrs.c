@@ -50,6 +50,11 @@ static u64 counts_repaired(struct gc_heap *heap)
 	return atomic64_read(&heap->stats.counts_repaired);
 }
 
+static u64 ring_overflows(struct gc_heap *heap)
+{
+	return atomic64_read(&heap->stats.ring_overflows);
+}
+
 static u64 requests(struct gc_heap *heap)
 {
 	return atomic64_read(&heap->stats.requests);
@@ -176,7 +181,7 @@ static const struct {
 	STAT(objects_on_trial),
 	STAT(objects_acquitted),
 	COMPUTED(counts_repaired),
-	STAT(ring_overflows),
+	COMPUTED(ring_overflows),
 	COMPUTED(requests),
 	STAT(collector_ns),
 	STAT(young_ns),

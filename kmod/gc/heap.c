@@ -23,6 +23,7 @@
 #include "gc/space/type.h"
 #include "gc/trace/vcgc.h"
 #include "gc/view/log.h"
+#include "gc/view/ring.h"
 #include "gc/view/sweep.h"
 #include "gc/weak/entry.h"
 #include "gc/work/job.h"
@@ -230,6 +231,7 @@ int gc_create(struct gc_heap *heap, u32 user, u64 max_bytes,
 
 	err = gc_pages_create(heap);
 	err = err ?: gc_rings_create(heap);
+	err = err ?: gc_log_create(heap);
 	err = err ?: gc_check_create(heap);
 	return err ?: gc_types_create(heap);
 }
@@ -254,6 +256,7 @@ void gc_destroy(struct gc_heap *heap)
 	gc_names_destroy(heap);
 	gc_holds_destroy(heap);
 	gc_counts_destroy(heap);
+	gc_log_destroy(heap);
 	gc_rings_destroy(heap);
 	gc_supply_destroy(heap);
 	gc_pages_destroy(heap);

@@ -18,7 +18,7 @@
 #include "gc/pace/activity.h"
 #include "gc/pace/ticket.h"
 #include "gc/roots/poll.h"
-#include "gc/view/log.h"
+#include "gc/view/ring.h"
 
 #define MAX_POLL_INTERVAL_NS (4 * GC_IDLE_TICK_NS)
 /* Polling ends once the stacks have been unchanged for so long. */

@@ -25,7 +25,7 @@
 #include "gc/space/span_table.h"
 #include "gc/space/type.h"
 #include "gc/verify.h"
-#include "gc/view/log.h"
+#include "gc/view/ring.h"
 #include "gc/weak/calls.h"
 #include "shmgc_snapshot.h"
 #include "private/request_table.h"

@@ -19,6 +19,7 @@
 #include "gc/save/snapshot.h"
 #include "gc/space/pages.h"
 #include "gc/verify.h"
+#include "gc/view/ring.h"
 #include "gc/weak/entry.h"
 
 /* Tells the watches and the threads that wait for @ticket that its goal is reached. */
@@ -111,6 +112,7 @@ static void finish_full(struct gc_heap *heap)
 	gc_pages_trim(heap, 0);
 	gc_pages_shrink(heap);
 	gc_supply_shrink(heap);
+	gc_rings_trim(heap);
 	gc_note_phase(heap, "trim");
 	gc_pace_end_full(heap);
 	meet(heap, GC_FULL, heap->pacer.full_ticket);

@@ -25,6 +25,11 @@ static inline void gc_stat_add(u64 *stat, s64 amount)
 	gc_stat_set(stat, *stat + amount);
 }
 
+static inline void gc_note_ring_overflow(struct gc_heap *heap)
+{
+	atomic64_inc(&heap->stats.ring_overflows);
+}
+
 static inline void gc_note_request(struct gc_heap *heap)
 {
 	atomic64_inc(&heap->stats.requests);

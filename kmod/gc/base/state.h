@@ -41,7 +41,6 @@ struct gc_stats {
 	u64 cycle_traces;
 	u64 full_sweeps;
 	u64 objects_on_trial, objects_acquitted;
-	u64 ring_overflows; /* by any thread, under rings.lock */
 	u64 collector_ns, young_ns, cycle_ns, helper_ns;
 	u64 handshakes, handshake_ns, max_pause_ns; /* by gc_note_pause() */
 	/* The thread being scanned or 0, and since when. */
@@ -51,7 +50,8 @@ struct gc_stats {
 	u64 processes, inode; /* by the host */
 	atomic64_t counts_repaired; /* by any worker */
 	/* By any thread. */
-	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS], stall_ns, requests;
+	atomic64_t max_wait_ns, stalls[GC_STALL_BUCKETS], stall_ns;
+	atomic64_t requests, ring_overflows;
 };
 
 struct gc_heap {
@@ -83,6 +83,7 @@ struct gc_heap {
 	/* view/ */
 	struct gc_view view;
 	struct gc_rings rings;
+	struct gc_index index;
 	/* roots/ */
 	struct gc_roots roots;
 	struct gc_holds holds;

@@ -35,8 +35,7 @@ void gc_pace_set_budget(struct gc_heap *heap)
  */
 static u64 log_cost(struct gc_heap *heap)
 {
-	u64 bytes =
-		READ_ONCE(heap->pacer.log_bytes[READ_ONCE(heap->epoch) & 1]);
+	u64 bytes = gc_log_bytes(heap, READ_ONCE(heap->epoch) & 1);
 	u64 budgets = READ_ONCE(heap->stats.live_bytes) / heap->pacer.budget;
 
 	return bytes / min_t(u64, budgets ?: 1, MAX_LOG_DISCOUNT);

@@ -48,11 +48,23 @@ void gc_pace_note_scan(struct gc_heap *heap, u64 ns);
 /* Serves SHMGC_IOC_FILL. */
 int gc_fill(struct gc_heap *heap, u64 on);
 
-/* Under rings.lock, records the size of the log of the epochs with this @parity. */
+/* Records that the log of the epoch with this @parity has grown by @bytes. */
 static inline void gc_pace_note_log(struct gc_heap *heap, unsigned int parity,
 				    u64 bytes)
 {
-	WRITE_ONCE(heap->pacer.log_bytes[parity], bytes);
+	if (bytes)
+		atomic64_add(bytes, &heap->pacer.log_bytes[parity]);
+}
+
+static inline u64 gc_log_bytes(struct gc_heap *heap, unsigned int parity)
+{
+	return atomic64_read(&heap->pacer.log_bytes[parity]);
+}
+
+/* Records that the log of the epoch that has ended is closed. */
+static inline void gc_pace_end_log(struct gc_heap *heap)
+{
+	atomic64_set(&heap->pacer.log_bytes[~heap->epoch & 1], 0);
 }
 
 /* Under roots.lock, records that a save has joined the queue (1) or left it (-1). */

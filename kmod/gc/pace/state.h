@@ -34,8 +34,8 @@ struct gc_pacer {
 	u64 budget;
 	/* By the collector: a collection is due after so many bytes granted and logged. */
 	u64 trigger;
-	/* Written under rings.lock: the size of each epoch's log, by the epoch's parity. */
-	u64 log_bytes[2];
+	/* By any drain: the size of each epoch's log, by the epoch's parity. */
+	atomic64_t log_bytes[2];
 	/* Written under roots.lock: how many saves are waiting for a collection. */
 	unsigned int nr_saves;
 	/* By the collector: bytes that the ended epoch was granted, and did not allocate. */

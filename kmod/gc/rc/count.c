@@ -14,6 +14,8 @@
 #include "gc/view/card.h"
 #include "gc/view/edge.h"
 #include "gc/view/log.h"
+#include "gc/view/queue.h"
+#include "gc/view/ring.h"
 #include "gc/view/snoop.h"
 #include "gc/weak/entry.h"
 #include "gc/work/job.h"
@@ -21,12 +23,13 @@
 
 void gc_counts_init(struct gc_heap *heap)
 {
-	INIT_LIST_HEAD(&heap->counts.deferred.batches);
+	INIT_LIST_HEAD(&heap->counts.deferred);
+	INIT_LIST_HEAD(&heap->counts.incremented);
 }
 
 void gc_counts_destroy(struct gc_heap *heap)
 {
-	gc_log_release(heap, &heap->counts.deferred);
+	gc_batches_release(heap, &heap->counts.deferred);
 }
 
 /*
@@ -66,7 +69,8 @@ static __always_inline bool increment(struct gc_worker *worker,
 {
 	u8 *count = gc_count(object);
 
-	if (!reach(worker, object))
+	gc_lock_span(worker, object.span);
+	if (!*count && !reach(worker, object))
 		return false;
 	if (*count < GC_STUCK && ++*count == GC_STUCK)
 		object.span->nr_stuck++;
@@ -98,14 +102,75 @@ void gc_count_roots(struct gc_heap *heap)
 	gc_weak_update(heap, add_weak_end, gc_decrement);
 }
 
+/* Takes back the counted bit of a queued field whose value leads to no object. */
+static void note_stray(struct gc_worker *worker, u64 field)
+{
+	struct gc_span *span = gc_span_at(worker->heap, field);
+	u8 *counted = gc_counted(span, field >> SHMGC_CARD_SHIFT);
+
+	gc_lock_span(worker, span);
+	WRITE_ONCE(*counted, *counted & ~BIT(field / 8 % SHMGC_CARD_WORDS));
+	WRITE_ONCE(span->strays, true);
+}
+
+/* Increments the targets of the queued fields, which have their counted bits already. */
+static void flush_gained(struct gc_worker *worker)
+{
+	struct gc_edges *queue = &worker->queue;
+	struct gc_edge *end = &queue->edges[queue->count], *edge;
+
+	gc_resolve_queue(worker->heap, queue, GC_OLD);
+	for (edge = queue->edges; edge < end; edge++) {
+		unsigned int depth = worker->depth;
+
+		if (!edge->object.span || !increment(worker, edge->object))
+			note_stray(worker, edge->field);
+		else if (worker->depth > depth)
+			gc_prefetch_object(worker->heap, edge->object);
+	}
+	queue->count = 0;
+}
+
+/*
+ * Counts the values that some @fields have in a @card of @span, or queues them if they lead
+ * out of the span. Returns the fields that are to have their counted bits set. The caller
+ * does that before it flushes the queue.
+ */
+static __always_inline unsigned int count_values(struct gc_worker *worker,
+						 struct gc_span *span, u64 card,
+						 unsigned int fields,
+						 const u64 *words)
+{
+	struct gc_heap *heap = worker->heap;
+	unsigned int counted = 0;
+	struct gc_object object;
+
+	for (; fields; fields &= fields - 1) {
+		unsigned int i = __ffs(fields);
+		u64 target = gc_offset(heap, words[i]);
+
+		if (gc_slot_at(span, target, &object)) {
+			if (increment(worker, object))
+				counted |= BIT(i);
+			else
+				WRITE_ONCE(span->strays, true);
+		} else if (target < heap->layout.max_bytes) {
+			gc_enqueue(&worker->queue, card * GC_CARD_BYTES + i * 8ULL,
+				   target);
+			counted |= BIT(i);
+		}
+	}
+	return counted;
+}
+
 /*
  * Counts the pointers that a logged card has in the view. Returns the fields whose
  * values in the record are still to be decremented. A card has one record, and so one
  * worker: its counted bits need no lock.
  */
-static unsigned int count_card(struct gc_worker *worker,
-			       const struct gc_record *record,
-			       struct gc_span **span)
+static __always_inline unsigned int count_card(struct gc_worker *worker,
+					       const struct gc_record *record,
+					       struct gc_span **span)
 {
 	unsigned int fields = gc_open_record(worker, record, span), lost;
 	u64 card = record->node.key, now[SHMGC_CARD_WORDS];
@@ -117,9 +182,21 @@ static unsigned int count_card(struct gc_worker *worker,
 	counted = gc_counted(*span, card);
 	lost = *counted & gc_changed_words(record, now);
 	*counted &= ~lost;
-	*counted |= gc_visit_values(worker, *span, fields & ~*counted, now,
-				    increment);
+	*counted |= count_values(worker, *span, card, fields & ~*counted, now);
+	if (gc_is_nearly_full(&worker->queue))
+		flush_gained(worker);
 	return lost;
+}
+
+static void flush_lost(struct gc_worker *worker)
+{
+	gc_flush_counted(worker, &worker->lost, GC_SUSPECTS, gc_decrement);
+}
+
+static void flush_updates(struct gc_worker *worker)
+{
+	flush_gained(worker);
+	flush_lost(worker);
 }
 
 static void count_update(struct gc_worker *worker, struct gc_record *record)
@@ -127,7 +204,11 @@ static void count_update(struct gc_worker *worker, struct gc_record *record)
 	struct gc_span *span;
 	unsigned int lost = count_card(worker, record, &span);
 
-	gc_visit_counted(worker, span, lost, record->words, gc_decrement);
+	for (; lost; lost &= lost - 1)
+		gc_enqueue(&worker->lost, 0,
+			   gc_offset(worker->heap, record->words[__ffs(lost)]));
+	if (gc_is_nearly_full(&worker->lost))
+		flush_lost(worker);
 }
 
 /*
@@ -137,8 +218,8 @@ static void count_update(struct gc_worker *worker, struct gc_record *record)
  */
 void gc_count_updates(struct gc_heap *heap)
 {
-	gc_run_on_log(heap, &heap->view.log, count_update);
-	gc_log_release(heap, &heap->view.log);
+	gc_log_use(heap, &(struct gc_log_user){ .visit = count_update,
+						.flush = flush_updates });
 }
 
 /*
@@ -169,12 +250,15 @@ static void count_increment(struct gc_worker *worker, struct gc_record *record)
 
 void gc_count_increments(struct gc_heap *heap)
 {
-	gc_run_on_log(heap, &heap->view.log, count_increment);
+	gc_log_use(heap, &(struct gc_log_user){
+				 .visit = count_increment,
+				 .flush = flush_gained,
+				 .keep = &heap->counts.incremented });
 }
 
 void gc_defer_decrements(struct gc_heap *heap)
 {
-	gc_log_move(&heap->view.log, &heap->counts.deferred);
+	list_splice_init(&heap->counts.incremented, &heap->counts.deferred);
 }
 
 static void visit_record(struct gc_worker *worker, struct gc_record *record)
@@ -190,14 +274,14 @@ static void visit_record(struct gc_worker *worker, struct gc_record *record)
 
 static void visit_records(struct gc_worker *worker)
 {
-	gc_log_work(worker, visit_record);
+	gc_log_revisit(worker, visit_record);
 }
 
 void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn)
 {
 	struct gc_job job = {
 		.work = visit_records,
-		.list = &heap->counts.deferred.batches,
+		.list = &heap->counts.deferred,
 		.visit_object = fn,
 	};
 
@@ -207,7 +291,7 @@ void gc_visit_deferred(struct gc_heap *heap, gc_object_fn *fn)
 void gc_count_decrements(struct gc_heap *heap)
 {
 	gc_visit_deferred(heap, gc_decrement);
-	gc_log_release(heap, &heap->counts.deferred);
+	gc_batches_release(heap, &heap->counts.deferred);
 }
 
 /* Counts the fields of a newly old object that are not counted yet. */
@@ -227,12 +311,13 @@ static __always_inline void count_object(struct gc_worker *worker,
 		if (!fields)
 			continue;
 		gc_view_read(worker, card, fields, words);
-		fields = gc_visit_values(worker, span, fields, words,
-					 increment);
+		fields = count_values(worker, span, card, fields, words);
 		if (!fields)
 			continue;
 		gc_lock_span(worker, span);
 		WRITE_ONCE(*counted, *counted | fields);
+		if (gc_is_nearly_full(&worker->queue))
+			flush_gained(worker);
 	}
 }
 
@@ -240,7 +325,7 @@ static void count_promoted(struct gc_worker *worker)
 {
 	struct gc_object object;
 
-	while (gc_pop(worker, GC_WORK, &object))
+	while (gc_pop_or_flush(worker, GC_WORK, &object, flush_gained))
 		count_object(worker, object);
 }
 
@@ -270,6 +355,7 @@ static void count_span(struct gc_worker *worker, struct gc_span *span,
 
 	if (span->has_pointers)
 		gc_visit_slots(worker, span, GC_NEW, count_object);
+	flush_gained(worker);
 	for (word = 0; word < span->nr_words; word++)
 		gc_set_add_word(worker, set, span, word,
 				gc_bitmap(span, GC_NEW)[word]);

@@ -10,7 +10,7 @@
 #include "gc/rc/reclaim.h"
 #include "gc/space/object.h"
 #include "gc/space/span.h"
-#include "gc/view/edge.h"
+#include "gc/view/queue.h"
 #include "gc/view/sweep.h"
 #include "gc/work/job.h"
 #include "gc/work/set.h"
@@ -50,14 +50,19 @@ static __always_inline void cut_edge(struct gc_worker *worker,
 	add_if_dead(worker, child);
 }
 
+static void flush_cut(struct gc_worker *worker)
+{
+	gc_flush_counted(worker, &worker->queue, GC_MARKED, cut_edge);
+}
+
 static void cut_cycles(struct gc_worker *worker)
 {
 	struct gc_object object;
 	u64 cycles = 0;
 
 	for (;;) {
-		while (gc_pop(worker, GC_GREY, &object))
-			gc_visit_children(worker, object, true, cut_edge);
+		while (gc_pop_or_flush(worker, GC_GREY, &object, flush_cut))
+			gc_queue_children(worker, object, true, cut_edge, flush_cut);
 		if (!gc_set_pop(worker, GC_CANDIDATES, &object))
 			break;
 		gc_set_add(worker, GC_SUSPECTS, object);

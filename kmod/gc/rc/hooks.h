@@ -93,6 +93,19 @@ static inline void gc_cycles_referenced(struct gc_worker *worker,
 }
 
 /*
+ * Says whether gc_cycles_survived() might do anything with @object in this collection. A
+ * detector that is to sweep the whole heap anyway needs no candidates.
+ */
+static __always_inline bool gc_cycles_care(struct gc_worker *worker,
+					   struct gc_object object)
+{
+	const struct gc_cycles *cycles = &worker->heap->cycles;
+
+	return cycles->phase != GC_IDLE ||
+	       (!READ_ONCE(cycles->unlisted) && !gc_is_acyclic(object));
+}
+
+/*
  * Is called for a suspect that is still referenced. Returns true if it became a
  * candidate.
  */

@@ -19,7 +19,7 @@
 #include "gc/rc/mscd.h"
 #include "gc/space/object.h"
 #include "gc/space/span.h"
-#include "gc/view/edge.h"
+#include "gc/view/queue.h"
 #include "gc/weak/entry.h"
 #include "gc/work/job.h"
 #include "gc/work/set.h"
@@ -56,12 +56,17 @@ void gc_mscd_start(struct gc_heap *heap)
 	gc_weak_visit(heap, trace_edge);
 }
 
+static void flush_traced(struct gc_worker *worker)
+{
+	gc_flush_counted(worker, &worker->queue, GC_MARKED, trace_edge);
+}
+
 static void trace(struct gc_worker *worker)
 {
 	struct gc_object object;
 
-	while (gc_pop(worker, GC_GREY, &object)) {
-		gc_visit_children(worker, object, false, trace_edge);
+	while (gc_pop_or_flush(worker, GC_GREY, &object, flush_traced)) {
+		gc_queue_children(worker, object, false, trace_edge, flush_traced);
 		worker->scanned += object.span->shape.size;
 	}
 }

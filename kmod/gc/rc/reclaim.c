@@ -11,6 +11,7 @@
 #include "gc/space/object.h"
 #include "gc/space/span.h"
 #include "gc/view/edge.h"
+#include "gc/view/queue.h"
 #include "gc/view/sweep.h"
 #include "gc/work/job.h"
 #include "gc/work/set.h"
@@ -37,9 +38,19 @@ static __always_inline bool decrement(struct gc_worker *worker,
 	return true;
 }
 
+/*
+ * Says whether an object that has just lost a reference has to be looked at again. One that
+ * still has a count does not, unless the cycle detector needs to hear of it.
+ */
+static __always_inline bool is_suspicious(struct gc_worker *worker,
+					  struct gc_object object)
+{
+	return !*gc_count(object) || gc_cycles_care(worker, object);
+}
+
 void gc_decrement(struct gc_worker *worker, struct gc_object object)
 {
-	if (decrement(worker, object))
+	if (decrement(worker, object) && is_suspicious(worker, object))
 		gc_set_add(worker, GC_SUSPECTS, object);
 }
 
@@ -53,23 +64,29 @@ static __always_inline void drop(struct gc_worker *worker,
 	if (!decrement(worker, child))
 		return;
 	if (gc_is_referenced(child)) {
-		gc_set_add(worker, GC_SUSPECTS, child);
+		if (is_suspicious(worker, child))
+			gc_set_add(worker, GC_SUSPECTS, child);
 		return;
 	}
 	gc_set_remove(worker, GC_SUSPECTS, child);
 	gc_push(worker, GC_SUSPECTS, child);
 }
 
+static void flush_dropped(struct gc_worker *worker)
+{
+	gc_flush_counted(worker, &worker->queue, GC_ROOTS, drop);
+}
+
 /*
- * Calls @fn on a dead object's children, and frees it. Its fields stop being counted,
+ * Takes away a dead object's references, and frees it. Its fields stop being counted,
  * so if a neighbour in the same card has that card logged, they are not decremented
  * again.
  */
 static __always_inline void release(struct gc_worker *worker,
-				    struct gc_object object, gc_object_fn *fn)
+				    struct gc_object object)
 {
 	if (object.span->has_pointers)
-		gc_visit_children(worker, object, true, fn);
+		gc_queue_children(worker, object, true, drop, flush_dropped);
 	else
 		gc_worker_step(worker);
 	gc_object_free(worker, object);
@@ -80,11 +97,11 @@ static void reclaim_suspects(struct gc_worker *worker)
 	struct gc_object object;
 	u64 listed = 0;
 
-	while (gc_pop(worker, GC_SUSPECTS, &object)) {
+	while (gc_pop_or_flush(worker, GC_SUSPECTS, &object, flush_dropped)) {
 		if (gc_is_referenced(object))
 			listed += gc_cycles_survived(worker, object);
 		else
-			release(worker, object, drop);
+			release(worker, object);
 	}
 	atomic64_add(listed, &worker->heap->cycles.listed);
 }
@@ -115,7 +132,11 @@ static __always_inline void drop_young(struct gc_worker *worker,
 static __always_inline void release_young(struct gc_worker *worker,
 					  struct gc_object object)
 {
-	release(worker, object, drop_young);
+	if (object.span->has_pointers)
+		gc_visit_children(worker, object, true, drop_young);
+	else
+		gc_worker_step(worker);
+	gc_object_free(worker, object);
 }
 
 static void reclaim_adopted(struct gc_worker *worker)

@@ -7,8 +7,10 @@
 #include "gc/view/state.h"
 
 struct gc_counts {
-	/* The collector's: records whose decrements wait for the next collection. */
-	struct gc_log deferred;
+	/* The collector's: batches of records whose decrements wait for the next collection. */
+	struct list_head deferred;
+	/* Likewise, those that gc_count_increments() has left for the one after. */
+	struct list_head incremented;
 };
 
 enum gc_detector {

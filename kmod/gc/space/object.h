@@ -97,6 +97,15 @@ static inline bool gc_is_root(struct gc_object object)
 	return gc_test(object, GC_ROOTS) || gc_test(object, GC_HELD);
 }
 
+/*
+ * Says whether a counted field can lead to the slot. A free one has no count, so the target
+ * of such a field lacks one only if a writer has broken the protocol.
+ */
+static inline bool gc_has_count(struct gc_object object)
+{
+	return READ_ONCE(*gc_count(object));
+}
+
 /* Says whether a counted field or a root refers to the object. */
 static inline bool gc_is_referenced(struct gc_object object)
 {

@@ -12,7 +12,6 @@
 #include "gc/space/span.h"
 #include "gc/space/span_table.h"
 
-#define CHUNK_TABLE_SIZE (GC_CHUNK_PAGES * sizeof(struct gc_span *))
 #define SNOOP_RATIO (SHMGC_GRANULE * BITS_PER_BYTE)
 #define MIN_CAPACITY 4096 /* pages */
 
@@ -77,10 +76,10 @@ static int add_chunk(struct gc_heap *heap)
 	const struct shmgc_layout *layout = &heap->layout;
 	struct gc_host *host = &heap->host;
 	u64 at = heap->space.extent;
-	struct gc_span ***table = &heap->space.spans[at >> GC_CHUNK_SHIFT];
+	struct gc_chunk **table = &heap->space.chunks[at >> GC_CHUNK_SHIFT];
 
 	if (!*table)
-		*table = gc_host_alloc(host, CHUNK_TABLE_SIZE);
+		*table = gc_host_alloc(host, sizeof(struct gc_chunk));
 	if (!*table ||
 	    gc_host_commit(host, layout->summary + (at >> SHMGC_SUMMARY_SHIFT),
 			   GC_CHUNK_BYTES >> SHMGC_SUMMARY_SHIFT, false) ||
@@ -102,9 +101,9 @@ static void drop_chunk(struct gc_heap *heap, u64 at)
 {
 	const struct shmgc_layout *layout = &heap->layout;
 	struct gc_host *host = &heap->host;
-	struct gc_span ***table = &heap->space.spans[at >> GC_CHUNK_SHIFT];
+	struct gc_chunk **table = &heap->space.chunks[at >> GC_CHUNK_SHIFT];
 
-	gc_host_free(host, *table, CHUNK_TABLE_SIZE);
+	gc_host_free(host, *table, sizeof(struct gc_chunk));
 	*table = NULL;
 	gc_host_decommit(host, layout->snoops + at / SNOOP_RATIO,
 			 GC_CHUNK_BYTES / SNOOP_RATIO);
@@ -232,7 +231,7 @@ static void set_span(struct gc_heap *heap, u64 start, size_t count,
 	lockdep_assert_held(&heap->space.lock);
 	for (page = first; page < first + count; page++) {
 		struct gc_span **table =
-			heap->space.spans[page / GC_CHUNK_PAGES];
+			heap->space.chunks[page / GC_CHUNK_PAGES]->spans;
 
 		/* Pairs with gc_span_at(). */
 		smp_store_release(&table[page % GC_CHUNK_PAGES], span);
@@ -367,8 +366,8 @@ int gc_pages_create(struct gc_heap *heap)
 
 	mutex_init(&space->lock);
 	INIT_LIST_HEAD(&space->granted);
-	space->spans = gc_host_alloc(&heap->host, directory_size(heap));
-	return space->spans ? grow_bitmaps(heap, MIN_CAPACITY) : -ENOMEM;
+	space->chunks = gc_host_alloc(&heap->host, directory_size(heap));
+	return space->chunks ? grow_bitmaps(heap, MIN_CAPACITY) : -ENOMEM;
 }
 
 void gc_pages_destroy(struct gc_heap *heap)
@@ -378,13 +377,13 @@ void gc_pages_destroy(struct gc_heap *heap)
 	u64 offset = 0;
 	size_t chunk;
 
-	if (!space->spans)
+	if (!space->chunks)
 		return;
 	while ((span = gc_span_next(heap, &offset)))
 		gc_span_free(heap, span);
 	for (chunk = 0; chunk < directory_size(heap) / sizeof(void *); chunk++)
-		gc_host_free(&heap->host, space->spans[chunk],
-			     CHUNK_TABLE_SIZE);
-	gc_host_free(&heap->host, space->spans, directory_size(heap));
+		gc_host_free(&heap->host, space->chunks[chunk],
+			     sizeof(struct gc_chunk));
+	gc_host_free(&heap->host, space->chunks, directory_size(heap));
 	free_bitmaps(heap);
 }

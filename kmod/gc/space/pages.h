@@ -10,6 +10,13 @@
 #define GC_CHUNK_BYTES BIT_ULL(GC_CHUNK_SHIFT)
 #define GC_CHUNK_PAGES (GC_CHUNK_BYTES >> PAGE_SHIFT)
 
+/* What the collector keeps for each chunk below the extent. */
+struct gc_chunk {
+	struct gc_span *spans[GC_CHUNK_PAGES]; /* of each page, or NULL */
+	/* A bit for each card, which is set only while view/log.c uses a log. */
+	DECLARE_BITMAP(logged, GC_CHUNK_BYTES >> SHMGC_CARD_SHIFT);
+};
+
 int gc_pages_create(struct gc_heap *heap);
 /* Frees every span too. */
 void gc_pages_destroy(struct gc_heap *heap);

@@ -103,13 +103,20 @@ u64 gc_spans_take_granted(struct gc_heap *heap, struct list_head *to);
 /* Returns the span at @offset, or NULL. Any thread but the collector needs space.lock. */
 static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 {
-	struct gc_span **chunk;
+	struct gc_chunk *chunk;
 
 	if (offset >= gc_extent(heap))
 		return NULL;
-	chunk = heap->space.spans[offset >> GC_CHUNK_SHIFT];
+	chunk = heap->space.chunks[offset >> GC_CHUNK_SHIFT];
 	/* Pairs with set_span(): the span is whole. */
-	return smp_load_acquire(&chunk[offset % GC_CHUNK_BYTES >> PAGE_SHIFT]);
+	return smp_load_acquire(&chunk->spans[offset % GC_CHUNK_BYTES >> PAGE_SHIFT]);
+}
+
+/* Fetches the fields that following a pointer reads. */
+static inline void gc_prefetch_span(const struct gc_span *span)
+{
+	prefetch(span);
+	prefetch(&span->shape.size);
 }
 
 static inline u64 gc_span_bytes(const struct gc_span *span)

@@ -57,8 +57,8 @@ struct gc_space {
 	 * without it.
 	 */
 	struct mutex lock;
-	/* The span of each page, by chunk. The collector reads it without the lock. */
-	struct gc_span ***spans;
+	/* The page table, by chunk. The collector reads it without the lock. */
+	struct gc_chunk **chunks;
 	struct gc_rows
 		used; /* a bit for each page that is in a span or pending */
 	/* A bit for each page that is cached. It has the capacity of @used. */

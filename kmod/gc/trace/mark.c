@@ -70,23 +70,16 @@ static void sweep(struct gc_worker *worker, struct gc_span *span)
 	}
 }
 
-/*
- * A trace needs none of the ended epoch's records. It only cleans their cards' dirty
- * bytes.
- */
+/* A trace needs none of the ended epoch's records. Only their cards must be cleaned. */
 static void discard(struct gc_worker *worker, struct gc_record *record)
 {
-	struct gc_span *span;
-
-	gc_open_record(worker, record, &span);
 }
 
 void gc_mark_and_sweep(struct gc_heap *heap)
 {
 	u64 since;
 
-	gc_run_on_log(heap, &heap->view.log, discard);
-	gc_log_release(heap, &heap->view.log);
+	gc_log_use(heap, &(struct gc_log_user){ .visit = discard });
 
 	since = gc_host_now();
 	gc_set_visit(heap, GC_ROOTS, mark_root);

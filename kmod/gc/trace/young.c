@@ -74,8 +74,7 @@ static void count_span(struct gc_worker *worker, struct gc_span *span)
 void gc_count_young(struct gc_heap *heap, u8 limit)
 {
 	heap->young.count_limit = limit;
-	gc_run_on_log(heap, &heap->view.log, count_card);
-	gc_log_release(heap, &heap->view.log);
+	gc_log_use(heap, &(struct gc_log_user){ .visit = count_card });
 	gc_run_on_young(heap, count_span);
 }
 

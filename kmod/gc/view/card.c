@@ -7,8 +7,11 @@
 void gc_view_clean(struct gc_heap *heap, const struct gc_span *span)
 {
 	u64 card = span->start >> SHMGC_CARD_SHIFT;
-	u64 end = card + (gc_span_bytes(span) >> SHMGC_CARD_SHIFT);
+	u64 end = card + (gc_span_bytes(span) >> SHMGC_CARD_SHIFT), ahead;
 
+	/* The writers' CPUs have these lines, so their misses are worth overlapping. */
+	for (ahead = card; ahead < min(end, card + 1024); ahead += 64)
+		prefetchw(gc_dirty_byte(heap, ahead));
 	for (; card < end; card += 8) {
 		gc_view_clean_card(heap, card);
 		gc_step(heap);

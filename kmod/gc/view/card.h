@@ -13,7 +13,7 @@
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/space/span.h"
-#include "gc/view/log.h"
+#include "gc/view/index.h"
 #include "gc/work/job.h"
 
 /* Cleans the dirty bytes of all of a span's cards, as gc_view_clean_card() does. */
@@ -35,6 +35,17 @@ static inline void gc_view_clean_card(struct gc_heap *heap, u64 card)
 		atomic64_andnot(stale, dirty);
 }
 
+/* Says whether this epoch has made a card dirty, so that the view is in its record. */
+static __always_inline bool gc_is_rewritten(struct gc_heap *heap, u64 card)
+{
+	/*
+	 * Pairs with the barrier, which advances the ring's head before it sets the
+	 * dirty byte.
+	 */
+	return smp_load_acquire(gc_dirty_byte(heap, card)) ==
+	       SHMGC_DIRTY(heap->epoch);
+}
+
 /*
  * Reads into @words the @fields of a card in a span, as the last view has them. It may
  * drop the worker's span lock and sleep.
@@ -51,14 +62,9 @@ static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
 	 * Pairs with the barrier, which sets the dirty byte before it writes the field.
 	 */
 	smp_rmb();
-	/*
-	 * Pairs with the barrier, which advances the ring's head before it sets the
-	 * dirty byte.
-	 */
-	if (unlikely(smp_load_acquire(gc_dirty_byte(heap, card)) ==
-		     SHMGC_DIRTY(heap->epoch))) {
+	if (unlikely(gc_is_rewritten(heap, card))) {
 		gc_unlock_span(worker);
-		gc_log_read(heap, card, words);
+		gc_index_read(heap, card, words);
 	}
 }
 

@@ -8,7 +8,7 @@
 #include "gc/space/object.h"
 #include "gc/space/span.h"
 #include "gc/view/card.h"
-#include "gc/view/log.h"
+#include "gc/view/ring.h"
 #include "gc/work/job.h"
 
 /*
@@ -118,8 +118,8 @@ static inline unsigned int gc_changed_words(const struct gc_record *record,
 }
 
 /*
- * Cleans the dirty byte of a record's card. Returns the card's pointer fields that are
- * in old objects, and gives its @span if there are any.
+ * Returns the pointer fields of a record's card that are in old objects, and gives its
+ * @span.
  */
 static inline unsigned int gc_open_record(struct gc_worker *worker,
 					  const struct gc_record *record,
@@ -128,9 +128,10 @@ static inline unsigned int gc_open_record(struct gc_worker *worker,
 	u64 card = record->node.key;
 
 	*span = gc_span_at(worker->heap, card << SHMGC_CARD_SHIFT);
-	if (!*span || !(*span)->has_pointers)
+	if (!(*span)->has_pointers)
 		return 0;
-	gc_view_clean_card(worker->heap, card);
+	if ((*span)->nr_old == (*span)->nr_slots && (*span)->class)
+		return gc_pointer_words(*span, card);
 	return gc_pointer_words(*span, card) & gc_old_words(*span, card);
 }
 

@@ -1,573 +1,251 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Draining the rings into a log for each epoch. A ring is only given room for
- * records that there is memory to keep, so a drain never fails.
+ * Using the log of an ended epoch. A card may have several records in it, and exactly one
+ * must count. If the last view read the card from the index, that is the record which the
+ * index chose. Otherwise any will do. So the index's records are visited first, and a private
+ * bit for each card then strikes out all later ones.
  */
-#include "gc/base/counters.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
-#include "gc/base/table.h"
-#include "gc/gc.h"
-#include "gc/pace/await.h"
-#include "gc/pace/pace.h"
-#include "gc/pace/ticket.h"
 #include "gc/space/object.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
+#include "gc/view/card.h"
+#include "gc/view/index.h"
 #include "gc/view/log.h"
+#include "gc/view/ring.h"
 #include "gc/work/job.h"
 
-#define BATCH_RECORDS 50
-/*
- * Spare batches beyond what the room needs: either log may have one that is part full,
- * and batches_for() rounds down.
- */
-#define SLACK_BATCHES 4
-/* A heap gets so many batches, and one ring, even past its creator's memory limit. */
-#define LEAST_BATCHES (2 * SLACK_BATCHES)
-#define RETRY_NS (100 * NSEC_PER_MSEC)
+#define CHUNK_CARDS (GC_CHUNK_BYTES / GC_CARD_BYTES)
 
-struct gc_batch {
-	struct list_head link;
-	unsigned int count;
-	struct gc_record records[BATCH_RECORDS];
+struct log_job {
+	struct gc_job job;
+	const struct gc_log_user *user;
 };
 
-static_assert(sizeof(struct gc_batch) <= 4096);
-static_assert(!(sizeof(struct shmgc_ring) % PAGE_SIZE));
-
-/*
- * The collector's own copy of a ring's state, which no process can spoil. rings.lock
- * covers it.
- */
-struct gc_ring {
-	u64 tail, limit;
-	bool committed;
-	bool open; /* processes have been told the limit */
-};
-
-static size_t batches_for(size_t records)
+/* A process can put any number in a record. */
+static struct gc_span *span_of_card(struct gc_heap *heap, u64 card)
 {
-	return records / BATCH_RECORDS + SLACK_BATCHES;
+	if (card >= heap->layout.max_bytes >> SHMGC_CARD_SHIFT)
+		return NULL;
+	return gc_span_at(heap, card << SHMGC_CARD_SHIFT);
 }
 
-static struct shmgc_ring_state *ring_state(struct gc_heap *heap, u64 cpu)
+static unsigned long *logged_word(struct gc_heap *heap, u64 card)
 {
-	return gc_host_address(&heap->host,
-			       heap->layout.ring_states +
-				       cpu * sizeof(struct shmgc_ring_state));
+	return &heap->space.chunks[card / CHUNK_CARDS]
+			->logged[BIT_WORD(card % CHUNK_CARDS)];
 }
 
-static u64 ring_offset(struct gc_heap *heap, u64 cpu)
+/* Returns true to the one caller that is first with this card. */
+static bool claim_card(struct gc_worker *worker, u64 card)
 {
-	return heap->layout.rings + cpu * sizeof(struct shmgc_ring);
-}
+	unsigned long *chunks = worker->heap->view.logged_chunks;
+	unsigned long *word = logged_word(worker->heap, card);
 
-static struct gc_record *new_record(struct gc_rings *rings, struct gc_log *log)
-{
-	struct gc_batch *batch =
-		list_first_entry_or_null(&log->batches, struct gc_batch, link);
-
-	if (!batch || batch->count == BATCH_RECORDS) {
-		if (WARN_ON_ONCE(!rings->nr_spare))
-			return NULL;
-		batch = list_first_entry(&rings->spare, struct gc_batch, link);
-		list_move(&batch->link, &log->batches);
-		rings->nr_spare--;
-		batch->count = 0;
-	}
-	return &batch->records[batch->count++];
-}
-
-static u64 read_header(struct gc_heap *heap, u64 cpu, unsigned int slot)
-{
-	const u64 *header = gc_host_address(
-		&heap->host, ring_offset(heap, cpu) +
-				     offsetof(struct shmgc_ring, cards[slot]));
-
-	return READ_ONCE(*header);
+	if (!test_bit(card / CHUNK_CARDS, chunks))
+		set_bit(card / CHUNK_CARDS, chunks);
+	if (worker->shared)
+		return !test_and_set_bit(card % BITS_PER_LONG, word);
+	return !__test_and_set_bit(card % BITS_PER_LONG, word);
 }
 
 /*
- * Copies one record from a ring to the log of its epoch. Racing writers may each log
- * the same card, with different words. The first record to be drained is the one that
- * is used, and it is never replaced.
+ * Cards are logged in no order, and each takes several cache misses that depend on each
+ * other. So a batch is gone through once for each, and the misses of its records overlap.
+ * This also strikes out the records that do not count.
  */
-static void take_record(struct gc_heap *heap, u64 cpu, unsigned int slot)
+static void prepare(struct gc_worker *worker, struct gc_batch *batch)
 {
-	u64 ring = ring_offset(heap, cpu);
-	const u64 *words = gc_host_address(
-		&heap->host, ring + offsetof(struct shmgc_ring, words[slot]));
-	u64 tagged = read_header(heap, cpu, slot), card = tagged >> 1;
-	struct gc_log *log = &heap->rings.logs[tagged & 1];
-	struct gc_record *record;
+	struct gc_record *end = &batch->records[batch->count], *record;
+	struct gc_heap *heap = worker->heap;
+	u64 rewritten = 0;
 
-	if (card >= gc_extent(heap) >> SHMGC_CARD_SHIFT ||
-	    gc_table_find(&log->records, card))
-		return;
-	record = new_record(&heap->rings, log);
-	if (!record)
-		return;
-	record->node.key = card;
-	memcpy(record->words, words, sizeof(record->words));
-	gc_table_insert(&heap->host, &log->records, &record->node);
-}
+	for (record = batch->records; record < end; record++) {
+		u64 card = record->node.key;
+		struct gc_span *span = span_of_card(heap, card);
 
-static bool add_batch(struct gc_heap *heap)
-{
-	struct gc_batch *batch = gc_host_alloc(&heap->host, sizeof(*batch));
-	struct gc_rings *rings = &heap->rings;
-
-	if (!batch)
-		return false;
-	list_add(&batch->link, &rings->spare);
-	rings->nr_spare++;
-	rings->nr_batches++;
-	return true;
-}
-
-/* Makes the spare batches enough for @records, if memory allows. */
-static void add_spares(struct gc_heap *heap, size_t records)
-{
-	while (heap->rings.nr_spare < batches_for(records) && add_batch(heap))
-		;
-}
-
-static void free_spares(struct gc_heap *heap, size_t keep)
-{
-	struct gc_rings *rings = &heap->rings;
-	struct gc_batch *batch;
-
-	for (; rings->nr_spare > keep; rings->nr_spare--) {
-		batch = list_first_entry(&rings->spare, struct gc_batch, link);
-		list_del(&batch->link);
-		gc_host_free(&heap->host, batch, sizeof(*batch));
-		rings->nr_batches--;
-		gc_host_yield();
-	}
-}
-
-/* Lets processes write as many more records in a ring as there are spare batches for. */
-static void give_room(struct gc_heap *heap, u64 cpu)
-{
-	struct gc_rings *rings = &heap->rings;
-	struct gc_ring *ring = &rings->cpus[cpu];
-	size_t more = ring->tail + SHMGC_RING_RECORDS - ring->limit;
-
-	add_spares(heap, rings->room + more);
-	while (more && rings->nr_spare < batches_for(rings->room + more))
-		more /= 2;
-	rings->room += more;
-	ring->limit += more;
-	ring->open = true;
-	/*
-	 * Pairs with the barrier's read of the limit: the drain has finished with these
-	 * slots.
-	 */
-	smp_store_release(&ring_state(heap, cpu)->limit, ring->limit);
-}
-
-/*
- * Prefetches the hash chains that a drain will search, so that their cache misses
- * overlap.
- */
-static void prefetch_records(struct gc_heap *heap, u64 cpu, u64 first,
-			     u64 count)
-{
-	while (count--) {
-		u64 tagged = read_header(heap, cpu,
-					 first++ % SHMGC_RING_RECORDS);
-
-		gc_table_prefetch(&heap->rings.logs[tagged & 1].records,
-				  tagged >> 1);
-	}
-}
-
-static void note_log_sizes(struct gc_heap *heap)
-{
-	const struct gc_log *logs = heap->rings.logs;
-	unsigned int parity;
-
-	for (parity = 0; parity < ARRAY_SIZE(heap->rings.logs); parity++)
-		gc_pace_note_log(heap, parity,
-				 logs[parity].records.count *
-					 sizeof(struct gc_record));
-}
-
-/*
- * Moves a ring's records to the logs. A process writes the head, so it is not trusted
- * beyond the limit.
- */
-static void drain(struct gc_heap *heap, u64 cpu)
-{
-	struct gc_ring *ring = &heap->rings.cpus[cpu];
-	/* Pairs with the barrier's advance of the head, after its copy. */
-	u64 head = smp_load_acquire(&ring_state(heap, cpu)->head);
-	u64 count = min(head - ring->tail, ring->limit - ring->tail);
-
-	lockdep_assert_held(&heap->rings.lock);
-	heap->rings.room -= count;
-	prefetch_records(heap, cpu, ring->tail, count);
-	while (count--) {
-		take_record(heap, cpu, ring->tail++ % SHMGC_RING_RECORDS);
-		/* A writer chooses the cards, and so can make the hash chains long. */
-		if (!(count % 64))
-			gc_host_yield();
-	}
-	note_log_sizes(heap);
-	if (!heap->rings.recalling)
-		give_room(heap, cpu);
-}
-
-static void drain_all(struct gc_heap *heap)
-{
-	u64 cpu;
-
-	for (cpu = 0; cpu < gc_host_cpus(); cpu++) {
-		if (!heap->rings.cpus[cpu].committed)
+		if (!span) {
+			record->node.key = GC_NO_CARD;
 			continue;
-		drain(heap, cpu);
-		gc_host_yield();
+		}
+		gc_prefetch_span(span);
+		prefetch(logged_word(heap, card));
+		prefetch(gc_dirty_byte(heap, card));
+		prefetch(gc_word(heap, card << SHMGC_CARD_SHIFT));
 	}
-}
+	for (record = batch->records; record < end; record++) {
+		u64 card = record->node.key;
+		struct gc_span *span = span_of_card(heap, card);
 
-static void commit_ring(struct gc_heap *heap, u64 cpu)
-{
-	if (gc_host_commit(&heap->host, ring_offset(heap, cpu),
-			   sizeof(struct shmgc_ring), false))
-		return;
-	heap->rings.cpus[cpu].committed = true;
-	heap->rings.nr_committed++;
-}
-
-static void decommit_ring(struct gc_heap *heap, u64 cpu)
-{
-	gc_host_decommit(&heap->host, ring_offset(heap, cpu),
-			 sizeof(struct shmgc_ring));
-	heap->rings.nr_committed -= heap->rings.cpus[cpu].committed;
-	heap->rings.cpus[cpu].committed = false;
-}
-
-static bool has_room(const struct gc_ring *ring)
-{
-	return ring->open && ring->limit != ring->tail;
-}
-
-static bool try_make_room(struct gc_heap *heap, u64 cpu)
-{
-	struct gc_ring *ring = &heap->rings.cpus[cpu];
-	bool made;
-
-	mutex_lock(&heap->rings.lock);
-	if (ring->open)
-		gc_stat_add(&heap->stats.ring_overflows, 1);
-	if (!ring->committed)
-		commit_ring(heap, cpu);
-	if (ring->committed)
-		drain(heap, cpu);
-	made = has_room(ring);
-	mutex_unlock(&heap->rings.lock);
-	return made;
-}
-
-/*
- * Gives @cpu a ring, and the heap LEAST_BATCHES, even past the creator's memory limit.
- * Returns whether @cpu now has a ring.
- */
-static bool commit_past_limit(struct gc_heap *heap, u64 cpu)
-{
-	struct gc_ring *ring = &heap->rings.cpus[cpu];
-
-	gc_host_exceed_limit(&heap->host, true);
-	if (!ring->committed)
-		commit_ring(heap, cpu);
-	while (heap->rings.nr_batches < LEAST_BATCHES && add_batch(heap))
-		;
-	gc_host_exceed_limit(&heap->host, false);
-	if (!ring->committed)
-		decommit_ring(heap, cpu);
-	return ring->committed;
-}
-
-/*
- * Takes back the unused room of every ring but @taker's. They are all closed, and a
- * wavefront has passed. With @decommit_one, it also frees one ring, to make up for the
- * one that @taker got past the limit.
- */
-static void recall_room(struct gc_heap *heap, u64 taker, bool decommit_one)
-{
-	u64 i;
-
-	for (i = 1; i < gc_host_cpus(); i++) {
-		u64 cpu = (taker + i) % gc_host_cpus();
-		struct gc_ring *ring = &heap->rings.cpus[cpu];
-
-		if (!ring->committed)
+		if (!span || !claim_card(worker, card)) {
+			record->node.key = GC_NO_CARD;
 			continue;
-		drain(heap, cpu);
-		heap->rings.room -= ring->limit - ring->tail;
-		ring->limit = ring->tail;
-		if (decommit_one)
-			decommit_ring(heap, cpu);
-		decommit_one = false;
+		}
+		if (span->counted)
+			prefetch(gc_counted(span, card));
+		rewritten |= (u64)gc_is_rewritten(heap, card)
+			     << (record - batch->records);
+	}
+	gc_index_prefetch(heap, batch, rewritten);
+}
+
+static void prefetch_batch(const struct gc_batch *batch)
+{
+	size_t at;
+
+	for (at = 0; at < sizeof(*batch); at += 64)
+		prefetch((const char *)batch + at);
+}
+
+/*
+ * The job's cursor has passed a batch by the time that a worker has it, so its link can be
+ * reused. The rings can then fill it again while the job goes on.
+ */
+static void use_batches(struct gc_worker *worker)
+{
+	const struct gc_log_user *user =
+		container_of(worker->job, struct log_job, job)->user;
+	unsigned int nr_used = 0, i;
+	struct list_head *link;
+	LIST_HEAD(used);
+
+	while ((link = gc_next_entry(worker))) {
+		struct gc_batch *batch = container_of(link, struct gc_batch, link);
+
+		prepare(worker, batch);
+		if (link->next != worker->job->list)
+			prefetch_batch((struct gc_batch *)link->next);
+		for (i = 0; i < batch->count; i++)
+			if (batch->records[i].node.key != GC_NO_CARD)
+				user->visit(worker, &batch->records[i]);
+		if (user->flush)
+			user->flush(worker);
+		worker->steps += batch->count * SHMGC_CARD_WORDS;
+		if (user->keep)
+			continue;
+		gc_unlock_span(worker);
+		list_add_tail(link, &used);
+		if (!(++nr_used % GC_RELEASE_BATCHES))
+			gc_batches_release(worker->heap, &used);
+	}
+	gc_batches_release(worker->heap, &used);
+}
+
+static void use_list(struct gc_heap *heap, const struct gc_log_user *user,
+		     struct list_head *batches)
+{
+	struct log_job use = {
+		.job = { .work = use_batches, .list = batches },
+		.user = user,
+	};
+
+	gc_run_job(heap, &use.job);
+	if (user->keep)
+		list_splice_init(batches, user->keep);
+	INIT_LIST_HEAD(batches);
+}
+
+/*
+ * Cleans a chunk's logged cards in order of address. Writers keep reading the dirty bytes,
+ * so it matters that each of their cache lines is taken only once.
+ */
+static void clean_chunk(struct gc_worker *worker, u64 chunk)
+{
+	struct gc_heap *heap = worker->heap;
+	u64 first = chunk * CHUNK_CARDS, card;
+
+	for (card = first; card < first + CHUNK_CARDS; card += BITS_PER_LONG)
+		if (*logged_word(heap, card))
+			prefetchw(gc_dirty_byte(heap, card));
+	for (card = first; card < first + CHUNK_CARDS; card += BITS_PER_LONG) {
+		unsigned long *word = logged_word(heap, card);
+
+		while (*word) {
+			unsigned int group = round_down(__ffs(*word), 8);
+
+			gc_view_clean_card(heap, card + group);
+			*word &= ~(0xffUL << group);
+			worker->steps++;
+		}
 	}
 }
 
-/*
- * Makes room in @cpu's ring by taking it from the other rings. Waiting for memory is
- * not enough: a program frees data by storing to fields, which needs a ring, so none
- * may ever come free.
- *
- * The lock is dropped for the wavefront, which can wait long for CPU hotplug.
- */
-static bool take_from_others(struct gc_heap *heap, u64 cpu)
+static void clean_chunks(struct gc_worker *worker)
 {
-	struct gc_rings *rings = &heap->rings;
-	bool decommit_one, recall, taken;
+	unsigned long *chunks = worker->heap->view.logged_chunks;
+	u64 offset;
 
-	mutex_lock(&rings->lock);
-	decommit_one = !rings->cpus[cpu].committed && rings->nr_committed;
-	recall = !rings->recalling && commit_past_limit(heap, cpu) &&
-		 (decommit_one || rings->room);
-	rings->recalling |= recall;
-	mutex_unlock(&rings->lock);
-	if (!recall)
-		return false;
-
-	gc_rings_close(heap);
-	/* A barrier that read the old limit may be about to log. */
-	gc_host_wavefront(&heap->host);
-
-	mutex_lock(&rings->lock);
-	recall_room(heap, cpu, decommit_one);
-	rings->recalling = false;
-	drain(heap, cpu);
-	taken = has_room(&rings->cpus[cpu]);
-	mutex_unlock(&rings->lock);
-	return taken;
+	while ((offset = gc_next_chunk(worker)) != GC_WALKED) {
+		if (!test_bit(offset >> GC_CHUNK_SHIFT, chunks))
+			continue;
+		clear_bit(offset >> GC_CHUNK_SHIFT, chunks);
+		clean_chunk(worker, offset >> GC_CHUNK_SHIFT);
+		gc_worker_poll(worker);
+	}
 }
 
-/*
- * Schedules a full collection and sleeps. Retrying at once would starve the collector,
- * since an allocation is slow to fail, and holds rings.lock meanwhile.
- */
-static int wait_to_retry(struct gc_heap *heap)
+void gc_log_use(struct gc_heap *heap, const struct gc_log_user *user)
 {
-	u64 epochs = READ_ONCE(heap->stats.epochs);
+	struct gc_log *log = &heap->view.log;
+	u64 walk = 0;
+	struct gc_job clean = { .work = clean_chunks, .walk = &walk };
 
-	gc_schedule_collection(heap, GC_FULL);
-	gc_host_wait_briefly(heap->pacer.progress,
-			     READ_ONCE(heap->stats.epochs) != epochs, RETRY_NS);
-	return gc_host_pause();
-}
-
-/*
- * Waits until @cpu's ring has room, when memory has run out. Even a collection that
- * frees no object gives back a log's batches. A store cannot fail, so this goes on
- * however long the collector is stuck.
- */
-static int await_room(struct gc_heap *heap, u64 cpu)
-{
-	u64 start = gc_host_now();
-	int err;
-
-	gc_begin_waiting(heap);
-	do
-		err = wait_to_retry(heap);
-	while (!err && !try_make_room(heap, cpu) &&
-	       !take_from_others(heap, cpu));
-	gc_end_waiting(heap);
-	gc_note_wait(heap, gc_host_now() - start);
-	return err;
-}
-
-int gc_ring_overflow(struct gc_heap *heap, u64 cpu)
-{
-	int err;
-
-	if (cpu >= gc_host_cpus())
-		return -EINVAL;
-	err = try_make_room(heap, cpu) ? 0 : await_room(heap, cpu);
-	if (!err)
-		gc_pace(heap);
-	return err;
-}
-
-/*
- * Cards are logged in no order, so without prefetching each would wait for its own
- * cache misses.
- */
-static void prefetch_card(struct gc_heap *heap, u64 card)
-{
-	struct gc_span *span = gc_span_at(heap, card << SHMGC_CARD_SHIFT);
-
-	if (!span)
+	if (list_empty(&log->chosen) && list_empty(&log->unchosen))
 		return;
-	prefetch(gc_word(heap, card << SHMGC_CARD_SHIFT));
-	prefetch(gc_dirty_byte(heap, card));
-	if (span->counted)
-		prefetch(gc_counted(span, card));
+	use_list(heap, user, &log->chosen);
+	use_list(heap, user, &log->unchosen);
+	gc_run_job(heap, &clean);
 }
 
-void gc_log_work(struct gc_worker *worker, gc_record_fn *fn)
+void gc_log_revisit(struct gc_worker *worker, gc_record_fn *fn)
 {
 	struct list_head *link;
 	unsigned int i;
 
 	while ((link = gc_next_entry(worker))) {
-		struct gc_batch *batch = container_of(link, struct gc_batch,
-						      link);
+		struct gc_batch *batch = container_of(link, struct gc_batch, link);
 
 		for (i = 0; i < batch->count; i++)
-			prefetch_card(worker->heap, batch->records[i].node.key);
-		for (i = 0; i < batch->count; i++)
-			fn(worker, &batch->records[i]);
+			if (batch->records[i].node.key != GC_NO_CARD)
+				fn(worker, &batch->records[i]);
 		worker->steps += batch->count * SHMGC_CARD_WORDS;
 	}
 }
 
-static void process_records(struct gc_worker *worker)
-{
-	gc_log_work(worker, worker->job->visit_record);
-}
-
-void gc_run_on_log(struct gc_heap *heap, struct gc_log *log, gc_record_fn *fn)
-{
-	struct gc_job job = {
-		.work = process_records,
-		.list = &log->batches,
-		.visit_record = fn,
-	};
-
-	gc_run_job(heap, &job);
-}
-
 /*
- * Sets the dirty byte of each card that this epoch has logged so far. A record may be
- * in the log while its card looks clean: its writer died before setting the byte, or a
+ * Sets the dirty byte of a card that this epoch has logged already. A record may be in
+ * the log while its card looks clean: its writer died before setting the byte, or a
  * writer of the last epoch overwrote the byte. gc_view_read() must find such a record,
  * as it may differ from the card.
  */
-static void reinforce(struct gc_heap *heap, const struct gc_batch *batch)
+static void reinforce(struct gc_heap *heap, u64 card)
 {
-	unsigned int i;
-
-	for (i = 0; i < batch->count; i++) {
-		u64 card = batch->records[i].node.key;
-
-		if (gc_span_at(heap, card << SHMGC_CARD_SHIFT))
-			WRITE_ONCE(*gc_dirty_byte(heap, card),
-				   SHMGC_DIRTY(heap->epoch));
-	}
-	gc_host_yield();
+	if (span_of_card(heap, card) && !gc_is_rewritten(heap, card))
+		WRITE_ONCE(*gc_dirty_byte(heap, card), SHMGC_DIRTY(heap->epoch));
 }
 
 void gc_log_close(struct gc_heap *heap)
 {
-	struct gc_rings *rings = &heap->rings;
-	struct gc_log *last = &rings->logs[~heap->epoch & 1];
-	struct gc_batch *batch;
-
-	mutex_lock(&rings->lock);
-	drain_all(heap);
-	gc_table_clear(&heap->host, &last->records);
-	gc_log_move(last, &heap->view.log);
-	note_log_sizes(heap);
-	list_for_each_entry(batch, &rings->logs[heap->epoch & 1].batches, link)
-		reinforce(heap, batch);
-	mutex_unlock(&rings->lock);
+	gc_index_turn_over(heap, &heap->view.log, reinforce);
 }
 
-bool gc_log_read(struct gc_heap *heap, u64 card, u64 *words)
+static size_t logged_chunks_size(struct gc_heap *heap)
 {
-	struct gc_table *records = &heap->rings.logs[heap->epoch & 1].records;
-	struct gc_node *node;
-
-	mutex_lock(&heap->rings.lock);
-	node = gc_table_find(records, card);
-	if (!node) {
-		drain_all(heap);
-		node = gc_table_find(records, card);
-	}
-	if (node)
-		memcpy(words, container_of(node, struct gc_record, node)->words,
-		       GC_CARD_BYTES);
-	mutex_unlock(&heap->rings.lock);
-	return node;
+	return BITS_TO_LONGS(DIV_ROUND_UP(heap->layout.max_bytes, GC_CHUNK_BYTES)) *
+	       sizeof(long);
 }
 
-/*
- * The lock is taken for one batch at a time, so that a writer with a full ring does not
- * wait long.
- */
-void gc_log_release(struct gc_heap *heap, struct gc_log *log)
+int gc_log_create(struct gc_heap *heap)
 {
-	struct gc_rings *rings = &heap->rings;
-
-	while (!list_empty(&log->batches)) {
-		mutex_lock(&rings->lock);
-		list_move(log->batches.next, &rings->spare);
-		rings->nr_spare++;
-		/* Keep enough spares to fill every ring, even those now short of room. */
-		free_spares(heap, batches_for(rings->nr_committed *
-					      SHMGC_RING_RECORDS));
-		mutex_unlock(&rings->lock);
-	}
+	heap->view.logged_chunks = gc_host_alloc(&heap->host,
+						 logged_chunks_size(heap));
+	return heap->view.logged_chunks ? gc_index_create(heap) : -ENOMEM;
 }
 
-u64 gc_rings_written(struct gc_heap *heap)
+void gc_log_destroy(struct gc_heap *heap)
 {
-	u64 cpu, count = 0;
-
-	for (cpu = 0; cpu < gc_host_cpus(); cpu++)
-		count += READ_ONCE(ring_state(heap, cpu)->head);
-	return count;
-}
-
-bool gc_rings_close(struct gc_heap *heap)
-{
-	bool any = false;
-	u64 cpu;
-
-	mutex_lock(&heap->rings.lock);
-	for (cpu = 0; cpu < gc_host_cpus(); cpu++) {
-		any |= heap->rings.cpus[cpu].open;
-		heap->rings.cpus[cpu].open = false;
-		WRITE_ONCE(ring_state(heap, cpu)->limit, 0);
-	}
-	mutex_unlock(&heap->rings.lock);
-	return any;
-}
-
-int gc_rings_create(struct gc_heap *heap)
-{
-	struct gc_rings *rings = &heap->rings;
-
-	mutex_init(&rings->lock);
-	INIT_LIST_HEAD(&rings->logs[0].batches);
-	INIT_LIST_HEAD(&rings->logs[1].batches);
-	INIT_LIST_HEAD(&rings->spare);
-	rings->cpus = gc_host_alloc(&heap->host,
-				    gc_host_cpus() * sizeof(*rings->cpus));
-	if (!rings->cpus)
-		return -ENOMEM;
-	return gc_host_commit(&heap->host, heap->layout.ring_states,
-			      gc_host_cpus() * sizeof(struct shmgc_ring_state),
-			      false);
-}
-
-void gc_rings_destroy(struct gc_heap *heap)
-{
-	struct gc_rings *rings = &heap->rings;
-	size_t i;
-
-	if (!rings->cpus)
-		return;
-	for (i = 0; i < ARRAY_SIZE(rings->logs); i++) {
-		gc_table_clear(&heap->host, &rings->logs[i].records);
-		gc_log_release(heap, &rings->logs[i]);
-	}
-	free_spares(heap, 0);
-	gc_host_free(&heap->host, rings->cpus,
-		     gc_host_cpus() * sizeof(*rings->cpus));
+	gc_index_destroy(heap);
+	gc_host_free(&heap->host, heap->view.logged_chunks,
+		     logged_chunks_size(heap));
 }

@@ -5,27 +5,40 @@
 
 #include "gc/base/table.h"
 
-/* The first record of each card that was written in one epoch. */
+/* The records of an epoch that has ended, as lists of struct gc_batch. */
 struct gc_log {
-	struct gc_table records; /* by card; emptied once the epoch has ended */
-	struct list_head batches; /* the memory that the records are in */
+	/* Each record here is its card's first, or has been struck out. */
+	struct list_head chosen;
+	/* A record here counts only if no other of its card has been used. */
+	struct list_head unchosen;
 };
 
-/* There are always enough spare batches for all the room that the rings have. */
+/* What the rings share. A writer needs none of it for an ordinary drain: see ring.c. */
 struct gc_rings {
-	struct mutex lock; /* for every field */
-	struct gc_ring *cpus; /* one for each possible CPU */
-	struct gc_log logs[2]; /* by the parity of the epoch */
-	struct list_head spare; /* batches that no log is using */
-	size_t nr_batches, nr_spare;
-	size_t nr_committed; /* rings that have memory */
-	size_t room; /* records that may be written, over all rings */
-	bool recalling; /* no ring is given room while take_from_others() runs */
+	struct gc_ring *cpus; /* constant: one for each possible CPU */
+	atomic64_t nr_batches; /* that exist, in rings and in logs */
+	atomic_t nr_committed; /* rings that have memory */
+
+	/* Is taken before a ring's lock, to move memory between rings. */
+	struct mutex recall_lock;
+	/* No ring is given room while take_from_others() runs. It is read without the lock. */
+	bool recalling;
+};
+
+/* Finds this epoch's records by their cards. Only workers use it: see index.c. */
+struct gc_index {
+	/* Is held to add records, and taken before a ring's lock. Searches need no lock. */
+	struct mutex lock;
+	struct gc_buckets *buckets;
+	size_t count; /* of the records in @buckets */
+	struct list_head batches; /* the full ones that it has taken from the rings */
 };
 
 /* What the epoch that has just ended left to be collected. It is the collector's. */
 struct gc_view {
 	struct gc_log log;
+	/* A bit for each chunk that has a bit set in its gc_chunk.logged. */
+	unsigned long *logged_chunks;
 	struct list_head young; /* the spans that were granted in that epoch */
 	u64 young_objects; /* how many objects were allocated in them */
 	u64 allocated; /* the sum of @young_objects over all epochs */

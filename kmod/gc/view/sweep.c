@@ -13,7 +13,8 @@
 
 void gc_view_init(struct gc_heap *heap)
 {
-	INIT_LIST_HEAD(&heap->view.log.batches);
+	INIT_LIST_HEAD(&heap->view.log.chosen);
+	INIT_LIST_HEAD(&heap->view.log.unchosen);
 	INIT_LIST_HEAD(&heap->view.young);
 	INIT_LIST_HEAD(&heap->view.shrunk);
 }

@@ -85,11 +85,13 @@ struct list_head *gc_next_entry(struct gc_worker *worker)
 	return entry;
 }
 
-static u64 next_chunk(struct gc_worker *worker)
+u64 gc_next_chunk(struct gc_worker *worker)
 {
 	struct gc_heap *heap = worker->heap;
 	u64 *walk = worker->job->walk, chunk;
 
+	if (worker->leaving)
+		return GC_WALKED;
 	spin_lock(&heap->work.lock);
 	chunk = *walk < gc_extent(heap) ? *walk : GC_WALKED;
 	WRITE_ONCE(*walk, chunk == GC_WALKED ? chunk : chunk + GC_CHUNK_BYTES);
@@ -99,7 +101,7 @@ static u64 next_chunk(struct gc_worker *worker)
 
 bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn)
 {
-	u64 chunk = worker->leaving ? GC_WALKED : next_chunk(worker);
+	u64 chunk = gc_next_chunk(worker);
 	u64 offset = chunk;
 
 	if (chunk == GC_WALKED)

@@ -45,7 +45,6 @@ struct gc_job {
 	union { /* for a work function that several jobs share */
 		gc_span_fn *visit_span;
 		gc_object_fn *visit_object;
-		gc_record_fn *visit_record;
 	};
 
 	/* job.c sets the remaining fields. */
@@ -82,6 +81,8 @@ void gc_run_young_release(struct gc_heap *heap, gc_work_fn *work);
  * worker that is leaving.
  */
 struct list_head *gc_next_entry(struct gc_worker *worker);
+/* Hands out the offset of each chunk of the job's walk once, and likewise GC_WALKED. */
+u64 gc_next_chunk(struct gc_worker *worker);
 /* Calls @fn on the spans that start in the walk's next chunk. False if there is none. */
 bool gc_walk_chunk(struct gc_worker *worker, gc_span_fn *fn);
 /* Unlocks the worker's span, if it has one, and locks @span, unless that is NULL. */

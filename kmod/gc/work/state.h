@@ -7,6 +7,17 @@
 
 struct gc_job;
 
+/* A pointer that a worker is about to follow: see view/queue.h. */
+struct gc_edge {
+	u64 field, target; /* offsets */
+	struct gc_object object; /* the target's slot, once that has been found */
+};
+
+struct gc_edges {
+	unsigned int count;
+	struct gc_edge edges[48];
+};
+
 /* One thread's part in a job. No other thread uses it. See job.h. */
 struct gc_worker {
 	struct gc_heap *heap;
@@ -22,6 +33,8 @@ struct gc_worker {
 	enum gc_set set; /* the set whose members @stack has: see gc_push() */
 	unsigned int depth; /* of @stack */
 	struct gc_object stack[128];
+	/* Both are empty between jobs. Counting a log also queues the pointers that were @lost. */
+	struct gc_edges queue, lost;
 };
 
 typedef void gc_chore_fn(struct gc_heap *heap);

@@ -26,6 +26,17 @@ static inline void set_bit(size_t n, unsigned long *map)
 	__atomic_fetch_or(&map[BIT_WORD(n)], BIT_MASK(n), __ATOMIC_RELAXED);
 }
 
+static inline bool test_and_set_bit(size_t n, unsigned long *map)
+{
+	return __atomic_fetch_or(&map[BIT_WORD(n)], BIT_MASK(n), __ATOMIC_SEQ_CST) &
+	       BIT_MASK(n);
+}
+
+static inline void clear_bit(size_t n, unsigned long *map)
+{
+	__atomic_fetch_and(&map[BIT_WORD(n)], ~BIT_MASK(n), __ATOMIC_RELAXED);
+}
+
 static inline void __set_bit(size_t n, unsigned long *map)
 {
 	map[BIT_WORD(n)] |= BIT_MASK(n);

@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Following pointers a queue at a time. To reach a target takes three cache misses that
+ * depend on each other: in the page table, in the span, and in the span's bitmaps and counts.
+ * So a worker queues the pointers that leave a span, and takes each of those misses for the
+ * whole queue together.
+ */
+#ifndef SHMGC_GC_VIEW_QUEUE_H
+#define SHMGC_GC_VIEW_QUEUE_H
+
+#include "gc/base/mapping.h"
+#include "gc/base/state.h"
+#include "gc/space/object.h"
+#include "gc/space/span.h"
+#include "gc/view/card.h"
+#include "gc/work/job.h"
+#include "gc/work/set.h"
+
+/* Adds a pointer, which is in the @field at that offset, to a queue that has room. */
+static __always_inline void gc_enqueue(struct gc_edges *queue, u64 field,
+				       u64 target)
+{
+	struct gc_edge *edge = &queue->edges[queue->count++];
+
+	edge->field = field;
+	edge->target = target;
+}
+
+/* Says whether the queue may lack room for the pointers of one more card. */
+static __always_inline bool gc_is_nearly_full(const struct gc_edges *queue)
+{
+	return queue->count > ARRAY_SIZE(queue->edges) - SHMGC_CARD_WORDS;
+}
+
+/*
+ * Finds each edge's slot, and fetches its count and its bit of the bitmap @which. The span
+ * of an edge that leads to no slot is NULL.
+ */
+static __always_inline void gc_resolve_queue(struct gc_heap *heap,
+					     struct gc_edges *queue, int which)
+{
+	struct gc_edge *end = &queue->edges[queue->count], *edge;
+
+	for (edge = queue->edges; edge < end; edge++) {
+		edge->object.span = gc_span_at(heap, edge->target);
+		if (edge->object.span)
+			gc_prefetch_span(edge->object.span);
+	}
+	for (edge = queue->edges; edge < end; edge++) {
+		struct gc_span *span = edge->object.span;
+
+		if (!span || !gc_slot_at(span, edge->target, &edge->object)) {
+			edge->object.span = NULL;
+			continue;
+		}
+		prefetch(gc_count(edge->object));
+		prefetch(&gc_bitmap(span, which)[BIT_WORD(edge->object.slot)]);
+	}
+}
+
+/* Fetches what a scan of @object reads first, if that has just been pushed. */
+static __always_inline void gc_prefetch_object(struct gc_heap *heap,
+					       struct gc_object object)
+{
+	u64 offset = gc_start(object);
+
+	if (!object.span->has_pointers)
+		return;
+	prefetch(gc_word(heap, offset));
+	prefetch(gc_dirty_byte(heap, offset >> SHMGC_CARD_SHIFT));
+	prefetch(gc_counted(object.span, offset >> SHMGC_CARD_SHIFT));
+}
+
+/*
+ * Empties a queue of pointers that are, or were, counted, and calls @fn on their targets.
+ * @which is the bitmap that @fn is most likely to use.
+ */
+static __always_inline void gc_flush_counted(struct gc_worker *worker,
+					     struct gc_edges *queue, int which,
+					     gc_object_fn *fn)
+{
+	struct gc_edge *end = &queue->edges[queue->count], *edge;
+
+	gc_resolve_queue(worker->heap, queue, which);
+	for (edge = queue->edges; edge < end; edge++) {
+		unsigned int depth = worker->depth;
+
+		if (!edge->object.span || !gc_has_count(edge->object))
+			continue;
+		fn(worker, edge->object);
+		if (worker->depth > depth)
+			gc_prefetch_object(worker->heap, edge->object);
+	}
+	queue->count = 0;
+}
+
+/*
+ * Does what gc_visit_children() does, but puts the pointers that leave the object's span in
+ * worker->queue. @flush must empty that, by gc_flush_counted() with @fn.
+ */
+static __always_inline void gc_queue_children(struct gc_worker *worker,
+					      struct gc_object object,
+					      bool take, gc_object_fn *fn,
+					      gc_work_fn *flush)
+{
+	struct gc_cards cards = gc_cards_of(object);
+	struct gc_span *span = object.span;
+	u64 card, words[SHMGC_CARD_WORDS];
+	struct gc_object child;
+	unsigned int fields;
+
+	while ((fields = gc_next_card(&cards, &card))) {
+		u8 *counted = gc_counted(span, card);
+
+		gc_worker_step(worker);
+		/* Only the bits of neighbours can be changing. */
+		fields &= READ_ONCE(*counted);
+		if (!fields)
+			continue;
+		if (take) {
+			gc_lock_span(worker, span);
+			WRITE_ONCE(*counted, *counted & ~fields);
+		}
+		gc_view_read(worker, card, fields, words);
+		for (; fields; fields &= fields - 1) {
+			u64 target = gc_offset(worker->heap, words[__ffs(fields)]);
+
+			if (!gc_slot_at(span, target, &child))
+				gc_enqueue(&worker->queue, 0, target);
+			else if (gc_has_count(child))
+				fn(worker, child);
+		}
+		if (gc_is_nearly_full(&worker->queue))
+			flush(worker);
+	}
+}
+
+/*
+ * Does what gc_pop() does, in a job that uses worker->queue. It returns false only once
+ * @flush has emptied that, and has pushed nothing that this worker may take.
+ */
+static __always_inline bool gc_pop_or_flush(struct gc_worker *worker,
+					    enum gc_set set,
+					    struct gc_object *object,
+					    gc_work_fn *flush)
+{
+	while (!gc_pop(worker, set, object)) {
+		if (!worker->queue.count)
+			return false;
+		flush(worker);
+	}
+	return true;
+}
+
+#endif
