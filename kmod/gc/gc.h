@@ -60,8 +60,11 @@ void gc_run(struct gc_heap *heap);
 
 /* A helper thread needs a struct gc_worker of its own: this many bytes, zeroed. */
 size_t gc_worker_size(void);
-/* Works on a job of some heap that has called for help. False if none has. */
-bool gc_help(struct gc_worker *worker);
+/*
+ * Works on a job of some heap that has called for help. False if none has. Unless @until is
+ * 0, it stops at about that time, and from then on is false.
+ */
+bool gc_help(struct gc_worker *worker, u64 until);
 
 /*
  * Schedules a full collection, in 100 ms or 20 times what the last one took, whichever

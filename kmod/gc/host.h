@@ -219,6 +219,13 @@ void gc_host_wake_later(struct gc_host *host, u64 delay_ns);
 /* Wakes an idle helper on another CPU, if any, to call gc_help() until that is false. */
 void gc_host_wake_helper(void);
 
+/*
+ * A throttled request lends its CPU to the collector up to the time @until. The host calls
+ * gc_help() with that time until it is false, on this CPU, in a thread that no process can
+ * starve, stop or kill. It need not wait for that, and may do nothing.
+ */
+void gc_host_lend_cpu(u64 until);
+
 /* Saves and watches. */
 
 /* Writes within one page of the save's file. It must wait for no process. */

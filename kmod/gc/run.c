@@ -54,6 +54,7 @@ static void withdraw_offers(struct gc_heap *heap, bool full)
 	gc_supply_suspend(heap, census);
 	gc_supply_withdraw(heap, full || census ||
 					 atomic_read(&heap->pacer.short_of_room));
+	gc_restock_for_epoch(heap);
 }
 
 /*
@@ -88,6 +89,8 @@ static bool collect(struct gc_heap *heap, bool busy)
 	/* In a checked heap, each collection's audit reads every object. */
 	if (gc_is_checked(heap))
 		gc_pace_by_size(heap);
+	gc_supply_update(heap);
+	gc_pace_end_collection(heap, gc_host_now() - heap->stats.epoch_since);
 	gc_note_phase(heap, "collect");
 	gc_note_epoch_end(heap);
 	meet(heap, GC_YOUNG, young);
@@ -127,8 +130,10 @@ void gc_run(struct gc_heap *heap)
 
 	while (more && !READ_ONCE(pacer->stopping)) {
 		gc_idle_run(heap, busy);
-		gc_restock(heap);
+		if (READ_ONCE(pacer->wants_stock))
+			gc_supply_update(heap);
 		more = collect(heap, busy) || busy;
+		gc_restock(heap);
 		busy = more && heap->policy->resume &&
 		       heap->policy->resume(heap);
 		if (!busy &&

@@ -12,17 +12,28 @@
 
 static sem_t called;
 
-static void *help(void *arg)
+static void help_until(u64 until)
 {
 	struct gc_worker *worker = alloca(gc_worker_size());
 
 	memset(worker, 0, gc_worker_size());
+	while (gc_help(worker, until))
+		;
+}
+
+static void *help(void *arg)
+{
 	for (;;) {
 		sem_wait(&called);
-		while (gc_help(worker))
-			;
+		help_until(0);
 	}
 	return NULL;
+}
+
+/* The thread that serves a request is shmgcd's own, and is on its caller's CPU. */
+void gc_host_lend_cpu(u64 until)
+{
+	help_until(until);
 }
 
 void gc_host_wake_helper(void)

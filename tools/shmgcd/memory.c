@@ -29,6 +29,7 @@ static s64 footprint(const void *memory)
 }
 
 static atomic_t nr_heaps;
+static unsigned long huge_from; /* constant: see advise_huge_pages() */
 
 /*
  * Each collection frees the metadata of many spans, and allocates as much again.
@@ -36,6 +37,7 @@ static atomic_t nr_heaps;
  */
 void memory_init(void)
 {
+	huge_from = round_up((unsigned long)sbrk(0), HUGE_BYTES) + HUGE_BYTES;
 	mallopt(M_ARENA_MAX, 1);
 	mallopt(M_TOP_PAD, 4 * HUGE_BYTES);
 	mallopt(M_MMAP_THRESHOLD, 4 * HUGE_BYTES);
@@ -83,11 +85,28 @@ void memory_trim(struct gc_host *host)
 	trim_malloc(peak - resident);
 }
 
+/*
+ * The collector reads spans and records in no order, so on small pages much of its time
+ * would go on TLB misses. malloc's first few MiB stay small, for the sake of small heaps.
+ */
+static void advise_huge_pages(void)
+{
+	static unsigned long advised;
+	unsigned long end = round_down((unsigned long)sbrk(0), HUGE_BYTES);
+
+	if (READ_ONCE(advised) == end)
+		return;
+	WRITE_ONCE(advised, end);
+	if (end > huge_from)
+		madvise((void *)huge_from, end - huge_from, MADV_HUGEPAGE);
+}
+
 void *gc_host_alloc(struct gc_host *host, size_t size)
 {
 	void *memory = headroom_keep() ? calloc(1, size) : NULL;
 
 	if (memory) {
+		advise_huge_pages();
 		memory_account(host, footprint(memory));
 		return memory;
 	}

@@ -44,22 +44,32 @@ static bool drain_ring(struct heap *heap, uint32_t cpu)
 	return error != ESHUTDOWN;
 }
 
-void shmgc_impl_log_card(struct heap *heap, void *field)
+/* Returns false if the ring of *@cpu, on which the thread was, is full. */
+static inline __attribute__((always_inline)) bool try_log(struct heap *heap,
+							  void *field,
+							  uint32_t *cpu)
 {
 	const struct shmgc_layout *layout = &heap->layout;
 	struct shmgc_ring_state *states =
 		(void *)address_of(heap, layout->ring_states);
 	struct shmgc_ring *rings = (void *)address_of(heap, layout->rings);
 	uint64_t card = ((uintptr_t)field - heap->fast.objects) / CARD_BYTES;
-	uint8_t *dirty_byte = shmgc_impl_mark(&heap->fast, card * CARD_BYTES);
-	uint32_t cpu = shmgc_impl_cpu(heap->fast.rseq);
 
-	if (!shmgc_impl_log(heap->fast.rseq, heap->fast.control, cpu,
-			    &states[cpu], &rings[cpu], card,
-			    (char *)field - (uintptr_t)field % CARD_BYTES,
-			    dirty_byte) &&
-	    !drain_ring(heap, cpu))
-		*dirty_byte = SHMGC_DIRTY(heap->fast.control->epoch);
+	*cpu = shmgc_impl_cpu(heap->fast.rseq);
+	return shmgc_impl_log(heap->fast.rseq, heap->fast.control, *cpu,
+			      &states[*cpu], &rings[*cpu], card,
+			      (char *)field - (uintptr_t)field % CARD_BYTES,
+			      shmgc_impl_mark(&heap->fast, card * CARD_BYTES));
+}
+
+void shmgc_impl_log_card(struct heap *heap, void *field)
+{
+	uint32_t cpu;
+
+	if (!try_log(heap, field, &cpu) && !drain_ring(heap, cpu))
+		*shmgc_impl_mark(&heap->fast,
+				 (uintptr_t)field - heap->fast.objects) =
+			SHMGC_DIRTY(heap->fast.control->epoch);
 }
 
 /* Works out the addresses that the restartable sequence of a write will need. */
@@ -89,8 +99,9 @@ static bool is_usual(const struct shmgc_heap *heap, const void *field)
 	return (uintptr_t)field - heap->objects < heap->fast_bytes;
 }
 
-static inline __attribute__((always_inline)) void logged_store(
-	struct heap *heap, void *field, const void *value)
+static __attribute__((noinline)) void logged_store(struct heap *heap,
+						   void *field,
+						   const void *value)
 {
 	struct shmgc_impl_write w;
 
@@ -113,13 +124,30 @@ static __attribute__((noinline)) void unusual_store(struct heap *heap,
 		shmgc_impl_root_store(heap, field, value);
 }
 
+/*
+ * Most slow stores are a card's first, while no view is being taken. Those need only the
+ * record, and then the fast store. This returns false, having stored nothing, for any other.
+ */
+static inline __attribute__((always_inline)) bool log_and_store(
+	struct heap *heap, void *field, const void *value)
+{
+	const struct shmgc_heap *fast = &heap->fast;
+	uint8_t *mark = shmgc_impl_mark(fast, (uintptr_t)field - fast->objects);
+	uint32_t cpu;
+
+	return !__atomic_load_n(&fast->control->snooping, __ATOMIC_RELAXED) &&
+	       try_log(heap, field, &cpu) &&
+	       shmgc_impl_store_dirty(fast->rseq, fast->control, mark, field,
+				      value);
+}
+
 void shmgc_impl_store_slow(struct shmgc_heap *heap, void *field,
 			   const void *value)
 {
-	if (is_usual(heap, field))
-		logged_store(heap_of(heap), field, value);
-	else
+	if (!is_usual(heap, field))
 		unusual_store(heap_of(heap), field, value);
+	else if (!log_and_store(heap_of(heap), field, value))
+		logged_store(heap_of(heap), field, value);
 }
 
 bool shmgc_impl_logged_cas(struct heap *heap, void *field, const void *expected,

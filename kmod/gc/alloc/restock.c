@@ -24,6 +24,7 @@
 #define LOT_BYTES (256 << 10)
 /* A level that nothing keeps up loses this share of itself in each round. */
 #define LEVEL_DECAY 8
+#define SHARES 65536 /* parts of a whole */
 /* A shelf is closed once its stock is so many times its level. */
 #define MOST_EXCESS 8
 
@@ -37,17 +38,16 @@ static bool is_offering(struct gc_heap *heap)
 	       !atomic_read(&heap->pacer.short_of_room);
 }
 
-/* Returns how much more all the shelves together may be stocked with. */
+/* The supply leaves half of the free space to the classes that have no shelf. */
 static u64 spare_room(struct gc_heap *heap)
 {
-	u64 stock = READ_ONCE(heap->supply.stock);
-	u64 most = min(2 * gc_pace_lead(heap), gc_free_bytes(heap) / 2);
+	u64 most = gc_free_bytes(heap) / 2;
 
-	return most - min(most, stock);
+	return most - min(most, READ_ONCE(heap->supply.stock));
 }
 
 /*
- * Adds up to @most bytes to a shelf that is below its level. supply.lock is dropped
+ * Adds about @most bytes to a shelf, or less if that brings it up to its level. supply.lock is dropped
  * while pages are found, which can take long.
  */
 static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
@@ -118,10 +118,10 @@ bool gc_restock_for(struct gc_heap *heap, const struct gc_refill *refill)
 	if (is_open) {
 		gc_shelf_update(heap, shelf);
 		/* A shelf that the throttle has let run dry was not too small. */
-		if (!shelf->stock && gc_is_within_lead(heap))
+		if (!shelf->stock && !heap->supply.is_rationed)
 			shelf->level = min(2 * shelf->level, gc_pace_lead(heap));
 		shelf->level = max(shelf->level, refill->bytes);
-		stock_shelf(heap, shelf, refill->most);
+		stock_shelf(heap, shelf, refill->most - min(refill->most, refill->bytes));
 	}
 	mutex_unlock(&heap->supply.lock);
 	if (is_open)
@@ -136,61 +136,90 @@ void gc_restock_soon(struct gc_heap *heap)
 	gc_note_activity(heap);
 }
 
-static void set_levels(struct gc_heap *heap)
+/*
+ * If the collector is late, more than an @interval has been used. That is no reason to keep
+ * more, since a shelf that ran dry has had its level doubled. Returns what the shelves lack.
+ */
+static u64 set_levels(struct gc_heap *heap, u64 interval)
 {
+	u64 used = 0, lacking = 0;
 	struct gc_shelf *shelf;
 
+	list_for_each_entry(shelf, &heap->supply.open, link)
+		used += shelf->used;
 	list_for_each_entry(shelf, &heap->supply.open, link) {
-		gc_shelf_update(heap, shelf);
-		shelf->level = max(shelf->level - shelf->level / LEVEL_DECAY,
-				   2 * shelf->used);
+		u64 share = shelf->used * SHARES / (used ?: 1);
+
+		if (used)
+			shelf->level -= shelf->level / LEVEL_DECAY * min(used, interval) / interval;
+		shelf->level = max(shelf->level,
+				   interval * share / SHARES * TUNE("LEV", 130) / 100);
 		shelf->used = 0;
+		lacking += shelf->level - min(shelf->level, shelf->stock);
 	}
+	return lacking;
 }
 
 /*
+ * Gives each shelf so many SHARES of what it lacks.
+ *
  * Only the collector closes a shelf, and others open one only at the end of the list. So
  * the walk can go on after the lock has been dropped.
  */
-static void stock_shelves(struct gc_heap *heap)
+static void stock_shelves(struct gc_heap *heap, u64 shares)
 {
 	struct gc_shelf *shelf;
 
-	/* Those that are about to run dry come first, and then all the rest. */
 	list_for_each_entry(shelf, &heap->supply.open, link)
-		if (shelf->stock < shelf->level / 4)
-			stock_shelf(heap, shelf, shelf->level / 4);
-	list_for_each_entry(shelf, &heap->supply.open, link)
-		stock_shelf(heap, shelf, shelf->level);
+		stock_shelf(heap, shelf,
+			    (shelf->level - min(shelf->level, shelf->stock)) *
+				    shares / SHARES);
 }
 
 /*
- * Shelves are left to run dry while allocation is too far ahead of the collector, so that
- * processes make requests, which are throttled. They are stocked once the epoch has ended.
+ * The shelves together get no more than processes may take before they are to be throttled.
+ * Then they run dry, and each refill is a request. With @ending, the epoch is about to end.
  */
+static void restock(struct gc_heap *heap, bool ending)
+{
+	u64 taken = READ_ONCE(gc_shared_supply(heap)->taken), room, lacking;
+	struct gc_supply *supply = &heap->supply;
+	u64 interval;
+
+	gc_pace_want_stock(heap, false);
+	gc_supply_update(heap);
+	interval = gc_pace_interval(heap);
+	room = ending ? gc_pace_lead(heap) : gc_pace_room(heap);
+
+	mutex_lock(&supply->lock);
+	lacking = set_levels(heap, interval);
+	room -= min(room, supply->stock);
+	supply->is_rationed = room < lacking;
+	if (!set_alarm(heap, taken, interval))
+		gc_pace_want_stock(heap, true);
+	stock_shelves(heap, supply->is_rationed ? room * SHARES / lacking : SHARES);
+	mutex_unlock(&supply->lock);
+}
+
 void gc_restock(struct gc_heap *heap)
 {
-	u64 taken;
+	if (unlikely(READ_ONCE(heap->pacer.wants_stock)))
+		restock(heap, false);
+}
 
-	if (!READ_ONCE(heap->pacer.wants_stock) || !gc_is_within_lead(heap))
-		return;
-	gc_pace_want_stock(heap, false);
-	taken = READ_ONCE(gc_shared_supply(heap)->taken);
-	mutex_lock(&heap->supply.lock);
-	set_levels(heap);
-	if (!set_alarm(heap, taken, gc_pace_interval(heap)))
-		gc_pace_want_stock(heap, true);
-	stock_shelves(heap);
-	mutex_unlock(&heap->supply.lock);
+void gc_restock_for_epoch(struct gc_heap *heap)
+{
+	if (READ_ONCE(heap->pacer.wants_stock) || heap->supply.is_rationed)
+		restock(heap, true);
 }
 
 void gc_supply_withdraw(struct gc_heap *heap, bool all)
 {
 	struct gc_shelf *shelf, *next;
 
+	gc_supply_update(heap);
 	mutex_lock(&heap->supply.lock);
 	list_for_each_entry_safe(shelf, next, &heap->supply.open, link) {
-		gc_shelf_update(heap, shelf);
 		if (all || shelf->stock > MOST_EXCESS * max(shelf->level,
 							    shelf->used))
 			gc_shelf_close(heap, shelf);

@@ -19,6 +19,8 @@ bool gc_restock_for(struct gc_heap *heap, const struct gc_refill *refill);
 void gc_restock_soon(struct gc_heap *heap);
 /* Stocks all the shelves, if that has been asked for. The collector calls it often. */
 void gc_restock(struct gc_heap *heap);
+/* Does the same just before the epoch ends, when what it has granted no longer counts. */
+void gc_restock_for_epoch(struct gc_heap *heap);
 
 /*
  * The collector calls this before each view. It closes the shelves that have far more

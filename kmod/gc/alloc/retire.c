@@ -83,6 +83,7 @@ static void retire_class(struct gc_heap *heap, struct gc_class *class)
 void gc_regions_retire(struct gc_heap *heap)
 {
 	struct gc_span *span;
+	u32 nr_cpus = 1;
 
 	gc_supply_retire(heap);
 	list_for_each_entry(span, &heap->view.young, link) {
@@ -91,8 +92,11 @@ void gc_regions_retire(struct gc_heap *heap)
 		gc_step(heap);
 	}
 	list_for_each_entry(span, &heap->view.young, link) {
-		if (span->class && span->class->retired_epoch != heap->epoch)
+		if (span->class && span->class->retired_epoch != heap->epoch) {
 			retire_class(heap, span->class);
+			nr_cpus = max(nr_cpus, span->class->nr_cpus);
+		}
 		gc_step(heap);
 	}
+	gc_pace_note_cpus(heap, nr_cpus);
 }

@@ -217,6 +217,18 @@ void gc_shelf_close(struct gc_heap *heap, struct gc_shelf *shelf)
 	shelf->level = 0;
 }
 
+void gc_supply_update(struct gc_heap *heap)
+{
+	struct gc_shelf *shelf;
+
+	mutex_lock(&heap->supply.lock);
+	list_for_each_entry(shelf, &heap->supply.open, link)
+		prefetch(shared_shelf(heap, shelf));
+	list_for_each_entry(shelf, &heap->supply.open, link)
+		gc_shelf_update(heap, shelf);
+	mutex_unlock(&heap->supply.lock);
+}
+
 static void retire_span(struct gc_heap *heap, struct gc_span *span,
 			bool is_stamped)
 {
@@ -240,11 +252,9 @@ void gc_supply_retire(struct gc_heap *heap)
 {
 	struct gc_supply *supply = &heap->supply;
 	struct gc_span *span, *next;
-	struct gc_shelf *shelf;
 
+	gc_supply_update(heap);
 	mutex_lock(&supply->lock);
-	list_for_each_entry(shelf, &supply->open, link)
-		gc_shelf_update(heap, shelf);
 	list_for_each_entry(span, &supply->claimed, link)
 		if (span->offer)
 			gc_offer_prefetch(heap, span);

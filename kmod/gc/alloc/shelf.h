@@ -51,6 +51,8 @@ void gc_shelf_update(struct gc_heap *heap, struct gc_shelf *shelf);
 /* Withdraws an open shelf's offers. The next collection gives their spans back. */
 void gc_shelf_close(struct gc_heap *heap, struct gc_shelf *shelf);
 
+/* Does gc_shelf_update() on every open shelf. */
+void gc_supply_update(struct gc_heap *heap);
 /*
  * Adds the spans that processes took in the ended epoch to the view's young ones. A
  * wavefront must have passed since the epoch changed.

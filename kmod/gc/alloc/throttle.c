@@ -15,7 +15,9 @@
 #define ALLOC_FLAGS (SHMGC_ALLOC_FLEX | SHMGC_ALLOC_OFFERS | SHMGC_ALLOC_UNZEROED)
 #define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
 /* The longest delay of a throttled refill. */
-#define THROTTLE_NS (500 * NSEC_PER_USEC)
+#define THROTTLE_NS (TUNE("THR", 200) * NSEC_PER_USEC)
+/* A throttled refill grants half as much again after each such part of the lead. */
+#define HALVINGS_PER_LEAD 16
 
 static bool is_scanning(struct gc_heap *heap)
 {
@@ -39,7 +41,7 @@ static bool is_within(struct gc_heap *heap, u64 lead)
  */
 static bool is_keeping_up(struct gc_heap *heap)
 {
-	return is_scanning(heap) || gc_is_within_lead(heap);
+	return is_scanning(heap) || gc_pace_room(heap);
 }
 
 /*
@@ -61,17 +63,32 @@ static bool may_go_on(struct gc_heap *heap, void *unused)
 	return may_allocate(heap) || gc_is_stuck(heap);
 }
 
+/*
+ * Delays a refill, and has its CPU do the collector's work meanwhile. The further ahead
+ * allocation is, the less the refill grants for that.
+ */
+static void throttle(struct gc_heap *heap, struct gc_refill *refill)
+{
+	u64 granted = READ_ONCE(heap->space.granted_bytes), lead = gc_pace_lead(heap);
+	u64 excess = granted - min(granted, lead);
+	u64 end = gc_host_now() + THROTTLE_NS, now;
+
+	refill->most >>= min(2 + excess * HALVINGS_PER_LEAD / lead, 20ULL);
+	gc_host_lend_cpu(end);
+	now = gc_host_now();
+	if (now < end)
+		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
+				     end - now);
+}
+
 /* A collector that is stuck will not catch up, so the room that is left is granted. */
 static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 {
 	int err;
 
 	refill->most = heap->pacer.budget / 8;
-	if (!is_keeping_up(heap) && !gc_is_stuck(heap)) {
-		gc_host_wait_briefly(heap->pacer.progress, is_keeping_up(heap),
-				     THROTTLE_NS);
-		refill->most /= 4;
-	}
+	if (!is_keeping_up(heap) && !gc_is_stuck(heap))
+		throttle(heap, refill);
 	err = gc_await(heap, may_go_on, NULL, GC_PATIENT);
 	return err && err != -EBUSY ? err : gc_refill(heap, refill);
 }

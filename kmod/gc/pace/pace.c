@@ -8,10 +8,17 @@
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 
-#define MAX_BUDGET (8 << 20)
+#define MAX_BUDGET (TUNE("BUDGET", 8) << 20)
+/* Epochs are lengthened until the collector is busy for only one part in so many. */
+#define IDLE_RATIO TUNE("IDLE", 4)
+/* But an epoch may cost only so many hundredths of the old generation's size. */
+#define GROWTH_PERCENT TUNE("GROW", 40)
+/* A byte of log counts for so many hundredths of a byte of objects: see log_cost(). */
+#define LOG_PERCENT TUNE("LOGP", 33)
+/* The cost of the roots may lengthen an epoch to so many budgets, and one for each CPU. */
+#define MOST_ROOT_BUDGETS 4
 /* A scan counts for at most this much of the time of a full collection. */
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
-#define MAX_LOG_DISCOUNT 8 /* see log_cost() */
 #define SLICE_BYTES (256 << 10) /* the least that a slice scans */
 #define SCAN_PER_PROMOTED_BYTE 2
 
@@ -29,23 +36,26 @@ void gc_pace_set_budget(struct gc_heap *heap)
 }
 
 /*
- * Returns what this epoch's log counts for, towards the trigger. Each new epoch makes
- * writers log their cards again, so a heap with much live data lets its log grow
- * larger.
+ * Returns what this epoch's log counts for, towards the trigger. A log stops growing once it
+ * has every card that is being written, and a new epoch makes writers log them all again. So
+ * it pays to let the log grow larger than the young objects.
  */
 static u64 log_cost(struct gc_heap *heap)
 {
 	u64 bytes = gc_log_bytes(heap, READ_ONCE(heap->epoch) & 1);
-	u64 budgets = READ_ONCE(heap->stats.live_bytes) / heap->pacer.budget;
 
-	return bytes / min_t(u64, budgets ?: 1, MAX_LOG_DISCOUNT);
+	return bytes / 100 * LOG_PERCENT;
+}
+
+static u64 spent(struct gc_heap *heap)
+{
+	return READ_ONCE(heap->space.granted_bytes) + log_cost(heap);
 }
 
 /* Says whether this epoch has granted and logged at least @bytes. */
 static bool has_spent(struct gc_heap *heap, u64 bytes)
 {
-	return !gc_is_filling(heap) &&
-	       READ_ONCE(heap->space.granted_bytes) + log_cost(heap) >= bytes;
+	return !gc_is_filling(heap) && spent(heap) >= bytes;
 }
 
 bool gc_collection_is_due(struct gc_heap *heap)
@@ -53,19 +63,22 @@ bool gc_collection_is_due(struct gc_heap *heap)
 	return has_spent(heap, READ_ONCE(heap->pacer.trigger));
 }
 
-bool gc_is_within_lead(struct gc_heap *heap)
+u64 gc_pace_room(struct gc_heap *heap)
 {
-	return READ_ONCE(heap->space.granted_bytes) < gc_pace_lead(heap) ||
-	       gc_is_filling(heap);
+	u64 lead = gc_pace_lead(heap);
+
+	if (gc_is_filling(heap))
+		return lead;
+	return lead - min(lead, READ_ONCE(heap->space.granted_bytes));
 }
 
 u64 gc_pace_interval(struct gc_heap *heap)
 {
 	u64 least = heap->pacer.budget * 5 / 8, left = heap->pacer.trigger;
-	u64 spent = READ_ONCE(heap->space.granted_bytes) + log_cost(heap);
+	u64 used = spent(heap);
 
-	if (spent < left)
-		left -= spent;
+	if (used < left)
+		left -= used;
 	return left < least ? least : left / (left / least);
 }
 
@@ -88,9 +101,46 @@ static u64 headroom(struct gc_heap *heap, u64 old, unsigned int share)
 
 void gc_pace_by_size(struct gc_heap *heap)
 {
-	WRITE_ONCE(heap->pacer.trigger,
-		   max(headroom(heap, heap->space.old_bytes, 2),
-		       heap->pacer.budget));
+	heap->pacer.reads_all = true;
+}
+
+/*
+ * Returns the least trigger that makes up for what any collection costs, however little
+ * survives. Each class wastes the end of a span on each CPU, and each thread's stack must
+ * be scanned, during which @in_view bytes were spent.
+ */
+static u64 least_trigger(struct gc_heap *heap, u64 in_view)
+{
+	const struct gc_pacer *pacer = &heap->pacer;
+	u64 roots = min(IDLE_RATIO * in_view,
+			(MOST_ROOT_BUDGETS + gc_host_cpus()) * pacer->budget);
+	u64 least = max(pacer->budget, roots) + 2 * pacer->unused;
+
+	return max(min(least, (heap->layout.max_bytes - heap->space.old_bytes) / 4),
+		   pacer->budget);
+}
+
+/*
+ * What was spent while the collection ran measures its length against the writers' pace, be
+ * it long for its survivors, for its log or for its roots, or be the writers many.
+ */
+void gc_pace_end_collection(struct gc_heap *heap, u64 ns)
+{
+	struct gc_pacer *pacer = &heap->pacer;
+	u64 during = spent(heap), old = heap->space.old_bytes;
+	u64 view_share = min(pacer->view_ns, ns) * 256 / (ns ?: 1);
+	u64 least = least_trigger(heap, during * view_share / 256);
+	u64 most = min(old / 100 * GROWTH_PERCENT,
+		       (heap->layout.max_bytes - old) / 4);
+	u64 trigger = max(min(IDLE_RATIO * during, most), least);
+
+	if (pacer->reads_all)
+		trigger = max(trigger, headroom(heap, old, 2));
+	else if (trigger < pacer->trigger)
+		trigger += (pacer->trigger - trigger) / 2;
+	WRITE_ONCE(pacer->trigger, trigger);
+	pacer->unused = 0;
+	if (TUNE("DEBUG", 0)) fprintf(stderr, "t %4lld ep %3lld took %5lld view %4lld during %5.1f trig %5.1f old %5.1f used %5.1f stock %5.1f cached %5.1f log %5.1f res %5.1f ph %d\n", gc_host_now() / 1000000 % 10000, heap->epoch, ns / 1000, pacer->view_ns / 1000, during / 1048576., trigger / 1048576., old / 1048576., heap->space.nr_used / 256., heap->supply.stock / 1048576., heap->space.nr_cached / 256., heap->rings.nr_batches / 256., gc_host_resident(&heap->host) / 1048576., heap->cycles.phase);
 }
 
 bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
@@ -140,14 +190,28 @@ bool gc_should_end_slice(struct gc_heap *heap)
 	       READ_ONCE(heap->pacer.stopping);
 }
 
-bool gc_is_behind(struct gc_heap *heap)
+static bool is_awaited(struct gc_heap *heap)
 {
 	enum gc_goal goal;
 
 	for (goal = 0; goal < GC_NR_GOALS; goal++)
 		if (gc_is_awaited(heap, goal))
 			return true;
-	return has_spent(heap, gc_pace_lead(heap));
+	return false;
+}
+
+bool gc_is_behind(struct gc_heap *heap)
+{
+	return is_awaited(heap) || has_spent(heap, READ_ONCE(heap->pacer.trigger));
+}
+
+unsigned int gc_spare_cpus(struct gc_heap *heap)
+{
+	unsigned int busy = READ_ONCE(heap->pacer.writing_cpus) + 1;
+
+	if (is_awaited(heap))
+		return gc_host_cpus();
+	return gc_host_cpus() - min_t(unsigned int, busy, gc_host_cpus());
 }
 
 void gc_pace_begin_full(struct gc_heap *heap, u64 ticket)
@@ -167,6 +231,7 @@ void gc_pace_end_full(struct gc_heap *heap)
  */
 void gc_pace_note_scan(struct gc_heap *heap, u64 ns)
 {
+	heap->pacer.view_ns = ns;
 	if (ns > MAX_SCAN_NS)
 		heap->pacer.full_start += ns - MAX_SCAN_NS;
 }

@@ -5,6 +5,7 @@
 
 #include "gc/base/state.h"
 
+#define TUNE(n, d) ({ static long v = -1; if (v < 0) v = getenv(n) ? atol(getenv(n)) : (d); v; })
 void gc_pace_init(struct gc_heap *heap);
 /* Sizes the budget and the first trigger, once the heap has been laid out. */
 void gc_pace_set_budget(struct gc_heap *heap);
@@ -13,17 +14,24 @@ void gc_pace_set_budget(struct gc_heap *heap);
 void gc_pace(struct gc_heap *heap);
 /* Says whether enough has been granted and logged in this epoch to end it. */
 bool gc_collection_is_due(struct gc_heap *heap);
-/* Says whether this epoch has granted little enough that allocation is not throttled. */
-bool gc_is_within_lead(struct gc_heap *heap);
+/* Returns how much more this epoch may grant before allocation is throttled. */
+u64 gc_pace_room(struct gc_heap *heap);
 /* Returns how much processes may take from the supply before they wake the collector. */
 u64 gc_pace_interval(struct gc_heap *heap);
 /* Makes the trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
+/* Sets the next trigger, after a collection that took @ns. */
+void gc_pace_end_collection(struct gc_heap *heap, u64 ns);
 /*
- * Says whether some thread is waiting for the collector, or allocation is being
- * throttled. Otherwise, more workers would only take CPUs from the writers.
+ * Says whether some thread is waiting for the collector, or the next collection is
+ * due already. Otherwise, more workers would only take CPUs from the writers.
  */
 bool gc_is_behind(struct gc_heap *heap);
+/*
+ * Returns how many helpers could work without taking a CPU from a writer. That is all of
+ * them while some thread is waiting for a collection.
+ */
+unsigned int gc_spare_cpus(struct gc_heap *heap);
 
 /*
  * Says whether the old generation has grown by 1/@share of itself since @growth's work
@@ -78,6 +86,12 @@ static inline void gc_pace_want_stock(struct gc_heap *heap, bool wanted)
 	WRITE_ONCE(heap->pacer.wants_stock, wanted);
 }
 
+/* Records on how many CPUs the ended epoch's writers ran, as far as the regions show. */
+static inline void gc_pace_note_cpus(struct gc_heap *heap, unsigned int count)
+{
+	WRITE_ONCE(heap->pacer.writing_cpus, count);
+}
+
 /* Records @bytes that the ended epoch was granted, and left in its regions. */
 static inline void gc_pace_note_unused(struct gc_heap *heap, u64 bytes)
 {
@@ -121,7 +135,7 @@ static inline void gc_pace_stop(struct gc_heap *heap)
  */
 static inline u64 gc_pace_lead(struct gc_heap *heap)
 {
-	return READ_ONCE(heap->pacer.trigger) + heap->pacer.budget;
+	return READ_ONCE(heap->pacer.trigger) + heap->pacer.budget / 2;
 }
 
 /* Says whether SHMGC_IOC_FILL is keeping the first epoch from being paced. */

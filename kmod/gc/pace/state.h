@@ -38,6 +38,10 @@ struct gc_pacer {
 	atomic64_t log_bytes[2];
 	/* Written under roots.lock: how many saves are waiting for a collection. */
 	unsigned int nr_saves;
+	/* By the collector: how long the last view's scan of the roots took. */
+	u64 view_ns;
+	unsigned int writing_cpus; /* by the collector: gc_pace_note_cpus() */
+	bool reads_all; /* gc_pace_by_size() */
 	/* By the collector: bytes that the ended epoch was granted, and did not allocate. */
 	u64 unused;
 	/* By the collector: bytes promoted since the last slice of a trace. */

@@ -120,14 +120,9 @@ static void flush_gained(struct gc_worker *worker)
 	struct gc_edge *end = &queue->edges[queue->count], *edge;
 
 	gc_resolve_queue(worker->heap, queue, GC_OLD);
-	for (edge = queue->edges; edge < end; edge++) {
-		unsigned int depth = worker->depth;
-
+	for (edge = queue->edges; edge < end; edge++)
 		if (!edge->object.span || !increment(worker, edge->object))
 			note_stray(worker, edge->field);
-		else if (worker->depth > depth)
-			gc_prefetch_object(worker->heap, edge->object);
-	}
 	queue->count = 0;
 }
 
@@ -325,7 +320,7 @@ static void count_promoted(struct gc_worker *worker)
 {
 	struct gc_object object;
 
-	while (gc_pop_or_flush(worker, GC_WORK, &object, flush_gained))
+	while (gc_next_to_scan(worker, GC_WORK, &object, NULL, flush_gained))
 		count_object(worker, object);
 }
 

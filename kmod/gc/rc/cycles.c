@@ -40,6 +40,20 @@ static void cap_candidates(struct gc_heap *heap)
 	cycles->unlisted = true;
 }
 
+/*
+ * Says whether the old generation has grown enough for another run. It need grow less once
+ * the candidates have outgrown their cap, as they do if cycles keep dying. A run that freed
+ * little says nothing of that, unless it too had so many.
+ */
+static bool is_due(struct gc_heap *heap)
+{
+	struct gc_cycles *cycles = &heap->cycles;
+
+	if (cycles->unlisted && !cycles->was_crowded)
+		cycles->growth.futile = false;
+	return gc_has_grown(heap, &cycles->growth, cycles->unlisted ? 3 : 2);
+}
+
 /* Starts a run from the last view, unless there can be no dead cycle. */
 static void start(struct gc_heap *heap)
 {
@@ -47,6 +61,7 @@ static void start(struct gc_heap *heap)
 
 	cycles->for_full = cycles->pending;
 	cycles->pending = false;
+	cycles->was_crowded = cycles->unlisted;
 	gc_pace_begin_trace(heap);
 	if (!cycles->unlisted && gc_set_empty(heap, GC_CANDIDATES))
 		return;
@@ -67,7 +82,7 @@ void gc_cycles_collect(struct gc_heap *heap, bool full)
 		gc_cycles_use_chosen(heap);
 	cap_candidates(heap);
 	if (cycles->phase == GC_IDLE &&
-	    (gc_has_grown(heap, &cycles->growth, 2) || cycles->pending))
+	    (is_due(heap) || cycles->pending))
 		start(heap);
 	gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);
 }

@@ -65,7 +65,7 @@ static void trace(struct gc_worker *worker)
 {
 	struct gc_object object;
 
-	while (gc_pop_or_flush(worker, GC_GREY, &object, flush_traced)) {
+	while (gc_next_to_scan(worker, GC_GREY, &object, NULL, flush_traced)) {
 		gc_queue_children(worker, object, false, trace_edge, flush_traced);
 		worker->scanned += object.span->shape.size;
 	}

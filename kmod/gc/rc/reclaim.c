@@ -92,18 +92,24 @@ static __always_inline void release(struct gc_worker *worker,
 	gc_object_free(worker, object);
 }
 
+/* Whether a suspect is dead must be decided as it is popped, with its span locked. */
+static __always_inline bool is_dead(struct gc_worker *worker,
+				    struct gc_object object)
+{
+	if (!gc_is_referenced(object))
+		return true;
+	worker->found += gc_cycles_survived(worker, object);
+	return false;
+}
+
 static void reclaim_suspects(struct gc_worker *worker)
 {
 	struct gc_object object;
-	u64 listed = 0;
 
-	while (gc_pop_or_flush(worker, GC_SUSPECTS, &object, flush_dropped)) {
-		if (gc_is_referenced(object))
-			listed += gc_cycles_survived(worker, object);
-		else
-			release(worker, object);
-	}
-	atomic64_add(listed, &worker->heap->cycles.listed);
+	while (gc_next_to_scan(worker, GC_SUSPECTS, &object, is_dead,
+			       flush_dropped))
+		release(worker, object);
+	atomic64_add(worker->found, &worker->heap->cycles.listed);
 }
 
 void gc_reclaim(struct gc_heap *heap)

@@ -42,6 +42,7 @@ struct gc_cycles {
 	bool pending; /* a full collection needs another run to be started */
 	bool for_full; /* a full collection is waiting for the current run */
 	bool unlisted; /* some dead cycle may be out of every candidate's reach */
+	bool was_crowded; /* @unlisted, as the last run began */
 	bool sweep_all; /* the current trace ends by sweeping the whole heap */
 	atomic64_t listed; /* an upper bound on the number of candidates */
 	struct gc_growth growth; /* for starting the next run */

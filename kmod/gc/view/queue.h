@@ -3,7 +3,8 @@
  * Following pointers a queue at a time. To reach a target takes three cache misses that
  * depend on each other: in the page table, in the span, and in the span's bitmaps and counts.
  * So a worker queues the pointers that leave a span, and takes each of those misses for the
- * whole queue together.
+ * whole queue together. Reading the target takes another, so an object that has been popped
+ * is prefetched, and waits in the worker's pipeline while others are scanned.
  */
 #ifndef SHMGC_GC_VIEW_QUEUE_H
 #define SHMGC_GC_VIEW_QUEUE_H
@@ -58,7 +59,7 @@ static __always_inline void gc_resolve_queue(struct gc_heap *heap,
 	}
 }
 
-/* Fetches what a scan of @object reads first, if that has just been pushed. */
+/* Fetches what a scan of @object reads first. */
 static __always_inline void gc_prefetch_object(struct gc_heap *heap,
 					       struct gc_object object)
 {
@@ -82,15 +83,9 @@ static __always_inline void gc_flush_counted(struct gc_worker *worker,
 	struct gc_edge *end = &queue->edges[queue->count], *edge;
 
 	gc_resolve_queue(worker->heap, queue, which);
-	for (edge = queue->edges; edge < end; edge++) {
-		unsigned int depth = worker->depth;
-
-		if (!edge->object.span || !gc_has_count(edge->object))
-			continue;
-		fn(worker, edge->object);
-		if (worker->depth > depth)
-			gc_prefetch_object(worker->heap, edge->object);
-	}
+	for (edge = queue->edges; edge < end; edge++)
+		if (edge->object.span && gc_has_count(edge->object))
+			fn(worker, edge->object);
 	queue->count = 0;
 }
 
@@ -135,20 +130,46 @@ static __always_inline void gc_queue_children(struct gc_worker *worker,
 	}
 }
 
+/* Is called on an object as it is popped. It returns false if no scan is to follow. */
+typedef bool gc_admit_fn(struct gc_worker *worker, struct gc_object object);
+
+/* Tops the pipeline up from the job's set. Returns false if that runs out. */
+static __always_inline bool gc_fill_pipeline(struct gc_worker *worker,
+					     enum gc_set set, gc_admit_fn *admit)
+{
+	struct gc_pipeline *pipeline = &worker->pipeline;
+	struct gc_object object;
+
+	while (pipeline->in - pipeline->out < GC_PIPELINE_DEPTH) {
+		if ((!worker->depth && gc_set_empty(worker->heap, set)) ||
+		    !gc_pop(worker, set, &object))
+			return false;
+		if (admit && !admit(worker, object))
+			continue;
+		gc_prefetch_object(worker->heap, object);
+		pipeline->objects[pipeline->in++ % GC_PIPELINE_DEPTH] = object;
+	}
+	return true;
+}
+
 /*
- * Does what gc_pop() does, in a job that uses worker->queue. It returns false only once
- * @flush has emptied that, and has pushed nothing that this worker may take.
+ * Gives the next object to scan, in a job that uses worker->queue and @flush. @admit may be
+ * NULL. It returns false once the queue and the pipeline are empty, and there is nothing
+ * that this worker may pop.
  */
-static __always_inline bool gc_pop_or_flush(struct gc_worker *worker,
+static __always_inline bool gc_next_to_scan(struct gc_worker *worker,
 					    enum gc_set set,
 					    struct gc_object *object,
-					    gc_work_fn *flush)
+					    gc_admit_fn *admit, gc_work_fn *flush)
 {
-	while (!gc_pop(worker, set, object)) {
-		if (!worker->queue.count)
-			return false;
+	struct gc_pipeline *pipeline = &worker->pipeline;
+
+	while (!gc_fill_pipeline(worker, set, admit) && worker->queue.count &&
+	       pipeline->in - pipeline->out < worker->queue.count)
 		flush(worker);
-	}
+	if (pipeline->in == pipeline->out)
+		return false;
+	*object = pipeline->objects[pipeline->out++ % GC_PIPELINE_DEPTH];
 	return true;
 }
 

@@ -171,7 +171,7 @@ static void call_for_help(struct gc_worker *worker)
 	mutex_unlock(&workers_lock);
 	if (idle)
 		wake_up_all(&idle_leaders);
-	if (wanted)
+	if (wanted && READ_ONCE(job->helpers) < gc_spare_cpus(worker->heap))
 		gc_host_wake_helper();
 }
 
@@ -204,7 +204,11 @@ static bool is_leader(const struct gc_worker *worker)
 
 static bool is_needed_elsewhere(struct gc_worker *worker)
 {
-	return !is_leader(worker) && !list_empty(&calls) &&
+	if (is_leader(worker))
+		return false;
+	if (worker->until)
+		return gc_host_now() >= worker->until;
+	return !list_empty(&calls) &&
 	       gc_host_now() > worker->since + TIME_SLICE_NS;
 }
 
@@ -238,6 +242,7 @@ static u64 work_on(struct gc_worker *worker, struct gc_job *job)
 	worker->steps = 0;
 	worker->last_call = 0;
 	worker->scanned = 0;
+	worker->found = 0;
 	job->work(worker);
 	spill(worker, worker->depth);
 	worker->job = NULL;
@@ -264,11 +269,13 @@ size_t gc_worker_size(void)
 	return sizeof(struct gc_worker);
 }
 
-bool gc_help(struct gc_worker *worker)
+bool gc_help(struct gc_worker *worker, u64 until)
 {
 	struct gc_job *job;
 	u64 steps;
 
+	if (until && gc_host_now() >= until)
+		return false;
 	mutex_lock(&workers_lock);
 	job = list_first_entry_or_null(&calls, struct gc_job, call);
 	if (job) {
@@ -282,10 +289,12 @@ bool gc_help(struct gc_worker *worker)
 	worker->heap = job->heap;
 	worker->shared = true;
 	worker->since = gc_host_now();
+	worker->until = until;
 	steps = work_on(worker, job);
 
 	mutex_lock(&workers_lock);
-	adapt_backoff(job, steps);
+	if (!until || gc_host_now() < until)
+		adapt_backoff(job, steps);
 	job->helper_ns += gc_host_now() - worker->since;
 	WRITE_ONCE(job->helpers, job->helpers - 1);
 	mutex_unlock(&workers_lock);

@@ -18,6 +18,14 @@ struct gc_edges {
 	struct gc_edge edges[48];
 };
 
+#define GC_PIPELINE_DEPTH 16
+
+/* Objects that are being prefetched, oldest first: see view/queue.h. */
+struct gc_pipeline {
+	unsigned int in, out; /* how many have ever entered, and left */
+	struct gc_object objects[GC_PIPELINE_DEPTH];
+};
+
 /* One thread's part in a job. No other thread uses it. See job.h. */
 struct gc_worker {
 	struct gc_heap *heap;
@@ -29,11 +37,14 @@ struct gc_worker {
 	u64 steps; /* small pieces of work that it has done since it joined */
 	u64 last_call; /* @steps when it last called for help */
 	u64 scanned; /* bytes that are yet to be added to the job's */
+	u64 found; /* for the work function to count with; 0 as it joins */
 	u64 since; /* when a helper joined the job */
+	u64 until; /* when it must leave, if it works on a CPU that was lent, or 0 */
 	enum gc_set set; /* the set whose members @stack has: see gc_push() */
 	unsigned int depth; /* of @stack */
-	struct gc_object stack[128];
-	/* Both are empty between jobs. Counting a log also queues the pointers that were @lost. */
+	struct gc_object stack[256];
+	/* These are empty between jobs. Counting a log also queues the pointers that were @lost. */
+	struct gc_pipeline pipeline;
 	struct gc_edges queue, lost;
 };
 

@@ -77,4 +77,6 @@ void peer_report(void)
 	report("requests", heap_stat("requests"));
 	report("ring_overflows", heap_stat("ring_overflows"));
 	report("epochs", heap_stat("epochs"));
+	report("requests", heap_stat("requests"));
+	report("ring_overflows", heap_stat("ring_overflows"));
 }
