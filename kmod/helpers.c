@@ -18,6 +18,7 @@ struct helper {
 	struct kthread_worker *thread; /* NULL if the CPU has no helper */
 	struct kthread_work work;
 	unsigned int cpu;
+	u64 until; /* for gc_help(); whoever queues the work sets it */
 	u64 worker[]; /* a struct gc_worker */
 };
 
@@ -31,7 +32,7 @@ static void help(struct kthread_work *work)
 	struct helper *helper = container_of(work, struct helper, work);
 
 	set_cpus_allowed_ptr(current, &housekeeping_cpus);
-	while (gc_help((struct gc_worker *)helper->worker))
+	while (gc_help((struct gc_worker *)helper->worker, helper->until))
 		;
 	/*
 	 * This fails if the CPU is offline, but then the helper is not woken.
@@ -40,19 +41,34 @@ static void help(struct kthread_work *work)
 	cpumask_set_cpu(helper->cpu, &idle_helpers);
 }
 
+/* Returns false if @cpu has no helper that is idle. */
+static bool wake_helper_on(unsigned int cpu, u64 until)
+{
+	struct helper *helper = per_cpu_ptr(helpers, cpu);
+
+	if (!cpu_online(cpu) || !cpumask_test_and_clear_cpu(cpu, &idle_helpers))
+		return false;
+	helper->until = until;
+	kthread_queue_work(helper->thread, &helper->work);
+	return true;
+}
+
 void gc_host_wake_helper(void)
 {
 	unsigned int here = raw_smp_processor_id(), cpu;
 
-	for_each_cpu_wrap(cpu, &idle_helpers, here) {
-		struct helper *helper = per_cpu_ptr(helpers, cpu);
-
-		if (cpu != here && cpu_online(cpu) &&
-		    cpumask_test_and_clear_cpu(cpu, &idle_helpers)) {
-			kthread_queue_work(helper->thread, &helper->work);
+	for_each_cpu_wrap(cpu, &idle_helpers, here)
+		if (cpu != here && wake_helper_on(cpu, 0))
 			return;
-		}
-	}
+}
+
+/*
+ * The caller's own task must not join a job. Its cgroup or its priority could keep it off
+ * the CPU while it had some of the job's work, and the whole heap would wait for it.
+ */
+void gc_host_lend_cpu(u64 until)
+{
+	wake_helper_on(raw_smp_processor_id(), until);
 }
 
 /*

@@ -68,8 +68,9 @@ struct shmgc_shelf {
  */
 static inline __u64 shmgc_offer_size(__u64 size)
 {
-	return size <= SHMGC_SMALL_MAX ? size :
-					 2ULL << (63 - __builtin_clzll(size - 1));
+	return size <= SHMGC_SMALL_MAX ?
+		       size :
+		       2ULL << (63 - __builtin_clzll(size - 1));
 }
 
 /* The arguments are as in struct shmgc_alloc_args. Only SHMGC_ALLOC_FLEX counts. */
@@ -88,7 +89,8 @@ static inline __u32 shmgc_shelf_place(__u64 key, __u32 probe)
 
 #define SHMGC_OFFER_SLOTS 2048
 
-#define SHMGC_OFFER_FIELDS 1 /* the objects have pointer fields, and so dirty bytes */
+#define SHMGC_OFFER_FIELDS \
+	1 /* the objects have pointer fields, and so dirty bytes */
 
 /* Only an offer that is on a shelf, or was claimed in this epoch, is sure to have memory. */
 struct shmgc_offer {
@@ -96,7 +98,8 @@ struct shmgc_offer {
 	__u64 next;
 	/* The process writes these: a large object's size, and then 1 + the epoch. */
 	__u64 size, stamp;
-	__u64 start, bytes; /* the span's offset among the objects, and its size */
+	__u64 start,
+		bytes; /* the span's offset among the objects, and its size */
 	__u32 nr_slots, nr_free;
 	__u32 flags;
 	__u32 reserved[3];

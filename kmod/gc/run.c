@@ -52,8 +52,9 @@ static void withdraw_offers(struct gc_heap *heap, bool full)
 	bool census = heap->saves.serving && heap->saves.serving->is_census;
 
 	gc_supply_suspend(heap, census);
-	gc_supply_withdraw(heap, full || census ||
-					 atomic_read(&heap->pacer.short_of_room));
+	gc_supply_withdraw(heap,
+			   full || census ||
+				   atomic_read(&heap->pacer.short_of_room));
 	gc_restock_for_epoch(heap);
 }
 

@@ -16,6 +16,7 @@
 #include "fixture.h"
 #include "noise.h"
 #include "requests.h"
+#include "shmgc_supply.h"
 
 #define STRANGER 1002
 #define HEAP_BYTES (4 * MIB)
@@ -465,14 +466,29 @@ static size_t check_span_entries(const struct shmgc_span_entry *entries)
 
 static struct shmgc_span_table_args span_table;
 
+static uint64_t span_table_bytes(void)
+{
+	return HEAP_BYTES / PAGE_BYTES * sizeof(struct shmgc_span_entry);
+}
+
 static void check_page_is_new(uint64_t *words)
 {
 	struct shmgc_ring_state *state = (void *)words;
 	uint64_t offset = (char *)words - base;
 	size_t known = 0;
 
-	if (!offset)
+	if (!offset) {
+		char *supply = (char *)words + SHMGC_SUPPLY_OFFSET;
+
 		known = offsetof(struct shmgc_control, snooping);
+		CHECK(is_zero((char *)words + known,
+			      SHMGC_SUPPLY_OFFSET - known));
+		CHECK_EQ(span_table.offset + span_table_bytes() +
+				 SHMGC_SHELVES * sizeof(struct shmgc_shelf),
+			 ((struct shmgc_supply *)supply)->offers);
+		known = SHMGC_SUPPLY_OFFSET +
+			offsetof(struct shmgc_supply, shelves);
+	}
 	if (offset == heap_layout().ring_states) {
 		CHECK(!state->head && state->limit == SHMGC_RING_RECORDS);
 		known = offsetof(struct shmgc_ring_state, reserved);

@@ -144,7 +144,7 @@ TEST_F(gc, padding_of_a_span_is_in_no_object)
 	small = shmgc_new_bytes(heap, 112);
 	for (at = small; shmgc_object_size(heap, at) > 0; at += 112)
 		ASSERT_TRUE(is_object(at, 112));
-	ASSERT_GT(at - small, 16 * KIB);
+	ASSERT_EQ(PAGE_BYTES / 112 * 112, at - small);
 	ASSERT_GT((uintptr_t)at % PAGE_BYTES + 112, PAGE_BYTES);
 	REFUSED(!shmgc_object_start(heap, at), EINVAL, "not in an object");
 	shmgc_keep_alive(small);
@@ -546,8 +546,11 @@ TEST_F(gc, growing_in_small_steps_makes_no_system_call)
 
 	move_to_cpu(0);
 	create_anchored_heap(64 * MIB);
-	for (size_t count = 1; count <= 64; count++)
-		ASSERT_NE(NULL, shmgc_new_refs(heap, count));
+	/* Each size's first refill leaves a page of slots, which is enough for the child. */
+	for (size_t count = 1, size = 0; count <= 64; count++)
+		if (count * sizeof(void *) > size)
+			size = shmgc_object_size(heap,
+						 shmgc_new_refs(heap, count));
 	child = fork();
 	if (!child) {
 		void **refs = NULL;

@@ -300,8 +300,8 @@ TEST_F_TIMEOUT(gc, holder_killed_a_thousand_times, 180)
 	start(16 * MIB);
 	run(build_table);
 	live = live_after_collect();
-	/* A CPU's ring gets its memory on first use, and keeps it. */
-	start_and_kill_holders(cpu_count());
+	/* A CPU's ring and a class's shelf get their memory on first use, and keep it. */
+	start_and_kill_holders(cpu_count() + 100);
 	ASSERT_EQ(live, live_after_collect());
 	resident = statistic("resident_bytes");
 

@@ -120,11 +120,11 @@ TEST_F(gc, types_counts_objects_and_garbage)
 	CHECK_PRINTED("\"node\",\"objects\":100,\"reachable_bytes\":%zu,",
 		      NODES(100));
 	CHECK_PRINTED("\"garbage_bytes\":%zu,\"spare_bytes\":%zu}", NODES(30),
-		      32 * KIB - NODES(130));
+		      8 * KIB - NODES(130));
 	ASSERT_EQ(3, times_printed("\"name\""));
 	SHMGC(0, "collect", HEAP_NAME);
 	SHMGC(0, "types", HEAP_NAME);
-	CHECK_PRINTED("\nnode         100     3.1KiB       0B  28.9KiB\n");
+	CHECK_PRINTED("\nnode         100     3.1KiB       0B  4.9KiB\n");
 	kill_child(holder);
 }
 

@@ -94,8 +94,8 @@ static void *refill(const struct type *type, char **regions,
 	else
 		args->flags &= SHMGC_ALLOC_FLEX;
 	if (heap->writable)
-		error = shmgc_impl_request_collecting(heap, SHMGC_IOC_ALLOC, args,
-						      "allocate");
+		error = shmgc_impl_request_collecting(heap, SHMGC_IOC_ALLOC,
+						      args, "allocate");
 	if (error == ENOMEM && args->flags & SHMGC_ALLOC_SHORTAGE)
 		return fail_shortage(size);
 	if (error)

@@ -20,13 +20,13 @@
 #define PIECE_BYTES 65536
 
 /* Runs a sequence until it is done, and says whether it is. */
-#define COMPLETE(sequence)                                             \
-	({                                                             \
-		enum outcome outcome;                                  \
-		int tries = MAX_INTERRUPTIONS;                         \
+#define COMPLETE(sequence)                                               \
+	({                                                               \
+		enum outcome outcome;                                    \
+		int tries = MAX_INTERRUPTIONS;                           \
 		while ((outcome = (sequence)) == INTERRUPTED && --tries) \
-			;                                              \
-		outcome == DONE;                                       \
+			;                                                \
+		outcome == DONE;                                         \
 	})
 
 /* An offer that this thread has claimed. */
@@ -142,10 +142,10 @@ static bool set_dirty_bytes(const struct claim *claim, uint64_t from,
 	uint64_t end = to / CARD_BYTES;
 
 	return !(claim->copy.flags & SHMGC_OFFER_FIELDS) || first >= end ||
-	       COMPLETE(try_set_dirty(
-		       claim->heap, claim->epoch,
-		       shmgc_impl_mark(claim->heap, first * CARD_BYTES),
-		       end - first));
+	       COMPLETE(try_set_dirty(claim->heap, claim->epoch,
+				      shmgc_impl_mark(claim->heap,
+						      first * CARD_BYTES),
+				      end - first));
 }
 
 static bool stamp(const struct claim *claim)
@@ -164,7 +164,8 @@ static inline bool add_run(const struct claim *claim, uint64_t size,
 			   struct shmgc_alloc_args *grant)
 {
 	const struct shmgc_offer *offer = &claim->copy;
-	uint64_t from = offer->start + first * size, bytes = (end - first) * size;
+	uint64_t from = offer->start + first * size,
+		 bytes = (end - first) * size;
 	uint64_t address = claim->heap->objects + from;
 
 	if (!COMPLETE(try_zero_run(claim->heap, claim->epoch, (void *)address,
@@ -244,7 +245,8 @@ static bool set_size(const struct heap *heap, const struct claim *claim,
 		     size_t size)
 {
 	struct shmgc_span_entry *entry =
-		(void *)&heap->span_table[claim->copy.start >> heap->span_shift];
+		(void *)&heap
+			->span_table[claim->copy.start >> heap->span_shift];
 
 	return COMPLETE(try_store_word(claim->heap, claim->epoch,
 				       &entry->slot_size, size)) &&

@@ -6,6 +6,8 @@
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
+#define SMALL_SPANS 4 /* for each CPU: see is_little_used() */
+
 /*
  * Records in GC_NEW the slots that are free now. One that is freed later waits for the
  * next grant.
@@ -72,8 +74,9 @@ static int try_pages(struct gc_heap *heap, struct gc_grant *grant,
 		rest = gc_pages_take_rest(heap, span->start, span->nr_pages);
 	mutex_unlock(&heap->space.lock);
 	*whole_chunk = rest;
-	err = err ?: gc_pages_commit(heap, span->start, span->nr_pages + rest,
-				     grant->zero);
+	err = err   ?:
+		      gc_pages_commit(heap, span->start, span->nr_pages + rest,
+				      grant->zero);
 	if (err || !rest)
 		return err;
 	mutex_lock(&heap->space.lock);
@@ -98,10 +101,11 @@ static int find_pages(struct gc_heap *heap, struct gc_grant *grant,
 	return try_pages(heap, grant, span, &whole_chunk);
 }
 
-static int make_span(struct gc_heap *heap, struct gc_grant *grant,
+static int make_span(struct gc_heap *heap, struct gc_grant *grant, u32 nr_pages,
 		     struct list_head *spans)
 {
-	struct gc_span *span = gc_span_new(heap, &grant->shape, grant->class);
+	struct gc_span *span = gc_span_new(heap, &grant->shape, grant->class,
+					   nr_pages);
 	int err;
 
 	if (!span)
@@ -117,19 +121,37 @@ static int make_span(struct gc_heap *heap, struct gc_grant *grant,
 }
 
 /*
+ * Each CPU that allocates from a class takes a span for itself in each epoch. So while a
+ * class is little used, its spans are as small as they can be.
+ */
+static bool is_little_used(struct gc_class *class)
+{
+	u32 nr_cpus = READ_ONCE(class->nr_cpus) ?: 1;
+
+	return (u32)atomic_read(&class->nr_spans) < SMALL_SPANS * nr_cpus &&
+	       READ_ONCE(class->used_bytes) / nr_cpus < GC_SPAN_BYTES / 2;
+}
+
+/*
  * A nearly full span yields few slots for the cost of sweeping it, so it is used only
  * when no new one can be made.
  */
 int gc_grant_span(struct gc_heap *heap, struct gc_grant *grant,
 		  struct list_head *spans)
 {
+	u32 least = DIV_ROUND_UP(grant->shape.size, PAGE_SIZE);
 	struct gc_class *class = grant->class;
-	int err;
+	int err = -ENOMEM;
 
-	if (class && !reuse_span(heap, grant, &class->roomy, spans))
+	if (!class)
+		return make_span(heap, grant, least, spans);
+	if (!reuse_span(heap, grant, &class->roomy, spans))
 		return 0;
-	err = make_span(heap, grant, spans);
-	if (err == -ENOMEM && class)
+	if (!is_little_used(class))
+		err = make_span(heap, grant, class->nr_pages, spans);
+	if (err == -ENOMEM)
+		err = make_span(heap, grant, least, spans);
+	if (err == -ENOMEM)
 		err = reuse_span(heap, grant, &class->tight, spans);
 	return err;
 }

@@ -82,9 +82,9 @@ void gc_offers_shrink(struct gc_heap *heap)
 	lockdep_assert_held(&supply->lock);
 	if (supply->nr_unused + 1 != supply->nr_offers)
 		return;
-	gc_host_decommit(
-		&heap->host, supply->offers_offset,
-		PAGE_ALIGN(supply->nr_offers * sizeof(struct shmgc_offer)));
+	gc_host_decommit(&heap->host, supply->offers_offset,
+			 PAGE_ALIGN(supply->nr_offers *
+				    sizeof(struct shmgc_offer)));
 	gc_offers_destroy(heap);
 	supply->unused = NULL;
 	supply->nr_offers = 0;
@@ -107,8 +107,8 @@ void gc_offer_publish(struct gc_heap *heap, const struct gc_span *span,
 	/* A process reads the bitmap only if some slot is not free. */
 	for (word = 0; span->nr_new < span->nr_slots && word < span->nr_words;
 	     word++, at += sizeof(u64))
-		*(u64 *)gc_host_address(&heap->host, at) =
-			gc_bitmap(span, GC_NEW)[word];
+		*(u64 *)gc_host_address(&heap->host,
+					at) = gc_bitmap(span, GC_NEW)[word];
 	/* Pairs with a claim's read of it: the offer is whole, and the next one is empty. */
 	smp_store_release(&offer->next, next);
 }

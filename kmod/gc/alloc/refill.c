@@ -123,8 +123,9 @@ static void enter_epoch(struct gc_heap *heap, struct gc_refill *refill)
 	gc_spans_add_granted(heap, &refill->spans, refill->bytes,
 			     refill->slots);
 	if (refill->grant.class)
-		gc_stat_add(&refill->grant.class->granted_bytes[heap->epoch & 1],
-			    refill->bytes);
+		gc_stat_add(
+			&refill->grant.class->granted_bytes[heap->epoch & 1],
+			refill->bytes);
 	refill->args->epoch = heap->epoch;
 	mutex_unlock(&space->lock);
 }
@@ -145,7 +146,8 @@ int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 	int err;
 
 	refill->grant.is_full = false;
-	err = gc_shape_find(heap, args, &refill->grant.shape, &refill->grant.class);
+	err = gc_shape_find(heap, args, &refill->grant.shape,
+			    &refill->grant.class);
 	if (err)
 		return err;
 	if (args->size > heap->layout.max_bytes)
@@ -161,7 +163,8 @@ int gc_refill(struct gc_heap *heap, struct gc_refill *refill)
 	if (err)
 		return err;
 	if (!gc_may_offer(heap, refill) || !gc_restock_for(heap, refill))
-		want = min(refill_size(heap, refill->grant.class), refill->most);
+		want = min(refill_size(heap, refill->grant.class),
+			   refill->most);
 	while (refill->bytes < want && !add_span(heap, refill))
 		;
 

@@ -3,9 +3,9 @@
  * How much each shelf is stocked with, and when.
  *
  * Processes wake the collector each time that they have taken an interval's worth of
- * offers. It then brings each shelf up to its level, which is twice the most that the
- * shelf has lately given between two such rounds. A thread that finds a shelf empty makes
- * a request, which doubles that level and stocks the shelf itself.
+ * offers. It then brings each shelf up to its level, which is somewhat more than the
+ * most that the shelf has lately given in an interval. A thread that finds a shelf empty
+ * makes a request, which doubles that level and stocks the shelf itself.
  */
 #include "gc/alloc/grant.h"
 #include "gc/alloc/refill.h"
@@ -22,6 +22,8 @@
 #define LEAST_GRANTED (2 << 20)
 /* Spans are offered in lots of so many bytes, so that the first are not kept waiting. */
 #define LOT_BYTES (256 << 10)
+/* A level is at least so many hundredths of what the shelf gives in an interval. */
+#define LEVEL_PERCENT 130
 /* A level that nothing keeps up loses this share of itself in each round. */
 #define LEVEL_DECAY 8
 #define SHARES 65536 /* parts of a whole */
@@ -52,7 +54,8 @@ static u64 spare_room(struct gc_heap *heap)
  */
 static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 {
-	struct gc_grant grant = { .shape = shelf->shape, .class = shelf->class };
+	struct gc_grant grant = { .shape = shelf->shape,
+				  .class = shelf->class };
 	struct gc_supply *supply = &heap->supply;
 	int err = 0;
 
@@ -107,24 +110,36 @@ static void ensure_alarm(struct gc_heap *heap)
 		gc_restock_soon(heap);
 }
 
+static void raise_level(struct gc_heap *heap, struct gc_shelf *shelf,
+			const struct gc_refill *refill)
+{
+	gc_shelf_update(heap, shelf);
+	/* A shelf that the collector has let run dry was not too small. */
+	if (!shelf->stock && !heap->supply.is_rationed)
+		shelf->level = min(2 * shelf->level, gc_pace_lead(heap));
+	shelf->level = max(shelf->level, refill->bytes);
+}
+
+/* One refill is no sign of another to come, so the first only opens the shelf. */
 bool gc_restock_for(struct gc_heap *heap, const struct gc_refill *refill)
 {
 	struct gc_shelf *shelf;
-	bool is_open;
+	bool was_open, is_open;
 
 	mutex_lock(&heap->supply.lock);
 	shelf = gc_shelf_find(heap, refill->args, &refill->grant);
+	was_open = shelf && shelf->end;
 	is_open = shelf && is_offering(heap) && gc_shelf_open(heap, shelf);
-	if (is_open) {
-		gc_shelf_update(heap, shelf);
-		/* A shelf that the throttle has let run dry was not too small. */
-		if (!shelf->stock && !heap->supply.is_rationed)
-			shelf->level = min(2 * shelf->level, gc_pace_lead(heap));
-		shelf->level = max(shelf->level, refill->bytes);
-		stock_shelf(heap, shelf, refill->most - min(refill->most, refill->bytes));
+	if (was_open && is_open) {
+		raise_level(heap, shelf, refill);
+		stock_shelf(heap, shelf,
+			    refill->most -
+				    (gc_pace_room(heap) ?
+					     0 :
+					     min(refill->most, refill->bytes)));
 	}
 	mutex_unlock(&heap->supply.lock);
-	if (is_open)
+	if (was_open && is_open)
 		ensure_alarm(heap);
 	return is_open;
 }
@@ -148,12 +163,12 @@ static u64 set_levels(struct gc_heap *heap, u64 interval)
 	list_for_each_entry(shelf, &heap->supply.open, link)
 		used += shelf->used;
 	list_for_each_entry(shelf, &heap->supply.open, link) {
-		u64 share = shelf->used * SHARES / (used ?: 1);
+		u64 share = shelf->used * SHARES / max(used, interval);
 
-		if (used)
-			shelf->level -= shelf->level / LEVEL_DECAY * min(used, interval) / interval;
-		shelf->level = max(shelf->level,
-				   interval * share / SHARES * TUNE("LEV", 130) / 100);
+		shelf->level -= shelf->level / LEVEL_DECAY *
+				min(used, interval) / interval;
+		shelf->level = max(shelf->level, interval * share / SHARES *
+							 LEVEL_PERCENT / 100);
 		shelf->used = 0;
 		lacking += shelf->level - min(shelf->level, shelf->stock);
 	}
@@ -197,7 +212,8 @@ static void restock(struct gc_heap *heap, bool ending)
 	supply->is_rationed = room < lacking;
 	if (!set_alarm(heap, taken, interval))
 		gc_pace_want_stock(heap, true);
-	stock_shelves(heap, supply->is_rationed ? room * SHARES / lacking : SHARES);
+	stock_shelves(heap,
+		      supply->is_rationed ? room * SHARES / lacking : SHARES);
 	mutex_unlock(&supply->lock);
 }
 
@@ -220,8 +236,8 @@ void gc_supply_withdraw(struct gc_heap *heap, bool all)
 	gc_supply_update(heap);
 	mutex_lock(&heap->supply.lock);
 	list_for_each_entry_safe(shelf, next, &heap->supply.open, link) {
-		if (all || shelf->stock > MOST_EXCESS * max(shelf->level,
-							    shelf->used))
+		if (all ||
+		    shelf->stock > MOST_EXCESS * max(shelf->level, shelf->used))
 			gc_shelf_close(heap, shelf);
 	}
 	mutex_unlock(&heap->supply.lock);

@@ -65,7 +65,8 @@ static void retire_class(struct gc_heap *heap, struct gc_class *class)
 
 	for (; bank < gc_host_cpus() * 2; bank += 2) {
 		u64 offset = class->regions + (bank << SHMGC_BANK_SHIFT);
-		struct shmgc_region *region = gc_host_address(&heap->host, offset);
+		struct shmgc_region *region = gc_host_address(&heap->host,
+							      offset);
 
 		if (!READ_ONCE(region->run) && !READ_ONCE(region->next))
 			continue;

@@ -29,10 +29,9 @@
 static struct shmgc_shelf *shared_shelf(struct gc_heap *heap,
 					const struct gc_shelf *shelf)
 {
-	return gc_host_address(&heap->host,
-			       heap->supply.shelves_offset +
-				       shelf->place *
-					       sizeof(struct shmgc_shelf));
+	return gc_host_address(
+		&heap->host, heap->supply.shelves_offset +
+				     shelf->place * sizeof(struct shmgc_shelf));
 }
 
 /* Gives the mapping's table of shelves its memory. Returns false if there is none. */
@@ -173,8 +172,8 @@ static u64 take_off(struct gc_heap *heap, struct gc_shelf *shelf, u32 count)
 	u64 bytes = 0;
 
 	for (; count && !list_empty(&shelf->spans); count--) {
-		struct gc_span *span =
-			list_first_entry(&shelf->spans, struct gc_span, link);
+		struct gc_span *span = list_first_entry(&shelf->spans,
+							struct gc_span, link);
 
 		bytes += gc_span_new_bytes(span);
 		shelf->nr_claimed++;

@@ -12,10 +12,11 @@
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 
-#define ALLOC_FLAGS (SHMGC_ALLOC_FLEX | SHMGC_ALLOC_OFFERS | SHMGC_ALLOC_UNZEROED)
+#define ALLOC_FLAGS \
+	(SHMGC_ALLOC_FLEX | SHMGC_ALLOC_OFFERS | SHMGC_ALLOC_UNZEROED)
 #define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
 /* The longest delay of a throttled refill. */
-#define THROTTLE_NS (TUNE("THR", 200) * NSEC_PER_USEC)
+#define THROTTLE_NS (200 * NSEC_PER_USEC)
 /* A throttled refill grants half as much again after each such part of the lead. */
 #define HALVINGS_PER_LEAD 16
 
@@ -69,7 +70,8 @@ static bool may_go_on(struct gc_heap *heap, void *unused)
  */
 static void throttle(struct gc_heap *heap, struct gc_refill *refill)
 {
-	u64 granted = READ_ONCE(heap->space.granted_bytes), lead = gc_pace_lead(heap);
+	u64 granted = READ_ONCE(heap->space.granted_bytes),
+	    lead = gc_pace_lead(heap);
 	u64 excess = granted - min(granted, lead);
 	u64 end = gc_host_now() + THROTTLE_NS, now;
 

@@ -8,13 +8,13 @@
 #include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 
-#define MAX_BUDGET (TUNE("BUDGET", 8) << 20)
+#define MAX_BUDGET (8 << 20)
 /* Epochs are lengthened until the collector is busy for only one part in so many. */
-#define IDLE_RATIO TUNE("IDLE", 4)
+#define IDLE_RATIO 4
 /* But an epoch may cost only so many hundredths of the old generation's size. */
-#define GROWTH_PERCENT TUNE("GROW", 40)
+#define GROWTH_PERCENT 40
 /* A byte of log counts for so many hundredths of a byte of objects: see log_cost(). */
-#define LOG_PERCENT TUNE("LOGP", 33)
+#define LOG_PERCENT 33
 /* The cost of the roots may lengthen an epoch to so many budgets, and one for each CPU. */
 #define MOST_ROOT_BUDGETS 4
 /* A scan counts for at most this much of the time of a full collection. */
@@ -116,7 +116,8 @@ static u64 least_trigger(struct gc_heap *heap, u64 in_view)
 			(MOST_ROOT_BUDGETS + gc_host_cpus()) * pacer->budget);
 	u64 least = max(pacer->budget, roots) + 2 * pacer->unused;
 
-	return max(min(least, (heap->layout.max_bytes - heap->space.old_bytes) / 4),
+	return max(min(least,
+		       (heap->layout.max_bytes - heap->space.old_bytes) / 4),
 		   pacer->budget);
 }
 
@@ -140,7 +141,6 @@ void gc_pace_end_collection(struct gc_heap *heap, u64 ns)
 		trigger += (pacer->trigger - trigger) / 2;
 	WRITE_ONCE(pacer->trigger, trigger);
 	pacer->unused = 0;
-	if (TUNE("DEBUG", 0)) fprintf(stderr, "t %4lld ep %3lld took %5lld view %4lld during %5.1f trig %5.1f old %5.1f used %5.1f stock %5.1f cached %5.1f log %5.1f res %5.1f ph %d\n", gc_host_now() / 1000000 % 10000, heap->epoch, ns / 1000, pacer->view_ns / 1000, during / 1048576., trigger / 1048576., old / 1048576., heap->space.nr_used / 256., heap->supply.stock / 1048576., heap->space.nr_cached / 256., heap->rings.nr_batches / 256., gc_host_resident(&heap->host) / 1048576., heap->cycles.phase);
 }
 
 bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
@@ -185,8 +185,7 @@ bool gc_should_end_slice(struct gc_heap *heap)
 	for (goal = 0; goal < GC_NR_GOALS; goal++)
 		if (goal != GC_FULL && gc_is_awaited(heap, goal))
 			return true;
-	return gc_collection_is_due(heap) ||
-	       READ_ONCE(heap->pacer.nr_saves) ||
+	return gc_collection_is_due(heap) || READ_ONCE(heap->pacer.nr_saves) ||
 	       READ_ONCE(heap->pacer.stopping);
 }
 
@@ -202,7 +201,8 @@ static bool is_awaited(struct gc_heap *heap)
 
 bool gc_is_behind(struct gc_heap *heap)
 {
-	return is_awaited(heap) || has_spent(heap, READ_ONCE(heap->pacer.trigger));
+	return is_awaited(heap) ||
+	       has_spent(heap, READ_ONCE(heap->pacer.trigger));
 }
 
 unsigned int gc_spare_cpus(struct gc_heap *heap)

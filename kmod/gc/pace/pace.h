@@ -5,7 +5,6 @@
 
 #include "gc/base/state.h"
 
-#define TUNE(n, d) ({ static long v = -1; if (v < 0) v = getenv(n) ? atol(getenv(n)) : (d); v; })
 void gc_pace_init(struct gc_heap *heap);
 /* Sizes the budget and the first trigger, once the heap has been laid out. */
 void gc_pace_set_budget(struct gc_heap *heap);
@@ -18,7 +17,7 @@ bool gc_collection_is_due(struct gc_heap *heap);
 u64 gc_pace_room(struct gc_heap *heap);
 /* Returns how much processes may take from the supply before they wake the collector. */
 u64 gc_pace_interval(struct gc_heap *heap);
-/* Makes the trigger follow the old generation's size, for collections that read it all. */
+/* Has each trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
 /* Sets the next trigger, after a collection that took @ns. */
 void gc_pace_end_collection(struct gc_heap *heap, u64 ns);

@@ -150,8 +150,8 @@ static __always_inline unsigned int count_values(struct gc_worker *worker,
 			else
 				WRITE_ONCE(span->strays, true);
 		} else if (target < heap->layout.max_bytes) {
-			gc_enqueue(&worker->queue, card * GC_CARD_BYTES + i * 8ULL,
-				   target);
+			gc_enqueue(&worker->queue,
+				   card * GC_CARD_BYTES + i * 8ULL, target);
 			counted |= BIT(i);
 		}
 	}
@@ -245,10 +245,10 @@ static void count_increment(struct gc_worker *worker, struct gc_record *record)
 
 void gc_count_increments(struct gc_heap *heap)
 {
-	gc_log_use(heap, &(struct gc_log_user){
-				 .visit = count_increment,
-				 .flush = flush_gained,
-				 .keep = &heap->counts.incremented });
+	gc_log_use(heap,
+		   &(struct gc_log_user){ .visit = count_increment,
+					  .flush = flush_gained,
+					  .keep = &heap->counts.incremented });
 }
 
 void gc_defer_decrements(struct gc_heap *heap)

@@ -81,8 +81,7 @@ void gc_cycles_collect(struct gc_heap *heap, bool full)
 	if (cycles->phase == GC_IDLE)
 		gc_cycles_use_chosen(heap);
 	cap_candidates(heap);
-	if (cycles->phase == GC_IDLE &&
-	    (is_due(heap) || cycles->pending))
+	if (cycles->phase == GC_IDLE && (is_due(heap) || cycles->pending))
 		start(heap);
 	gc_stat_add(&heap->stats.cycle_ns, gc_host_now() - since);
 }

@@ -61,8 +61,10 @@ static void cut_cycles(struct gc_worker *worker)
 	u64 cycles = 0;
 
 	for (;;) {
-		while (gc_next_to_scan(worker, GC_GREY, &object, NULL, flush_cut))
-			gc_queue_children(worker, object, true, cut_edge, flush_cut);
+		while (gc_next_to_scan(worker, GC_GREY, &object, NULL,
+				       flush_cut))
+			gc_queue_children(worker, object, true, cut_edge,
+					  flush_cut);
 		if (!gc_set_pop(worker, GC_CANDIDATES, &object))
 			break;
 		gc_set_add(worker, GC_SUSPECTS, object);

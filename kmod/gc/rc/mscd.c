@@ -66,7 +66,8 @@ static void trace(struct gc_worker *worker)
 	struct gc_object object;
 
 	while (gc_next_to_scan(worker, GC_GREY, &object, NULL, flush_traced)) {
-		gc_queue_children(worker, object, false, trace_edge, flush_traced);
+		gc_queue_children(worker, object, false, trace_edge,
+				  flush_traced);
 		worker->scanned += object.span->shape.size;
 	}
 }

@@ -209,7 +209,8 @@ size_t gc_pages_take_rest(struct gc_heap *heap, u64 start, size_t count)
 {
 	struct gc_space *space = &heap->space;
 	size_t first = start >> PAGE_SHIFT, from = first + count;
-	size_t end = round_up(from, GC_CHUNK_PAGES), chunk = end - GC_CHUNK_PAGES;
+	size_t end = round_up(from, GC_CHUNK_PAGES),
+	       chunk = end - GC_CHUNK_PAGES;
 
 	lockdep_assert_held(&space->lock);
 	if (!GC_HOST_HUGE_PAGES || !chunk || first > chunk || from == end ||
@@ -255,7 +256,8 @@ void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
 
 void gc_pages_trim_span(struct gc_heap *heap, struct gc_span *span, u64 size)
 {
-	size_t kept = DIV_ROUND_UP(size, PAGE_SIZE), rest = span->nr_pages - kept;
+	size_t kept = DIV_ROUND_UP(size, PAGE_SIZE),
+	       rest = span->nr_pages - kept;
 	u64 end = span->start + (kept << PAGE_SHIFT);
 
 	mutex_lock(&heap->space.lock);

@@ -7,8 +7,6 @@
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
-#define SMALL_SPANS 4 /* for each CPU: see next_span_pages() */
-
 static size_t bitmaps_size(const struct gc_heap *heap,
 			   const struct gc_span *span)
 {
@@ -32,22 +30,8 @@ void gc_span_free(struct gc_heap *heap, struct gc_span *span)
 	gc_host_free(&heap->host, span, sizeof(*span));
 }
 
-/*
- * Each CPU that allocates from a class takes a span for itself in each epoch. So while a
- * class is little used, its spans are as small as they can be.
- */
-static u32 next_span_pages(struct gc_class *class)
-{
-	u32 nr_cpus = READ_ONCE(class->nr_cpus) ?: 1;
-
-	if ((u32)atomic_read(&class->nr_spans) < SMALL_SPANS * nr_cpus &&
-	    READ_ONCE(class->used_bytes) / nr_cpus < GC_SPAN_BYTES / 2)
-		return DIV_ROUND_UP(class->shape.size, PAGE_SIZE);
-	return class->nr_pages;
-}
-
 struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
-			    struct gc_class *class)
+			    struct gc_class *class, u32 nr_pages)
 {
 	struct gc_span *span = gc_host_alloc(&heap->host, sizeof(*span));
 	bool counts = heap->policy->counts && shape->type->nr_fields;
@@ -56,16 +40,15 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 		return NULL;
 	span->shape = *shape;
 	span->class = class;
+	span->nr_pages = nr_pages;
+	span->nr_made_pages = nr_pages;
 	if (class) {
-		span->nr_pages = next_span_pages(class);
 		atomic_inc(&class->nr_spans);
 		span->nr_slots = gc_span_bytes(span) / shape->size;
 		span->inverse = DIV_ROUND_UP(BIT_ULL(32), shape->size);
 	} else {
-		span->nr_pages = DIV_ROUND_UP(shape->size, PAGE_SIZE);
 		span->nr_slots = 1;
 	}
-	span->nr_made_pages = span->nr_pages;
 	span->used = span->nr_slots * shape->size;
 	span->nr_words = BITS_TO_LONGS(span->nr_slots);
 	span->has_pointers = shape->type->nr_fields;

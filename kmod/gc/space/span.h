@@ -84,7 +84,7 @@ struct gc_span {
 
 /* Returns a span that has no pages yet, but all the memory that collecting it needs. */
 struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
-			    struct gc_class *class);
+			    struct gc_class *class, u32 nr_pages);
 void gc_span_free(struct gc_heap *heap, struct gc_span *span);
 /* Steps through all spans in order of address, for the collector. @offset starts at 0. */
 struct gc_span *gc_span_next(struct gc_heap *heap, u64 *offset);
@@ -109,7 +109,8 @@ static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 		return NULL;
 	chunk = heap->space.chunks[offset >> GC_CHUNK_SHIFT];
 	/* Pairs with set_span(): the span is whole. */
-	return smp_load_acquire(&chunk->spans[offset % GC_CHUNK_BYTES >> PAGE_SHIFT]);
+	return smp_load_acquire(
+		&chunk->spans[offset % GC_CHUNK_BYTES >> PAGE_SHIFT]);
 }
 
 /* Fetches the fields that following a pointer reads. */

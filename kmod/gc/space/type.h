@@ -44,7 +44,7 @@ struct gc_class {
 	struct gc_node node;
 	struct gc_shape shape;
 	u64 regions; /* the offset of its regions in the mapping */
-	u32 nr_pages; /* in each of its spans, but for the first few */
+	u32 nr_pages; /* in each of its spans, at most */
 	atomic_t nr_spans;
 	/*
 	 * space.lock: @roomy has the spans that are at least a quarter free, and @tight

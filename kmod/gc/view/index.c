@@ -25,15 +25,16 @@
 static_assert(GC_BATCH_RECORDS <= BITS_PER_LONG, "a word has a bit for each");
 
 struct gc_buckets {
-	struct gc_buckets *outgrown; /* the ones before, which a search may still be using */
+	struct gc_buckets *
+		outgrown; /* the ones before, which a search may still be using */
 	size_t count; /* a power of two */
 	struct gc_node *chains[];
 };
 
 static struct gc_buckets *new_buckets(struct gc_heap *heap, size_t count)
 {
-	struct gc_buckets *buckets = gc_host_alloc(
-		&heap->host, struct_size(buckets, chains, count));
+	struct gc_buckets *buckets =
+		gc_host_alloc(&heap->host, struct_size(buckets, chains, count));
 
 	if (buckets)
 		buckets->count = count;

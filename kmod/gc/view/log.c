@@ -111,7 +111,8 @@ static void use_batches(struct gc_worker *worker)
 	LIST_HEAD(used);
 
 	while ((link = gc_next_entry(worker))) {
-		struct gc_batch *batch = container_of(link, struct gc_batch, link);
+		struct gc_batch *batch = container_of(link, struct gc_batch,
+						      link);
 
 		prepare(worker, batch);
 		if (link->next != worker->job->list)
@@ -204,7 +205,8 @@ void gc_log_revisit(struct gc_worker *worker, gc_record_fn *fn)
 	unsigned int i;
 
 	while ((link = gc_next_entry(worker))) {
-		struct gc_batch *batch = container_of(link, struct gc_batch, link);
+		struct gc_batch *batch = container_of(link, struct gc_batch,
+						      link);
 
 		for (i = 0; i < batch->count; i++)
 			if (batch->records[i].node.key != GC_NO_CARD)
@@ -222,7 +224,8 @@ void gc_log_revisit(struct gc_worker *worker, gc_record_fn *fn)
 static void reinforce(struct gc_heap *heap, u64 card)
 {
 	if (span_of_card(heap, card) && !gc_is_rewritten(heap, card))
-		WRITE_ONCE(*gc_dirty_byte(heap, card), SHMGC_DIRTY(heap->epoch));
+		WRITE_ONCE(*gc_dirty_byte(heap, card),
+			   SHMGC_DIRTY(heap->epoch));
 }
 
 void gc_log_close(struct gc_heap *heap)
@@ -232,7 +235,8 @@ void gc_log_close(struct gc_heap *heap)
 
 static size_t logged_chunks_size(struct gc_heap *heap)
 {
-	return BITS_TO_LONGS(DIV_ROUND_UP(heap->layout.max_bytes, GC_CHUNK_BYTES)) *
+	return BITS_TO_LONGS(
+		       DIV_ROUND_UP(heap->layout.max_bytes, GC_CHUNK_BYTES)) *
 	       sizeof(long);
 }
 

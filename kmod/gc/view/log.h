@@ -11,7 +11,8 @@
 struct gc_log_user {
 	gc_record_fn *visit;
 	gc_work_fn *flush; /* if not NULL, follows each batch of visits */
-	struct list_head *keep; /* if not NULL, gets the batches, which are not released */
+	struct list_head *
+		keep; /* if not NULL, gets the batches, which are not released */
 };
 
 int gc_log_create(struct gc_heap *heap);

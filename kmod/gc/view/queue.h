@@ -118,7 +118,8 @@ static __always_inline void gc_queue_children(struct gc_worker *worker,
 		}
 		gc_view_read(worker, card, fields, words);
 		for (; fields; fields &= fields - 1) {
-			u64 target = gc_offset(worker->heap, words[__ffs(fields)]);
+			u64 target = gc_offset(worker->heap,
+					       words[__ffs(fields)]);
 
 			if (!gc_slot_at(span, target, &child))
 				gc_enqueue(&worker->queue, 0, target);
@@ -135,7 +136,8 @@ typedef bool gc_admit_fn(struct gc_worker *worker, struct gc_object object);
 
 /* Tops the pipeline up from the job's set. Returns false if that runs out. */
 static __always_inline bool gc_fill_pipeline(struct gc_worker *worker,
-					     enum gc_set set, gc_admit_fn *admit)
+					     enum gc_set set,
+					     gc_admit_fn *admit)
 {
 	struct gc_pipeline *pipeline = &worker->pipeline;
 	struct gc_object object;
@@ -160,7 +162,8 @@ static __always_inline bool gc_fill_pipeline(struct gc_worker *worker,
 static __always_inline bool gc_next_to_scan(struct gc_worker *worker,
 					    enum gc_set set,
 					    struct gc_object *object,
-					    gc_admit_fn *admit, gc_work_fn *flush)
+					    gc_admit_fn *admit,
+					    gc_work_fn *flush)
 {
 	struct gc_pipeline *pipeline = &worker->pipeline;
 

@@ -51,7 +51,8 @@ static struct gc_batch *open_batch(struct gc_ring *ring, u32 cpu,
 				   unsigned int parity)
 {
 	struct list_head *drained = &ring->drained[parity];
-	struct gc_batch *batch = list_last_entry(drained, struct gc_batch, link);
+	struct gc_batch *batch = list_last_entry(drained, struct gc_batch,
+						 link);
 
 	if (likely(!list_empty(drained) && batch->count < GC_BATCH_RECORDS))
 		return batch;
@@ -154,11 +155,13 @@ static void drain(struct gc_heap *heap, u32 cpu)
 	struct gc_ring *ring = &heap->rings.cpus[cpu];
 	/* Pairs with the barrier's advance of the head, after its copy. */
 	u64 head = smp_load_acquire(&ring_state(heap, cpu)->head);
-	u64 count = min(head - ring->tail, ring->limit - ring->tail), odd = 0, i;
+	u64 count = min(head - ring->tail, ring->limit - ring->tail), odd = 0,
+	    i;
 
 	lockdep_assert_held(&ring->lock);
 	for (i = 0; i < count; i++)
-		odd += take_record(heap, cpu, (ring->tail + i) % SHMGC_RING_RECORDS);
+		odd += take_record(heap, cpu,
+				   (ring->tail + i) % SHMGC_RING_RECORDS);
 	ring->tail += count;
 	gc_pace_note_log(heap, 0, (count - odd) * sizeof(struct gc_record));
 	gc_pace_note_log(heap, 1, odd * sizeof(struct gc_record));

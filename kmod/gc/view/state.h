@@ -31,7 +31,8 @@ struct gc_index {
 	struct mutex lock;
 	struct gc_buckets *buckets;
 	size_t count; /* of the records in @buckets */
-	struct list_head batches; /* the full ones that it has taken from the rings */
+	struct list_head
+		batches; /* the full ones that it has taken from the rings */
 };
 
 /* What the epoch that has just ended left to be collected. It is the collector's. */

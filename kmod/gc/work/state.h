@@ -10,7 +10,8 @@ struct gc_job;
 /* A pointer that a worker is about to follow: see view/queue.h. */
 struct gc_edge {
 	u64 field, target; /* offsets */
-	struct gc_object object; /* the target's slot, once that has been found */
+	struct gc_object
+		object; /* the target's slot, once that has been found */
 };
 
 struct gc_edges {

@@ -117,6 +117,11 @@ void gc_host_wake(struct gc_host *host)
 	mock.woken = true;
 }
 
+void gc_host_lend_cpu(u64 until)
+{
+	mock.lendings++;
+}
+
 void gc_host_wake_helper(void)
 {
 }

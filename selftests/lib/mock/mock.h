@@ -32,7 +32,7 @@ struct mock {
 	/* These record what the collector has asked of the host. */
 	bool woken; /* gc_run() is due */
 	u64 timer; /* when gc_host_wake_later() will wake the collector, or 0 */
-	unsigned int runs, scans, wavefronts;
+	unsigned int runs, scans, wavefronts, lendings;
 	u64 brief_wait_ns; /* the sum of the timeouts; the clock does not move */
 };
 

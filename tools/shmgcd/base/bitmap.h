@@ -28,7 +28,8 @@ static inline void set_bit(size_t n, unsigned long *map)
 
 static inline bool test_and_set_bit(size_t n, unsigned long *map)
 {
-	return __atomic_fetch_or(&map[BIT_WORD(n)], BIT_MASK(n), __ATOMIC_SEQ_CST) &
+	return __atomic_fetch_or(&map[BIT_WORD(n)], BIT_MASK(n),
+				 __ATOMIC_SEQ_CST) &
 	       BIT_MASK(n);
 }
 
