@@ -90,10 +90,11 @@ check "four detectors, four ways" rows "Cycle detectors" '`' 16
 check "two lengths of chain" rows "A chain of cycles" '`.*×' 4
 (($(nproc) < 2)) || check "one worker and two" rows "Marking in parallel" '`.*×' 3
 check "two queues" rows "Queue throughput" '.* M ' 2
-check "four sizes of message" rows Hand-off '[0-9]+ (bytes|KiB|MiB) ' 4
+check "four sizes of message, in four modes" \
+	rows Hand-off '[0-9]+ (bytes|KiB|MiB) +(\|[^|]*s [^|]*){8}\|' 4
 check "snapshots of two shapes at two sizes" rows Snapshots '.* B .*× ' 4
 check "a verdict on each shape" rows Snapshots '.* (met|MISSED) ' 2
-check "a verdict on each target" rows Targets '.* (met|missed|within noise) ' 15
+check "a verdict on each target" rows Targets '.* (met|missed|within noise) ' 16
 check "the report is saved" cmp -s "$scratch/stdout" "$scratch/report.md"
 check "so are the samples" has_samples '.by_mode["two-writers"].cache.shmgc | length == 2'
 # The trees' nodes have 16 bytes.

@@ -6,8 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from measure import (MIB, Bench, BenchError, Sample, check_agreement, execute,
-                     median, parse)
+from measure import (MIB, Bench, BenchError, HandOff, Sample, check_agreement,
+                     execute, median, parse)
 from report import digits, duration, ratio, spread, table
 
 STREAM_BYTES = 64
@@ -16,7 +16,8 @@ STREAM_TARGET = 3
 SIZES = (64, 4096, 256 << 10, 4 * MIB)
 # The messages of one run, and what is reported of their times.
 MODES = {"spinning": (20_000, "median_ns"), "sleeping": (300, "median_ns"),
-         "fresh": (300, "mean_ns")}
+         "fresh": (300, "mean_ns"), "unzeroed": (300, "mean_ns")}
+HAND_OFF_PEERS = ["shmgc", "iceoryx"]
 HAND_OFF_ROUNDS = 3
 
 HAND_OFF_METHOD = """\
@@ -24,7 +25,8 @@ The time from just before a send until the receiver, on another CPU, has read th
 message's last word: the median over a run, less its first tenth. The receiver
 spins, or has had 100 µs to fall asleep. "Fresh" is the mean with a spinning
 receiver when getting a new message is timed too: shmgc zeroes it and later
-collects it, and iceoryx lends it from a pool as it is.
+collects it, and iceoryx lends it from a pool as it is. "Unzeroed" is the same
+with `shmgc_new_unzeroed`.
 """
 
 
@@ -99,24 +101,24 @@ def size_label(size: int) -> str:
     return f"{size} bytes"
 
 
-def hand_off(bench: Bench) -> str:
+def measure_hand_off(bench: Bench) -> HandOff:
     if "shmgc" not in bench.peers:
-        return ""
-    peers = ["shmgc", "iceoryx"]
-    rows = []
+        return {}
+    rounds = min(bench.rounds, HAND_OFF_ROUNDS)
     with roudi():
-        for size in SIZES:
-            rows.append([size_label(size)])
-            for mode, (count, key) in MODES.items():
-                by_peer = compare(bench, peers,
-                                  min(bench.rounds, HAND_OFF_ROUNDS), mode,
-                                  size, count)
-                rows[-1] += [spread(by_peer[peer], key, duration)
-                             for peer in peers]
-    head = [f"{mode.capitalize()}: {peer}" for mode in MODES for peer in peers]
-    return "\n".join(["## Hand-off\n", HAND_OFF_METHOD,
-                      table(["Message", *head], rows)])
+        return {size: {mode: compare(bench, HAND_OFF_PEERS, rounds, mode, size, count)
+                       for mode, (count, _) in MODES.items()} for size in SIZES}
+
+
+def hand_off_section(by_size: HandOff) -> list[str]:
+    head = [f"{mode.capitalize()}: {peer}" for mode in MODES for peer in HAND_OFF_PEERS]
+    rows = [[size_label(size), *(spread(by_mode[mode][peer], key, duration)
+                                 for mode, (_, key) in MODES.items()
+                                 for peer in HAND_OFF_PEERS)]
+            for size, by_mode in by_size.items()]
+    return ["## Hand-off\n", HAND_OFF_METHOD,
+            table(["Message", *head], rows)] if rows else []
 
 
 # Each measures, and returns its part of the report.
-SECTIONS = {"message-queue": stream, "hand-off": hand_off}
+SECTIONS = {"message-queue": stream}

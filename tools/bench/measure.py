@@ -20,6 +20,8 @@ TIME_LIMIT_S = 600
 
 # The "name value" lines of one run.
 Sample = dict[str, float]
+# By size of message, then by mode, then by peer.
+HandOff = dict[int, dict[str, dict[str, list[Sample]]]]
 
 
 class BenchError(Exception):
@@ -106,6 +108,7 @@ class Results:
     # By peer, then by multiple of the live data. None where it did not fit.
     heap_size: dict[str, dict[float, list[Sample] | None]] = field(
         default_factory=dict)
+    hand_off: HandOff = field(default_factory=dict)
 
     @property
     def workloads(self) -> dict[str, dict[str, list[Sample]]]:

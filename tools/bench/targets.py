@@ -97,6 +97,12 @@ def probe_rows(results: Results) -> Iterator[Row]:
         extra = estimate([run["logged_ns"] - run["plain_ns"] for run in results.store])
         yield ["Store to a logged card, more than a plain one", *figure(extra, duration),
                "0.5 ns", extra.verdict(0.5), *NO_GOAL]
+    if results.hand_off:
+        by_peer = results.hand_off[4 * MIB]["unzeroed"]
+        cost = quotient(runs_of(by_peer["shmgc"], "mean_ns"),
+                        runs_of(by_peer["iceoryx"], "mean_ns"))
+        yield ["An unzeroed 4 MiB message against iceoryx's loan", *figure(cost),
+               *at_most(cost, 20), *NO_GOAL]
     if results.scaling:
         small, large = results.scaling.values()
         for title, key in (("one collection", "young_mean_ns"),

@@ -18,10 +18,10 @@ void channel_open_sender(void);
 void channel_open_receiver(bool sleeps);
 
 /*
- * Returns a message to fill. Unless @fresh, that may be @last, which has been
- * received.
+ * Returns a message to fill. That may be @last, which is NULL or has been received.
+ * A peer that zeroes new messages by default leaves that out if @unzeroed.
  */
-uint64_t *channel_message(uint64_t *last, bool fresh);
+uint64_t *channel_message(uint64_t *last, bool unzeroed);
 void channel_send(uint64_t *message);
 
 /* Returns the next message, and spins or sleeps until there is one. */

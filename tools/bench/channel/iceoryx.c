@@ -62,7 +62,7 @@ void channel_open_receiver(bool sleeps)
  * uncleared.
  */
 uint64_t *channel_message(uint64_t *last __attribute__((unused)),
-			  bool fresh __attribute__((unused)))
+			  bool unzeroed __attribute__((unused)))
 {
 	void *chunk;
 

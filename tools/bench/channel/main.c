@@ -6,6 +6,7 @@
  *   spinning  one at a time, timed from the send to the receipt
  *   sleeping  as spinning, but once the receiver has had time to fall asleep
  *   fresh     as spinning, but each one is new, and getting it is timed too
+ *   unzeroed  as fresh, but shmgc does not zero it
  */
 #include <err.h>
 #include <sched.h>
@@ -28,11 +29,12 @@ enum mode {
 	SPINNING,
 	SLEEPING,
 	FRESH,
+	UNZEROED,
 	NR_MODES
 };
 
-static const char *const modes[] = { "stream", "spinning", "sleeping",
-				     "fresh" };
+static const char *const modes[] = { "stream", "spinning", "sleeping", "fresh",
+				     "unzeroed" };
 static enum mode mode;
 static size_t words, count;
 
@@ -109,7 +111,7 @@ static void send_stream(void)
 	uint64_t start = now_ns();
 
 	for (size_t n = 0; n < count; n++) {
-		uint64_t *message = channel_message(NULL, true);
+		uint64_t *message = channel_message(NULL, false);
 
 		for (size_t i = 0; i < words; i++)
 			message[i] = n + i;
@@ -143,14 +145,16 @@ static void send_each(void)
 {
 	uint64_t *times = checked(calloc(count, sizeof(*times)));
 	uint64_t *message = NULL, start;
+	bool fresh = mode == FRESH || mode == UNZEROED;
 
 	for (size_t n = 0; n < count; n++) {
 		start = now_ns();
 		while (mode == SLEEPING && now_ns() < start + GAP_NS)
 			;
-		message = channel_message(message, mode == FRESH);
+		message = channel_message(fresh ? NULL : message,
+					  mode == UNZEROED);
 		message[words - 1] = n;
-		if (mode != FRESH)
+		if (!fresh)
 			start = now_ns();
 		channel_send(message);
 		while (shared->received <= n)
@@ -178,7 +182,8 @@ static void parse_arguments(int argc, char **argv)
 		count = parse_size(argv[3]);
 	}
 	if (mode == NR_MODES || !words || !count)
-		errx(2, "usage: %s stream|spinning|sleeping|fresh BYTES COUNT",
+		errx(2,
+		     "usage: %s stream|spinning|sleeping|fresh|unzeroed BYTES COUNT",
 		     argv[0]);
 }
 

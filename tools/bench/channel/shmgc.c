@@ -8,10 +8,12 @@
 static struct shmgc_heap *heap;
 static struct shmgc_queue *queue;
 static const struct shmgc_type *message_type;
+static size_t message_size;
 static bool receiver_sleeps;
 
 void channel_create(size_t size)
 {
+	message_size = size;
 	heap = shmgc_open(NULL, SHMGC_CREATE, NULL);
 	queue = heap ? shmgc_queue_new(heap) : NULL;
 	message_type = shmgc_register_type(heap, "message", size, 8, NULL, 0);
@@ -28,9 +30,12 @@ void channel_open_receiver(bool sleeps)
 	receiver_sleeps = sleeps;
 }
 
-uint64_t *channel_message(uint64_t *last, bool fresh)
+uint64_t *channel_message(uint64_t *last, bool unzeroed)
 {
-	return last && !fresh ? last : checked(shmgc_new(message_type));
+	if (last)
+		return last;
+	return checked(unzeroed ? shmgc_new_unzeroed(heap, message_size) :
+				  shmgc_new(message_type));
 }
 
 void channel_send(uint64_t *message)
