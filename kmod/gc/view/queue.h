@@ -4,7 +4,8 @@
  * depend on each other: in the page table, in the span, and in the span's bitmaps and counts.
  * So a worker queues the pointers that leave a span, and takes each of those misses for the
  * whole queue together. Reading the target takes another, so an object that has been popped
- * is prefetched, and waits in the worker's pipeline while others are scanned.
+ * is prefetched, and waits in the worker's pipeline while others are scanned. One that is in
+ * the same block as the last to be scanned is in the cache already, and need not wait.
  */
 #ifndef SHMGC_GC_VIEW_QUEUE_H
 #define SHMGC_GC_VIEW_QUEUE_H
@@ -16,6 +17,8 @@
 #include "gc/view/card.h"
 #include "gc/work/job.h"
 #include "gc/work/set.h"
+
+#define GC_BLOCK_BYTES 256
 
 /* Adds a pointer, which is in the @field at that offset, to a queue that has room. */
 static __always_inline void gc_enqueue(struct gc_edges *queue, u64 field,
@@ -59,17 +62,23 @@ static __always_inline void gc_resolve_queue(struct gc_heap *heap,
 	}
 }
 
-/* Fetches what a scan of @object reads first. */
+/* Fetches what a scan of @object reads first, and with @whole_block its neighbours too. */
 static __always_inline void gc_prefetch_object(struct gc_heap *heap,
-					       struct gc_object object)
+					       struct gc_object object,
+					       bool whole_block)
 {
-	u64 offset = gc_start(object);
+	u64 offset = gc_start(object), at;
 
 	if (!object.span->has_pointers)
 		return;
 	prefetch(gc_word(heap, offset));
 	prefetch(gc_dirty_byte(heap, offset >> SHMGC_CARD_SHIFT));
 	prefetch(gc_counted(object.span, offset >> SHMGC_CARD_SHIFT));
+	if (!whole_block)
+		return;
+	prefetch(gc_count(object));
+	for (at = GC_CARD_BYTES; at < GC_BLOCK_BYTES; at += GC_CARD_BYTES)
+		prefetch(gc_word(heap, offset ^ at));
 }
 
 /*
@@ -148,7 +157,7 @@ static __always_inline bool gc_fill_pipeline(struct gc_worker *worker,
 			return false;
 		if (admit && !admit(worker, object))
 			continue;
-		gc_prefetch_object(worker->heap, object);
+		gc_prefetch_object(worker->heap, object, pipeline->nr_near);
 		pipeline->objects[pipeline->in++ % GC_PIPELINE_DEPTH] = object;
 	}
 	return true;
@@ -167,12 +176,22 @@ static __always_inline bool gc_next_to_scan(struct gc_worker *worker,
 {
 	struct gc_pipeline *pipeline = &worker->pipeline;
 
+	while (worker->depth && !worker->leaving &&
+	       gc_start(worker->stack[worker->depth - 1]) / GC_BLOCK_BYTES ==
+		       pipeline->block) {
+		*object = worker->stack[--worker->depth];
+		pipeline->nr_near++;
+		if (!admit || admit(worker, *object))
+			return true;
+	}
 	while (!gc_fill_pipeline(worker, set, admit) && worker->queue.count &&
 	       pipeline->in - pipeline->out < worker->queue.count)
 		flush(worker);
 	if (pipeline->in == pipeline->out)
 		return false;
 	*object = pipeline->objects[pipeline->out++ % GC_PIPELINE_DEPTH];
+	pipeline->block = gc_start(*object) / GC_BLOCK_BYTES;
+	pipeline->nr_near /= 2;
 	return true;
 }
 

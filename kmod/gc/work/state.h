@@ -24,6 +24,8 @@ struct gc_edges {
 /* Objects that are being prefetched, oldest first: see view/queue.h. */
 struct gc_pipeline {
 	unsigned int in, out; /* how many have ever entered, and left */
+	u64 block; /* that the last to leave is in */
+	unsigned int nr_near; /* how many have lately passed it by; it decays */
 	struct gc_object objects[GC_PIPELINE_DEPTH];
 };
 
