@@ -37,9 +37,10 @@ static bool missed_before(void)
 }
 
 /*
- * Maps a page of the backing file, which has only the pages that the collector
- * has committed. Unlike shmem's own handler this allocates none, so a wild
- * pointer gets SIGSEGV and costs the heap no memory.
+ * Maps a page of the backing file, which has only the folios in which the
+ * collector has committed a page. Unlike shmem's own handler this allocates none,
+ * so a wild pointer gets SIGSEGV and costs the heap no memory. If the page is
+ * part of a huge one, the caller maps all of that.
  */
 vm_fault_t shmgc_vm_fault(struct vm_fault *vmf)
 {

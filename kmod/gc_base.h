@@ -17,6 +17,7 @@
 #include <linux/overflow.h>
 #include <linux/prefetch.h>
 #include <linux/random.h>
+#include <linux/rwsem.h>
 #include <linux/sched/signal.h>
 #include <linux/spinlock.h>
 #include <linux/string.h>
@@ -36,6 +37,12 @@ struct gc_host {
 	struct task_struct *exceeds_limit;
 	/* A shmem file, whose inode has the heap's owner and mode. */
 	struct file *backing;
+	u8 huge_option; /* turns its mount's huge pages on; 0 if there are none */
+	/*
+	 * Commits of small pages share this. It is held for writing to commit a
+	 * huge page, and to decommit.
+	 */
+	struct rw_semaphore pages_lock;
 	void ***leaves; /* the kernel address of each committed page */
 	u64 size; /* of the mapping */
 	atomic64_t resident, peak_resident; /* in bytes */
@@ -117,7 +124,7 @@ static inline int gc_host_pause(void)
 	return shmgc_interruption();
 }
 
-#define GC_HOST_HUGE_PAGES false
+#define GC_HOST_HUGE_PAGES IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE)
 #define gc_host_log(text) pr_warn_ratelimited("shmgc: SHMGC_CHECK: %s\n", text)
 #define gc_host_event(name, ...) trace_shmgc_##name(__VA_ARGS__)
 #define gc_host_yield() cond_resched()

@@ -7,6 +7,14 @@
  * address in a two-level table, host->leaves. The collector reaches the heap
  * through that table, so it never faults, whatever processes do to their own
  * mappings.
+ *
+ * A commit that covers the whole of an empty leaf asks for a huge page. Any
+ * other gets small ones, so side tables and small heaps take only what they use.
+ *
+ * A huge page is never split. The kernel would do that only if the module
+ * dropped its references, and the pages that are still in use could then be
+ * migrated from under the collector. So a large folio stays in the file, and
+ * counts as resident, until the last of its pages is decommitted.
  */
 #include <linux/file.h>
 #include <linux/memcontrol.h>
@@ -15,12 +23,16 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
+#include "backing.h"
 #include "compat.h"
 #include "gc/gc.h"
 #include "memory.h"
 
 #define LEAF_PAGES BIT(GC_HOST_LEAF_SHIFT)
 #define LEAF_SIZE (LEAF_PAGES * sizeof(void *))
+
+/* No folio of the file reaches from one leaf into another. */
+static_assert(LEAF_PAGES * PAGE_SIZE == PMD_SIZE);
 
 static void account(struct gc_host *host, long bytes)
 {
@@ -78,23 +90,12 @@ static size_t directory_size(struct gc_host *host)
 	       sizeof(void *);
 }
 
-/* Returns a new shmem file that has no pages yet, or an ERR_PTR(). */
-struct file *shmgc_memory_file(const char *name, u64 size)
-{
-	struct file *file = shmem_file_setup(name, size, SHMEM_NORESERVE);
-
-	/* shmem says ENOSPC when there is no memory for the inode. */
-	return file == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : file;
-}
-
 int gc_host_reserve(struct gc_host *host, u64 size)
 {
-	struct file *backing = shmgc_memory_file("shmgc", size);
+	int err = shmgc_backing_create(host, size);
 
-	if (IS_ERR(backing))
-		return PTR_ERR(backing);
-	mapping_set_unevictable(backing->f_mapping);
-	host->backing = backing;
+	if (err)
+		return err;
 	host->size = size;
 	host->leaves = gc_host_alloc(host, directory_size(host));
 	return host->leaves ? 0 : -ENOMEM;
@@ -119,50 +120,29 @@ static void **get_leaf(struct gc_host *host, pgoff_t index)
 	return existing;
 }
 
-/*
- * Marks @page dirty, so that it stays in the file. Returns false if it has
- * already been removed.
- *
- * shmem may allocate a huge page that reaches into a neighbouring range, which
- * another thread is decommitting. If that truncation cannot split the huge
- * page, it removes the whole of it from the file, unless it is dirty.
- */
-static bool keep_in_file(struct page *page, struct address_space *mapping)
-{
-	struct folio *folio = page_folio(page);
-	bool kept;
-
-	folio_lock(folio);
-	kept = folio->mapping == mapping;
-	if (kept)
-		folio_mark_dirty(folio);
-	folio_unlock(folio);
-	return kept;
-}
-
 #if defined(CONFIG_MEMCG) && !defined(HAVE_PAGES_PIN_MEMCG)
 /*
- * Returns the cgroup to charge for a page of @host's file, or an ERR_PTR().
+ * Returns the cgroup to charge for @count pages of @host's file, or an ERR_PTR().
  *
  * A removed cgroup's pages pass to its parent, and from then on are uncharged
  * only there. A charge to the removed cgroup would never be given back, and would
  * in time use up its limit. So the nearest live ancestor is charged instead, and
  * the limits on the way are applied here, to what @host has.
  */
-static struct mem_cgroup *page_payer(struct gc_host *host)
+static struct mem_cgroup *page_payer(struct gc_host *host, size_t count)
 {
 	struct mem_cgroup *memcg = host->memcg;
 
 	for (; memcg && !mem_cgroup_online(memcg);
 	     memcg = parent_mem_cgroup(memcg))
-		if (PFN_DOWN(gc_host_resident(host)) >=
+		if (PFN_DOWN(gc_host_resident(host)) + count >
 			    READ_ONCE(memcg->memory.max) &&
 		    !(heap_gfp(host) & __GFP_HIGH))
 			return ERR_PTR(-ENOMEM);
 	return memcg;
 }
 #else
-static struct mem_cgroup *page_payer(struct gc_host *host)
+static struct mem_cgroup *page_payer(struct gc_host *host, size_t count)
 {
 	return host->memcg;
 }
@@ -174,7 +154,7 @@ static struct mem_cgroup *page_payer(struct gc_host *host)
  */
 struct page *shmgc_memory_page(struct gc_host *host, pgoff_t index)
 {
-	struct mem_cgroup *payer = page_payer(host), *old;
+	struct mem_cgroup *payer = page_payer(host, 1), *old;
 	struct page *page;
 
 	if (IS_ERR(payer))
@@ -186,64 +166,190 @@ struct page *shmgc_memory_page(struct gc_host *host, pgoff_t index)
 	return page;
 }
 
-static struct page *get_file_page(struct gc_host *host, pgoff_t index)
+/* Returns the index in the file of the first page of @page's folio. */
+static pgoff_t folio_start(struct page *page, pgoff_t index)
 {
-	struct address_space *mapping = host->backing->f_mapping;
-	struct page *page;
-
-	for (;;) {
-		page = shmgc_memory_page(host, index);
-		if (IS_ERR(page) || keep_in_file(page, mapping))
-			return page;
-		put_page(page);
-		cond_resched();
-	}
+	return index - folio_page_idx(page_folio(page), page);
 }
 
-static int commit_page(struct gc_host *host, pgoff_t index, bool zero)
+/* Whether @leaf has any page of @folio, which begins at page @start of the file. */
+static bool is_in_use(void **leaf, struct folio *folio, pgoff_t start)
+{
+	long i;
+
+	for (i = 0; i < folio_nr_pages(folio); i++)
+		if (leaf[(start + i) % LEAF_PAGES] ==
+		    folio_address(folio) + i * PAGE_SIZE)
+			return true;
+	return false;
+}
+
+/*
+ * Commits page @index, and the uncommitted pages that follow it in the same folio,
+ * up to @end. Each gets a reference. Returns how many that is, or -ENOMEM.
+ */
+static long commit_folio(struct gc_host *host, void **leaf, pgoff_t index,
+			 pgoff_t end)
+{
+	struct page *page = shmgc_memory_page(host, index);
+	struct folio *folio;
+	pgoff_t start;
+	long count = 0;
+	bool was_in_use;
+
+	lockdep_assert_held(&host->pages_lock);
+	if (IS_ERR(page))
+		return -ENOMEM;
+	folio = page_folio(page);
+	start = folio_start(page, index);
+	end = min_t(pgoff_t, end, start + folio_nr_pages(folio));
+
+	/* Other threads may be committing other pages of a large folio. */
+	folio_lock(folio);
+	/* A truncation that cannot split a folio removes all of it, unless it is dirty. */
+	folio_mark_dirty(folio);
+	was_in_use = is_in_use(leaf, folio, start);
+	if (!was_in_use)
+		account(host, folio_size(folio));
+	for (; index < end && !leaf[index % LEAF_PAGES]; index++, count++) {
+		void *address = page_address(page) + count * PAGE_SIZE;
+
+		/* Such a page was not cleared when it was decommitted. */
+		if (was_in_use)
+			clear_page(address);
+		leaf[index % LEAF_PAGES] = address;
+	}
+	folio_ref_add(folio, count - 1);
+	folio_unlock(folio);
+	return count;
+}
+
+static bool should_be_huge(struct gc_host *host, void **leaf, pgoff_t index,
+			   pgoff_t end)
+{
+	return host->huge_option && !(index % LEAF_PAGES) &&
+	       end - index >= LEAF_PAGES && !memchr_inv(leaf, 0, LEAF_SIZE) &&
+	       !IS_ERR(page_payer(host, LEAF_PAGES));
+}
+
+/*
+ * Commits one or more pages from @index on, and returns how many, or -ENOMEM. If
+ * no huge page is to be had, or the cgroup has no room for it, shmem gives less.
+ */
+static long commit_some(struct gc_host *host, pgoff_t index, pgoff_t end,
+			bool zero)
 {
 	void **leaf = get_leaf(host, index);
-	struct page *page;
+	long count;
 
 	if (!leaf)
 		return -ENOMEM;
 	if (leaf[index % LEAF_PAGES]) {
 		if (zero)
 			clear_page(leaf[index % LEAF_PAGES]);
-		return 0;
+		return 1;
 	}
-	page = get_file_page(host, index);
-	if (IS_ERR(page))
-		return -ENOMEM;
-	leaf[index % LEAF_PAGES] = page_address(page);
-	account(host, PAGE_SIZE);
-	return 0;
+	if (should_be_huge(host, leaf, index, end)) {
+		down_write(&host->pages_lock);
+		shmgc_backing_use_huge(host, true);
+		count = commit_folio(host, leaf, index, end);
+		shmgc_backing_use_huge(host, false);
+		up_write(&host->pages_lock);
+	} else {
+		down_read(&host->pages_lock);
+		count = commit_folio(host, leaf, index, end);
+		up_read(&host->pages_lock);
+	}
+	return count;
 }
 
 int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
 {
-	pgoff_t index;
-	int err = 0;
+	pgoff_t index, end = PFN_UP(offset + size);
+	long count;
 
-	for (index = PFN_DOWN(offset); !err && index < PFN_UP(offset + size);
-	     index++) {
-		err = fatal_signal_pending(current) ?
-			      -EINTR :
-			      commit_page(host, index, zero);
+	for (index = PFN_DOWN(offset); index < end; index += count) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		count = commit_some(host, index, end, zero);
+		if (count < 0)
+			return count;
 		cond_resched();
 	}
-	return err;
+	return 0;
 }
 
-static void put_pages(struct gc_host *host, void **addresses, size_t count)
+/*
+ * Decommits page @index, and the pages that follow it in the same folio, up to
+ * @end. Returns how many that is.
+ */
+static long put_folio_pages(struct gc_host *host, void **leaf, pgoff_t index,
+			    pgoff_t end)
 {
-	for (; count--; addresses++) {
-		if (!*addresses)
-			continue;
-		put_page(virt_to_page(*addresses));
-		*addresses = NULL;
-		atomic64_sub(PAGE_SIZE, &host->resident);
+	void *address = leaf[index % LEAF_PAGES];
+	struct folio *folio = virt_to_folio(address);
+	pgoff_t start = folio_start(virt_to_page(address), index);
+	long count = 0;
+
+	end = min_t(pgoff_t, end, start + folio_nr_pages(folio));
+	while (index < end &&
+	       leaf[index % LEAF_PAGES] == address + count * PAGE_SIZE) {
+		leaf[index++ % LEAF_PAGES] = NULL;
+		count++;
 	}
+	if (!is_in_use(leaf, folio, start))
+		atomic64_sub(folio_size(folio), &host->resident);
+	folio_put_refs(folio, count);
+	return count;
+}
+
+/*
+ * Returns where a hole should begin, or with @is_last where it should end, if page
+ * @index is at that edge of a decommitted range. The hole takes in all of that
+ * page's folio if that is unused, and else none of it.
+ *
+ * To truncate a part would make shmem try to split the folio, which allocates. In
+ * a full cgroup that starts the OOM killer.
+ */
+static pgoff_t edge_of_hole(struct gc_host *host, void **leaf, pgoff_t index,
+			    bool is_last)
+{
+	struct page *page = find_lock_page(host->backing->f_mapping, index);
+	struct folio *folio;
+	pgoff_t edge;
+
+	if (!page)
+		return index + is_last;
+	folio = page_folio(page);
+	edge = folio->index;
+	if (is_in_use(leaf, folio, edge) != is_last)
+		edge += folio_nr_pages(folio);
+	folio_unlock(folio);
+	folio_put(folio);
+	return edge;
+}
+
+/* Decommits a range that lies within @leaf. */
+static void decommit_in_leaf(struct gc_host *host, void **leaf, pgoff_t start,
+			     pgoff_t end)
+{
+	pgoff_t index = start;
+
+	/* No commit may find a folio that is about to leave the file. */
+	down_write(&host->pages_lock);
+	while (index < end) {
+		if (leaf[index % LEAF_PAGES])
+			index += put_folio_pages(host, leaf, index, end);
+		else
+			index++;
+	}
+	start = edge_of_hole(host, leaf, start, false);
+	end = edge_of_hole(host, leaf, end - 1, true);
+	/* Truncation also unmaps the pages from every process. */
+	if (start < end)
+		shmem_truncate_range(file_inode(host->backing), PFN_PHYS(start),
+				     PFN_PHYS(end) - 1);
+	up_write(&host->pages_lock);
 }
 
 void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
@@ -257,7 +363,7 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 				   LEAF_PAGES - index % LEAF_PAGES);
 
 		if (leaf)
-			put_pages(host, leaf + index % LEAF_PAGES, count);
+			decommit_in_leaf(host, leaf, index, index + count);
 		if (count == LEAF_PAGES) {
 			WRITE_ONCE(*slot, NULL);
 			gc_host_free(host, leaf, LEAF_SIZE);
@@ -265,14 +371,12 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 		index += count;
 		cond_resched();
 	}
-	/* Truncation also unmaps the pages from every process. */
-	shmem_truncate_range(file_inode(host->backing), offset,
-			     offset + size - 1);
 }
 
 /* Makes the caller's memory cgroup the one that pays for @host. */
 void shmgc_memory_init(struct gc_host *host)
 {
+	init_rwsem(&host->pages_lock);
 	host->memcg = get_mem_cgroup_from_mm(current->mm);
 }
 

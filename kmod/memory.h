@@ -14,7 +14,6 @@
  */
 #define HEAP_GFP (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-struct file *shmgc_memory_file(const char *name, u64 size);
 struct page *shmgc_memory_page(struct gc_host *host, pgoff_t index);
 void shmgc_memory_init(struct gc_host *host);
 void shmgc_memory_release(struct gc_host *host);

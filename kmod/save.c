@@ -12,6 +12,7 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "gc/gc.h"
 #include "memory.h"
 #include "save.h"
@@ -109,10 +110,11 @@ struct file *shmgc_save_file(struct shmgc_heap *heap, bool is_census)
 
 	if (!request)
 		return ERR_PTR(-ENOMEM);
-	file = shmgc_memory_file("shmgc-save", 0);
+	file = shmem_file_setup("shmgc-save", 0, SHMEM_NORESERVE);
 	if (IS_ERR(file)) {
 		kfree(request);
-		return file;
+		/* shmem says ENOSPC when there is no memory for the inode. */
+		return file == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : file;
 	}
 	file->f_mode |= FMODE_LSEEK | FMODE_PREAD;
 	file->f_flags |= O_LARGEFILE;
