@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Attachments: which address spaces map a heap, and which of them the collector
- * has yet to scan. An attachment goes through these states:
+ * Attachments: which address spaces map a heap. An attachment goes through
+ * these states:
  *
  * - Forking: fork has copied the VMA, but the new task does not exist yet. The
  *   attachment has pins but no pid, and cannot be scanned yet. One that mmap
@@ -14,7 +14,6 @@
  * parent's wait() has returned. So an attachment is also detached as soon as
  * nothing but scans refers to its mm.
  */
-#include <linux/delay.h>
 #include <linux/file.h>
 #include <linux/hashtable.h>
 #include <linux/pagemap.h>
@@ -27,19 +26,14 @@
 #include "core.h"
 #include "fault.h"
 #include "heap.h"
-#include "save.h"
-#include "scan/inspect.h"
 #include "scan/process.h"
-
-#define MIN_FORK_NAP_US 50UL
-#define MAX_FORK_NAP_US 50000UL
 
 /*
  * Protects the hash tables, nr_forking, every heap's lists of attachments, and
  * the fields that name it. It is raw because the fork tracepoint runs with
  * preemption off.
  */
-static DEFINE_RAW_SPINLOCK(attach_lock);
+DEFINE_RAW_SPINLOCK(shmgc_attach_lock);
 
 /* The attachments of all heaps, by process.mm and by process_key(). */
 static DEFINE_HASHTABLE(by_mm, 12);
@@ -96,7 +90,8 @@ static void free_attachment(struct kref *ref)
 	kfree(attachment);
 }
 
-static void put_attachment(struct shmgc_attachment *attachment)
+/* Drops a reference to @attachment, which may be NULL. */
+void shmgc_put_attachment(struct shmgc_attachment *attachment)
 {
 	if (attachment)
 		kref_put(&attachment->ref, free_attachment);
@@ -113,7 +108,7 @@ static void add_to_heap(struct shmgc_attachment *attachment,
 {
 	struct shmgc_heap *heap = attachment->heap;
 
-	lockdep_assert_held(&attach_lock);
+	lockdep_assert_held(&shmgc_attach_lock);
 	attachment->process.pid = get_pid(task_tgid(task));
 	hash_add(by_process, &attachment->by_process,
 		 process_key(heap, attachment->process.pid));
@@ -133,13 +128,13 @@ static void detach(struct shmgc_attachment *attachment)
 	struct gc_heap *gc = attachment->heap->gc;
 
 	gc_own_roots_drop(gc, &attachment->roots);
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	if (hash_hashed(&attachment->by_process)) {
 		hash_del(&attachment->by_process);
 		list_del(&attachment->link);
 		gc_note_processes(gc, -1);
 	}
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	gc_schedule_idle_collection(gc);
 }
 
@@ -148,7 +143,7 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 	struct file *file = attachment->file;
 	bool last;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	WRITE_ONCE(attachment->process.mappings,
 		   attachment->process.mappings - 1);
 	last = !attachment->process.mappings;
@@ -158,30 +153,30 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 		WRITE_ONCE(nr_forking, nr_forking - 1);
 		list_del_init(&attachment->link);
 	}
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	if (!last)
 		return;
 
 	detach(attachment);
-	put_attachment(attachment);
+	shmgc_put_attachment(attachment);
 	fput(file);
 }
 
 /*
  * Takes a reference in mm_users, unless the mm is already being torn down. The
- * reference and by_scanned_mm change together under attach_lock, so that
+ * reference and by_scanned_mm change together under shmgc_attach_lock, so that
  * mm_is_dead() never takes a task's reference for a scan's.
  */
-static bool get_mm_for_scan(struct shmgc_attachment *attachment)
+bool shmgc_get_mm_for_scan(struct shmgc_attachment *attachment)
 {
 	bool alive;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	alive = mmget_not_zero(attachment->process.mm);
 	if (alive)
 		hash_add(by_scanned_mm, &attachment->by_scanned_mm,
 			 (unsigned long)attachment->process.mm);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	return alive;
 }
 
@@ -191,7 +186,7 @@ static int users_but_scans(struct mm_struct *mm)
 	struct shmgc_attachment *attachment;
 	int scans = 0;
 
-	lockdep_assert_held(&attach_lock);
+	lockdep_assert_held(&shmgc_attach_lock);
 	hash_for_each_possible(by_scanned_mm, attachment, by_scanned_mm,
 			       (unsigned long)mm)
 		scans += attachment->process.mm == mm;
@@ -199,13 +194,14 @@ static int users_but_scans(struct mm_struct *mm)
 	return atomic_read_acquire(&mm->mm_users) - scans;
 }
 
-static int count_users(struct mm_struct *mm)
+/* Returns how many references @mm has in mm_users, other than those of scans. */
+int shmgc_count_users(struct mm_struct *mm)
 {
 	int users;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	users = users_but_scans(mm);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	return users;
 }
 
@@ -223,9 +219,9 @@ bool shmgc_process_has_left(struct shmgc_process *process)
 {
 	bool left;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	left = !process->mappings || mm_is_dead(process->mm);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	return left;
 }
 
@@ -234,15 +230,15 @@ bool shmgc_process_has_left(struct shmgc_process *process)
  * collector leaves that to a worker. The next view may be taken before the
  * worker has closed the VMA, so a dead mm is detached here.
  */
-static void put_mm_after_scan(struct shmgc_attachment *attachment)
+void shmgc_put_mm_after_scan(struct shmgc_attachment *attachment)
 {
 	bool dead;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	hash_del(&attachment->by_scanned_mm);
 	mmput_async(attachment->process.mm);
 	dead = mm_is_dead(attachment->process.mm);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	if (dead)
 		detach(attachment);
 }
@@ -252,7 +248,7 @@ static struct shmgc_attachment *get_dead_attachment(struct shmgc_heap *heap,
 {
 	struct shmgc_attachment *attachment;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	hash_for_each_possible(by_process, attachment, by_process,
 			       process_key(heap, process)) {
 		if (attachment->process.pid == process &&
@@ -262,7 +258,7 @@ static struct shmgc_attachment *get_dead_attachment(struct shmgc_heap *heap,
 			break;
 		}
 	}
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	return attachment;
 }
 
@@ -276,7 +272,7 @@ void shmgc_detach_dead_mms(struct shmgc_heap *heap)
 
 	while ((attachment = get_dead_attachment(heap, task_tgid(current)))) {
 		detach(attachment);
-		put_attachment(attachment);
+		shmgc_put_attachment(attachment);
 	}
 }
 
@@ -300,7 +296,7 @@ static struct shmgc_attachment *share_attachment(struct shmgc_heap *heap,
 {
 	struct shmgc_attachment *attachment = find_attachment(heap, mm);
 
-	lockdep_assert_held(&attach_lock);
+	lockdep_assert_held(&shmgc_attach_lock);
 	if (attachment)
 		WRITE_ONCE(attachment->process.mappings,
 			   attachment->process.mappings + 1);
@@ -330,13 +326,13 @@ static struct shmgc_attachment *fork_attachment(struct shmgc_attachment *parent,
 	has_ranges = gc_own_roots_inherit(child->heap->gc, &child->roots,
 					  &parent->roots);
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	child->scanned_round = parent->scanned_round;
 	hash_add(by_mm, &child->by_mm, (unsigned long)child->process.mm);
 	WRITE_ONCE(nr_forking, nr_forking + 1);
 	if (has_ranges)
 		list_add_tail(&child->link, &child->heap->forking);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	return child;
 }
 
@@ -348,9 +344,9 @@ static void heap_vm_open(struct vm_area_struct *vma)
 {
 	struct shmgc_attachment *original = vma->vm_private_data, *own;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	own = share_attachment(original->heap, vma->vm_mm);
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	vma->vm_private_data = own ?: fork_attachment(original, vma->vm_mm);
 }
 
@@ -372,7 +368,7 @@ static void on_fork(void *data, struct task_struct *parent,
 	 */
 	if (!READ_ONCE(nr_forking))
 		return;
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	hash_for_each_possible(by_mm, attachment, by_mm,
 			       (unsigned long)child->mm) {
 		if (attachment->process.mm != child->mm ||
@@ -383,7 +379,7 @@ static void on_fork(void *data, struct task_struct *parent,
 			    attachment->scanned_round !=
 				    attachment->heap->scan_round);
 	}
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 }
 
 static void heap_vm_close(struct vm_area_struct *vma)
@@ -436,16 +432,16 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	if (!new)
 		return -ENOMEM;
 
-	raw_spin_lock(&attach_lock);
+	raw_spin_lock(&shmgc_attach_lock);
 	/* MAP_FIXED may be replacing VMAs that have not been closed yet. */
 	old = share_attachment(heap, new->process.mm);
 	if (!old) {
 		hash_add(by_mm, &new->by_mm, (unsigned long)new->process.mm);
 		add_to_heap(new, current, false);
 	}
-	raw_spin_unlock(&attach_lock);
+	raw_spin_unlock(&shmgc_attach_lock);
 	if (old)
-		put_attachment(new);
+		shmgc_put_attachment(new);
 	else
 		get_file(file);
 
@@ -458,124 +454,6 @@ int shmgc_attach(struct file *file, struct vm_area_struct *vma)
 	vma->vm_private_data = old ?: new;
 	vma->vm_ops = &heap_vm_ops;
 	return 0;
-}
-
-/* Marks every attachment of @heap as needing a scan. */
-static void begin_round(struct shmgc_heap *heap)
-{
-	raw_spin_lock(&attach_lock);
-	heap->scan_round++;
-	list_splice_tail_init(&heap->scanned, &heap->unscanned);
-	raw_spin_unlock(&attach_lock);
-}
-
-/* Returns a thread whose unfinished fork this round must wait for, or 0. */
-static pid_t find_awaited_fork(struct shmgc_heap *heap)
-{
-	struct shmgc_attachment *attachment;
-
-	lockdep_assert_held(&attach_lock);
-	list_for_each_entry(attachment, &heap->forking, link)
-		if (attachment->scanned_round != heap->scan_round)
-			return attachment->forker;
-	return 0;
-}
-
-/*
- * Returns the next attachment to scan, which the caller then passes to
- * put_scanned(). If there is none, *@forker is set by find_awaited_fork().
- */
-static struct shmgc_attachment *get_unscanned(struct shmgc_heap *heap,
-					      pid_t *forker)
-{
-	struct shmgc_attachment *attachment;
-
-	raw_spin_lock(&attach_lock);
-	attachment = list_first_entry_or_null(&heap->unscanned,
-					      struct shmgc_attachment, link);
-	if (attachment)
-		kref_get(&attachment->ref);
-	*forker = attachment ? 0 : find_awaited_fork(heap);
-	raw_spin_unlock(&attach_lock);
-	/* NOLINTNEXTLINE(*Malloc): an attachment leaves the list before it is freed. */
-	return attachment;
-}
-
-/*
- * Returns NULL once the round is over. This polls for the end of a fork, since
- * on_fork() runs with preemption off, where PREEMPT_RT allows no wait queue.
- */
-static struct shmgc_attachment *get_next_unscanned(struct shmgc_heap *heap)
-{
-	unsigned long nap_us = MIN_FORK_NAP_US;
-	struct shmgc_attachment *attachment;
-	pid_t forker, awaited = 0;
-
-	for (;;) {
-		attachment = get_unscanned(heap, &forker);
-		if (forker != awaited)
-			gc_note_scan(heap->gc, forker);
-		if (!forker)
-			return attachment;
-		gc_note_obstacle(heap->gc, GC_FORKING);
-		awaited = forker;
-		usleep_range_state(nap_us, 2 * nap_us, TASK_IDLE);
-		nap_us = min(2 * nap_us, MAX_FORK_NAP_US);
-	}
-}
-
-static void put_scanned(struct shmgc_attachment *attachment)
-{
-	struct shmgc_heap *heap = attachment->heap;
-
-	raw_spin_lock(&attach_lock);
-	attachment->scanned_round = heap->scan_round;
-	if (hash_hashed(&attachment->by_process))
-		list_move_tail(&attachment->link, &heap->scanned);
-	raw_spin_unlock(&attach_lock);
-	put_attachment(attachment);
-}
-
-/* Runs a round, and calls @visit on each attachment while it has a reference to the mm. */
-static void visit_attachments(
-	struct shmgc_heap *heap,
-	void (*visit)(struct shmgc_attachment *attachment))
-{
-	struct shmgc_attachment *attachment;
-
-	begin_round(heap);
-	while ((attachment = get_next_unscanned(heap))) {
-		if (get_mm_for_scan(attachment)) {
-			visit(attachment);
-			put_mm_after_scan(attachment);
-		}
-		put_scanned(attachment);
-		cond_resched();
-	}
-}
-
-static void scan_attachment(struct shmgc_attachment *attachment)
-{
-	struct shmgc_heap *heap = attachment->heap;
-
-	shmgc_scan_process(heap->scan, &attachment->process, &attachment->roots,
-			   heap->scan_round, count_users);
-	shmgc_census_scanned(attachment);
-}
-
-void gc_host_scan_threads(struct gc_host *host)
-{
-	visit_attachments(shmgc_heap_of(host), scan_attachment);
-}
-
-static void inspect_attachment(struct shmgc_attachment *attachment)
-{
-	shmgc_inspect_process(attachment->heap->scan, &attachment->process);
-}
-
-void gc_host_inspect_all(struct gc_host *host)
-{
-	visit_attachments(shmgc_heap_of(host), inspect_attachment);
 }
 
 static void find_fork_tracepoint(struct tracepoint *tracepoint, void *unused)

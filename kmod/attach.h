@@ -19,7 +19,7 @@ struct shmgc_attachment {
 	struct gc_own_roots roots; /* the collector locks this itself */
 	struct shmgc_process process;
 
-	/* attach_lock protects all the fields below. */
+	/* shmgc_attach_lock protects all the fields below. */
 	struct hlist_node by_mm; /* hashed until the last VMA is closed */
 	struct hlist_node by_process; /* hashed while it is attached */
 	/*
@@ -33,10 +33,16 @@ struct shmgc_attachment {
 	struct hlist_node by_scanned_mm;
 };
 
+extern raw_spinlock_t shmgc_attach_lock;
+
 int shmgc_attach_init(void);
 void shmgc_attach_exit(void);
 int shmgc_attach(struct file *file, struct vm_area_struct *vma);
 struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma);
+void shmgc_put_attachment(struct shmgc_attachment *attachment);
+bool shmgc_get_mm_for_scan(struct shmgc_attachment *attachment);
+void shmgc_put_mm_after_scan(struct shmgc_attachment *attachment);
+int shmgc_count_users(struct mm_struct *mm);
 bool shmgc_process_has_left(struct shmgc_process *process);
 void shmgc_detach_dead_mms(struct shmgc_heap *heap);
 

@@ -37,8 +37,8 @@ struct shmgc_heap {
 	struct timer_list timer; /* for gc_host_wake_later() */
 
 	/*
-	 * A round is one call of gc_host_scan_threads(). attach_lock protects
-	 * @unscanned, @scanned, @forking and @scan_round. Only the collector
+	 * A round is one call of gc_host_scan_threads(). shmgc_attach_lock
+	 * protects the lists of attachments and @scan_round. Only the collector
 	 * writes @scan_round, so it may read that without the lock.
 	 */
 	struct list_head unscanned; /* attachments that this round must scan */

@@ -23,12 +23,12 @@ struct shmgc_process {
 
 	/*
 	 * The thread group. It is NULL until a fork has made the new task, is
-	 * set under attach_lock, and is then constant.
+	 * set under shmgc_attach_lock, and is then constant.
 	 */
 	struct pid *pid;
 	/*
-	 * How many VMAs of @mm map the heap. Written under attach_lock. A scan
-	 * reads it without the lock, and gives up once it is 0.
+	 * How many VMAs of @mm map the heap. Written under shmgc_attach_lock.
+	 * A scan reads it without the lock, and gives up once it is 0.
 	 */
 	unsigned int mappings;
 
