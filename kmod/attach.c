@@ -66,6 +66,7 @@ static struct shmgc_attachment *new_attachment(struct file *file,
 		return NULL;
 	kref_init(&attachment->ref);
 	INIT_LIST_HEAD(&attachment->link);
+	INIT_LIST_HEAD(&attachment->in_heap);
 	attachment->heap = file->private_data;
 	attachment->file = file;
 	attachment->process.mm = mm;
@@ -76,7 +77,7 @@ static struct shmgc_attachment *new_attachment(struct file *file,
 }
 
 /*
- * attachment->file may be gone by now, but the module cannot be: whoever drops
+ * attachment->file may be gone by now, but the heap cannot be: whoever drops
  * the last reference either has a file of the heap, or is its collector.
  */
 static void free_attachment(struct kref *ref)
@@ -84,6 +85,9 @@ static void free_attachment(struct kref *ref)
 	struct shmgc_attachment *attachment =
 		container_of(ref, struct shmgc_attachment, ref);
 
+	raw_spin_lock(&shmgc_attach_lock);
+	list_del(&attachment->in_heap);
+	raw_spin_unlock(&shmgc_attach_lock);
 	shmgc_process_free_cache(&attachment->process);
 	put_pid(attachment->process.pid);
 	mmdrop(attachment->process.mm);
@@ -95,6 +99,30 @@ void shmgc_put_attachment(struct shmgc_attachment *attachment)
 {
 	if (attachment)
 		kref_put(&attachment->ref, free_attachment);
+}
+
+/*
+ * Steps through the attached processes of @heap, from NULL to NULL. It drops the
+ * reference to @last, and takes one to the result. Those that attach after the
+ * first step are left out, so a stream of forks cannot prolong the walk.
+ */
+struct shmgc_attachment *shmgc_next_attached(struct shmgc_heap *heap,
+					     struct shmgc_attachment *last)
+{
+	struct shmgc_attachment *at, *next = NULL;
+
+	raw_spin_lock(&shmgc_attach_lock);
+	at = list_prepare_entry(last, &heap->attachments, in_heap);
+	list_for_each_entry_continue(at, &heap->attachments, in_heap) {
+		if (hash_hashed(&at->by_process) &&
+		    kref_get_unless_zero(&at->ref)) {
+			next = at;
+			break;
+		}
+	}
+	raw_spin_unlock(&shmgc_attach_lock);
+	shmgc_put_attachment(last);
+	return next;
 }
 
 static unsigned long process_key(struct shmgc_heap *heap, struct pid *process)
@@ -112,6 +140,7 @@ static void add_to_heap(struct shmgc_attachment *attachment,
 	attachment->process.pid = get_pid(task_tgid(task));
 	hash_add(by_process, &attachment->by_process,
 		 process_key(heap, attachment->process.pid));
+	list_add(&attachment->in_heap, &heap->attachments);
 	attachment->scanned_round = needs_scan ? 0 : heap->scan_round;
 	list_move_tail(&attachment->link,
 		       needs_scan ? &heap->unscanned : &heap->scanned);

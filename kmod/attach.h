@@ -27,6 +27,8 @@ struct shmgc_attachment {
 	 * it is in heap->forking if it has declared roots, and else in no list.
 	 */
 	struct list_head link;
+	/* In heap->attachments, from when it is attached until it is freed. */
+	struct list_head in_heap;
 	pid_t forker; /* the thread whose fork made it, or 0 */
 	u64 scanned_round; /* the last heap->scan_round that has covered it */
 	/* Is hashed while its scan has a reference in mm_users. */
@@ -39,6 +41,8 @@ int shmgc_attach_init(void);
 void shmgc_attach_exit(void);
 int shmgc_attach(struct file *file, struct vm_area_struct *vma);
 struct shmgc_attachment *shmgc_attachment_of(struct vm_area_struct *vma);
+struct shmgc_attachment *shmgc_next_attached(struct shmgc_heap *heap,
+					     struct shmgc_attachment *last);
 void shmgc_put_attachment(struct shmgc_attachment *attachment);
 bool shmgc_get_mm_for_scan(struct shmgc_attachment *attachment);
 void shmgc_put_mm_after_scan(struct shmgc_attachment *attachment);

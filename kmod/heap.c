@@ -142,6 +142,7 @@ static struct shmgc_heap *create_heap(const char *name,
 	heap->id = atomic64_inc_return(&last_id);
 	INIT_WORK(&heap->collector, collector_work);
 	timer_setup(&heap->timer, on_timer, 0);
+	INIT_LIST_HEAD(&heap->attachments);
 	INIT_LIST_HEAD(&heap->unscanned);
 	INIT_LIST_HEAD(&heap->scanned);
 	INIT_LIST_HEAD(&heap->forking);

@@ -41,6 +41,7 @@ struct shmgc_heap {
 	 * protects the lists of attachments and @scan_round. Only the collector
 	 * writes @scan_round, so it may read that without the lock.
 	 */
+	struct list_head attachments; /* the newest first, in any round */
 	struct list_head unscanned; /* attachments that this round must scan */
 	struct list_head scanned; /* all other attachments */
 	struct list_head forking; /* children-to-be that have declared roots */

@@ -74,8 +74,9 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size);
 /* The processes' threads. */
 
 /*
- * Returns once every CPU has aborted any restartable sequence that it was in, and
- * has passed a full fence.
+ * Returns once every thread of every attached process has aborted any restartable
+ * sequence that it was in, and has passed a full fence. It promises nothing about
+ * the host's own threads, or about CPUs that run no such thread.
  */
 void gc_host_wavefront(struct gc_host *host);
 

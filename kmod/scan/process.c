@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Scanning an address space: finding every task that uses it, and reusing the
- * last result for each that has not run since.
+ * last result for each that has not run since. A wavefront finds the tasks in
+ * the same way.
  */
 #include <linux/pid_namespace.h>
 #include <linux/sched/signal.h>
@@ -252,6 +253,53 @@ void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 	xa_for_each(&process->cache, pid, cached)
 		if (cached->round != scan->round)
 			uncache(process, pid);
+}
+
+/* Adds @task's CPU to @cpus, unless it is asleep. cover.c has the argument. */
+static void add_cpu_of(struct task_struct *task, struct cpumask *cpus)
+{
+	bool is_queued = READ_ONCE(task->on_rq);
+
+	/*
+	 * A task that goes to sleep clears on_rq before on_cpu. As in
+	 * try_to_wake_up(), this pairs with smp_mb__after_spinlock() in
+	 * __schedule(), so that a cleared on_cpu is not from an earlier sleep.
+	 */
+	smp_rmb();
+	if (is_queued || shmgc_is_on_cpu(task))
+		__cpumask_set_cpu(task_cpu(task), cpus);
+}
+
+/*
+ * Adds to @cpus each CPU on which a task that uses @process's address space is
+ * running or is queued. @count_users is as for shmgc_scan_process().
+ */
+void shmgc_process_find_cpus(struct shmgc_process *process,
+			     struct cpumask *cpus,
+			     int (*count_users)(struct mm_struct *mm))
+{
+	struct task_struct *leader, *task;
+	u64 now = ktime_get_ns();
+	int nr = 1;
+
+	rcu_read_lock();
+	leader = pid_task(process->pid, PIDTYPE_TGID);
+	if (leader)
+		for_each_thread(leader, task)
+			if (needs_scan(task, process->mm, U64_MAX))
+				add_cpu_of(task, cpus);
+	rcu_read_unlock();
+
+	if (!may_have_sharers(process, count_users(process->mm), now))
+		return;
+	while (nr) {
+		task = next_sharer(process->mm, U64_MAX, &nr);
+		if (task) {
+			add_cpu_of(task, cpus);
+			put_task_struct(task);
+		}
+		cond_resched();
+	}
 }
 
 /* Frees the cached scans, once no scan of @process can be running. */

@@ -12,6 +12,9 @@ void shmgc_scan_destroy(struct gc_host *host, struct shmgc_scan *scan);
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 			struct gc_own_roots *own, u64 round,
 			int (*count_users)(struct mm_struct *mm));
+void shmgc_process_find_cpus(struct shmgc_process *process,
+			     struct cpumask *cpus,
+			     int (*count_users)(struct mm_struct *mm));
 void shmgc_process_free_cache(struct shmgc_process *process);
 
 #endif

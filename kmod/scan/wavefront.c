@@ -2,9 +2,9 @@
 /*
  * The real-time kthread on each CPU, which has two jobs.
  *
- * A wavefront wakes it on every CPU. Merely by running, it preempts whatever
- * ran there, and the context switch aborts a restartable sequence and drains
- * the store buffer.
+ * A wavefront wakes it on each CPU that cover.c chooses. Merely by running, it
+ * preempts whatever ran there, and the context switch aborts a restartable
+ * sequence and drains the store buffer.
  *
  * A handshake has it call a function, during which the thread that it preempted
  * is off that CPU and can be read.
@@ -65,28 +65,32 @@ static bool await_pass(unsigned int cpu, unsigned long seq)
 				  KTHREAD_TIMEOUT);
 }
 
+/* Begins a wavefront, and returns its number. This is a full barrier. */
+unsigned long shmgc_wavefront_begin(void)
+{
+	/*
+	 * Pairs with the acquire in pass_wavefront(). What runs on a CPU after
+	 * its kthread sees the caller's earlier stores.
+	 */
+	return atomic_long_inc_return(&wavefront_seq);
+}
+
 /*
- * One run of a kthread answers every wavefront that has begun, so heaps that
- * collect at the same time share the cost.
+ * Returns once wavefront @seq has passed those of @cpus that are online. One run
+ * of a kthread answers every wavefront that has begun, so heaps that collect at
+ * the same time share the cost.
  */
-void gc_host_wavefront(struct gc_host *host)
+void shmgc_wavefront_pass(unsigned long seq, const struct cpumask *cpus)
 {
 	unsigned int cpu, here;
-	unsigned long seq;
 
 	cpus_read_lock();
-	/*
-	 * Fully ordered, and pairs with the acquire in pass_wavefront().
-	 * What runs on a CPU after its kthread sees the caller's earlier
-	 * stores.
-	 */
-	seq = atomic_long_inc_return(&wavefront_seq);
 	/* The caller has itself displaced whatever ran on this CPU. */
 	here = raw_smp_processor_id();
-	for_each_online_cpu(cpu)
+	for_each_cpu_and(cpu, cpus, cpu_online_mask)
 		if (cpu != here)
 			wake_up_process(per_cpu(kthreads, cpu));
-	for_each_online_cpu(cpu)
+	for_each_cpu_and(cpu, cpus, cpu_online_mask)
 		while (cpu != here && !await_pass(cpu, seq))
 			if (shmgc_boost(cpu))
 				shmgc_unboost(cpu);
@@ -200,7 +204,7 @@ static int wavefront_should_run(unsigned int cpu)
 static void pass_wavefront(void)
 {
 	struct cpu_state *state = this_cpu_ptr(&cpu_states);
-	/* Pairs with the increment in gc_host_wavefront(). */
+	/* Pairs with the increment in shmgc_wavefront_begin(). */
 	unsigned long seq = atomic_long_read_acquire(&wavefront_seq);
 
 	if (state->passed_seq == seq)

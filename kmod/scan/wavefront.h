@@ -10,6 +10,8 @@
 
 int shmgc_wavefront_init(void);
 void shmgc_wavefront_exit(void);
+unsigned long shmgc_wavefront_begin(void);
+void shmgc_wavefront_pass(unsigned long seq, const struct cpumask *cpus);
 int shmgc_scan_yield(struct shmgc_scan *scan);
 struct task_struct *shmgc_kthread(unsigned int cpu);
 int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
