@@ -194,17 +194,19 @@ static void drop_mapping(struct shmgc_attachment *attachment)
 /*
  * Takes a reference in mm_users, unless the mm is already being torn down. The
  * reference and by_scanned_mm change together under shmgc_attach_lock, so that
- * mm_is_dead() never takes a task's reference for a scan's.
+ * mm_is_dead() never takes a task's reference for a scan's. Only the collector
+ * calls this. Its calls may nest, and then share one reference.
  */
 bool shmgc_get_mm_for_scan(struct shmgc_attachment *attachment)
 {
+	struct mm_struct *mm = attachment->process.mm;
 	bool alive;
 
 	raw_spin_lock(&shmgc_attach_lock);
-	alive = mmget_not_zero(attachment->process.mm);
-	if (alive)
+	alive = attachment->scans || mmget_not_zero(mm);
+	if (alive && !attachment->scans++)
 		hash_add(by_scanned_mm, &attachment->by_scanned_mm,
-			 (unsigned long)attachment->process.mm);
+			 (unsigned long)mm);
 	raw_spin_unlock(&shmgc_attach_lock);
 	return alive;
 }
@@ -264,8 +266,10 @@ void shmgc_put_mm_after_scan(struct shmgc_attachment *attachment)
 	bool dead;
 
 	raw_spin_lock(&shmgc_attach_lock);
-	hash_del(&attachment->by_scanned_mm);
-	mmput_async(attachment->process.mm);
+	if (!--attachment->scans) {
+		hash_del(&attachment->by_scanned_mm);
+		mmput_async(attachment->process.mm);
+	}
 	dead = mm_is_dead(attachment->process.mm);
 	raw_spin_unlock(&shmgc_attach_lock);
 	if (dead)

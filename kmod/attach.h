@@ -31,7 +31,8 @@ struct shmgc_attachment {
 	struct list_head in_heap;
 	pid_t forker; /* the thread whose fork made it, or 0 */
 	u64 scanned_round; /* the last heap->scan_round that has covered it */
-	/* Is hashed while its scan has a reference in mm_users. */
+	unsigned int scans; /* how many are sharing one reference in mm_users */
+	/* Is hashed while @scans is not 0. */
 	struct hlist_node by_scanned_mm;
 };
 

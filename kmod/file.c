@@ -238,7 +238,7 @@ int gc_host_lock_own_roots(struct gc_request *request, bool to_remove)
 		mmap_read_unlock(current->mm);
 		return -ENXIO;
 	}
-	/* Fully ordered, and pairs with scan_thread(). */
+	/* Fully ordered, and pairs with shmgc_begin_scan(). */
 	if (to_remove)
 		atomic64_inc_return(&attachment->process.unpins);
 	request->own = &attachment->roots;

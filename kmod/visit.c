@@ -9,6 +9,7 @@
 
 #include "attach.h"
 #include "heap.h"
+#include "overlap.h"
 #include "save.h"
 #include "scan/inspect.h"
 #include "scan/process.h"
@@ -92,14 +93,13 @@ static void put_scanned(struct shmgc_attachment *attachment)
 	shmgc_put_attachment(attachment);
 }
 
-/* Runs a round, and calls @visit on each attachment while it has a reference to the mm. */
+/* Ends a round: calls @visit on each attachment, with a reference to its mm. */
 static void visit_attachments(
 	struct shmgc_heap *heap,
 	void (*visit)(struct shmgc_attachment *attachment))
 {
 	struct shmgc_attachment *attachment;
 
-	begin_round(heap);
 	while ((attachment = get_next_unscanned(heap))) {
 		if (shmgc_get_mm_for_scan(attachment)) {
 			visit(attachment);
@@ -121,7 +121,13 @@ static void scan_attachment(struct shmgc_attachment *attachment)
 
 void gc_host_scan_threads(struct gc_host *host)
 {
-	visit_attachments(shmgc_heap_of(host), scan_attachment);
+	struct shmgc_heap *heap = shmgc_heap_of(host);
+
+	begin_round(heap);
+	/* A census tells processes apart by harvesting the snoop map after each. */
+	if (!gc_census_under_way(heap->gc))
+		shmgc_scan_running_threads(heap);
+	visit_attachments(heap, scan_attachment);
 }
 
 static void inspect_attachment(struct shmgc_attachment *attachment)
@@ -131,5 +137,8 @@ static void inspect_attachment(struct shmgc_attachment *attachment)
 
 void gc_host_inspect_all(struct gc_host *host)
 {
-	visit_attachments(shmgc_heap_of(host), inspect_attachment);
+	struct shmgc_heap *heap = shmgc_heap_of(host);
+
+	begin_round(heap);
+	visit_attachments(heap, inspect_attachment);
 }

@@ -182,6 +182,8 @@ void gc_back_off(struct gc_heap *heap, u64 ns);
 bool gc_is_waited_for(struct gc_heap *heap);
 /* Records that the handshake with that thread paused it for @ns. */
 void gc_note_pause(struct gc_heap *heap, u64 ns);
+/* Fires the tracepoint as a pause ends. Several threads may call this at once. */
+void gc_trace_pause(struct gc_heap *heap, u64 thread, u64 ns);
 /*
  * Returns the save that this scan takes a census for, or NULL. During a census the
  * host snoops nothing but the threads' locals, and calls gc_census_process() as soon

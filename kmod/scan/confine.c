@@ -22,10 +22,9 @@
  * call. So the thread is left alone in a call that would see or change the
  * mask.
  */
-void shmgc_confine(void *arg)
+void shmgc_confine(struct shmgc_scan *scan)
 {
 	const struct cpumask *here = cpumask_of(smp_processor_id());
-	struct shmgc_scan *scan = arg;
 
 	if (current != scan->task || shmgc_arch_call_uses_affinity())
 		return;

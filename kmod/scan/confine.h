@@ -5,7 +5,7 @@
 
 #include "scan/state.h"
 
-void shmgc_confine(void *arg);
+void shmgc_confine(struct shmgc_scan *scan);
 void shmgc_unconfine(struct shmgc_scan *scan);
 
 #endif

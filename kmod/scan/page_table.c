@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Asking a process's page tables about pages, without a fault. The kernel exports
- * no walker that does this. The collector holds the mmap_lock, which keeps the
+ * no walker that does this. The mmap_lock is held, which keeps the
  * tables above the last level from being freed.
  */
 #include <linux/mm.h>

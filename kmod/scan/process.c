@@ -25,6 +25,7 @@ struct cached_scan {
 	u64 round; /* the last round in which this was snooped */
 	s64 unpins; /* process->unpins before the thread was read */
 	unsigned long switches; /* shmgc_switches() when it was read */
+	bool is_whole; /* if not, @words is empty, and serves no later round */
 	size_t count;
 	unsigned long words[];
 };
@@ -34,58 +35,82 @@ static void uncache(struct shmgc_process *process, unsigned long pid)
 	kfree(xa_erase(&process->cache, pid));
 }
 
-static void cache_insert(struct shmgc_scan *scan, pid_t pid, s64 unpins,
-			 gfp_t gfp)
+static void cache_insert(struct shmgc_scan *scan, gfp_t gfp)
 {
-	struct shmgc_process *process = scan->process;
+	bool is_whole = scan->gc.nr_found <= GC_FOUND_WORDS;
+	size_t count = is_whole ? scan->gc.nr_found : 0;
 	struct cached_scan *cached;
 
-	cached = kmalloc(struct_size(cached, words, scan->gc.nr_found), gfp);
+	cached = kmalloc(struct_size(cached, words, count), gfp);
 	if (!cached)
 		return;
 	cached->start_time = scan->task->start_time;
 	cached->round = scan->round;
-	cached->unpins = unpins;
+	cached->unpins = scan->unpins;
 	cached->switches = scan->switches;
-	cached->count = scan->gc.nr_found;
+	cached->is_whole = is_whole;
+	cached->count = count;
 	memcpy(cached->words, scan->gc.found,
-	       flex_array_size(cached, words, cached->count));
-	if (xa_insert(&process->cache, pid, cached, gfp))
+	       flex_array_size(cached, words, count));
+	if (xa_insert(&scan->process->cache, task_pid_nr(scan->task), cached,
+		      gfp))
 		kfree(cached);
 }
 
-/*
- * Caches the result in scan->gc, if all of it was kept. The process's cgroup is
- * charged, since even a read-only process may have any number of threads. The
- * collector must not wait for that cgroup to reclaim, and need not: without an
- * entry, the thread is simply scanned again.
- */
-static void cache_scan(struct shmgc_scan *scan, pid_t pid, s64 unpins)
+/* Returns scan->task's entry in the cache, or NULL. */
+static struct cached_scan *cached_scan_of(struct shmgc_scan *scan)
 {
+	struct cached_scan *cached = xa_load(&scan->process->cache,
+					     task_pid_nr(scan->task));
+
+	return cached && cached->start_time == scan->task->start_time ? cached :
+									NULL;
+}
+
+/* Comes before the first try on scan->task. */
+void shmgc_begin_scan(struct shmgc_scan *scan)
+{
+	/*
+	 * Pairs with the increment in gc_host_lock_own_roots(). If an unpin
+	 * is counted here, the scan sees what was written to the stack before it.
+	 */
+	scan->unpins = atomic64_read_acquire(&scan->process->unpins);
+}
+
+/*
+ * Takes the result in scan->gc as scan->task's for this round, unless it has one,
+ * and caches it. The process's cgroup is charged, since even a read-only process
+ * may have any number of threads. The collector must not wait for that cgroup to
+ * reclaim, and need not: without an entry, the thread is simply scanned again.
+ */
+void shmgc_accept_scan(struct shmgc_scan *scan)
+{
+	struct cached_scan *cached = cached_scan_of(scan);
 	struct mem_cgroup *old;
 
-	if (scan->gc.nr_found > GC_FOUND_WORDS)
+	if (cached && cached->round == scan->round)
 		return;
+	gc_scan_accept(&scan->gc);
+	uncache(scan->process, task_pid_nr(scan->task));
 	old = shmgc_enter_memcg(scan);
-	cache_insert(scan, pid, unpins,
-		     GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
+	cache_insert(scan, GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
 	shmgc_leave_memcg(old);
 }
 
 /*
- * Snoops @task's cached pointers if they are still valid. Returns true if the
+ * Snoops scan->task's cached pointers if they are still valid. Returns true if the
  * task needs nothing more in this round.
  */
-static bool reuse_cached_scan(struct shmgc_scan *scan, struct task_struct *task,
-			      pid_t pid, s64 unpins)
+static bool reuse_cached_scan(struct shmgc_scan *scan)
 {
-	struct cached_scan *cached = xa_load(&scan->process->cache, pid);
+	struct cached_scan *cached = cached_scan_of(scan);
 
-	if (!cached || cached->start_time != task->start_time)
+	if (!cached)
 		return false;
 	if (cached->round == scan->round)
 		return true;
-	if (cached->unpins != unpins || shmgc_has_run(task, cached->switches))
+	if (!cached->is_whole || cached->unpins != scan->unpins ||
+	    shmgc_has_run(scan->task, cached->switches))
 		return false;
 	gc_scan_recall(scan->gc.heap, cached->words, cached->count);
 	cached->round = scan->round;
@@ -94,22 +119,13 @@ static bool reuse_cached_scan(struct shmgc_scan *scan, struct task_struct *task,
 
 static void scan_thread(struct shmgc_scan *scan, struct task_struct *task)
 {
-	struct shmgc_process *process = scan->process;
-	pid_t pid = task_pid_nr(task);
-	/*
-	 * Pairs with the increment in gc_host_lock_own_roots(). If an unpin
-	 * is counted here, the scan sees what was written to the stack before it.
-	 */
-	s64 unpins = atomic64_read_acquire(&process->unpins);
-
-	if (reuse_cached_scan(scan, task, pid, unpins))
+	scan->task = task;
+	shmgc_begin_scan(scan);
+	if (reuse_cached_scan(scan))
 		return;
-	uncache(process, pid);
-	gc_note_scan(scan->gc.heap, pid);
-	if (shmgc_scan_thread(scan, task)) {
-		gc_scan_accept(&scan->gc);
-		cache_scan(scan, pid, unpins);
-	}
+	gc_note_scan(scan->gc.heap, task_pid_nr(task));
+	if (shmgc_scan_thread(scan))
+		shmgc_accept_scan(scan);
 	gc_note_scan(scan->gc.heap, 0);
 }
 
@@ -122,7 +138,8 @@ static bool needs_scan(struct task_struct *task, struct mm_struct *mm, u64 now)
 
 /*
  * Returns the next thread after @task that needs a scan, or the first if @task
- * is NULL. It drops the reference to @task, and takes one to the result.
+ * is NULL. It drops the reference to @task, and takes one to the result. With
+ * @only_running, it passes over threads that are off their CPUs.
  *
  * A thread that started after @now needs no scan, because it got all of its
  * pointers after the view was fixed. If @task has exited, its place in the list
@@ -130,7 +147,8 @@ static bool needs_scan(struct task_struct *task, struct mm_struct *mm, u64 now)
  * that are done.
  */
 static struct task_struct *next_to_scan(struct shmgc_process *process,
-					struct task_struct *task, u64 now)
+					struct task_struct *task, u64 now,
+					bool only_running)
 {
 	struct task_struct *leader, *next = NULL, *t;
 
@@ -143,7 +161,8 @@ static struct task_struct *next_to_scan(struct shmgc_process *process,
 			    task :
 			    list_entry(head, struct task_struct, thread_node);
 		list_for_each_entry_continue_rcu(t, head, thread_node) {
-			if (needs_scan(t, process->mm, now)) {
+			if (needs_scan(t, process->mm, now) &&
+			    (!only_running || shmgc_is_on_cpu(t))) {
 				next = get_task_struct(t);
 				break;
 			}
@@ -153,6 +172,16 @@ static struct task_struct *next_to_scan(struct shmgc_process *process,
 	if (task)
 		put_task_struct(task);
 	return next;
+}
+
+/*
+ * Steps through @process's running threads as next_to_scan() does. It may give
+ * one twice, and need not end, so the caller must set a limit.
+ */
+struct task_struct *shmgc_next_running(struct shmgc_process *process,
+				       struct task_struct *task)
+{
+	return next_to_scan(process, task, U64_MAX, true);
 }
 
 /*
@@ -218,6 +247,23 @@ static void scan_sharers(struct shmgc_scan *scan, u64 now)
 }
 
 /*
+ * Makes @process the subject of @scan, and snoops the declared roots in @own unless
+ * @round has done so. The caller has a reference in its mm_users.
+ */
+void shmgc_scan_declared(struct shmgc_scan *scan, struct shmgc_process *process,
+			 struct gc_own_roots *own, u64 round)
+{
+	scan->process = process;
+	scan->round = round;
+	if (process->declared_round == round)
+		return;
+	gc_scan_declared(&scan->gc, own);
+	/* A read that was given up has left the process named. */
+	gc_note_scan(scan->gc.heap, 0);
+	process->declared_round = round;
+}
+
+/*
  * Snoops the declared roots in @own, and the locals of every task that uses
  * @process's address space. The caller has a reference in its mm_users.
  * @round must be new for each call on the same process.
@@ -234,12 +280,10 @@ void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 	unsigned long pid;
 	u64 now;
 
-	scan->process = process;
-	scan->round = round;
-	gc_scan_declared(&scan->gc, own);
+	shmgc_scan_declared(scan, process, own, round);
 	/* A thread that started during that may have read a root that it missed. */
 	now = ktime_get_ns();
-	while ((task = next_to_scan(process, task, now))) {
+	while ((task = next_to_scan(process, task, now, false))) {
 		scan_thread(scan, task);
 		cond_resched();
 	}

@@ -9,6 +9,12 @@
 struct shmgc_scan *shmgc_scan_create(struct gc_host *host,
 				     struct gc_heap *heap);
 void shmgc_scan_destroy(struct gc_host *host, struct shmgc_scan *scan);
+void shmgc_begin_scan(struct shmgc_scan *scan);
+void shmgc_accept_scan(struct shmgc_scan *scan);
+struct task_struct *shmgc_next_running(struct shmgc_process *process,
+				       struct task_struct *task);
+void shmgc_scan_declared(struct shmgc_scan *scan, struct shmgc_process *process,
+			 struct gc_own_roots *own, u64 round);
 void shmgc_scan_process(struct shmgc_scan *scan, struct shmgc_process *process,
 			struct gc_own_roots *own, u64 round,
 			int (*count_users)(struct mm_struct *mm));

@@ -5,6 +5,7 @@
 #ifndef SHMGC_SCAN_STATE_H
 #define SHMGC_SCAN_STATE_H
 
+#include <linux/completion.h>
 #include <linux/memcontrol.h>
 #include <linux/sched/mm.h>
 #include <linux/xarray.h>
@@ -32,20 +33,39 @@ struct shmgc_process {
 	 */
 	unsigned int mappings;
 
-	/* Each thread's struct cached_scan, by pid. For the collector only. */
-	struct xarray cache;
+	/* Only the collector uses the fields below. */
+	struct xarray cache; /* each thread's struct cached_scan, by pid */
+	u64 declared_round; /* the last round that read its declared roots */
+};
+
+struct shmgc_scan;
+
+/* A call for a CPU's kthread to make. wavefront.c describes its life. */
+struct shmgc_handshake {
+	/* In the CPU's list, under its lock. Empty once the kthread takes it. */
+	struct list_head link;
+	unsigned int cpu;
+	unsigned long deadline; /* in jiffies, for the kthread to take it */
+	void (*interrupt)(struct shmgc_scan *scan);
+	int (*fn)(struct shmgc_scan *scan);
+
+	/* The kthread sets these, and then completes @done. */
+	int result;
+	u64 pause_ns;
+	struct completion done;
 };
 
 /*
- * The scan in progress. Each heap has one, which its collector reuses for every
- * thread. It needs no lock: while an interrupt or a per-CPU kthread works on
- * it, the collector is waiting in shmgc_handshake().
+ * A scan in progress. Each heap has one, which its collector reuses for every
+ * thread, and overlap.c makes more. It needs no lock: while its handshake is
+ * posted, only an interrupt or a per-CPU kthread works on it.
  */
 struct shmgc_scan {
 	struct gc_scan gc;
 	struct shmgc_process *process;
 	u64 round; /* counts the collector's passes over all processes */
 	struct task_struct *task;
+	s64 unpins; /* process->unpins before @task is read */
 
 	unsigned int tries; /* failed tries on @task */
 	u64 longest_try_ns; /* of those, up to MAX_AWAIT_NS */
@@ -53,6 +73,7 @@ struct shmgc_scan {
 
 	/* The state of the current try. */
 	unsigned long switches; /* shmgc_switches() of @task as it began */
+	struct shmgc_handshake handshake;
 	bool in_handshake; /* a kthread is reading, and must not fault */
 	bool page_missing; /* a fault has begun, but its page is not in yet */
 	const struct cpumask *confined_to; /* NULL unless @task is confined */

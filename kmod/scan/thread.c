@@ -76,12 +76,11 @@ static int read_thread(struct shmgc_scan *scan, bool in_handshake,
 }
 
 /* Runs in the kthread of the CPU that the thread was last seen on. */
-static int handshake(void *arg)
+static int handshake(struct shmgc_scan *scan)
 {
 	u64 start = get_jiffies_64(), until = this_cpu_read(cooldown_until),
 	    took;
 	bool cooling_down = time_before64(start, until);
-	struct shmgc_scan *scan = arg;
 	int err;
 
 	err = read_thread(scan, true,
@@ -95,6 +94,57 @@ static int handshake(void *arg)
 	/* One tick can pass during even the shortest handshake. */
 	if (took > 1)
 		this_cpu_write(cooldown_until, start + 2 * took);
+	return err;
+}
+
+/* A handshake for which the collector does not hold the mmap_lock. */
+static int lock_and_handshake(struct shmgc_scan *scan)
+{
+	struct mm_struct *mm = scan->process->mm;
+	int err;
+
+	if (!mmap_read_trylock(mm)) {
+		shmgc_unconfine(scan);
+		return -EAGAIN;
+	}
+	err = handshake(scan);
+	mmap_read_unlock(mm);
+	return err;
+}
+
+/*
+ * Begins one try on scan->task, which is running, and does not wait for it. The
+ * caller may do so for several processes, and so cannot hold their mmap_locks. It
+ * holds the hotplug lock until it has called shmgc_await_try().
+ */
+void shmgc_post_try(struct shmgc_scan *scan)
+{
+	shmgc_post_handshake(scan, task_cpu(scan->task),
+			     rt_task(scan->task) ? shmgc_confine : NULL,
+			     lock_and_handshake);
+}
+
+/* Returns 0 if the try has left what the thread refers to in scan->gc. */
+int shmgc_await_try(struct shmgc_scan *scan)
+{
+	int err = shmgc_await_handshake(scan);
+
+	/* The interrupt may have confined it for a handshake that timed out. */
+	shmgc_unconfine(scan);
+	return err;
+}
+
+/* The caller holds the mmap_lock, and so must not block on the hotplug lock. */
+static int try_handshake(struct shmgc_scan *scan, bool confine)
+{
+	int err;
+
+	if (!cpus_read_trylock())
+		return -EBUSY;
+	shmgc_post_handshake(scan, task_cpu(scan->task),
+			     confine ? shmgc_confine : NULL, handshake);
+	err = shmgc_await_try(scan);
+	cpus_read_unlock();
 	return err;
 }
 
@@ -137,11 +187,7 @@ static int try_scan(struct shmgc_scan *scan, int last_err, bool boosted)
 	if (!boosted && (!shmgc_is_on_cpu(scan->task) || last_err == -EFAULT))
 		err = read_thread(scan, false, COLLECTOR_BYTES);
 	if (err == -EAGAIN)
-		err = shmgc_handshake(scan->gc.heap, task_cpu(scan->task),
-				      confine ? shmgc_confine : NULL, handshake,
-				      scan);
-	/* The interrupt may have confined it for a handshake that timed out. */
-	shmgc_unconfine(scan);
+		err = try_handshake(scan, confine);
 	scan->longest_try_ns = max(scan->longest_try_ns,
 				   ktime_get_ns() - start);
 	scan->longest_try_ns = min(scan->longest_try_ns, MAX_AWAIT_NS);
@@ -197,16 +243,15 @@ static void back_off(struct shmgc_scan *scan, int err, u64 start)
 }
 
 /*
- * Tries until @task has been read, however long that takes, and leaves what it
+ * Tries until scan->task has been read, however long that takes, and leaves what it
  * refers to in scan->gc. Returns false if there is nothing to read, because the
  * task has left the address space or the heap has been unmapped.
  */
-bool shmgc_scan_thread(struct shmgc_scan *scan, struct task_struct *task)
+bool shmgc_scan_thread(struct shmgc_scan *scan)
 {
 	u64 start = get_jiffies_64();
 	int err = 0;
 
-	scan->task = task;
 	scan->longest_try_ns = 0;
 	for (scan->tries = 0; READ_ONCE(scan->process->mappings);
 	     scan->tries++) {

@@ -5,6 +5,8 @@
 
 #include "scan/state.h"
 
-bool shmgc_scan_thread(struct shmgc_scan *scan, struct task_struct *task);
+bool shmgc_scan_thread(struct shmgc_scan *scan);
+void shmgc_post_try(struct shmgc_scan *scan);
+int shmgc_await_try(struct shmgc_scan *scan);
 
 #endif

@@ -3,7 +3,7 @@
  * Reading a thread's registers and its process's memory. The reader, which is
  * the collector or a per-CPU kthread, adopts the process's mm for the purpose.
  *
- * Either way it is the collector that holds the mmap_lock. So VMAs are looked
+ * The collector may be holding the mmap_lock for the kthread. So VMAs are looked
  * up with vma_lookup() and mt_find(), which do not assert that the caller owns
  * it.
  */

@@ -7,7 +7,8 @@
  * sequence and drains the store buffer.
  *
  * A handshake has it call a function, during which the thread that it preempted
- * is off that CPU and can be read.
+ * is off that CPU and can be read. The collector posts a handshake to the CPU's
+ * list, and later awaits it. It may have one posted on each CPU at once.
  */
 #include <linux/cpu.h>
 #include <linux/sched/deadline.h>
@@ -18,18 +19,6 @@
 
 /* How long to wait for a kthread before suspecting that it is starved. */
 #define KTHREAD_TIMEOUT (HZ / 50)
-
-/* A call for a kthread to make. It lives on the stack of shmgc_handshake(). */
-struct handshake {
-	/* In the CPU's list, under its lock. Empty once the kthread takes it. */
-	struct list_head link;
-	struct gc_heap *heap; /* whose statistics count the pause */
-	void (*interrupt)(void *arg);
-	int (*fn)(void *arg);
-	void *arg;
-	int result;
-	struct completion done;
-};
 
 struct cpu_state {
 	spinlock_t lock; /* protects @handshakes */
@@ -98,9 +87,9 @@ void shmgc_wavefront_pass(unsigned long seq, const struct cpumask *cpus)
 }
 
 /* Returns false if it is too late, because the kthread has taken @handshake. */
-static bool cancel_handshake(struct cpu_state *state,
-			     struct handshake *handshake)
+static bool cancel_handshake(struct shmgc_handshake *handshake)
 {
+	struct cpu_state *state = per_cpu_ptr(&cpu_states, handshake->cpu);
 	bool waiting;
 
 	spin_lock(&state->lock);
@@ -122,67 +111,72 @@ static bool cancel_handshake(struct cpu_state *state,
 static void interrupt_and_wake(void *arg)
 {
 	struct task_struct *kthread = this_cpu_read(kthreads);
-	struct handshake *handshake = arg;
+	struct shmgc_scan *scan = arg;
 	bool was_leaving = need_resched();
 
 	if (wake_up_process(kthread) && !was_leaving && need_resched() &&
-	    !dl_task(kthread) && !list_empty(&handshake->link))
-		handshake->interrupt(handshake->arg);
+	    !dl_task(kthread) && !list_empty(&scan->handshake.link))
+		scan->handshake.interrupt(scan);
 }
 
 /*
- * Has @cpu's kthread call @fn, and returns the result. Before that, an
- * interrupt on @cpu may call @interrupt, unless that is NULL.
- *
- * The caller holds a process's mmap_lock, so this must not wait long, nor block
- * on the hotplug lock. It returns -EBUSY if hotplug is under way, if @cpu is
- * offline, or if the kthread does not start the call within KTHREAD_TIMEOUT.
+ * Asks @cpu's kthread to call @fn. Before that, an interrupt on @cpu may call
+ * @interrupt, unless that is NULL. The caller must then call
+ * shmgc_await_handshake(), and hold the hotplug lock across both calls.
  */
-int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
-		    void (*interrupt)(void *arg), int (*fn)(void *arg),
-		    void *arg)
+void shmgc_post_handshake(struct shmgc_scan *scan, unsigned int cpu,
+			  void (*interrupt)(struct shmgc_scan *scan),
+			  int (*fn)(struct shmgc_scan *scan))
 {
 	struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
-	struct handshake handshake = {
-		.heap = heap,
-		.interrupt = interrupt,
-		.fn = fn,
-		.arg = arg,
-		.result = -EBUSY,
-		.done = COMPLETION_INITIALIZER_ONSTACK(handshake.done),
-	};
+	struct shmgc_handshake *handshake = &scan->handshake;
 
-	if (!cpus_read_trylock())
-		return -EBUSY;
-	if (cpu_online(cpu)) {
-		spin_lock(&state->lock);
-		list_add_tail(&handshake.link, &state->handshakes);
-		spin_unlock(&state->lock);
-		if (interrupt)
-			smp_call_function_single(cpu, interrupt_and_wake,
-						 &handshake, true);
-		else
-			wake_up_process(per_cpu(kthreads, cpu));
-		/*
-		 * Once the kthread has taken it, @handshake must outlive the
-		 * call.
-		 */
-		if (!wait_for_completion_timeout(&handshake.done,
-						 KTHREAD_TIMEOUT) &&
-		    !cancel_handshake(state, &handshake))
-			wait_for_completion(&handshake.done);
-	}
-	cpus_read_unlock();
-	return handshake.result;
+	handshake->cpu = cpu;
+	if (!cpu_online(cpu))
+		return;
+	handshake->deadline = jiffies + KTHREAD_TIMEOUT;
+	handshake->interrupt = interrupt;
+	handshake->fn = fn;
+	init_completion(&handshake->done);
+
+	spin_lock(&state->lock);
+	list_add_tail(&handshake->link, &state->handshakes);
+	spin_unlock(&state->lock);
+	if (interrupt)
+		smp_call_function_single(cpu, interrupt_and_wake, scan, true);
+	else
+		wake_up_process(per_cpu(kthreads, cpu));
 }
 
-static struct handshake *next_handshake(struct cpu_state *state)
+/*
+ * Returns the result of the call that was posted. The caller may hold a process's
+ * mmap_lock, so this must not wait long. It returns -EBUSY if the CPU is offline,
+ * or if its kthread has not started the call within KTHREAD_TIMEOUT.
+ */
+int shmgc_await_handshake(struct shmgc_scan *scan)
 {
-	struct handshake *handshake;
+	struct shmgc_handshake *handshake = &scan->handshake;
+	long left = handshake->deadline - jiffies;
+
+	if (!cpu_online(handshake->cpu))
+		return -EBUSY;
+	if (!wait_for_completion_timeout(&handshake->done, max(left, 0L))) {
+		if (cancel_handshake(handshake))
+			return -EBUSY;
+		/* The kthread has taken it, so @scan must outlive the call. */
+		wait_for_completion(&handshake->done);
+	}
+	gc_note_pause(scan->gc.heap, handshake->pause_ns);
+	return handshake->result;
+}
+
+static struct shmgc_handshake *next_handshake(struct cpu_state *state)
+{
+	struct shmgc_handshake *handshake;
 
 	spin_lock(&state->lock);
 	handshake = list_first_entry_or_null(&state->handshakes,
-					     struct handshake, link);
+					     struct shmgc_handshake, link);
 	if (handshake)
 		list_del_init(&handshake->link);
 	spin_unlock(&state->lock);
@@ -229,22 +223,29 @@ int shmgc_scan_yield(struct shmgc_scan *scan)
 	return 0;
 }
 
+static void run_handshake(struct shmgc_handshake *handshake)
+{
+	struct shmgc_scan *scan = container_of(handshake, struct shmgc_scan,
+					       handshake);
+	u64 start = ktime_get_ns();
+
+	handshake->result = handshake->fn(scan);
+	handshake->pause_ns = ktime_get_ns() - start;
+	gc_trace_pause(scan->gc.heap, task_pid_nr(scan->task),
+		       handshake->pause_ns);
+	complete(&handshake->done);
+}
+
 static void wavefront_thread_fn(unsigned int cpu)
 {
-	struct cpu_state *state = per_cpu_ptr(&cpu_states, cpu);
-	struct handshake *handshake;
-	u64 start;
+	struct shmgc_handshake *handshake;
 
 	pass_wavefront();
 	if (shmgc_boost_is_over())
 		shmgc_end_boost();
-	handshake = next_handshake(state);
-	if (!handshake)
-		return;
-	start = ktime_get_ns();
-	handshake->result = handshake->fn(handshake->arg);
-	gc_note_pause(handshake->heap, ktime_get_ns() - start);
-	complete(&handshake->done);
+	handshake = next_handshake(per_cpu_ptr(&cpu_states, cpu));
+	if (handshake)
+		run_handshake(handshake);
 }
 
 static struct smp_hotplug_thread hotplug_thread = {

@@ -14,8 +14,9 @@ unsigned long shmgc_wavefront_begin(void);
 void shmgc_wavefront_pass(unsigned long seq, const struct cpumask *cpus);
 int shmgc_scan_yield(struct shmgc_scan *scan);
 struct task_struct *shmgc_kthread(unsigned int cpu);
-int shmgc_handshake(struct gc_heap *heap, unsigned int cpu,
-		    void (*interrupt)(void *arg), int (*fn)(void *arg),
-		    void *arg);
+void shmgc_post_handshake(struct shmgc_scan *scan, unsigned int cpu,
+			  void (*interrupt)(struct shmgc_scan *scan),
+			  int (*fn)(struct shmgc_scan *scan));
+int shmgc_await_handshake(struct shmgc_scan *scan);
 
 #endif

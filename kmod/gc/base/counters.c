@@ -72,10 +72,13 @@ void gc_note_wait(struct gc_heap *heap, u64 ns)
 	gc_note_max(&heap->stats.max_wait_ns, ns);
 }
 
+void gc_trace_pause(struct gc_heap *heap, u64 thread, u64 ns)
+{
+	gc_host_event(handshake, heap->stats.inode, thread, ns);
+}
+
 void gc_note_pause(struct gc_heap *heap, u64 ns)
 {
-	gc_host_event(handshake, heap->stats.inode, heap->stats.scan_thread,
-		      ns);
 	note_stall(&heap->stats, ns);
 	gc_stat_add(&heap->stats.handshakes, 1);
 	gc_stat_add(&heap->stats.handshake_ns, ns);
