@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An isolated CPU is woken only if it runs a process of the heap. selftests/run boots
- * this program's guest with its last CPU isolated.
+ * this program's guest with its last CPU isolated. The last case runs the others again,
+ * under shmgcd.
  */
+#include <limits.h>
 #include <sched.h>
 #include <stdatomic.h>
 #include <sys/prctl.h>
@@ -15,14 +17,22 @@
 
 #define COLLECTIONS 100
 
-static struct {
+struct progress {
 	atomic_int ready;
 	atomic_long laps;
-} * shared;
+};
+
+static struct progress *shared;
 
 static int isolated_cpu(void)
 {
 	return atoi(read_line("/sys/devices/system/cpu/isolated") ?: "");
+}
+
+/* The case that starts shmgcd in a guest says so, since in_guest() is then false. */
+static bool is_possible(void)
+{
+	return (in_guest() || getenv("SHMGC_ISOLATED")) && isolated_cpu();
 }
 
 FIXTURE(isolated) {
@@ -30,11 +40,12 @@ FIXTURE(isolated) {
 
 FIXTURE_SETUP(isolated)
 {
-	if (!in_guest() || !isolated_cpu())
+	if (!is_possible())
 		SKIP(return, "it needs a guest that has an isolated CPU");
 	shared = map_shared(sizeof(*shared));
 	seed_random(0);
-	create_heap(16 * MIB);
+	/* For each huge page that shmgcd asks for, the kernel interrupts every CPU. */
+	create_heap(shmgcd_pid() ? MIB : 16 * MIB);
 }
 
 FIXTURE_TEARDOWN_PARENT(isolated)
@@ -48,6 +59,9 @@ static long kthread_switches(void)
 	char wanted[32];
 
 	sprintf(wanted, "shmgc/%d", isolated_cpu());
+	/* shmgcd's thread has no such name, so only its interrupts are counted. */
+	if (shmgcd_pid())
+		return 0;
 	for (pid_t task = 2; task < getpid(); task++)
 		if (!strcmp(wanted, read_line("/proc/%d/comm", task) ?: ""))
 			return task_switches(task);
@@ -55,7 +69,7 @@ static long kthread_switches(void)
 }
 
 /* Returns how many interrupts other CPUs have sent to the isolated one. */
-static long interrupts(void)
+static long ipis_so_far(void)
 {
 	FILE *file = fopen("/proc/interrupts", "r");
 	int cpu = isolated_cpu();
@@ -98,10 +112,10 @@ static void check_left_alone(struct __test_metadata *_metadata)
 	/* The scheduler may keep a sleeper queued until its CPU next schedules. */
 	CHECK(!shmgc_collect(heap));
 	switches = kthread_switches();
-	sent = interrupts();
+	sent = ipis_so_far();
 	for (int i = 0; i < COLLECTIONS; i++)
 		CHECK(!shmgc_collect(heap));
-	sent = interrupts() - sent;
+	sent = ipis_so_far() - sent;
 	switches = kthread_switches() - switches;
 	TH_LOG("emulated: %ld switches and %ld interrupts in %d collections",
 	       switches, sent, COLLECTIONS);
@@ -145,8 +159,11 @@ static void write_there_and_sleep(void)
 
 TEST_F(isolated, cpu_of_a_sleeping_process_is_left_alone)
 {
-	pid_t child = spawn(write_there_and_sleep);
+	pid_t child;
 
+	if (shmgcd_pid())
+		SKIP(return, "shmgcd wakes a sleeping thread to scan it");
+	child = spawn(write_there_and_sleep);
 	WAIT_UNTIL(shared->ready && task_state(child) == 'S');
 	check_left_alone(_metadata);
 	kill_child(child);
@@ -248,7 +265,40 @@ TEST_F_TIMEOUT(isolated, sequence_of_a_new_attachment_is_aborted, 120)
 
 TEST_F_TIMEOUT(isolated, sequence_of_a_sharer_is_aborted, 120)
 {
+	if (shmgcd_pid())
+		SKIP(return, "under shmgcd, a sharer may only read");
 	collect_under(linger_in_a_sharer);
+}
+
+static void run_all_under_shmgcd(void)
+{
+	char self[PATH_MAX] = "";
+
+	CHECK(readlink("/proc/self/exe", self, sizeof(self) - 1) > 0);
+	setenv("SHMGC_ISOLATED", "1", 1);
+	/* Its results must not be taken for this program's. */
+	CHECK(!execlp("bash", "bash", "-o", "pipefail", "-c",
+		      "\"$@\" 2>&1 | sed 's/^/# /'", "bash",
+		      built_file("shmgcd"), "--", self, "-f", "isolated",
+		      NULL));
+}
+
+FIXTURE(server) {
+};
+
+FIXTURE_SETUP(server)
+{
+	if (!is_possible())
+		SKIP(return, "it needs a guest that has an isolated CPU");
+}
+
+FIXTURE_TEARDOWN(server)
+{
+}
+
+TEST_F_TIMEOUT(server, shmgcd_does_the_same, 400)
+{
+	run(run_all_under_shmgcd);
 }
 
 TEST_HARNESS_MAIN

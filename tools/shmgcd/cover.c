@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Making a wavefront cover every thread that uses a heap. As a rule it passes every
- * online CPU, and that is all. If it cannot, as in a cpuset, it follows each thread
- * of the heap's processes to wherever that is.
+ * online CPU, and that is all. If it cannot, as in a cpuset, or should not, as on a
+ * machine with isolated CPUs, it follows each thread of the heap's processes to
+ * wherever that is.
  */
 #include "attach.h"
 #include "base/overlap.h"

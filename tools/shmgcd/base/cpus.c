@@ -16,6 +16,7 @@
 #define MAX_CPUS (1U << 16) /* is far above any kernel's NR_CPUS */
 
 unsigned int possible_cpus;
+static unsigned long isolated_cpus[MAX_CPUS / BITS_PER_LONG];
 static int online_fd; /* or -1 if the kernel's list is not to be had */
 
 static int open_kernel_list(const char *path)
@@ -30,14 +31,17 @@ static int open_kernel_list(const char *path)
 	return fd;
 }
 
-/* A list is like "0-3,8\n". One that is too long for a page has no newline. */
+/*
+ * A list is like "0-3,8\n". One that is too long for a page has no newline. This is
+ * false of a list that is empty or unreadable.
+ */
 static bool all_listed(int fd, bool (*test)(unsigned int cpu, void *arg),
 		       void *arg)
 {
 	char text[PAGE_SIZE], *at = text;
 	ssize_t size = pread(fd, text, sizeof(text), 0);
 
-	if (size <= 0 || text[size - 1] != '\n')
+	if (size <= 1 || text[size - 1] != '\n')
 		return false;
 	text[size - 1] = 0;
 	do {
@@ -88,6 +92,28 @@ static bool count_up_to(unsigned int cpu, void *count)
 	return true;
 }
 
+static bool note_isolated(unsigned int cpu, void *unused)
+{
+	__set_bit(cpu, isolated_cpus);
+	return true;
+}
+
+/* A CPU that this misses is only woken more often. */
+static void find_isolated_cpus(void)
+{
+	int fd = open_kernel_list("/sys/devices/system/cpu/isolated");
+
+	if (fd < 0)
+		return;
+	all_listed(fd, note_isolated, NULL);
+	close(fd);
+}
+
+bool cpu_is_isolated(unsigned int cpu)
+{
+	return test_bit(cpu, isolated_cpus);
+}
+
 int cpus_init(void)
 {
 	unsigned int listed = 0;
@@ -101,6 +127,7 @@ int cpus_init(void)
 		possible_cpus = listed;
 	if (fd >= 0)
 		close(fd);
+	find_isolated_cpus();
 	online_fd = open_kernel_list("/sys/devices/system/cpu/online");
 	return 0;
 }

@@ -15,6 +15,8 @@ int cpus_init(void);
  * call. It is false if there is no telling which those are.
  */
 bool all_online_cpus(bool (*test)(unsigned int cpu, void *arg), void *arg);
+/* Whether the kernel was booted with @cpu in isolcpus. */
+bool cpu_is_isolated(unsigned int cpu);
 /* Binds the calling thread to @cpu. Returns false if it may not run there. */
 bool pin_to(unsigned int cpu);
 

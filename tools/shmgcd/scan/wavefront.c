@@ -7,6 +7,8 @@
  * Hotplug, a cpuset or taskset(1) can move the thread at any time, and the first two
  * can keep it from going back. So a CPU counts as passed only if its thread has
  * found itself there during this wavefront.
+ *
+ * An isolated CPU is passed only on request, when a thread has been followed there.
  */
 #include <sched.h>
 #include <semaphore.h>
@@ -111,6 +113,12 @@ static bool has_passed(struct cpu_state *state, u64 number)
 	return smp_load_acquire(&state->passed) >= number;
 }
 
+/* Whether every wavefront goes to @cpu, without looking for a thread there. */
+static bool is_routine(unsigned int cpu)
+{
+	return READ_ONCE(cpu_states[cpu].in_reach) && !cpu_is_isolated(cpu);
+}
+
 void wavefront_begin(struct wavefront *wavefront)
 {
 	unsigned int cpu;
@@ -121,8 +129,7 @@ void wavefront_begin(struct wavefront *wavefront)
 	/* This is read after the increment, so the caller may migrate at any time. */
 	wavefront->here = sched_getcpu();
 	for (cpu = 0; cpu < possible_cpus; cpu++)
-		if (cpu != wavefront->here &&
-		    READ_ONCE(cpu_states[cpu].in_reach))
+		if (cpu != wavefront->here && is_routine(cpu))
 			ask(&cpu_states[cpu], wavefront->number);
 }
 
@@ -145,12 +152,12 @@ bool wavefront_pass(const struct wavefront *wavefront, unsigned int cpu)
 }
 
 /* To try each CPU that is out of reach would cost a container dearly. */
-static bool pass_if_in_reach(unsigned int cpu, void *arg)
+static bool pass_if_routine(unsigned int cpu, void *arg)
 {
 	const struct wavefront *wavefront = arg;
 
-	return cpu == wavefront->here || (READ_ONCE(cpu_states[cpu].in_reach) &&
-					  wavefront_pass(wavefront, cpu));
+	return cpu == wavefront->here ||
+	       (is_routine(cpu) && wavefront_pass(wavefront, cpu));
 }
 
 /*
@@ -159,7 +166,7 @@ static bool pass_if_in_reach(unsigned int cpu, void *arg)
  */
 bool wavefront_pass_all(struct wavefront *wavefront)
 {
-	return all_online_cpus(pass_if_in_reach, wavefront);
+	return all_online_cpus(pass_if_routine, wavefront);
 }
 
 /* The kernel cuts a mask of every CPU down to the online ones in our cpuset. */
@@ -174,7 +181,7 @@ static void *start_cpu_threads(void *arg)
 	if (sched_getaffinity(0, size, set))
 		return NULL;
 	for (cpu = 0; cpu < possible_cpus; cpu++)
-		if (CPU_ISSET_S(cpu, size, set))
+		if (CPU_ISSET_S(cpu, size, set) && !cpu_is_isolated(cpu))
 			WRITE_ONCE(cpu_states[cpu].in_reach,
 				   start_cpu_thread(&cpu_states[cpu]));
 	return NULL;

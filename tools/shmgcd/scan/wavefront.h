@@ -15,9 +15,12 @@ struct wavefront {
 	unsigned int here; /* the CPU that the caller passed by running on it */
 };
 
-/* Starts a thread for each CPU that shmgcd may use now. Call cpus_init() first. */
+/*
+ * Starts a thread for each CPU that shmgcd may use now, and that is not isolated. Call
+ * cpus_init() first.
+ */
 int wavefront_init(void);
-/* Wakes the thread of each CPU that shmgcd could use when it last tried. */
+/* Wakes the thread of each such CPU that shmgcd could use when it last tried. */
 void wavefront_begin(struct wavefront *wavefront);
 /*
  * Waits for the wavefront to pass every online CPU. Returns false, perhaps at once,
@@ -25,7 +28,7 @@ void wavefront_begin(struct wavefront *wavefront);
  */
 bool wavefront_pass_all(struct wavefront *wavefront);
 /*
- * Waits for the wavefront to pass @cpu, even if that was out of reach before.
+ * Waits for the wavefront to pass @cpu, even if that is isolated or was out of reach.
  * Returns false if shmgcd cannot run a thread there.
  */
 bool wavefront_pass(const struct wavefront *wavefront, unsigned int cpu);
