@@ -254,6 +254,22 @@ static void take_into_a_local(void)
 	local = 0;
 }
 
+static void move_while_running(void)
+{
+	declare_table();
+	put_late();
+	board->placed = true;
+	while (!stage->at_gate)
+		;
+	take_into_a_local();
+}
+
+/* Guard (staged race): the module reads the ranges before its overlapping handshakes. */
+TEST_F(moving, load_by_a_thread_that_runs_as_the_view_begins)
+{
+	check_move(move_while_running);
+}
+
 static void move_to_a_new_thread(void)
 {
 	declare_table();
