@@ -146,7 +146,10 @@ void step_into(pid_t child, struct path *path, uintptr_t end)
 		CHECK(steps < MAX_STEPS);
 		CHECK(!in_sequence ||
 		      !ptrace(PTRACE_POKEDATA, child, &area->rseq_cs, 0));
-		CHECK(resume(child, PTRACE_SINGLESTEP, NULL));
+		if (in_sequence && end_of_repetition(at))
+			CHECK(continue_to(child, end_of_repetition(at), NULL));
+		else
+			CHECK(resume(child, PTRACE_SINGLESTEP, NULL));
 		next = program_counter(child);
 		if (is_worth_listing(at))
 			add(path, at,

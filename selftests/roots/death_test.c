@@ -8,7 +8,9 @@
 #include <sched.h>
 #include <signal.h>
 
+#include "base/request.h"
 #include "fixture.h"
+#include "offers.h"
 #include "stepper.h"
 
 #define CARD(n) (&table[(n)*SHMGC_CARD_WORDS])
@@ -16,12 +18,16 @@
 #define LARGE_BYTES (SHMGC_SMALL_MAX + 4 * KIB)
 #define RING_LENGTH 2
 #define PAGE 4096
+/* So much at the start of the heap has nodes that live among free slots. */
+#define COMB_BYTES (256 * KIB)
+/* A survivor reuses so much, which includes any offer that a victim takes. */
+#define REUSED_BYTES MIB
 
 /*
  * The restartable sequences: two allocate, two chain runs to a region, one
- * logs, and three write.
+ * logs, three write, and five take an offer.
  */
-#define SEQUENCES 8
+#define SEQUENCES 13
 #define MAX_MISSES 100
 #define SAMPLE 8
 
@@ -33,13 +39,22 @@
 #define ELSEWHERE CARD(1)
 #define NEW_NODE CARD(2)
 #define NEW_LARGE CARD(3)
-#define FIRST_FILLER 4
+#define COMB CARD(4)
+#define REUSED CARD(5)
+#define FIRST_FILLER 6
+
+enum source {
+	NO_OFFER,
+	OFFER,
+	OFFER_AND_RESTOCK /* taking the offer also wakes the collector */
+};
 
 struct scenario {
 	const char *name;
 	void (*prepare)(void);
 	void (*act)(void);
 	bool in_view;
+	enum source source;
 };
 
 enum fate {
@@ -92,6 +107,46 @@ static void use_up_region(void)
 		CHECK(shmgc_new(node_type));
 }
 
+/*
+ * Says whether the victim's act is to take this @offer. If so, it sets the alarm to
+ * decide whether the act also makes a request.
+ */
+static bool choose_offer(const volatile struct shmgc_offer *offer, bool whole)
+{
+	if (!offer || (offer->nr_free == offer->nr_slots) != whole)
+		return false;
+	CHECK(offer->start + offer->bytes <= REUSED_BYTES);
+	/* A refill that finds no alarm set wakes the collector, which sets one. */
+	WAIT_UNTIL(supply()->taken < supply()->restock_at);
+	supply()->restock_at = supply()->taken +
+			       (scenario->source == OFFER ? MIB : 1);
+	return true;
+}
+
+static void reach_small_offer(bool whole)
+{
+	do {
+		CHECK(shmgc_new(node_type));
+		use_up_region();
+	} while (!choose_offer(first_offer(node_key()), whole));
+}
+
+static void reach_whole_span(void)
+{
+	reach_small_offer(true);
+}
+
+static void reach_fragmented_span(void)
+{
+	reach_small_offer(false);
+}
+
+static void reach_large_offer(void)
+{
+	while (!choose_offer(first_offer(refs_key(LARGE_BYTES)), true))
+		CHECK(shmgc_new_refs(heap, LARGE_BYTES / sizeof(void *)));
+}
+
 static void dirty_card(void)
 {
 	shmgc_store(heap, TARGET + 2, NULL);
@@ -118,7 +173,7 @@ static void allocate(void)
 
 static void allocate_large(void)
 {
-	held->made = shmgc_new_bytes(heap, LARGE_BYTES);
+	held->made = shmgc_new_refs(heap, LARGE_BYTES / sizeof(void *));
 }
 
 static void store(void)
@@ -137,19 +192,27 @@ static void fail_to_swap(void)
 }
 
 static const struct scenario scenarios[] = {
-	{ "allocation from a run", fill_run, allocate, false },
-	{ "allocation from the next run", use_up_run, allocate, false },
-	{ "allocation with a refill", use_up_region, allocate, false },
-	{ "allocation of a large object", NULL, allocate_large, false },
-	{ "store to a dirty card", dirty_card, store, false },
-	{ "store to a clean card", NULL, store, false },
-	{ "store with a full ring", fill_ring, store, false },
-	{ "store during a view", NULL, store, true },
-	{ "cas on a dirty card", dirty_card, swap, false },
-	{ "cas that fails", dirty_card, fail_to_swap, false },
-	{ "cas on a clean card", NULL, swap, false },
-	{ "cas with a full ring", fill_ring, swap, false },
-	{ "cas during a view", NULL, swap, true },
+	{ "allocation from a run", fill_run, allocate, false, NO_OFFER },
+	{ "allocation from the next run", use_up_run, allocate, false,
+	  NO_OFFER },
+	{ "allocation with a refill", use_up_region, allocate, false,
+	  NO_OFFER },
+	{ "allocation of a large object", NULL, allocate_large, false,
+	  NO_OFFER },
+	{ "store to a dirty card", dirty_card, store, false, NO_OFFER },
+	{ "store to a clean card", NULL, store, false, NO_OFFER },
+	{ "store with a full ring", fill_ring, store, false, NO_OFFER },
+	{ "store during a view", NULL, store, true, NO_OFFER },
+	{ "cas on a dirty card", dirty_card, swap, false, NO_OFFER },
+	{ "cas that fails", dirty_card, fail_to_swap, false, NO_OFFER },
+	{ "cas on a clean card", NULL, swap, false, NO_OFFER },
+	{ "cas with a full ring", fill_ring, swap, false, NO_OFFER },
+	{ "cas during a view", NULL, swap, true, NO_OFFER },
+	{ "offer of a whole span", reach_whole_span, allocate, false, OFFER },
+	{ "offer of a fragmented span", reach_fragmented_span, allocate, false,
+	  OFFER },
+	{ "offer of a large object", reach_large_offer, allocate_large, false,
+	  OFFER_AND_RESTOCK },
 };
 
 /* A slot that was given out twice is no longer zero. */
@@ -158,6 +221,7 @@ static void keep_new_object(void *object, size_t bytes, struct node **field)
 	static const char zeros[LARGE_BYTES];
 
 	CHECK(object && !memcmp(object, zeros, bytes));
+	CHECK_EQ(bytes, shmgc_object_size(heap, object));
 	((struct node *)object)->seed = serial;
 	shmgc_store(heap, field, object);
 }
@@ -185,8 +249,27 @@ static void victim(void)
 	held = NULL;
 }
 
+/*
+ * Keeps a few nodes of every 64. The rows of free slots between them are less than a
+ * card, a few cards, and many, each of which is zeroed or made dirty in its own way.
+ */
+static void make_comb(void)
+{
+	for (size_t i = 0; i < COMB_BYTES / NODES(1); i++) {
+		struct node *node = shmgc_new(node_type);
+		size_t place = (uintptr_t)node / NODES(1) % 64;
+
+		CHECK(node);
+		if (place == 0 || place == 2 || place == 8 || place == 40) {
+			shmgc_store(heap, &node->next, *COMB);
+			shmgc_store(heap, COMB, node);
+		}
+	}
+}
+
 static void fill_table(void)
 {
+	make_comb();
 	shmgc_store(heap, TARGET, new_ring(RING_LENGTH, 0));
 	shmgc_store(heap, TARGET + 1, new_ring(RING_LENGTH, 0));
 	shmgc_store(heap, ELSEWHERE, new_ring(RING_LENGTH, 0));
@@ -216,6 +299,33 @@ static void reuse_free_slots(void)
 {
 	CHECK(memset(shmgc_new_bytes(heap, LARGE_BYTES), -1, LARGE_BYTES));
 	new_ring(64, -1);
+}
+
+/* Puts live nodes in the span that a stopped victim had claimed, and reuses its offer. */
+static void occupy_free_slots(void)
+{
+	shmgc_store(heap, REUSED, new_ring(REUSED_BYTES / NODES(1), serial));
+}
+
+static void check_occupants(void)
+{
+	const struct node *node = *REUSED;
+
+	CHECK(is_ring(node, REUSED_BYTES / NODES(1), serial));
+	do {
+		if (!((uintptr_t)node % PAGE))
+			CHECK_EQ(NODES(1), shmgc_object_size(heap, node));
+		node = node->next;
+	} while (node != *REUSED);
+}
+
+/* A collection finds what the victim has done to the dirty bytes or to a stamp. */
+static void release_occupants(void)
+{
+	check_occupants();
+	check_sound();
+	CHECK(heap_stats().live_bytes >= live_bytes + REUSED_BYTES);
+	shmgc_store(heap, REUSED, NULL);
 }
 
 /* No host can read a declared stack that lies beyond the end of its file. */
@@ -274,6 +384,11 @@ static void discard(pid_t child)
 	check_heap();
 }
 
+static void make_large_shelf(void)
+{
+	CHECK(shmgc_new_refs(heap, LARGE_BYTES / sizeof(void *)));
+}
+
 static void set_up_heap(void)
 {
 	create_heap(64 * MIB);
@@ -286,6 +401,9 @@ static void set_up_heap(void)
 	table = (void *)shmgc_new_refs(heap, CARDS * SHMGC_CARD_WORDS);
 	CHECK(watch && table && !shmgc_pin(heap, table));
 	call_and_wipe(fill_table);
+	/* Every allocation's path looks for a shelf, so each has one from the start. */
+	call_and_wipe(start_supply);
+	call_and_wipe(make_large_shelf);
 	live_bytes = live_after_collect();
 	/* The first record gives the ring its memory. */
 	call_and_wipe(write_elsewhere);
@@ -309,7 +427,7 @@ static void stop_and_resume(pid_t child, uintptr_t address)
 	close_view();
 	check_sound();
 	CHECK(live_after_collect() >= live_bytes);
-	call_and_wipe(reuse_free_slots);
+	call_and_wipe(scenario->source ? occupy_free_slots : reuse_free_slots);
 	CHECK_EQ(address, stopped_at(child));
 
 	CHECK(!kill(child, SIGCONT));
@@ -317,6 +435,8 @@ static void stop_and_resume(pid_t child, uintptr_t address)
 	CHECK_EQ(W_STOPCODE(SIGSTOP), status);
 	CHECK(!kill(child, SIGCONT));
 	join(child);
+	if (scenario->source)
+		call_and_wipe(release_occupants);
 }
 
 /* A preemption or a collection may send a victim down another path. */
@@ -389,6 +509,15 @@ static bool snoops_in_full(const struct path *path)
 	return i && covered(path, sequence_at(path->addresses[i - 1]));
 }
 
+/* The collector may have set the alarm anew, after the victim had. */
+static bool asks_as_planned(const struct path *path)
+{
+	bool asks = find(path, (uintptr_t)shmgc_impl_request) < path->length;
+
+	return !scenario->source ||
+	       asks == (scenario->source == OFFER_AND_RESTOCK);
+}
+
 /*
  * A collection that starts by itself meanwhile changes the path. It also spoils
  * the heap, as a sequence that is stepped through commits in whatever epoch.
@@ -407,7 +536,7 @@ static void find_path(struct path *path)
 		CHECK(continue_to(child, (uintptr_t)scenario->act, NULL));
 		step_into(child, path, (uintptr_t)await_debugger);
 		disturbed = in_view || control->snooping != scenario->in_view ||
-			    control->epoch != epoch ||
+			    control->epoch != epoch || !asks_as_planned(path) ||
 			    (scenario->in_view && !snoops_in_full(path));
 		kill_child(child);
 		if (disturbed)
@@ -459,14 +588,34 @@ static size_t strike_along_path(enum fate fate, struct path *struck)
 	return victims;
 }
 
-/* Each sequence that was entered must be covered, end to end, by what was struck. */
-static size_t check_coverage(const struct path *struck)
+/*
+ * Whether @cs is an inlined copy of a sequence, with a branch that its caller avoids.
+ * shmgc_impl_store_slow() runs its own copy of the log only if no view is being taken. The
+ * sequences that only offers lead to, which are in @struck from @by_offers on, have a branch
+ * for short rows, which a whole span does not take.
+ */
+static bool may_skip_branch(const struct path *struck, size_t by_offers,
+			    const struct rseq_cs *cs)
+{
+	size_t i = find(struck, (uintptr_t)shmgc_impl_store_slow);
+
+	while (i < struck->length && !sequence_at(struck->addresses[i]))
+		i++;
+	return find(struck, cs->start_ip) == i ||
+	       find(struck, cs->start_ip) >= by_offers;
+}
+
+/* Each other sequence that was entered must be covered, end to end, by what was struck. */
+static size_t check_coverage(const struct path *struck, size_t by_offers)
 {
 	const struct rseq_cs *cs = __start___rseq_cs;
 	size_t sequences = 0, instructions = 0;
 
 	for (; cs < __stop___rseq_cs; cs++) {
 		if (find(struck, cs->start_ip) == struck->length)
+			continue;
+		if (!covered(struck, cs) &&
+		    may_skip_branch(struck, by_offers, cs))
 			continue;
 		if (!covered(struck, cs))
 			fprintf(stderr, "# the sequence at %#lx\n",
@@ -483,7 +632,7 @@ static size_t check_coverage(const struct path *struck)
 static void at_every_instruction(enum fate fate)
 {
 	static struct path struck;
-	size_t victims = 0, in_sequences;
+	size_t victims = 0, by_offers = 0, in_sequences;
 	bool overflowed = false;
 
 	cpu = sched_getcpu();
@@ -493,10 +642,12 @@ static void at_every_instruction(enum fate fate)
 	for (size_t i = 0; i < ARRAY_SIZE(scenarios); i++) {
 		scenario = &scenarios[i];
 		victims += strike_along_path(fate, &struck);
+		if (!scenario->source)
+			by_offers = struck.length;
 		/* The next scenario may replace the heap. */
 		overflowed |= statistic("ring_overflows") > 0;
 	}
-	in_sequences = check_coverage(&struck);
+	in_sequences = check_coverage(&struck, by_offers);
 	CHECK(overflowed);
 	CHECK_EQ(1, statistic("processes"));
 	fprintf(stderr, "# %zu victims at %zu instructions, %zu in sequences\n",
@@ -528,6 +679,10 @@ TEST_F_TIMEOUT(gc, killed_and_the_card_rewritten, 1800)
  * Guard (staged race): the test of the epoch in shmgc_impl_install(). Without
  * it, a victim that resumes after a collection installs slots that have been
  * given to another.
+ *
+ * Guard (staged race): the test of the epoch in try_zero_run() and in
+ * try_store_word(). Without it, such a victim zeroes another's objects, or
+ * overwrites their size or their offer's stamp.
  */
 TEST_F_TIMEOUT(gc, stopped_at_every_instruction, 1800)
 {

@@ -37,6 +37,17 @@ static inline long with_breakpoint(long text)
 }
 
 /*
+ * Returns the end of the instruction at @address if it is "rep stosb", of which a single
+ * step does only one byte. Returns 0 for any other.
+ */
+static inline uintptr_t end_of_repetition(uintptr_t address)
+{
+	const uint8_t *code = (const uint8_t *)address;
+
+	return code[0] == 0xf3 && code[1] == 0xaa ? address + 2 : 0;
+}
+
+/*
  * Returns the size of the instruction at @address in a restartable sequence,
  * given that a single step from there led to @next. The step shows the size of
  * any instruction but a jump, so jumps are decoded.
