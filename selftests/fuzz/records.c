@@ -17,7 +17,7 @@
 #include "gc/space/object.h"
 #include "gc/space/pages.h"
 #include "gc/space/type.h"
-#include "gc/view/log.h"
+#include "gc/view/ring.h"
 #include "gc/weak/calls.h"
 
 #define NR_LOCALS 4

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* All that a heap has for each CPU, on machines of 1, 3 and 256 CPUs. */
 #include "gc/base/mapping.h"
+#include "gc/pace/pace.h"
 #include "gc/pace/ticket.h"
 #include "gc/space/type.h"
-#include "gc/view/log.h"
+#include "gc/view/index.h"
+#include "gc/view/ring.h"
 #include "unit.h"
 
 #define ARRAY_BYTES (128 * KIB)
@@ -32,8 +34,8 @@ static u64 logged_value(u64 field)
 {
 	u64 words[SHMGC_CARD_WORDS];
 
-	return gc_log_read(gc, client_card_of(field), words) ? words[0] :
-							       U64_MAX;
+	return gc_index_read(gc, client_card_of(field), words) ? words[0] :
+								 U64_MAX;
 }
 
 static u64 rings_with_memory(void)
@@ -258,12 +260,33 @@ TEST_F(cpus, recalling_the_rings_loses_no_record)
 	EXPECT_EQ(last ?: 1, rings_with_memory());
 	for (u64 cpu = 0; cpu < last; cpu++)
 		ASSERT_EQ(0, client_ring_state(cpu)->limit);
-	EXPECT_EQ(client_ring_state(last)->limit, gc->rings.room);
+	for (u64 cpu = 0; cpu < last; cpu++) {
+		ASSERT_EQ(gc->rings.cpus[cpu].tail, gc->rings.cpus[cpu].limit);
+		ASSERT_EQ(0, gc->rings.cpus[cpu].nr_spare);
+	}
 
 	mock.at_limit = false;
 	ASSERT_EQ(0, gc_collect(gc, GC_YOUNG));
 	EXPECT_EQ(ARRAY_BYTES, gc->stats.live_bytes);
 	EXPECT_EQ(0, client_verify());
+}
+
+TEST_F(cpus, spare_ones_are_those_with_neither_a_writer_nor_the_leader)
+{
+	for (u64 writers = 1; writers <= mock_cpus; writers += writers + 1) {
+		struct shmgc_alloc_args args = { .size = 16 };
+
+		ASSERT_NE(0, client_alloc(&args));
+		for (u64 cpu = 0; cpu < writers; cpu++)
+			region_of(args.regions, cpu, gc->epoch)->run =
+				(args.object + 16) << SHMGC_RUN_SHIFT | 1;
+		gc_schedule_collection(gc, GC_YOUNG);
+		/* A thread that waits for a collection has no better use for any CPU. */
+		EXPECT_EQ(mock_cpus, gc_spare_cpus(gc));
+		mock_run();
+		EXPECT_EQ(writers < mock_cpus ? mock_cpus - writers - 1 : 0,
+			  gc_spare_cpus(gc));
+	}
 }
 
 static unsigned int max_workers_index(void)

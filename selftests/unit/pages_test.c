@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The page allocator of space/pages.c. Places and sizes here are in pages. */
+#include "gc/space/object.h"
 #include "gc/space/pages.h"
 #include "gc/space/rows.h"
+#include "gc/space/span.h"
 #include "unit.h"
 
 #define CHUNK ((long)(2 * MIB / PAGE_SIZE))
@@ -36,6 +38,16 @@ static long take_and_commit(long count)
 	long first = take(count);
 
 	return first < 0 ? first : commit(first, count) ?: first;
+}
+
+static long take_rest(long first, long count)
+{
+	long rest;
+
+	mutex_lock(&gc->space.lock);
+	rest = gc_pages_take_rest(gc, first * PAGE_SIZE, count);
+	mutex_unlock(&gc->space.lock);
+	return rest;
 }
 
 static void give_back(long first, long count)
@@ -227,31 +239,84 @@ TEST_F(pages, cached_pages_are_reused_without_memory_and_zeroed)
 	EXPECT_EQ(0, *word);
 }
 
-TEST_F(pages, caching_picks_the_lowest_chunk_with_no_memory)
+TEST_F(pages, first_row_in_a_chunk_gets_the_rest_of_it)
 {
-	ASSERT_EQ(0, take(3 * CHUNK + 1));
-	give_back(1, 3 * CHUNK - 1);
-	gc_pages_trim(gc, 0);
-	/* Chunks 0 and 3 each have a page in use. */
-	for (long chunk = 1; chunk < 9; chunk += chunk == 2 ? 2 : 1) {
-		ASSERT_EQ(0, count_committed(chunk * CHUNK, CHUNK));
-		ASSERT_EQ(0, gc_pages_cache_chunk(gc));
-		ASSERT_EQ(CHUNK, count_committed(chunk * CHUNK, CHUNK));
-	}
-	EXPECT_EQ(-ENOMEM, gc_pages_cache_chunk(gc));
-	EXPECT_EQ(7 * CHUNK, cached_pages());
-	EXPECT_EQ(7 * CHUNK, count_committed(0, NR_PAGES));
-	EXPECT_EQ(9, extent());
+	mock_huge_pages = true;
+	ASSERT_EQ(0, take(CHUNK));
+	ASSERT_EQ(CHUNK, take(3));
+	EXPECT_EQ(CHUNK - 3, take_rest(CHUNK, 3));
+	EXPECT_EQ(2 * CHUNK, gc->space.nr_used);
+	EXPECT_EQ(2 * CHUNK, gc->space.nr_pending);
+
+	/* A longer row gets the rest of its last chunk, if that has any. */
+	ASSERT_EQ(2 * CHUNK, take(CHUNK + 1));
+	EXPECT_EQ(CHUNK - 1, take_rest(2 * CHUNK, CHUNK + 1));
+	ASSERT_EQ(4 * CHUNK, take(CHUNK));
+	EXPECT_EQ(0, take_rest(4 * CHUNK, CHUNK));
+	EXPECT_EQ(5, extent());
 }
 
-TEST_F(pages, chunk_that_fails_halfway_is_given_back)
+TEST_F(pages, no_rest_in_the_first_chunk_or_a_short_one_or_without_huge_pages)
 {
-	mock.good_allocations = CHUNK / 2;
-	mock.bad_allocations = 1;
-	EXPECT_EQ(-ENOMEM, gc_pages_cache_chunk(gc));
-	EXPECT_EQ(0, count_committed(0, NR_PAGES));
-	EXPECT_EQ(0, cached_pages());
-	EXPECT_EQ(0, take(NR_PAGES));
+	mock_huge_pages = true;
+	ASSERT_EQ(0, take(1));
+	EXPECT_EQ(0, take_rest(0, 1));
+	ASSERT_EQ(1, take(8 * CHUNK));
+	mock_huge_pages = false;
+	EXPECT_EQ(0, take_rest(1, 8 * CHUNK));
+	mock_huge_pages = true;
+	ASSERT_EQ(8 * CHUNK + 1, take(CHUNK));
+	EXPECT_EQ(0, take_rest(8 * CHUNK + 1, CHUNK));
+	EXPECT_EQ(9 * CHUNK + 1, gc->space.nr_used);
+}
+
+TEST_F(pages, no_rest_of_a_chunk_with_a_page_that_is_used_or_cached)
+{
+	mock_huge_pages = true;
+	ASSERT_EQ(0, take(CHUNK + 1));
+	ASSERT_EQ(CHUNK + 1, take(CHUNK - 2));
+	EXPECT_EQ(0, take_rest(CHUNK + 1, CHUNK - 2));
+	ASSERT_EQ(2 * CHUNK - 1, take(1));
+	give_back(CHUNK, CHUNK - 1);
+	gc_pages_trim(gc, 0);
+
+	ASSERT_EQ(CHUNK, take(1));
+	EXPECT_EQ(0, take_rest(CHUNK, 1));
+	give_back(2 * CHUNK - 1, 1);
+	EXPECT_EQ(0, take_rest(CHUNK, 1));
+	gc_pages_trim(gc, 0);
+	EXPECT_EQ(CHUNK - 1, take_rest(CHUNK, 1));
+}
+
+TEST_F(pages, trimmed_span_ends_with_its_object)
+{
+	static const struct {
+		u64 size;
+		long kept;
+	} cases[] = { { 16 * PAGE_SIZE - 16, 16 },
+		      { 10 * PAGE_SIZE + 16, 11 },
+		      { 10 * PAGE_SIZE, 10 } };
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		u64 array, start, size = cases[i].size;
+		long kept = cases[i].kept;
+		struct gc_span *span;
+
+		replace_heap(MIB, MOCK_PLAIN);
+		array = new_named_refs("array", 16 * PAGE_SIZE);
+		span = gc_span_at(gc, 0);
+		gc_pages_trim_span(gc, span, size);
+		EXPECT_EQ(0, gc_object_start(gc, array + size - 1, &start));
+		EXPECT_NE(0, gc_object_start(gc, array + size, &start));
+		for (long page = 0; page < 16; page++)
+			EXPECT_TRUE(gc_span_at(gc, page * PAGE_SIZE) ==
+				    (page < kept ? span : NULL));
+		EXPECT_EQ(16 - kept, cached_pages());
+		EXPECT_EQ(0, gc->space.nr_pending);
+		EXPECT_EQ(0, client_verify());
+		EXPECT_EQ(size, gc->stats.live_bytes);
+		EXPECT_EQ(kept, take(1));
+	}
 }
 
 TEST_F(pages, trim_decommits_the_highest_first)
@@ -309,8 +374,7 @@ TEST_F(pages, shrinking_gives_back_the_side_tables)
 
 static u64 steps(void)
 {
-	return gc->space.used.steps + gc->space.occupied_chunks.steps +
-	       gc->space.cached_chunks.steps;
+	return gc->space.used.steps + gc->space.cached_chunks.steps;
 }
 
 /* A heap of 2^18 pages has 2^12 words of bitmap, so a path in its tree has 13 nodes. */
@@ -345,18 +409,13 @@ TEST_F(pages, holes_that_do_not_fit_cost_nothing)
 	EXPECT_GE(PATH / 2, steps() - before);
 }
 
-TEST_F(pages, chunks_in_use_cost_caching_and_trimming_nothing)
+TEST_F(pages, chunks_in_use_cost_trimming_nothing)
 {
 	const long top = MANY_PAGES - CHUNK;
 	u64 before;
 
 	replace_heap(MANY_PAGES * PAGE_SIZE, MOCK_PLAIN);
 	ASSERT_EQ(0, take(top));
-	before = steps();
-	ASSERT_EQ(0, gc_pages_cache_chunk(gc));
-	EXPECT_EQ(CHUNK, count_committed(top, CHUNK));
-	EXPECT_GE(6 * PATH, steps() - before);
-
 	ASSERT_EQ(top, take(CHUNK));
 	give_back(0, 8);
 	before = steps();
@@ -423,33 +482,53 @@ static void model_set(long first, long count, int state)
 		model[first++] = state;
 }
 
-/* Returns the lowest aligned row that has no page in a state above @most. */
-static long model_find(long count, long align, unsigned int most)
+/* Returns the lowest aligned row that has no page in use. */
+static long model_find(long count, long align)
 {
 	long first = 0;
 
 	for (long page = 0; page < NR_PAGES; page++)
-		if (model[page] > most)
+		if (model[page] == USED)
 			first = round_up(page + 1, align);
 		else if (page + 1 - first == count)
 			return first;
 	return -ENOMEM;
 }
 
+/* Returns how many pages gc_pages_take_rest() should add to a row. */
+static long model_rest(long first, long count)
+{
+	long end = round_up(first + count, CHUNK);
+
+	if (end == CHUNK || end > NR_PAGES || first > end - CHUNK)
+		return 0;
+	for (long page = first + count; page < end; page++)
+		if (model[page] != FREE)
+			return 0;
+	return end - first - count;
+}
+
 static void random_take(struct row *row)
 {
 	long count = 1 + random_below(random_below(4) ? 20 : 2 * CHUNK);
 	long align = random_below(4) ? 1 : 1 << random_below(10);
-	long first = take_aligned(count, align);
+	long first = take_aligned(count, align), rest = 0;
 
-	REQUIRE(first == model_find(count, align, CACHED));
+	REQUIRE(first == model_find(count, align));
 	if (first < 0)
 		return;
-	mock.good_allocations = random_below(count);
+	if (random_below(2)) {
+		rest = take_rest(first, count);
+		REQUIRE(rest == model_rest(first, count));
+	}
+	mock.good_allocations = random_below(count + rest);
 	mock.bad_allocations = !random_below(8);
-	if (!commit(first, count))
+	if (!commit(first, count + rest))
 		*row = (struct row){ first, count };
+	if (row->count && rest)
+		give_back(first + count, rest);
 	model_set(first, count, row->count ? USED : FREE);
+	model_set(first + count, rest, row->count ? CACHED : FREE);
 	mock.bad_allocations = 0;
 }
 
@@ -458,15 +537,6 @@ static void random_give_back(struct row *row)
 	give_back(row->first, row->count);
 	model_set(row->first, row->count, CACHED);
 	row->count = 0;
-}
-
-static void random_cache_chunk(void)
-{
-	long first = model_find(CHUNK, CHUNK, FREE);
-
-	REQUIRE(gc_pages_cache_chunk(gc) == (first < 0 ? -ENOMEM : 0));
-	if (first >= 0)
-		model_set(first, CHUNK, CACHED);
 }
 
 /* Trimming may overshoot by less than a chunk. The pages that stay are the lowest. */
@@ -502,14 +572,13 @@ static void compare_with_model(void)
 
 TEST_F(pages, random_use)
 {
+	mock_huge_pages = true;
 	for (int step = 0; step < 2000; step++) {
 		struct row *row = &rows[random_below(ARRAY_SIZE(rows))];
 		u64 choice = random_below(100);
 
 		if (choice < 2)
 			random_trim_and_shrink();
-		else if (choice < 4)
-			random_cache_chunk();
 		else if (row->count)
 			random_give_back(row);
 		else

@@ -1,20 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Allocation that outruns the collector: alloc/throttle.c and pace/precommit.c. The
- * mock host's collector falls behind by itself, as it runs only once it is waited for.
- * The budget of a heap of 64 MiB or more is 8 MiB.
+ * Allocation that outruns the collector, and the pages that a refill gets: alloc/throttle.c
+ * and alloc/grant.c. The mock host's collector falls behind by itself, as it runs only once
+ * it is waited for.
  */
 #include "gc/alloc/refill.h"
+#include "gc/base/mapping.h"
 #include "gc/pace/pace.h"
-#include "gc/pace/precommit.h"
 #include "gc/pace/ticket.h"
 #include "gc/roots/poll.h"
 #include "gc/roots/temp.h"
 #include "gc/space/pages.h"
 #include "gc/space/span.h"
+#include "tuning.h"
 #include "unit.h"
 
-#define DELAY_NS (500 * NSEC_PER_USEC)
+/* Reading the mock's clock takes a nanosecond of the delay. */
+#define DELAY_NS (THROTTLE_NS - 1)
 
 /* Makes this epoch seem to have granted @bytes more, without the memory for them. */
 static void pretend_to_grant(u64 bytes)
@@ -57,9 +59,9 @@ FIXTURE_TEARDOWN(throttle)
 	mock_destroy();
 }
 
-TEST_F(throttle, refills_are_delayed_from_two_budgets_ahead)
+TEST_F(throttle, refills_are_delayed_once_the_lead_is_granted)
 {
-	pretend_to_grant(16 * MIB - 32 * KIB);
+	pretend_to_grant(FIRST_LEAD - 32 * KIB);
 	EXPECT_EQ(0, delay_of_a_refill());
 	EXPECT_EQ(0, gc->stats.stall_ns);
 	EXPECT_EQ(DELAY_NS, delay_of_a_refill());
@@ -68,20 +70,51 @@ TEST_F(throttle, refills_are_delayed_from_two_budgets_ahead)
 	EXPECT_EQ(0, delay_of_a_refill());
 }
 
-TEST_F(throttle, delayed_refills_grant_a_quarter_as_much)
+TEST_F(throttle, delayed_refill_lends_its_cpu_and_sleeps_only_for_the_rest)
 {
-	while (gc->space.granted_bytes < 4 * MIB)
-		size_of_a_small_refill();
-	while (gc->space.granted_bytes < 16 * MIB)
-		ASSERT_EQ(MIB, size_of_a_small_refill());
-	EXPECT_EQ(MIB / 4, size_of_a_small_refill());
+	delay_of_a_refill();
+	EXPECT_EQ(0, mock.lendings);
+	pretend_to_grant(FIRST_LEAD);
+	mock.work_ns = THROTTLE_NS / 4;
+	EXPECT_EQ(DELAY_NS - THROTTLE_NS / 4, delay_of_a_refill());
+	EXPECT_EQ(1, mock.lendings);
+
+	mock.work_ns = SEC;
+	gc->stats.stall_ns = 0;
+	EXPECT_EQ(0, delay_of_a_refill());
+	EXPECT_EQ(2, mock.lendings);
+	EXPECT_BETWEEN(THROTTLE_NS, THROTTLE_NS + 20, gc->stats.stall_ns);
 }
 
-TEST_F(throttle, refills_wait_from_64_mib_ahead_or_the_live_bytes)
+static u64 size_of_a_refill_at(u64 granted)
+{
+	gc->space.granted_bytes = granted;
+	return size_of_a_small_refill();
+}
+
+TEST_F(throttle, delayed_refills_grant_ever_less_down_to_one_span)
+{
+	const u64 step = DIV_ROUND_UP(FIRST_LEAD, HALVINGS_PER_LEAD);
+
+	while (gc->space.granted_bytes < 4 * MOST_REFILL)
+		size_of_a_small_refill();
+	EXPECT_EQ(MOST_REFILL, size_of_a_refill_at(FIRST_LEAD - 1));
+	EXPECT_EQ(MOST_THROTTLED_REFILL, size_of_a_refill_at(FIRST_LEAD));
+	EXPECT_EQ(MOST_THROTTLED_REFILL,
+		  size_of_a_refill_at(FIRST_LEAD + step - 1));
+	EXPECT_EQ(MOST_THROTTLED_REFILL / 2,
+		  size_of_a_refill_at(FIRST_LEAD + step));
+	EXPECT_EQ(MOST_THROTTLED_REFILL / 4,
+		  size_of_a_refill_at(FIRST_LEAD + 2 * step));
+	EXPECT_EQ(GC_SPAN_BYTES, size_of_a_refill_at(MIN_HARD_LEAD - 1));
+}
+
+TEST_F(throttle, refills_wait_from_the_hard_lead_or_the_live_bytes)
 {
 	static const struct {
 		u64 live, lead;
-	} cases[] = { { 0, 64 * MIB }, { 100 * MIB, 100 * MIB } };
+	} cases[] = { { 0, MIN_HARD_LEAD },
+		      { 2 * MIN_HARD_LEAD, 2 * MIN_HARD_LEAD } };
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		replace_heap(256 * MIB, MOCK_PLAIN);
@@ -97,8 +130,8 @@ TEST_F(throttle, refills_wait_from_64_mib_ahead_or_the_live_bytes)
 static void allocate_ahead(void)
 {
 	mock.scan = NULL;
-	pretend_to_grant(32 * MIB);
-	REQUIRE(!delay_of_a_refill());
+	pretend_to_grant(MIN_HARD_LEAD / 2);
+	REQUIRE(!delay_of_a_refill() && !mock.lendings);
 }
 
 TEST_F(throttle, nothing_is_delayed_during_a_view_or_a_poll)
@@ -123,7 +156,7 @@ static bool refill_waits_after(u64 ms)
 static void scan_many_slow_threads(void)
 {
 	mock.scan = NULL;
-	pretend_to_grant(64 * MIB - 32 * KIB);
+	pretend_to_grant(MIN_HARD_LEAD - 32 * KIB);
 	REQUIRE(!refill_waits_after(0));
 	for (int thread = 1; thread < 30; thread++) {
 		gc_note_scan(gc, thread);
@@ -135,7 +168,7 @@ static void scan_many_slow_threads(void)
 static void scan_a_traced_thread(void)
 {
 	mock.scan = NULL;
-	pretend_to_grant(64 * MIB);
+	pretend_to_grant(MIN_HARD_LEAD);
 	gc_note_scan(gc, 1);
 	gc_note_obstacle(gc, GC_TRACED);
 	REQUIRE(refill_waits_after(150));
@@ -148,7 +181,7 @@ static void scan_a_traced_thread(void)
 static void scan_a_starved_thread(void)
 {
 	mock.scan = NULL;
-	pretend_to_grant(64 * MIB);
+	pretend_to_grant(MIN_HARD_LEAD);
 	gc_note_scan(gc, 1);
 	REQUIRE(refill_waits_after(9000));
 	REQUIRE(!refill_waits_after(1000));
@@ -172,7 +205,7 @@ TEST_F(throttle, refills_wait_for_a_long_scan_but_not_for_one_thread)
 TEST_F(throttle, nothing_waits_while_the_heap_is_being_filled)
 {
 	ASSERT_EQ(0, gc_fill(gc, 1));
-	pretend_to_grant(100 * MIB);
+	pretend_to_grant(2 * MIN_HARD_LEAD);
 	EXPECT_EQ(0, delay_of_a_refill());
 	EXPECT_EQ(0, gc->epoch);
 }
@@ -249,89 +282,109 @@ TEST_F(throttle, starving_rivals_do_not_make_the_heap_seem_full)
 	EXPECT_EQ(0, gc->throttle.starving);
 }
 
-/* This heap's budget is 4 MiB. It has just outgrown its first chunk. */
-FIXTURE(precommit) {
-};
-
-FIXTURE_SETUP(precommit)
+/* Makes a refill of slots of @size, and returns the size of its first span. */
+static u64 span_for(u64 size)
 {
-	mock_huge_pages = true;
-	mock_create(32 * MIB, NULL, MOCK_PLAIN);
-	new_named_refs("first", 2 * MIB);
-	new_named_refs("second", 32 * KIB);
-	ASSERT_FALSE(mock.woken);
-	ASSERT_EQ(0, mock.brief_wait_ns);
+	u64 object = new_bytes(size);
+
+	REQUIRE(object);
+	return gc_span_bytes(gc_span_at(gc, gc_offset(gc, object)));
 }
 
-FIXTURE_TEARDOWN(precommit)
+TEST_F(throttle, first_spans_of_a_class_are_as_small_as_its_slots_allow)
+{
+	for (int i = 0; i < SMALL_SPANS; i++) {
+		EXPECT_EQ(PAGE_SIZE, span_for(16));
+		EXPECT_EQ(2 * PAGE_SIZE, span_for(2 * PAGE_SIZE));
+	}
+	EXPECT_EQ(GC_SPAN_BYTES, span_for(16));
+	EXPECT_EQ(GC_SPAN_BYTES, span_for(2 * PAGE_SIZE));
+}
+
+/* The client leaves no slot in a region, so all that it is granted counts as used. */
+TEST_F(throttle, spans_stay_small_until_an_epoch_uses_half_of_a_whole_one)
+{
+	for (u64 used = PAGE_SIZE; used <= GC_SPAN_BYTES / 2; used *= 4) {
+		replace_heap(256 * MIB, MOCK_PLAIN);
+		while (gc->space.granted_bytes < used)
+			span_for(16);
+		ASSERT_EQ(0, gc_collect(gc, GC_YOUNG));
+		EXPECT_EQ(used == PAGE_SIZE ? PAGE_SIZE : GC_SPAN_BYTES,
+			  span_for(16));
+	}
+}
+
+TEST_F(throttle, small_span_serves_where_a_whole_one_does_not_fit)
+{
+	replace_heap(4 * MIB, MOCK_PLAIN);
+	ASSERT_EQ(0, gc_fill(gc, 1));
+	while (span_for(16) < GC_SPAN_BYTES)
+		;
+	ASSERT_NE(0, new_bytes(gc_free_bytes(gc) - PAGE_SIZE));
+	EXPECT_EQ(PAGE_SIZE, span_for(16));
+	EXPECT_EQ(0, gc->epoch);
+}
+
+/* This heap has huge pages, and has just filled its first chunk. */
+FIXTURE(chunks) {
+};
+
+FIXTURE_SETUP(chunks)
+{
+	mock_huge_pages = true;
+	mock_create(256 * MIB, NULL, MOCK_PLAIN);
+	new_named_refs("first", 32 * KIB);
+	ASSERT_EQ(0, gc_cached_bytes(gc));
+	new_named_refs("second", 2 * MIB - 32 * KIB);
+}
+
+FIXTURE_TEARDOWN(chunks)
 {
 	mock_destroy();
 }
 
-TEST_F(precommit, keeps_one_to_two_budgets_of_pages)
+TEST_F(chunks, first_span_commits_the_whole_chunk)
 {
-	u64 resident = gc->host.resident;
-
-	EXPECT_EQ(DELAY_NS, delay_of_a_refill());
-	EXPECT_TRUE(gc_should_end_slice(gc));
-	mock_run();
-	EXPECT_EQ(0, gc->epoch);
-	EXPECT_EQ(8 * MIB, gc_cached_bytes(gc));
-	EXPECT_LE(resident + 8 * MIB, gc->host.resident);
-	EXPECT_FALSE(gc_should_end_slice(gc));
-
-	/* Filling keeps collections from freeing these. */
-	gc_fill(gc, 1);
-	while (gc_cached_bytes(gc) >= 4 * MIB)
-		ASSERT_EQ(0, delay_of_a_refill());
+	EXPECT_EQ(0, delay_of_a_refill());
 	EXPECT_FALSE(mock.woken);
-	EXPECT_EQ(DELAY_NS, delay_of_a_refill());
-	mock_run();
-	EXPECT_BETWEEN(8 * MIB, 10 * MIB - 1, gc_cached_bytes(gc));
+	EXPECT_EQ(2 * MIB - 32 * KIB, gc_cached_bytes(gc));
+	for (u64 at = 2 * MIB; at < 4 * MIB; at += PAGE_SIZE)
+		ASSERT_TRUE(mock_is_committed(gc->layout.objects + at));
+	EXPECT_EQ(0, gc->space.nr_pending);
+	ASSERT_NE(0, new_bytes(32 * KIB));
+	EXPECT_EQ(2 * MIB - 64 * KIB, gc_cached_bytes(gc));
 }
 
-TEST_F(precommit, not_without_huge_pages)
+TEST_F(chunks, not_without_huge_pages)
 {
 	mock_huge_pages = false;
-	EXPECT_EQ(0, delay_of_a_refill());
-	EXPECT_FALSE(mock.woken);
+	ASSERT_NE(0, new_bytes(32 * KIB));
+	EXPECT_EQ(0, gc_cached_bytes(gc));
 }
 
-TEST_F(precommit, not_while_an_allocation_is_short_of_room)
+TEST_F(chunks, not_while_an_allocation_is_short_of_room)
 {
-	delay_of_a_refill();
 	gc_pace_begin_shortage(gc);
-	mock_run();
+	ASSERT_NE(0, new_bytes(32 * KIB));
 	EXPECT_EQ(0, gc_cached_bytes(gc));
-	EXPECT_EQ(0, delay_of_a_refill());
 }
 
-TEST_F(precommit, not_in_a_job_once_a_collection_is_due)
+TEST_F(chunks, chunk_that_fails_halfway_is_given_back_but_for_the_span)
 {
-	delay_of_a_refill();
-	gc_pace_note_log(gc, 0, 4 * MIB);
-	gc_precommit_in_job(gc);
-	EXPECT_EQ(0, gc_cached_bytes(gc));
-	gc_pace_note_log(gc, 0, 0);
-	gc_precommit_in_job(gc);
-	EXPECT_EQ(8 * MIB, gc_cached_bytes(gc));
-}
-
-TEST_F(precommit, failure_ends_the_delays_until_pages_are_trimmed)
-{
-	delay_of_a_refill();
+	mock.good_allocations = GC_CHUNK_PAGES / 2;
 	mock.bad_allocations = 1;
-	mock_run();
-	EXPECT_EQ(0, delay_of_a_refill());
-	EXPECT_FALSE(mock.woken);
-	ASSERT_EQ(0, gc_collect(gc, GC_FULL));
-	EXPECT_EQ(DELAY_NS, delay_of_a_refill());
+	ASSERT_NE(0, new_bytes(32 * KIB));
+	EXPECT_EQ(0, mock.bad_allocations);
+	EXPECT_EQ(0, gc->epoch);
+	EXPECT_EQ(0, gc_cached_bytes(gc));
+	EXPECT_EQ(0, gc->space.nr_pending);
+	EXPECT_FALSE(
+		mock_is_committed(gc->layout.objects + 2 * MIB + 32 * KIB));
 }
 
-TEST_F(precommit, full_collection_gives_the_pages_back)
+TEST_F(chunks, full_collection_gives_the_pages_back)
 {
-	delay_of_a_refill();
-	mock_run();
+	new_named_refs("third", 32 * KIB);
 	ASSERT_EQ(0, gc_collect(gc, GC_FULL));
 	EXPECT_EQ(0, gc_cached_bytes(gc));
 	EXPECT_GT(3 * MIB, gc->host.resident);

@@ -6,7 +6,7 @@
 #include "gc/roots/names.h"
 #include "gc/roots/temp.h"
 #include "gc/verify.h"
-#include "gc/view/log.h"
+#include "gc/view/ring.h"
 
 void *client_byte(u64 offset)
 {

@@ -120,6 +120,7 @@ void gc_host_wake(struct gc_host *host)
 void gc_host_lend_cpu(u64 until)
 {
 	mock.lendings++;
+	mock.now = min(mock.now + mock.work_ns, until);
 }
 
 void gc_host_wake_helper(void)

@@ -27,6 +27,7 @@ struct mock {
 	 */
 	unsigned int good_allocations, bad_allocations;
 	bool at_limit; /* all fail, but under gc_host_exceed_limit() */
+	u64 work_ns; /* how long the collector can keep a lent CPU busy */
 	u64 now; /* in nanoseconds; each gc_host_now() adds one */
 
 	/* These record what the collector has asked of the host. */
