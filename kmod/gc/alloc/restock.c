@@ -5,7 +5,7 @@
  * Processes wake the collector each time that they have taken an interval's worth of
  * offers. It then brings each shelf up to its level, which is somewhat more than the
  * most that the shelf has lately given in an interval. A thread that finds a shelf empty
- * makes a request, which doubles that level and stocks the shelf itself.
+ * makes a request, which raises that level and stocks the shelf itself.
  */
 #include "gc/alloc/grant.h"
 #include "gc/alloc/refill.h"
@@ -23,9 +23,9 @@
 /* Spans are offered in lots of so many bytes, so that the first are not kept waiting. */
 #define LOT_BYTES (256 << 10)
 /* A level is at least so many hundredths of what the shelf gives in an interval. */
-#define LEVEL_PERCENT 130
+#define LEVEL_PERCENT 120
 /* A level that nothing keeps up loses this share of itself in each round. */
-#define LEVEL_DECAY 8
+#define LEVEL_DECAY 32
 #define SHARES 65536 /* parts of a whole */
 /* A shelf is closed once its stock is so many times its level. */
 #define MOST_EXCESS 8
@@ -40,10 +40,14 @@ static bool is_offering(struct gc_heap *heap)
 	       !atomic_read(&heap->pacer.short_of_room);
 }
 
-/* The supply leaves half of the free space to the classes that have no shelf. */
+/*
+ * Returns how much more the shelves may have. Together they keep little more than an epoch's
+ * worth, and leave half of the free space to the classes that have no shelf.
+ */
 static u64 spare_room(struct gc_heap *heap)
 {
-	u64 most = gc_free_bytes(heap) / 2;
+	u64 most = min(gc_pace_lead(heap) + heap->pacer.budget,
+		       gc_free_bytes(heap) / 2);
 
 	return most - min(most, READ_ONCE(heap->supply.stock));
 }
@@ -116,7 +120,9 @@ static void raise_level(struct gc_heap *heap, struct gc_shelf *shelf,
 	gc_shelf_update(heap, shelf);
 	/* A shelf that the collector has let run dry was not too small. */
 	if (!shelf->stock && !heap->supply.is_rationed)
-		shelf->level = min(2 * shelf->level, gc_pace_lead(heap));
+		shelf->level =
+			min(shelf->level + max(shelf->level / 4, refill->bytes),
+			    gc_pace_lead(heap));
 	shelf->level = max(shelf->level, refill->bytes);
 }
 
@@ -151,9 +157,15 @@ void gc_restock_soon(struct gc_heap *heap)
 	gc_note_activity(heap);
 }
 
+/* A class that is used little varies the most, for its size. */
+static u64 with_margin(u64 bytes)
+{
+	return bytes * LEVEL_PERCENT / 100 + min(bytes, 2ULL * GC_SPAN_BYTES);
+}
+
 /*
  * If the collector is late, more than an @interval has been used. That is no reason to keep
- * more, since a shelf that ran dry has had its level doubled. Returns what the shelves lack.
+ * more, since a shelf that ran dry has had its level raised. Returns what the shelves lack.
  */
 static u64 set_levels(struct gc_heap *heap, u64 interval)
 {
@@ -163,12 +175,13 @@ static u64 set_levels(struct gc_heap *heap, u64 interval)
 	list_for_each_entry(shelf, &heap->supply.open, link)
 		used += shelf->used;
 	list_for_each_entry(shelf, &heap->supply.open, link) {
-		u64 share = shelf->used * SHARES / max(used, interval);
+		u64 expected = interval *
+			       (shelf->used * SHARES / max(used, interval)) /
+			       SHARES;
 
 		shelf->level -= shelf->level / LEVEL_DECAY *
 				min(used, interval) / interval;
-		shelf->level = max(shelf->level, interval * share / SHARES *
-							 LEVEL_PERCENT / 100);
+		shelf->level = max(shelf->level, with_margin(expected));
 		shelf->used = 0;
 		lacking += shelf->level - min(shelf->level, shelf->stock);
 	}
@@ -192,8 +205,9 @@ static void stock_shelves(struct gc_heap *heap, u64 shares)
 }
 
 /*
- * The shelves together get no more than processes may take before they are to be throttled.
- * Then they run dry, and each refill is a request. With @ending, the epoch is about to end.
+ * Once processes are within an interval of being throttled, the shelves together get no more
+ * than what is left. Then they run dry, and each refill is a request. With @ending, the epoch
+ * is about to end, and what it has granted does not count.
  */
 static void restock(struct gc_heap *heap, bool ending)
 {
@@ -204,16 +218,18 @@ static void restock(struct gc_heap *heap, bool ending)
 	gc_pace_want_stock(heap, false);
 	gc_supply_update(heap);
 	interval = gc_pace_interval(heap);
-	room = ending ? gc_pace_lead(heap) : gc_pace_room(heap);
+	room = ending ? U64_MAX : gc_pace_room(heap);
 
 	mutex_lock(&supply->lock);
 	lacking = set_levels(heap, interval);
+	supply->is_rationed = room < interval;
 	room -= min(room, supply->stock);
-	supply->is_rationed = room < lacking;
 	if (!set_alarm(heap, taken, interval))
 		gc_pace_want_stock(heap, true);
-	stock_shelves(heap,
-		      supply->is_rationed ? room * SHARES / lacking : SHARES);
+	if (supply->is_rationed && room < lacking)
+		stock_shelves(heap, room * SHARES / lacking);
+	else
+		stock_shelves(heap, SHARES);
 	mutex_unlock(&supply->lock);
 }
 

@@ -48,13 +48,15 @@ static bool is_keeping_up(struct gc_heap *heap)
 /*
  * Many threads together can outrun the collector even when throttled, and a scan of many
  * threads takes long. So refills stop altogether once this epoch has granted as much as
- * is live, or MIN_HARD_LEAD if that is more. They go on if one thread is holding up the
+ * is live, or MIN_HARD_LEAD, or half as much again as the lead, whichever is most. They
+ * go on if one thread is holding up the
  * scan, which may last without end. They also stop for the sake of one in refill_first().
  */
 static bool may_allocate(struct gc_heap *heap)
 {
 	u64 lead = max_t(u64, MIN_HARD_LEAD, READ_ONCE(heap->stats.live_bytes));
 
+	lead = max(lead, gc_pace_lead(heap) + gc_pace_lead(heap) / 2);
 	return !atomic_read(&heap->throttle.starving) &&
 	       (is_within(heap, lead) || gc_is_held_up(heap));
 }
