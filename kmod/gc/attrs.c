@@ -187,6 +187,7 @@ static const struct {
 	STAT(young_ns),
 	STAT(cycle_ns),
 	STAT(helper_ns),
+	STAT(serial_ns),
 	STAT(handshakes),
 	STAT(handshake_ns),
 	STAT(max_pause_ns),

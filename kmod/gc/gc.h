@@ -285,7 +285,7 @@ int gc_limit_set(struct gc_limit *limit, u64 value);
 
 /* Statistics and settings, each a line of text, by index: attrs.c. */
 
-#define GC_NR_STATS 35
+#define GC_NR_STATS 36
 #define GC_STAT_SIZE 512
 
 const char *gc_stat_name(unsigned int index);

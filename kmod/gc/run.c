@@ -21,6 +21,7 @@
 #include "gc/verify.h"
 #include "gc/view/ring.h"
 #include "gc/weak/entry.h"
+#include "gc/work/job.h"
 
 /* Tells the watches and the threads that wait for @ticket that its goal is reached. */
 static void meet(struct gc_heap *heap, enum gc_goal goal, u64 ticket)
@@ -144,6 +145,8 @@ void gc_run(struct gc_heap *heap)
 			gc_note_activity(heap);
 		now = gc_host_now();
 		gc_stat_add(&heap->stats.collector_ns, now - start);
+		gc_stat_add(&heap->stats.serial_ns,
+			    now - start - gc_take_job_time(heap));
 		start = now;
 		gc_host_yield();
 	}

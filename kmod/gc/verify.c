@@ -104,7 +104,7 @@ static int verify_card(struct verifier *verifier, struct gc_span *span,
 		return fail(verifier, span, start,
 			    "is counted but is no field");
 	if (fields)
-		gc_view_read(&verifier->heap->work.leader, card, fields, words);
+		gc_view_read(&verifier->heap->work.leader, card, words);
 	for (; fields && !err; fields &= fields - 1) {
 		unsigned int i = __ffs(fields);
 

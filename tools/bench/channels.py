@@ -16,7 +16,7 @@ STREAM_TARGET = 3
 SIZES = (64, 4096, 256 << 10, 4 * MIB)
 # The messages of one run, and what is reported of their times.
 MODES = {"spinning": (20_000, "median_ns"), "sleeping": (300, "median_ns"),
-         "fresh": (300, "mean_ns"), "unzeroed": (300, "mean_ns")}
+         "fresh": (300, "mean_ns"), "unzeroed": (10_000, "mean_ns")}
 HAND_OFF_PEERS = ["shmgc", "iceoryx"]
 HAND_OFF_ROUNDS = 3
 

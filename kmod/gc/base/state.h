@@ -41,7 +41,7 @@ struct gc_stats {
 	u64 cycle_traces;
 	u64 full_sweeps;
 	u64 objects_on_trial, objects_acquitted;
-	u64 collector_ns, young_ns, cycle_ns, helper_ns;
+	u64 collector_ns, young_ns, cycle_ns, helper_ns, serial_ns;
 	u64 handshakes, handshake_ns, max_pause_ns; /* by gc_note_pause() */
 	/* The thread being scanned or 0, and since when. */
 	u64 scan_thread, scan_since;

@@ -44,7 +44,7 @@ static void mark_targets(struct gc_worker *worker, struct gc_object object,
 		gc_worker_step(worker);
 		fields &= gc_pointer_words(object.span, card);
 		if (fields)
-			gc_view_read(worker, card, fields, words);
+			gc_view_read(worker, card, words);
 		for (; fields; fields &= fields - 1)
 			if (gc_resolve(worker->heap, words[__ffs(fields)],
 				       &target))

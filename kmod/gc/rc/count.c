@@ -173,7 +173,7 @@ static __always_inline unsigned int count_card(struct gc_worker *worker,
 
 	if (!fields)
 		return 0;
-	gc_view_read(worker, card, U8_MAX, now);
+	gc_view_read(worker, card, now);
 	counted = gc_counted(*span, card);
 	lost = *counted & gc_changed_words(record, now);
 	*counted &= ~lost;
@@ -305,7 +305,7 @@ static __always_inline void count_object(struct gc_worker *worker,
 		fields &= gc_pointer_words(span, card) & ~READ_ONCE(*counted);
 		if (!fields)
 			continue;
-		gc_view_read(worker, card, fields, words);
+		gc_view_read(worker, card, words);
 		fields = count_values(worker, span, card, fields, words);
 		if (!fields)
 			continue;

@@ -216,7 +216,7 @@ static void put_card(struct gc_census *census, struct gc_span *span, u64 card,
 	if (fields && span->nr_old < span->nr_slots)
 		old &= gc_old_words(span, card);
 	if (old)
-		gc_view_read(&heap->work.leader, card, old, view);
+		gc_view_read(&heap->work.leader, card, view);
 	for (fields = granted ? fields : old; fields; fields &= fields - 1) {
 		unsigned int i = __ffs(fields);
 		u64 field = gc_address(heap, start + i * 8ULL);

@@ -210,7 +210,7 @@ static void scan_card(struct copy *copy, struct gc_span *span, u64 card,
 	if (span->has_pointers)
 		fields = words & gc_pointer_words(span, card);
 	if (fields)
-		gc_view_read(&copy->heap->work.leader, card, fields, view);
+		gc_view_read(&copy->heap->work.leader, card, view);
 	for (; words; words &= words - 1) {
 		unsigned int i = __ffs(words);
 

@@ -37,7 +37,7 @@ enum {
  */
 struct gc_span {
 	/*
-	 * Following a pointer reads the fields from here to @shape, so @lock is far
+	 * Following a pointer reads the fields from here to @nr_old, so @lock is far
 	 * from them.
 	 */
 	u64 start; /* its offset */
@@ -55,6 +55,7 @@ struct gc_span {
 	struct gc_class *class; /* NULL for one large object */
 	struct gc_shape shape;
 	u32 nr_pages, nr_slots;
+	u32 nr_old; /* as of the last sweep */
 	u32 nr_made_pages; /* @nr_pages, before any gc_pages_trim_span() */
 	u32 nr_new; /* how many slots its last grant gave */
 	/* It was offered for a large object, whose size the process chose. */
@@ -77,7 +78,6 @@ struct gc_span {
 	spinlock_t lock;
 	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	bool has_shrunk;
-	u32 nr_old; /* as of the last sweep */
 	/* While @young: no slot in GC_NEW was allocated from here on, as the regions say. */
 	u32 first_unused;
 };
@@ -117,7 +117,7 @@ static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 static inline void gc_prefetch_span(const struct gc_span *span)
 {
 	prefetch(span);
-	prefetch(&span->shape.size);
+	prefetch(&span->nr_old);
 }
 
 static inline u64 gc_span_bytes(const struct gc_span *span)

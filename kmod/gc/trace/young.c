@@ -51,7 +51,7 @@ static void count_card(struct gc_worker *worker, struct gc_record *record)
 
 	if (!fields)
 		return;
-	gc_view_read(worker, record->node.key, U8_MAX, now);
+	gc_view_read(worker, record->node.key, now);
 	changed = fields & gc_changed_words(record, now);
 	if (READ_ONCE(span->strays))
 		gc_visit_values(worker, span, fields & ~changed, now,

@@ -4,8 +4,9 @@
 #include "gc/space/span.h"
 #include "gc/view/card.h"
 
-void gc_view_clean(struct gc_heap *heap, const struct gc_span *span)
+void gc_view_clean(struct gc_worker *worker, const struct gc_span *span)
 {
+	struct gc_heap *heap = worker->heap;
 	u64 card = span->start >> SHMGC_CARD_SHIFT;
 	u64 end = card + (gc_span_bytes(span) >> SHMGC_CARD_SHIFT), ahead;
 
@@ -14,6 +15,6 @@ void gc_view_clean(struct gc_heap *heap, const struct gc_span *span)
 		prefetchw(gc_dirty_byte(heap, ahead));
 	for (; card < end; card += 8) {
 		gc_view_clean_card(heap, card);
-		gc_step(heap);
+		gc_worker_step(worker);
 	}
 }

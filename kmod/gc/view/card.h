@@ -17,7 +17,7 @@
 #include "gc/work/job.h"
 
 /* Cleans the dirty bytes of all of a span's cards, as gc_view_clean_card() does. */
-void gc_view_clean(struct gc_heap *heap, const struct gc_span *span);
+void gc_view_clean(struct gc_worker *worker, const struct gc_span *span);
 
 /*
  * Clears a dirty byte that the ended epoch left, before the epoch after this one uses
@@ -47,17 +47,20 @@ static __always_inline bool gc_is_rewritten(struct gc_heap *heap, u64 card)
 }
 
 /*
- * Reads into @words the @fields of a card in a span, as the last view has them. It may
+ * Reads a card of a span into @words, with its fields as the last view has them. It may
  * drop the worker's span lock and sleep.
  */
 static __always_inline void gc_view_read(struct gc_worker *worker, u64 card,
-					 unsigned int fields, u64 *words)
+					 u64 *words)
 {
 	struct gc_heap *heap = worker->heap;
 	const u64 *now = gc_word(heap, card << SHMGC_CARD_SHIFT);
+	unsigned int i;
 
-	for (; fields; fields &= fields - 1)
-		words[__ffs(fields)] = READ_ONCE(now[__ffs(fields)]);
+	/* To copy all the words costs less than a loop whose length is hard to predict. */
+#pragma GCC unroll 8
+	for (i = 0; i < SHMGC_CARD_WORDS; i++)
+		words[i] = READ_ONCE(now[i]);
 	/*
 	 * Pairs with the barrier, which sets the dirty byte before it writes the field.
 	 */

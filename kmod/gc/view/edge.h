@@ -60,7 +60,7 @@ static __always_inline void gc_visit_fields(struct gc_worker *worker,
 		fields &= gc_pointer_words(object.span, card);
 		if (!fields)
 			continue;
-		gc_view_read(worker, card, fields, words);
+		gc_view_read(worker, card, words);
 		gc_visit_values(worker, object.span, fields, words, fn);
 	}
 }
@@ -101,19 +101,23 @@ static __always_inline void gc_visit_children(struct gc_worker *worker,
 			gc_lock_span(worker, object.span);
 			WRITE_ONCE(*counted, *counted & ~fields);
 		}
-		gc_view_read(worker, card, fields, words);
+		gc_view_read(worker, card, words);
 		gc_visit_counted(worker, object.span, fields, words, fn);
 	}
 }
 
-/* Returns a bit for each word of a card that differs between its record and @now. */
+/*
+ * Returns a bit for each word of a card that may lead to another object @now than in its
+ * record. A change within a granule, as of a tag, does not.
+ */
 static inline unsigned int gc_changed_words(const struct gc_record *record,
 					    const u64 *now)
 {
 	unsigned int changed = 0, i;
 
+#pragma GCC unroll 8
 	for (i = 0; i < SHMGC_CARD_WORDS; i++)
-		changed |= (record->words[i] != now[i]) << i;
+		changed |= ((record->words[i] ^ now[i]) >= SHMGC_GRANULE) << i;
 	return changed;
 }
 

@@ -22,8 +22,6 @@
 /* The cards of each aligned group of so many have neighbouring buckets. */
 #define GROUP_CARDS 64
 
-static_assert(GC_BATCH_RECORDS <= BITS_PER_LONG, "a word has a bit for each");
-
 struct gc_buckets {
 	struct gc_buckets *
 		outgrown; /* the ones before, which a search may still be using */
@@ -84,11 +82,17 @@ static void link_node(struct gc_node **chain, struct gc_node *node)
 	smp_store_release(chain, node);
 }
 
+/* Each further record in a chain costs a cache miss that cannot be prefetched. */
+static bool is_crowded(struct gc_heap *heap)
+{
+	return heap->index.count > heap->index.buckets->count / 2;
+}
+
 /* Without memory for more buckets, the chains get longer. */
 static void grow(struct gc_heap *heap)
 {
 	struct gc_buckets *old = heap->index.buckets;
-	struct gc_buckets *new = new_buckets(heap, 4 * old->count);
+	struct gc_buckets *new = new_buckets(heap, 2 * old->count);
 	struct gc_node *node, *next;
 	size_t i;
 
@@ -123,7 +127,7 @@ static void index_batch(struct gc_heap *heap, struct gc_batch *batch)
 			continue;
 		}
 		link_node(chain_of(heap, record->node.key), &record->node);
-		heap->index.count++;
+		WRITE_ONCE(heap->index.count, heap->index.count + 1);
 	}
 	batch->nr_indexed = batch->count;
 }
@@ -147,7 +151,7 @@ static void index_ring(struct gc_heap *heap, struct gc_ring *ring)
 	mutex_unlock(&ring->lock);
 
 	list_for_each_entry(batch, &full, link) {
-		if (heap->index.count > heap->index.buckets->count)
+		if (is_crowded(heap))
 			grow(heap);
 		index_batch(heap, batch);
 		gc_host_yield();
@@ -165,7 +169,7 @@ static void index_all(struct gc_heap *heap)
 		if (ring)
 			index_ring(heap, ring);
 	}
-	if (heap->index.count > heap->index.buckets->count)
+	if (is_crowded(heap))
 		grow(heap);
 }
 
@@ -185,22 +189,19 @@ bool gc_index_read(struct gc_heap *heap, u64 card, u64 *words)
 	return record;
 }
 
-void gc_index_prefetch(struct gc_heap *heap, const struct gc_batch *batch,
-		       u64 records)
+void gc_index_prefetch_chain(struct gc_heap *heap, u64 card)
 {
-	u64 left;
+	prefetch(chain_of(heap, card));
+}
 
-	for (left = records; left; left &= left - 1)
-		prefetch(chain_of(heap, batch->records[__ffs(left)].node.key));
-	for (left = records; left; left &= left - 1) {
-		u64 card = batch->records[__ffs(left)].node.key;
-		const char *record = (char *)READ_ONCE(*chain_of(heap, card));
+void gc_index_prefetch_record(struct gc_heap *heap, u64 card)
+{
+	const char *record = (char *)READ_ONCE(*chain_of(heap, card));
 
-		if (!record)
-			continue;
-		prefetch(record);
-		prefetch(record + sizeof(struct gc_record) - 1);
-	}
+	if (!record)
+		return;
+	prefetch(record);
+	prefetch(record + sizeof(struct gc_record) - 1);
 }
 
 /* Empties the index, and leaves it about as large as the ended epoch needed. */
@@ -208,7 +209,7 @@ static void clear(struct gc_heap *heap)
 {
 	struct gc_index *index = &heap->index;
 	size_t count = roundup_pow_of_two(
-		max_t(size_t, index->count + index->count / 2, LEAST_BUCKETS));
+		max_t(size_t, 2 * index->count, LEAST_BUCKETS));
 	struct gc_buckets *buckets = index->buckets, *fitted = NULL;
 
 	free_buckets(heap, buckets->outgrown);

@@ -14,9 +14,9 @@ void gc_index_destroy(struct gc_heap *heap);
  * record. It may sleep.
  */
 bool gc_index_read(struct gc_heap *heap, u64 card, u64 *words);
-/* Fetches what that will read for some cards of @batch: those with a bit in @records. */
-void gc_index_prefetch(struct gc_heap *heap, const struct gc_batch *batch,
-		       u64 records);
+/* These fetch what that will read. The second reads what the first has fetched. */
+void gc_index_prefetch_chain(struct gc_heap *heap, u64 card);
+void gc_index_prefetch_record(struct gc_heap *heap, u64 card);
 
 /*
  * Drains the rings, and moves the records of the epoch that has ended to @log. It then

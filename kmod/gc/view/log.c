@@ -18,6 +18,8 @@
 
 #define CHUNK_CARDS (GC_CHUNK_BYTES / GC_CARD_BYTES)
 
+static_assert(GC_BATCH_RECORDS <= 64, "prepare() has a bit for each");
+
 struct log_job {
 	struct gc_job job;
 	const struct gc_log_user *user;
@@ -84,10 +86,14 @@ static void prepare(struct gc_worker *worker, struct gc_batch *batch)
 		}
 		if (span->counted)
 			prefetch(gc_counted(span, card));
-		rewritten |= (u64)gc_is_rewritten(heap, card)
-			     << (record - batch->records);
+		if (!gc_is_rewritten(heap, card))
+			continue;
+		gc_index_prefetch_chain(heap, card);
+		rewritten |= BIT_ULL(record - batch->records);
 	}
-	gc_index_prefetch(heap, batch, rewritten);
+	for (; rewritten; rewritten &= rewritten - 1)
+		gc_index_prefetch_record(
+			heap, batch->records[__ffs(rewritten)].node.key);
 }
 
 static void prefetch_batch(const struct gc_batch *batch)

@@ -15,10 +15,13 @@
 #include "gc/space/object.h"
 #include "gc/space/span.h"
 #include "gc/view/card.h"
+#include "gc/view/index.h"
 #include "gc/work/job.h"
 #include "gc/work/set.h"
 
 #define GC_BLOCK_BYTES 256
+/* With fewer in the index, they are in the cache, or too few objects have one. */
+#define GC_MANY_RECORDS 8192
 
 /* Adds a pointer, which is in the @field at that offset, to a queue that has room. */
 static __always_inline void gc_enqueue(struct gc_edges *queue, u64 field,
@@ -125,7 +128,7 @@ static __always_inline void gc_queue_children(struct gc_worker *worker,
 			gc_lock_span(worker, span);
 			WRITE_ONCE(*counted, *counted & ~fields);
 		}
-		gc_view_read(worker, card, fields, words);
+		gc_view_read(worker, card, words);
 		for (; fields; fields &= fields - 1) {
 			u64 target = gc_offset(worker->heap,
 					       words[__ffs(fields)]);
@@ -163,6 +166,36 @@ static __always_inline bool gc_fill_pipeline(struct gc_worker *worker,
 	return true;
 }
 
+/* Returns the first card of the object that has so many @ahead of it. */
+static __always_inline u64
+gc_card_in_pipeline(const struct gc_pipeline *pipeline, unsigned int ahead)
+{
+	return gc_start(pipeline->objects[(pipeline->out + ahead) %
+					  GC_PIPELINE_DEPTH]) >>
+	       SHMGC_CARD_SHIFT;
+}
+
+/*
+ * A card that this epoch has rewritten is read from the index, which takes two more misses.
+ * This starts each for one object, as that passes a point in the pipeline.
+ */
+static __always_inline void gc_prefetch_records(struct gc_worker *worker)
+{
+	const struct gc_pipeline *pipeline = &worker->pipeline;
+	unsigned int length = pipeline->in - pipeline->out;
+	struct gc_heap *heap = worker->heap;
+	u64 card;
+
+	if (length <= GC_PIPELINE_DEPTH / 2)
+		return;
+	card = gc_card_in_pipeline(pipeline, GC_PIPELINE_DEPTH / 2);
+	if (gc_is_rewritten(heap, card))
+		gc_index_prefetch_chain(heap, card);
+	card = gc_card_in_pipeline(pipeline, GC_PIPELINE_DEPTH / 4);
+	if (gc_is_rewritten(heap, card))
+		gc_index_prefetch_record(heap, card);
+}
+
 /*
  * Gives the next object to scan, in a job that uses worker->queue and @flush. @admit may be
  * NULL. It returns false once the queue and the pipeline are empty, and there is nothing
@@ -189,6 +222,8 @@ static __always_inline bool gc_next_to_scan(struct gc_worker *worker,
 		flush(worker);
 	if (pipeline->in == pipeline->out)
 		return false;
+	if (READ_ONCE(worker->heap->index.count) >= GC_MANY_RECORDS)
+		gc_prefetch_records(worker);
 	*object = pipeline->objects[pipeline->out++ % GC_PIPELINE_DEPTH];
 	pipeline->block = gc_start(*object) / GC_BLOCK_BYTES;
 	pipeline->nr_near /= 2;

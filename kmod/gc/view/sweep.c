@@ -99,6 +99,16 @@ static void file_span(struct gc_heap *heap, struct gc_span *span)
 					      &span->class->tight);
 }
 
+/* An empty span needs no cleaning: its next grant sets all its dirty bytes anew. */
+static void clean_young(struct gc_worker *worker, struct gc_span *span)
+{
+	worker->steps += span->nr_words;
+	if (span->has_pointers &&
+	    find_next_bit(gc_bitmap(span, GC_OLD), span->nr_slots, 0) <
+		    span->nr_slots)
+		gc_view_clean(worker, span);
+}
+
 /*
  * A young object that was not promoted has no bit in GC_OLD, and so is free as soon as
  * its span is filed.
@@ -107,15 +117,10 @@ static void sweep_young(struct gc_heap *heap)
 {
 	struct gc_span *span, *next;
 
+	gc_run_on_young(heap, clean_young);
 	list_for_each_entry_safe(span, next, &heap->view.young, link) {
 		span->young = false;
 		recount(heap, span);
-		/*
-		 * An empty span needs no cleaning: a refill sets all its dirty bytes
-		 * anew.
-		 */
-		if (span->nr_old && span->has_pointers)
-			gc_view_clean(heap, span);
 		if (gc_is_checked(heap))
 			gc_poison(heap, span);
 		mutex_lock(&heap->space.lock);

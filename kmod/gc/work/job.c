@@ -182,7 +182,8 @@ static bool should_call(struct gc_worker *worker)
 	return worker->steps - worker->last_call >= READ_ONCE(job->backoff) &&
 	       (READ_ONCE(job->leader_idle) || has_room(job)) &&
 	       (worker->depth > 1 || has_work(job)) &&
-	       gc_is_behind(worker->heap);
+	       gc_is_behind(worker->heap) &&
+	       (gc_spare_cpus(worker->heap) || !gc_pace_room(worker->heap));
 }
 
 /* Says whether a job that is a slice has scanned its quota, while other work waits. */
@@ -212,6 +213,17 @@ static bool is_needed_elsewhere(struct gc_worker *worker)
 	       gc_host_now() > worker->since + TIME_SLICE_NS;
 }
 
+static void do_chore(struct gc_heap *heap)
+{
+	u64 start;
+
+	if (!READ_ONCE(heap->pacer.wants_stock))
+		return;
+	start = gc_host_now();
+	heap->work.chore(heap);
+	heap->work.job_ns -= gc_host_now() - start;
+}
+
 void gc_worker_poll(struct gc_worker *worker)
 {
 	struct gc_job *job = worker->job;
@@ -221,7 +233,7 @@ void gc_worker_poll(struct gc_worker *worker)
 	if (!job)
 		return;
 	if (is_leader(worker))
-		worker->heap->work.chore(worker->heap);
+		do_chore(worker->heap);
 	if (should_pause(worker))
 		WRITE_ONCE(job->paused, true);
 	if (READ_ONCE(job->paused) || is_needed_elsewhere(worker))
@@ -330,7 +342,7 @@ static bool wait_for_helpers(struct gc_job *job, u64 steps)
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job)
 {
 	struct gc_worker *leader = &heap->work.leader;
-	u64 steps;
+	u64 start = gc_host_now(), steps;
 
 	job->heap = heap;
 	job->next = job->list ? job->list->next : NULL;
@@ -340,6 +352,7 @@ bool gc_run_job(struct gc_heap *heap, struct gc_job *job)
 		steps = work_on(leader, job);
 	} while (leader->shared && wait_for_helpers(job, steps));
 	leader->shared = false;
+	heap->work.job_ns += gc_host_now() - start;
 	gc_stat_add(&heap->stats.helper_ns, job->helper_ns);
 	gc_stat_add(&heap->stats.collector_ns, job->helper_ns);
 	return !has_work(job);

@@ -67,6 +67,15 @@ int gc_set_max_workers(struct gc_heap *heap, unsigned int count);
  * It returns false if the job had a quota, and gave way before it was finished.
  */
 bool gc_run_job(struct gc_heap *heap, struct gc_job *job);
+/* Returns the leader's time in jobs since this was last called. */
+static inline u64 gc_take_job_time(struct gc_heap *heap)
+{
+	u64 ns = heap->work.job_ns;
+
+	heap->work.job_ns = 0;
+	return ns;
+}
+
 /* Runs a job whose @work empties one set. */
 void gc_run_on_set(struct gc_heap *heap, enum gc_set set, gc_work_fn *work);
 /* Runs a job that calls @fn on every span. */

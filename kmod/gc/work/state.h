@@ -19,7 +19,7 @@ struct gc_edges {
 	struct gc_edge edges[48];
 };
 
-#define GC_PIPELINE_DEPTH 16
+#define GC_PIPELINE_DEPTH 32
 
 /* Objects that are being prefetched, oldest first: see view/queue.h. */
 struct gc_pipeline {
@@ -57,6 +57,7 @@ struct gc_work {
 	/* What cannot wait for the end of a job. The leader calls it often during one. */
 	gc_chore_fn *chore;
 	unsigned int max_workers; /* a setting, used without a lock */
+	u64 job_ns; /* the collector's: its time in jobs, less the chores: see gc_take_job_time() */
 	struct gc_worker leader; /* the collector's own */
 	/* Covers @sets, view.shrunk and a job's cursors, while a job is running. */
 	spinlock_t lock;

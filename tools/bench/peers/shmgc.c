@@ -73,6 +73,7 @@ void peer_report(void)
 	report("collector_ns", heap_stat("collector_ns"));
 	report("cycle_ns", heap_stat("cycle_ns"));
 	report("cycle_traces", heap_stat("cycle_traces"));
+	report("serial_ns", heap_stat("serial_ns"));
 	report("helper_ns", heap_stat("helper_ns"));
 	report("requests", heap_stat("requests"));
 	report("ring_overflows", heap_stat("ring_overflows"));

@@ -73,6 +73,10 @@ const struct statistic statistics[] = {
 		helper_ns, NANOSECONDS, COUNTER,
 		"Time that other threads spent helping the main collector thread"),
 	STATISTIC(
+		serial_ns, NANOSECONDS, COUNTER,
+		"Time spent on work that only the main collector thread can do",
+		.is_recent = true),
+	STATISTIC(
 		handshakes, NUMBER, COUNTER,
 		"Times that a thread was paused for the collector to read its stack"),
 	STATISTIC(

@@ -20,7 +20,7 @@ struct sample {
 	uint64_t objects_freed, cycles_freed, cycle_objects_freed, cycle_traces;
 	uint64_t full_sweeps, objects_on_trial, objects_acquitted;
 	uint64_t counts_repaired, ring_overflows, requests;
-	uint64_t collector_ns, young_ns, cycle_ns, helper_ns;
+	uint64_t collector_ns, young_ns, cycle_ns, helper_ns, serial_ns;
 	uint64_t handshakes, handshake_ns, max_pause_ns, max_wait_ns;
 	uint64_t stall_histogram[STALL_BUCKETS], stall_ns, blocked_by;
 	uint64_t check_warnings;
