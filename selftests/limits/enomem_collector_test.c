@@ -81,6 +81,8 @@ TEST_F_TIMEOUT(gc, writer_without_any_memory, 60)
 	join(writer);
 	check_sound();
 
+	/* This frees the ring's spare batches, which would be enough for all the stores. */
+	CHECK(!shmgc_collect(heap));
 	kept = NULL;
 	run(store_without_memory);
 	ASSERT_TRUE(stop_failing());
