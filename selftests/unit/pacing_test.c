@@ -278,8 +278,8 @@ TEST_F(pacing, cycle_detector_starts_sooner_once_the_candidates_overflow)
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		replace_heap(1024 * MIB, MOCK_PLAIN);
 		make_a_candidate();
-		gc->cycles.growth = traced(
-			cases[i].was_futile ? 120 * MIB : 240 * MIB, 120 * MIB);
+		gc->cycles.growth.floor = 120 * MIB;
+		gc->cycles.growth.futile = cases[i].was_futile;
 		gc->cycles.unlisted = cases[i].crowded;
 		gc->cycles.was_crowded = cases[i].was_crowded;
 		EXPECT_FALSE(detector_starts_at(cases[i].due_above));

@@ -134,7 +134,9 @@ static inline unsigned int gc_open_record(struct gc_worker *worker,
 	*span = gc_span_at(worker->heap, card << SHMGC_CARD_SHIFT);
 	if (!(*span)->has_pointers)
 		return 0;
-	if ((*span)->nr_old == (*span)->nr_slots && (*span)->class)
+	/* The class's pointers go on past a small span's last slot, where no field is. */
+	if ((*span)->nr_old == (*span)->nr_slots &&
+	    (card + 1) * GC_CARD_BYTES <= (*span)->start + (*span)->used)
 		return gc_pointer_words(*span, card);
 	return gc_pointer_words(*span, card) & gc_old_words(*span, card);
 }

@@ -33,6 +33,8 @@ bool mock_is_locked(struct mutex *lock)
 
 void mock_lock(struct mutex *lock)
 {
+	if (mock.on_lock)
+		mock.on_lock(lock);
 	REQUIRE(!mock_is_locked(lock) && nr_locks < ARRAY_SIZE(locks));
 	locks[nr_locks++] = lock;
 }
@@ -49,6 +51,8 @@ u64 gc_host_now(void)
 
 void gc_host_yield(void)
 {
+	if (mock.on_yield)
+		mock.on_yield();
 	if (!mock.interrupt || !collecting || interrupted || nr_locks)
 		return;
 	interrupted = true;

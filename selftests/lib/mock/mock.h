@@ -21,6 +21,9 @@ struct mock {
 	void (*scan)(void); /* stands in for the scan of all threads */
 	/* Called wherever another thread could make a request during a collection. */
 	void (*interrupt)(void);
+	/* Called wherever the collector yields, even with a lock held. */
+	void (*on_yield)(void);
+	void (*on_lock)(struct mutex *lock); /* called before each is taken */
 	/*
 	 * After @good_allocations more have succeeded, @bad_allocations fail. Each page
 	 * that is committed counts as one.
