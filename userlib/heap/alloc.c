@@ -178,7 +178,8 @@ static __attribute__((noinline)) void *allocate_large(struct type *type,
 			flags);
 }
 
-static void *allocate_sized(struct type *type, size_t bytes, uint32_t flags)
+static inline __attribute__((always_inline)) void *allocate_sized(
+	struct type *type, size_t bytes, uint32_t flags)
 {
 	size_t size = shmgc_impl_slot_size(type, bytes);
 	bool flex = flags & SHMGC_ALLOC_FLEX;

@@ -109,7 +109,7 @@ static void note_stray(struct gc_worker *worker, u64 field)
 	u8 *counted = gc_counted(span, field >> SHMGC_CARD_SHIFT);
 
 	gc_lock_span(worker, span);
-	WRITE_ONCE(*counted, *counted & ~BIT(field / 8 % SHMGC_CARD_WORDS));
+	WRITE_ONCE(*counted, *counted & ~gc_field_bit(field));
 	WRITE_ONCE(span->strays, true);
 }
 
@@ -127,33 +127,43 @@ static void flush_gained(struct gc_worker *worker)
 }
 
 /*
- * Counts the values that some @fields have in a @card of @span, or queues them if they lead
- * out of the span. Returns the fields that are to have their counted bits set. The caller
- * does that before it flushes the queue.
+ * Counts the @value of a @field of @span, or queues it if it leads out of the span. Says
+ * whether the field is to have its counted bit set, which the caller does before it flushes
+ * the queue.
  */
+static __always_inline bool count_value(struct gc_worker *worker,
+					struct gc_span *span, u64 field,
+					u64 value)
+{
+	u64 target = gc_offset(worker->heap, value);
+	struct gc_object object;
+
+	if (gc_slot_at(span, target, &object)) {
+		if (likely(increment(worker, object)))
+			return true;
+		WRITE_ONCE(span->strays, true);
+		return false;
+	}
+	if (target >= worker->heap->layout.max_bytes)
+		return false;
+	gc_enqueue(&worker->queue, field, target);
+	return true;
+}
+
+/* Does that for some @fields of a @card, and returns those that are to be counted. */
 static __always_inline unsigned int count_values(struct gc_worker *worker,
 						 struct gc_span *span, u64 card,
 						 unsigned int fields,
 						 const u64 *words)
 {
-	struct gc_heap *heap = worker->heap;
 	unsigned int counted = 0;
-	struct gc_object object;
 
 	for (; fields; fields &= fields - 1) {
-		unsigned int i = __ffs(fields);
-		u64 target = gc_offset(heap, words[i]);
+		u64 i = __ffs(fields);
 
-		if (gc_slot_at(span, target, &object)) {
-			if (increment(worker, object))
-				counted |= BIT(i);
-			else
-				WRITE_ONCE(span->strays, true);
-		} else if (target < heap->layout.max_bytes) {
-			gc_enqueue(&worker->queue,
-				   card * GC_CARD_BYTES + i * 8ULL, target);
+		if (count_value(worker, span, card * GC_CARD_BYTES + i * 8,
+				words[i]))
 			counted |= BIT(i);
-		}
 	}
 	return counted;
 }
@@ -289,18 +299,41 @@ void gc_count_decrements(struct gc_heap *heap)
 	gc_batches_release(heap, &heap->counts.deferred);
 }
 
-/* Counts the fields of a newly old object that are not counted yet. */
-static __always_inline void count_object(struct gc_worker *worker,
-					 struct gc_object object)
+/* Counts a short object's fields one by one, as gc_queue_short() follows them. */
+static __always_inline bool count_short(struct gc_worker *worker,
+					struct gc_span *span,
+					struct gc_cards *cards)
 {
-	struct gc_cards cards = gc_cards_of(object);
-	struct gc_span *span = object.span;
+	unsigned int fields = span->short_fields;
+
+	for (; fields; fields &= fields - 1) {
+		u64 field = (cards->word + __ffs(fields)) * 8, value;
+		u8 *counted = gc_counted(span, field >> SHMGC_CARD_SHIFT);
+
+		if (!gc_view_read_field(worker->heap, field, &value)) {
+			cards->word = field / 8;
+			return false;
+		}
+		if (!value || READ_ONCE(*counted) & gc_field_bit(field) ||
+		    !count_value(worker, span, field, value))
+			continue;
+		gc_lock_span(worker, span);
+		WRITE_ONCE(*counted, *counted | gc_field_bit(field));
+	}
+	return true;
+}
+
+static void count_cards(struct gc_worker *worker, struct gc_span *span,
+			struct gc_cards cards)
+{
 	u64 card, words[SHMGC_CARD_WORDS];
 	unsigned int fields;
 
 	while ((fields = gc_next_card(&cards, &card))) {
 		u8 *counted = gc_counted(span, card);
 
+		if (gc_is_nearly_full(&worker->queue))
+			flush_gained(worker);
 		gc_worker_step(worker);
 		fields &= gc_pointer_words(span, card) & ~READ_ONCE(*counted);
 		if (!fields)
@@ -311,9 +344,21 @@ static __always_inline void count_object(struct gc_worker *worker,
 			continue;
 		gc_lock_span(worker, span);
 		WRITE_ONCE(*counted, *counted | fields);
-		if (gc_is_nearly_full(&worker->queue))
-			flush_gained(worker);
 	}
+}
+
+/* Counts the fields of a newly old object that are not counted yet. */
+static __always_inline void count_object(struct gc_worker *worker,
+					 struct gc_object object)
+{
+	struct gc_cards cards = gc_cards_of(object);
+
+	if (!object.span->short_fields ||
+	    !count_short(worker, object.span, &cards))
+		count_cards(worker, object.span, cards);
+	if (gc_is_nearly_full(&worker->queue))
+		flush_gained(worker);
+	gc_worker_step(worker);
 }
 
 static void count_promoted(struct gc_worker *worker)

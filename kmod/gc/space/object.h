@@ -94,6 +94,10 @@ static inline u8 *gc_count(struct gc_object object)
 /* Says whether the object is a root of the last view. */
 static inline bool gc_is_root(struct gc_object object)
 {
+	/* Few spans have roots, and this spares the others two cache misses. */
+	if (!READ_ONCE(object.span->set_words[GC_ROOTS]) &&
+	    !READ_ONCE(object.span->set_words[GC_HELD]))
+		return false;
 	return gc_test(object, GC_ROOTS) || gc_test(object, GC_HELD);
 }
 

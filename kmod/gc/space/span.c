@@ -44,6 +44,7 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 	span->nr_made_pages = nr_pages;
 	if (class) {
 		atomic_inc(&class->nr_spans);
+		span->short_fields = class->short_fields;
 		span->nr_slots = gc_span_bytes(span) / shape->size;
 		span->inverse = DIV_ROUND_UP(BIT_ULL(32), shape->size);
 	} else {

@@ -48,6 +48,7 @@ struct gc_span {
 	u8 *counts; /* a byte for each slot: see rc/count.h and trace/vcgc.h */
 	u8 *counted; /* a bit for each word, if there are pointers to count */
 	u32 nr_stuck; /* how many counts are stuck */
+	u16 short_fields; /* see gc_class.short_fields */
 	bool has_pointers;
 	bool young; /* the slots in GC_NEW are young objects */
 	bool strays; /* may have values that point into the heap, at no object */
@@ -55,6 +56,7 @@ struct gc_span {
 	struct gc_class *class; /* NULL for one large object */
 	struct gc_shape shape;
 	u32 nr_pages, nr_slots;
+	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	u32 nr_old; /* as of the last sweep */
 	u32 nr_made_pages; /* @nr_pages, before any gc_pages_trim_span() */
 	u32 nr_new; /* how many slots its last grant gave */
@@ -76,7 +78,6 @@ struct gc_span {
 
 	/* For the bitmaps and counts, in a job: see work/job.h. */
 	spinlock_t lock;
-	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	bool has_shrunk;
 	/* While @young: no slot in GC_NEW was allocated from here on, as the regions say. */
 	u32 first_unused;
@@ -117,6 +118,7 @@ static inline struct gc_span *gc_span_at(struct gc_heap *heap, u64 offset)
 static inline void gc_prefetch_span(const struct gc_span *span)
 {
 	prefetch(span);
+	prefetch(&span->shape);
 	prefetch(&span->nr_old);
 }
 

@@ -328,11 +328,26 @@ bool gc_shape_is_union(const struct gc_shape *shape, u64 offset)
 	return note;
 }
 
+/* Says whether the card at @offset lies wholly in a flexible array of pointers. */
+static bool is_all_pointers(const struct gc_shape *shape, u64 offset)
+{
+	const struct gc_type *type = shape->type;
+	const struct shmgc_field *last;
+
+	if (!type->nr_fields || !shape->flex ||
+	    offset + GC_CARD_BYTES > shape->size)
+		return false;
+	last = &type->fields[type->nr_fields - 1];
+	return !last->count && offset >= last->offset;
+}
+
 u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset)
 {
 	unsigned int i;
 	u8 words = 0;
 
+	if (is_all_pointers(shape, offset))
+		return U8_MAX;
 	for (i = 0; i < SHMGC_CARD_WORDS; i++)
 		words |= is_pointer(shape, offset + i * 8) << i;
 	return words;
@@ -355,6 +370,10 @@ static void map_pointers(struct gc_class *class)
 		class->pointers[offset / GC_CARD_BYTES] |=
 			is_pointer(&class->shape, offset % size)
 			<< offset % GC_CARD_BYTES / 8;
+	if (size <= 2 * GC_CARD_BYTES)
+		class->short_fields = (class->pointers[0] | class->pointers[1]
+								    << 8) &
+				      (BIT(size / 8) - 1);
 }
 
 static int add_class(struct gc_heap *heap, const struct gc_shape *shape,

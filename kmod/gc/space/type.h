@@ -57,6 +57,8 @@ struct gc_class {
 	u64 used_bytes; /* how much of the ended epoch's grants was allocated */
 	u32 nr_cpus; /* how many CPUs allocated them */
 	u64 retired_epoch; /* the epoch that had just begun */
+	/* If a slot has at most 16 words, a bit for each: set for a pointer field. Otherwise 0. */
+	u16 short_fields;
 	/* A bit for each word of a span: set for a pointer field. */
 	u8 pointers[];
 };

@@ -33,10 +33,10 @@ static __always_inline void gc_enqueue(struct gc_edges *queue, u64 field,
 	edge->target = target;
 }
 
-/* Says whether the queue may lack room for the pointers of one more card. */
+/* Says whether the queue may lack room for the pointers of one more short object, or card. */
 static __always_inline bool gc_is_nearly_full(const struct gc_edges *queue)
 {
-	return queue->count > ARRAY_SIZE(queue->edges) - SHMGC_CARD_WORDS;
+	return queue->count > ARRAY_SIZE(queue->edges) - 2 * SHMGC_CARD_WORDS;
 }
 
 /*
@@ -102,6 +102,69 @@ static __always_inline void gc_flush_counted(struct gc_worker *worker,
 }
 
 /*
+ * Reads a field as the last view has it, or returns false if its card has been rewritten.
+ * The order is that of gc_view_read().
+ */
+static __always_inline bool gc_view_read_field(struct gc_heap *heap, u64 field,
+					       u64 *value)
+{
+	*value = READ_ONCE(*gc_word(heap, field));
+	/* Pairs with the barrier, which sets the dirty byte before it writes the field. */
+	smp_rmb();
+	return likely(!gc_is_rewritten(heap, field >> SHMGC_CARD_SHIFT));
+}
+
+/* Returns a field's bit in its card's byte of counted bits. */
+static __always_inline u8 gc_field_bit(u64 field)
+{
+	return BIT(field / 8 % SHMGC_CARD_WORDS);
+}
+
+static __always_inline void gc_follow_counted(struct gc_worker *worker,
+					      struct gc_span *span, u64 value,
+					      gc_object_fn *fn)
+{
+	u64 target = gc_offset(worker->heap, value);
+	struct gc_object child;
+
+	if (!gc_slot_at(span, target, &child))
+		gc_enqueue(&worker->queue, 0, target);
+	else if (gc_has_count(child))
+		fn(worker, child);
+}
+
+/*
+ * Does gc_queue_children() for a short object a field at a time, which takes far fewer steps
+ * that wait for each other than going by cards. It stops at a card that has been rewritten,
+ * and leaves the rest of the object in @cards.
+ */
+static __always_inline bool gc_queue_short(struct gc_worker *worker,
+					   struct gc_span *span,
+					   struct gc_cards *cards, bool take,
+					   gc_object_fn *fn)
+{
+	unsigned int fields = span->short_fields;
+
+	for (; fields; fields &= fields - 1) {
+		u64 field = (cards->word + __ffs(fields)) * 8, value;
+		u8 *counted = gc_counted(span, field >> SHMGC_CARD_SHIFT);
+
+		if (!(READ_ONCE(*counted) & gc_field_bit(field)))
+			continue;
+		if (!gc_view_read_field(worker->heap, field, &value)) {
+			cards->word = field / 8;
+			return false;
+		}
+		if (take) {
+			gc_lock_span(worker, span);
+			WRITE_ONCE(*counted, *counted & ~gc_field_bit(field));
+		}
+		gc_follow_counted(worker, span, value, fn);
+	}
+	return true;
+}
+
+/*
  * Does what gc_visit_children() does, but puts the pointers that leave the object's span in
  * worker->queue. @flush must empty that, by gc_flush_counted() with @fn.
  */
@@ -113,31 +176,30 @@ static __always_inline void gc_queue_children(struct gc_worker *worker,
 	struct gc_cards cards = gc_cards_of(object);
 	struct gc_span *span = object.span;
 	u64 card, words[SHMGC_CARD_WORDS];
-	struct gc_object child;
 	unsigned int fields;
 
+	if (span->short_fields &&
+	    gc_queue_short(worker, span, &cards, take, fn)) {
+		if (gc_is_nearly_full(&worker->queue))
+			flush(worker);
+		gc_worker_step(worker);
+		return;
+	}
 	while ((fields = gc_next_card(&cards, &card))) {
 		u8 *counted = gc_counted(span, card);
 
 		gc_worker_step(worker);
 		/* Only the bits of neighbours can be changing. */
 		fields &= READ_ONCE(*counted);
-		if (!fields)
-			continue;
-		if (take) {
+		if (fields && take) {
 			gc_lock_span(worker, span);
 			WRITE_ONCE(*counted, *counted & ~fields);
 		}
-		gc_view_read(worker, card, words);
-		for (; fields; fields &= fields - 1) {
-			u64 target = gc_offset(worker->heap,
-					       words[__ffs(fields)]);
-
-			if (!gc_slot_at(span, target, &child))
-				gc_enqueue(&worker->queue, 0, target);
-			else if (gc_has_count(child))
-				fn(worker, child);
-		}
+		if (fields)
+			gc_view_read(worker, card, words);
+		for (; fields; fields &= fields - 1)
+			gc_follow_counted(worker, span, words[__ffs(fields)],
+					  fn);
 		if (gc_is_nearly_full(&worker->queue))
 			flush(worker);
 	}

@@ -47,8 +47,11 @@ void gc_free_word(struct gc_worker *worker, struct gc_span *span, u32 word,
 
 	if (!bits)
 		return;
+	gc_lock_span(worker, span);
+#pragma GCC unroll 8
 	for (set = 0; set < GC_NR_SETS; set++)
-		gc_set_remove_word(worker, set, span, word, bits);
+		if (span->set_words[set] & BIT(word))
+			gc_set_remove_word(worker, set, span, word, bits);
 	gc_bitmap(span, GC_MARKED)[word] &= ~bits;
 	if (!span->has_shrunk)
 		note_shrunk(worker->heap, span);

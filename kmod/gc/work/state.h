@@ -16,7 +16,7 @@ struct gc_edge {
 
 struct gc_edges {
 	unsigned int count;
-	struct gc_edge edges[48];
+	struct gc_edge edges[64];
 };
 
 #define GC_PIPELINE_DEPTH 32

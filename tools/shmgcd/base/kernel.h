@@ -18,6 +18,7 @@
 #include "base/arch/x86/processor.h"
 
 #define u8 __u8
+#define u16 __u16
 #define u32 __u32
 #define u64 __u64
 #define s64 __s64
