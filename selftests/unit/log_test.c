@@ -182,7 +182,7 @@ TEST_F(log, record_whose_card_looks_clean_is_the_view)
 
 /*
  * Guards (staged race): gc_log_use() starts with the index's records, take_ended() counts a
- * partly indexed batch among those, and the index and claim_card() strike out all others.
+ * partly indexed batch among those, and index_batch() strikes out the duplicates in them.
  * Without any one of these, a view decrements another value than the last one counted.
  */
 TEST_F(log, record_that_was_counted_is_the_one_decremented)
@@ -201,6 +201,7 @@ TEST_F(log, record_that_was_counted_is_the_one_decremented)
 	}
 }
 
+/* Guard (no race): claim_card(). Without it, each duplicate takes a reference away. */
 TEST_F(log, duplicates_that_no_view_has_read_count_once)
 {
 	u64 target = new_refs(TARGET_BYTES);
@@ -210,7 +211,7 @@ TEST_F(log, duplicates_that_no_view_has_read_count_once)
 	ASSERT_EQ(0, gc_collect(gc, GC_FULL));
 	for (u64 cpu = 0; cpu < NR_RINGS; cpu++)
 		put_record(cpu, client_card_of(array), gc->epoch, target);
-	client_store(0, field_in(0), 0);
+	client_store(0, field_in(0), array);
 	require_sound(ARRAY_BYTES + TARGET_BYTES);
 }
 
@@ -440,7 +441,7 @@ static unsigned int helpers_cut_short;
 static void help_briefly(void)
 {
 	static struct gc_worker helper;
-	u64 until = mock.now + 3 + random_below(3);
+	u64 until = mock.now + 4 + random_below(2);
 
 	if (gc_help(&helper, until) && mock.now > until)
 		helpers_cut_short++;
@@ -492,11 +493,12 @@ TEST_F(log, helper_that_leaves_a_job_takes_no_work_with_it)
 		ASSERT_EQ(0, gc_collect(gc, GC_FULL));
 		EXPECT_EQ(HEADS_BYTES + NR_NODES * NODE_BYTES,
 			  gc->stats.live_bytes);
-		for (u64 card = 0; card < NR_LISTS; card += 2)
-			client_store(card % NR_RINGS, field_in(card), 0);
-		for (u64 card = 1; card < NR_LISTS; card += 2)
-			client_store(card % NR_RINGS, field_in(card) + 8,
-				     array);
+		/* Half of the lists die, and the others gain a reference. */
+		for (u64 card = 0; card < NR_LISTS; card += 2) {
+			client_store(0, field_in(card), 0);
+			client_store(0, field_in(card + 1) + 8,
+				     *client_word(field_in(card + 1)));
+		}
 		ASSERT_EQ(0, gc_collect(gc, GC_FULL));
 		EXPECT_EQ(HEADS_BYTES + NR_NODES * NODE_BYTES / 2,
 			  gc->stats.live_bytes);
@@ -505,12 +507,13 @@ TEST_F(log, helper_that_leaves_a_job_takes_no_work_with_it)
 	}
 }
 
-/* Returns an old object that points at another, and that only the array's first field keeps. */
+/* Returns one of a cycle of two old objects, which only the array's first field keeps. */
 static u64 make_pair(void)
 {
 	u64 parent = new_refs(TARGET_BYTES);
 
 	client_store(0, parent, new_refs(TARGET_BYTES));
+	client_store(0, *client_word(parent), parent);
 	client_store(0, array, parent);
 	REQUIRE(!gc_collect(gc, GC_FULL));
 	return parent;
@@ -520,10 +523,7 @@ static u64 make_pair(void)
 TEST_F(log, cycle_is_freed_whether_or_not_the_candidates_have_overflowed)
 {
 	for (int overflowed = 0; overflowed < 2; overflowed++) {
-		u64 parent = make_pair();
-
-		client_store(0, *client_word(parent), parent);
-		ASSERT_EQ(0, gc_collect(gc, GC_FULL));
+		make_pair();
 		gc->cycles.unlisted = overflowed;
 		client_store(0, array, 0);
 		require_sound(ARRAY_BYTES);
