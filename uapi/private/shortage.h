@@ -72,13 +72,17 @@ static inline bool locks_new_mappings(void)
 	return locked;
 }
 
+static inline bool is_overcommit_strict(void)
+{
+	return first_number_in("/proc/sys/vm/overcommit_memory") == 2;
+}
+
 /* Whether strict overcommit refuses @bytes. No limit on private memory affects this test. */
 static inline bool is_at_commit_limit(size_t bytes)
 {
 	void *probe;
 
-	if (first_number_in("/proc/sys/vm/overcommit_memory") != 2 ||
-	    address_room() < bytes)
+	if (!is_overcommit_strict() || address_room() < bytes)
 		return false;
 	probe = mmap(NULL, bytes, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	if (probe == MAP_FAILED)

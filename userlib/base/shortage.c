@@ -40,6 +40,7 @@ static const struct {
 };
 
 static __thread unsigned int noted;
+static bool was_strict; /* atomic: see shmgc_impl_note_overcommit() */
 
 void shmgc_impl_note_shortage(uint32_t flags)
 {
@@ -61,11 +62,18 @@ const char *shmgc_impl_explain_shortage(size_t addresses, size_t memory,
 	return cause ?: otherwise;
 }
 
+void shmgc_impl_note_overcommit(void)
+{
+	__atomic_store_n(&was_strict, is_overcommit_strict(), __ATOMIC_RELAXED);
+}
+
 /* Of this process's limits, only the machine's applies to the module too. */
 const char *shmgc_impl_explain_host_shortage(size_t memory)
 {
 	if (noted)
 		return shmgc_impl_explain_shortage(0, 0, NULL);
-	return is_at_commit_limit(memory + MARGIN) ? OVERCOMMIT :
-						     NO_KERNEL_MEMORY;
+	if (__atomic_load_n(&was_strict, __ATOMIC_RELAXED) &&
+	    is_at_commit_limit(memory + MARGIN))
+		return OVERCOMMIT;
+	return NO_KERNEL_MEMORY;
 }

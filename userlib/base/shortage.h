@@ -21,5 +21,10 @@ const char *shmgc_impl_explain_shortage(size_t addresses, size_t memory,
 					const char *otherwise);
 /* Does the same for a host that could not get @memory bytes for a heap. */
 const char *shmgc_impl_explain_host_shortage(size_t memory);
+/*
+ * Looks up for that whether overcommit is strict, as a heap of the module is opened. To open
+ * the setting's file later, in a cgroup that has just run out, would start the OOM killer.
+ */
+void shmgc_impl_note_overcommit(void);
 
 #endif

@@ -17,6 +17,7 @@
 #include "base/host_ops.h"
 #include "base/lock.h"
 #include "base/shared.h"
+#include "base/shortage.h"
 #include "host/module.h"
 
 #define DEVICE "/dev/shmgc"
@@ -121,6 +122,7 @@ static int module_open(struct heap *heap, struct shmgc_open_args *args)
 
 	if (error)
 		return error;
+	shmgc_impl_note_overcommit();
 	set_descriptor(heap, fd);
 	error = try_request(heap, SHMGC_IOC_LAYOUT, &heap->layout);
 	if (error)
