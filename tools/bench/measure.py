@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """Runs the benchmark's programs, and checks that the peers agree."""
 
+import contextlib
+import mmap
 import os
 import resource
 import shlex
@@ -135,6 +137,19 @@ def children_faults() -> int:
     return usage.ru_minflt + usage.ru_majflt
 
 
+def warm_memory(size: int) -> None:
+    """Uses and frees some memory, which the next program is then likely to get.
+
+    A hypervisor may take back the memory that a guest has left free, and the first
+    touch of it can then cost more than the workload does.
+    """
+    with mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE) as memory:
+        with contextlib.suppress(OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+        for offset in range(0, size, mmap.PAGESIZE):
+            memory[offset] = 1
+
+
 def execute(command: list[str], variables: dict[str, str] | None = None) -> str:
     """Returns a command's output. A shmgcd that is already running is not used."""
     environment = {name: value for name, value in os.environ.items()
@@ -200,6 +215,7 @@ class Bench:
     def run_job(self, peer: str, workload: str, job: Job,
                 max_bytes: int = 0, mode: str = ONE_WRITER) -> Sample:
         writers, cpus = MODES[mode]
+        warm_memory(writers * (3 * job.live_bytes + 128 * MIB))
         # What follows a hyphen tells two sizes of one workload apart.
         sample = self.run(peer, workload.split("-")[0], job.live_bytes, job.steps,
                           max_bytes, writers, cpus=cpus)

@@ -41,6 +41,8 @@ METHOD = """\
   default `GOGC`.
 - The map is `shmgc_map`, Boost's `unordered_map` without a lock, or Go's own.
   The others have a private table with linear probing.
+- Before each run, the driver uses and frees more memory than the run needs, so that
+  no peer pays for memory that a hypervisor had taken back.
 - Page faults are those of every process, shmgcd included, less the program's
   own from before and after the wall time.
 - Wall time runs from making the heap to the last step. Steady time is the part
@@ -154,7 +156,9 @@ def workload_section(bench: Bench, name: str,
             yield (f"shmgc's collector took {spread(ours, 'collector_ns')} in "
                    f"{median(ours, 'epochs'):,.0f} collections. There were "
                    f"{median(ours, 'requests'):,.0f} requests and "
-                   f"{median(ours, 'ring_overflows'):,.0f} full rings.\n")
+                   f"{median(ours, 'ring_overflows'):,.0f} full rings. "
+                   f"{median(ours, 'serial_ns') / max(1, median(ours, 'collector_ns')):.0%}"
+                   " of that time only its leader could spend.\n")
 
 
 def store_section(samples: list[Sample]) -> Iterator[str]:
