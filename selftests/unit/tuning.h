@@ -13,7 +13,7 @@
 #define IDLE_RATIO 4
 #define GROWTH_PERCENT 40
 #define LOG_PERCENT 33
-#define MOST_ROOT_BUDGETS 4
+#define MOST_ROOT_BUDGETS 2
 /* gc_pace_lead(), in the first epoch of a heap that has the largest budget. */
 #define FIRST_LEAD (MAX_BUDGET + MAX_BUDGET / 2)
 

@@ -89,7 +89,7 @@ static int try_pages(struct gc_heap *heap, struct gc_grant *grant,
  * No other allocation can use a chunk while it is being committed, so none is taken whole
  * while an allocation is short of room. The host may also have memory for less.
  */
-static int find_pages(struct gc_heap *heap, struct gc_grant *grant,
+static int take_pages(struct gc_heap *heap, struct gc_grant *grant,
 		      struct gc_span *span)
 {
 	bool whole_chunk = !atomic_read(&heap->pacer.short_of_room);
@@ -101,6 +101,25 @@ static int find_pages(struct gc_heap *heap, struct gc_grant *grant,
 	return try_pages(heap, grant, span, &whole_chunk);
 }
 
+/*
+ * When the cached pages run out, small spans take turns. Otherwise each of many threads would
+ * commit a chunk, where the first one's would serve them all.
+ */
+static int find_pages(struct gc_heap *heap, struct gc_grant *grant,
+		      struct gc_span *span)
+{
+	u64 bytes = gc_span_bytes(span);
+	int err;
+
+	if (!GC_HOST_HUGE_PAGES || bytes >= GC_CHUNK_BYTES ||
+	    gc_cached_bytes(heap) >= bytes)
+		return take_pages(heap, grant, span);
+	mutex_lock(&heap->space.growth_lock);
+	err = take_pages(heap, grant, span);
+	mutex_unlock(&heap->space.growth_lock);
+	return err;
+}
+
 static int make_span(struct gc_heap *heap, struct gc_grant *grant, u32 nr_pages,
 		     struct list_head *spans)
 {
@@ -108,6 +127,7 @@ static int make_span(struct gc_heap *heap, struct gc_grant *grant, u32 nr_pages,
 					   nr_pages);
 	int err;
 
+	grant->is_full = false;
 	if (!span)
 		return -ENOMEM;
 	err = find_pages(heap, grant, span);
@@ -141,15 +161,17 @@ int gc_grant_span(struct gc_heap *heap, struct gc_grant *grant,
 {
 	u32 least = DIV_ROUND_UP(grant->shape.size, PAGE_SIZE);
 	struct gc_class *class = grant->class;
-	int err = -ENOMEM;
+	u32 nr_pages;
+	int err;
 
 	if (!class)
 		return make_span(heap, grant, least, spans);
 	if (!reuse_span(heap, grant, &class->roomy, spans))
 		return 0;
-	if (!is_little_used(class))
-		err = make_span(heap, grant, class->nr_pages, spans);
-	if (err == -ENOMEM)
+	nr_pages = is_little_used(class) ? least : class->nr_pages;
+	err = make_span(heap, grant, nr_pages, spans);
+	/* The host's last few pages are left, for a process that shares its cgroup. */
+	if (err == -ENOMEM && grant->is_full && nr_pages > least)
 		err = make_span(heap, grant, least, spans);
 	if (err == -ENOMEM)
 		err = reuse_span(heap, grant, &class->tight, spans);

@@ -17,7 +17,7 @@
 #define MIN_HARD_LEAD (64 << 20) /* see may_allocate() */
 /* The longest delay of a throttled refill. */
 #define THROTTLE_NS (200 * NSEC_PER_USEC)
-/* A throttled refill grants half as much again after each such part of the lead. */
+/* A throttled refill grants half as much after each such part of the lead. */
 #define HALVINGS_PER_LEAD 16
 
 static bool is_scanning(struct gc_heap *heap)
@@ -36,9 +36,9 @@ static bool is_within(struct gc_heap *heap, u64 lead)
 }
 
 /*
- * Says whether the collector is keeping up. While it is not, refills are throttled:
- * each is delayed a little, and grants less. That is not done during a scan, which
- * most often ends long before may_allocate() has to step in.
+ * Says whether the collector is keeping up. While it is not, each refill is delayed a
+ * little. That is not done during a scan, which most often ends long before may_allocate()
+ * has to step in.
  */
 static bool is_keeping_up(struct gc_heap *heap)
 {
@@ -47,16 +47,16 @@ static bool is_keeping_up(struct gc_heap *heap)
 
 /*
  * Many threads together can outrun the collector even when throttled, and a scan of many
- * threads takes long. So refills stop altogether once this epoch has granted as much as
- * is live, or MIN_HARD_LEAD, or half as much again as the lead, whichever is most. They
- * go on if one thread is holding up the
- * scan, which may last without end. They also stop for the sake of one in refill_first().
+ * threads takes long. So refills stop altogether once this epoch has granted as much as is
+ * live, or MIN_HARD_LEAD, or a quarter more than the lead, whichever is most. They go on if
+ * one thread is holding up the scan, which may last without end. They also stop for the
+ * sake of one in refill_first().
  */
 static bool may_allocate(struct gc_heap *heap)
 {
 	u64 lead = max_t(u64, MIN_HARD_LEAD, READ_ONCE(heap->stats.live_bytes));
 
-	lead = max(lead, gc_pace_lead(heap) + gc_pace_lead(heap) / 2);
+	lead = max(lead, gc_pace_lead(heap) + gc_pace_lead(heap) / 4);
 	return !atomic_read(&heap->throttle.starving) &&
 	       (is_within(heap, lead) || gc_is_held_up(heap));
 }
@@ -66,18 +66,11 @@ static bool may_go_on(struct gc_heap *heap, void *unused)
 	return may_allocate(heap) || gc_is_stuck(heap);
 }
 
-/*
- * Delays a refill, and has its CPU do the collector's work meanwhile. The further ahead
- * allocation is, the less the refill grants for that.
- */
-static void throttle(struct gc_heap *heap, struct gc_refill *refill)
+/* Delays a refill, and has its CPU do the collector's work meanwhile. */
+static void delay(struct gc_heap *heap)
 {
-	u64 granted = READ_ONCE(heap->space.granted_bytes),
-	    lead = gc_pace_lead(heap);
-	u64 excess = granted - min(granted, lead);
 	u64 end = gc_host_now() + THROTTLE_NS, now;
 
-	refill->most >>= min(2 + excess * HALVINGS_PER_LEAD / lead, 20ULL);
 	gc_host_lend_cpu(end);
 	now = gc_host_now();
 	if (now < end)
@@ -85,15 +78,31 @@ static void throttle(struct gc_heap *heap, struct gc_refill *refill)
 				     end - now);
 }
 
+/*
+ * Returns how much a refill may grant. The further ahead allocation is, the less that is,
+ * unless the collector is held up, and so cannot catch up.
+ */
+static u64 most_to_grant(struct gc_heap *heap)
+{
+	u64 granted = READ_ONCE(heap->space.granted_bytes);
+	u64 lead = gc_pace_lead(heap), most = heap->pacer.budget / 8;
+
+	if (is_within(heap, lead) || gc_is_stuck(heap) || gc_is_held_up(heap))
+		return most;
+	return most >> min(2 + (granted - min(granted, lead)) *
+					   HALVINGS_PER_LEAD / lead,
+			   20ULL);
+}
+
 /* A collector that is stuck will not catch up, so the room that is left is granted. */
 static int refill_throttled(struct gc_heap *heap, struct gc_refill *refill)
 {
 	int err;
 
-	refill->most = heap->pacer.budget / 8;
 	if (!is_keeping_up(heap) && !gc_is_stuck(heap))
-		throttle(heap, refill);
+		delay(heap);
 	err = gc_await(heap, may_go_on, NULL, GC_PATIENT);
+	refill->most = most_to_grant(heap);
 	return err && err != -EBUSY ? err : gc_refill(heap, refill);
 }
 

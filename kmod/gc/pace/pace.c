@@ -16,7 +16,7 @@
 /* A byte of log counts for so many hundredths of a byte of objects: see log_cost(). */
 #define LOG_PERCENT 33
 /* The cost of the roots may lengthen an epoch to so many budgets, and one for each CPU. */
-#define MOST_ROOT_BUDGETS 4
+#define MOST_ROOT_BUDGETS 2
 /* A scan counts for at most this much of the time of a full collection. */
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
 #define SLICE_BYTES (256 << 10) /* the least that a slice scans */

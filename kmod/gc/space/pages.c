@@ -367,6 +367,7 @@ int gc_pages_create(struct gc_heap *heap)
 	struct gc_space *space = &heap->space;
 
 	mutex_init(&space->lock);
+	mutex_init(&space->growth_lock);
 	INIT_LIST_HEAD(&space->granted);
 	space->chunks = gc_host_alloc(&heap->host, directory_size(heap));
 	return space->chunks ? grow_bitmaps(heap, MIN_CAPACITY) : -ENOMEM;

@@ -57,6 +57,8 @@ struct gc_space {
 	 * without it.
 	 */
 	struct mutex lock;
+	/* Is taken before @lock, and covers no field: see find_pages() in alloc/grant.c. */
+	struct mutex growth_lock;
 	/* The page table, by chunk. The collector reads it without the lock. */
 	struct gc_chunk **chunks;
 	struct gc_rows
