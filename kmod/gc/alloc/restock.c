@@ -42,13 +42,16 @@ static bool is_offering(struct gc_heap *heap)
 
 /*
  * Returns how much more the shelves may have. Together they keep little more than an epoch's
- * worth, and leave half of the free space to the classes that have no shelf.
+ * worth, and less by as much as this epoch is beyond its lead. They also leave half of the
+ * free space to the classes that have no shelf.
  */
 static u64 spare_room(struct gc_heap *heap)
 {
-	u64 most = min(gc_pace_lead(heap) + heap->pacer.budget,
-		       gc_free_bytes(heap) / 2);
+	u64 lead = gc_pace_lead(heap), most = lead + heap->pacer.budget;
+	u64 granted = READ_ONCE(heap->space.granted_bytes);
 
+	most -= min(most, granted - min(granted, lead));
+	most = min(most, gc_free_bytes(heap) / 2);
 	return most - min(most, READ_ONCE(heap->supply.stock));
 }
 
