@@ -29,6 +29,8 @@
 #define SHARES 65536 /* parts of a whole */
 /* A shelf is closed once its stock is so many times its level. */
 #define MOST_EXCESS 8
+/* The tails of large offers may take up one part in so many of a heap's max_bytes. */
+#define TAIL_SHARE 32
 
 /*
  * A checked heap's free slots keep their poison until they are granted. An allocation
@@ -56,6 +58,19 @@ static u64 spare_room(struct gc_heap *heap)
 }
 
 /*
+ * What a large object leaves of its offer is too short for another of that size, for as long
+ * as the object lives. So a heap that has many such tails makes its large objects to measure.
+ */
+static bool has_room_for_tail(struct gc_heap *heap,
+			      const struct gc_shelf *shelf)
+{
+	u64 tail = (u64)shelf->nr_tail_pages << PAGE_SHIFT;
+
+	return shelf->class || gc_tail_bytes(heap) + tail <=
+				       heap->layout.max_bytes / TAIL_SHARE;
+}
+
+/*
  * Adds about @most bytes to a shelf, or less if that brings it up to its level. supply.lock is dropped
  * while pages are found, which can take long.
  */
@@ -67,7 +82,8 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 	int err = 0;
 
 	while (!err && most && shelf->stock < shelf->level &&
-	       shelf->shape.size <= spare_room(heap) && is_offering(heap)) {
+	       shelf->shape.size <= spare_room(heap) &&
+	       has_room_for_tail(heap, shelf) && is_offering(heap)) {
 		u64 lot = min(shelf->level - shelf->stock, most), bytes = 0;
 		LIST_HEAD(spans);
 

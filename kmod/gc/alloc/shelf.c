@@ -63,18 +63,12 @@ static bool find_place(struct gc_heap *heap, u64 key, u32 *place)
 	return false;
 }
 
-struct gc_shelf *gc_shelf_find(struct gc_heap *heap,
-			       const struct shmgc_alloc_args *args,
-			       const struct gc_grant *grant)
+static struct gc_shelf *add_shelf(struct gc_heap *heap, u64 key,
+				  const struct gc_grant *grant)
 {
-	u64 key = shmgc_shelf_key(args->type, args->flags, args->size);
-	struct gc_node *node = gc_table_find(&heap->supply.shelves, key);
 	struct gc_shelf *shelf;
 	u32 place;
 
-	lockdep_assert_held(&heap->supply.lock);
-	if (node)
-		return container_of(node, struct gc_shelf, node);
 	if (!find_place(heap, key, &place))
 		return NULL;
 	shelf = gc_host_alloc(&heap->host, sizeof(*shelf));
@@ -82,13 +76,30 @@ struct gc_shelf *gc_shelf_find(struct gc_heap *heap,
 		return NULL;
 	shelf->node.key = key;
 	shelf->shape = grant->shape;
-	shelf->shape.size = shmgc_offer_size(args->size);
+	shelf->shape.size = shmgc_offer_size(grant->shape.size);
 	shelf->class = grant->class;
 	shelf->place = place;
 	INIT_LIST_HEAD(&shelf->spans);
 	gc_table_insert(&heap->host, &heap->supply.shelves, &shelf->node);
 	__set_bit(place, heap->supply.places);
 	WRITE_ONCE(shared_shelf(heap, shelf)->key, key);
+	return shelf;
+}
+
+struct gc_shelf *gc_shelf_find(struct gc_heap *heap,
+			       const struct shmgc_alloc_args *args,
+			       const struct gc_grant *grant)
+{
+	u64 key = shmgc_shelf_key(args->type, args->flags, args->size);
+	struct gc_node *node = gc_table_find(&heap->supply.shelves, key);
+	struct gc_shelf *shelf = node ? container_of(node, struct gc_shelf,
+						     node) :
+					add_shelf(heap, key, grant);
+
+	lockdep_assert_held(&heap->supply.lock);
+	if (shelf)
+		shelf->nr_tail_pages = (shelf->shape.size - args->size) >>
+				       PAGE_SHIFT;
 	return shelf;
 }
 
@@ -129,7 +140,8 @@ static void note_claimed(struct gc_heap *heap, struct gc_span *span)
 	list_move_tail(&span->link, &heap->supply.claimed);
 }
 
-static void enter_spans(struct gc_heap *heap, struct list_head *spans)
+static void enter_spans(struct gc_heap *heap, const struct gc_shelf *shelf,
+			struct list_head *spans)
 {
 	struct gc_span *span;
 	u64 bytes = 0;
@@ -137,6 +149,7 @@ static void enter_spans(struct gc_heap *heap, struct list_head *spans)
 	mutex_lock(&heap->space.lock);
 	list_for_each_entry(span, spans, link) {
 		span->may_be_trimmed = !span->class;
+		span->nr_tail_pages = shelf->nr_tail_pages;
 		gc_grant_enter(heap, span);
 		bytes += gc_span_new_bytes(span);
 	}
@@ -149,7 +162,7 @@ void gc_shelf_append(struct gc_heap *heap, struct gc_shelf *shelf,
 {
 	struct gc_span *span, *next;
 
-	enter_spans(heap, spans);
+	enter_spans(heap, shelf, spans);
 	list_for_each_entry_safe(span, next, spans, link) {
 		u32 end = shelf->end ? gc_offer_get(heap) : 0;
 

@@ -22,6 +22,7 @@ struct gc_shelf {
 	u32 nr_appended, nr_claimed;
 	u64 stock; /* the free bytes in @spans */
 	u64 used; /* bytes that were claimed since restock.c last set @level */
+	u32 nr_tail_pages; /* what the last large object asked for would leave of an offer */
 	u64 level; /* the stock that restock.c keeps */
 };
 
@@ -34,7 +35,10 @@ void gc_supply_destroy(struct gc_heap *heap);
 
 /* The caller of each of these five holds supply.lock. */
 
-/* Finds the shelf for a refill, or makes it. Returns NULL if there can be none. */
+/*
+ * Finds the shelf for a refill, or makes it, and notes the size that was asked for. Returns
+ * NULL if there can be none.
+ */
 struct gc_shelf *gc_shelf_find(struct gc_heap *heap,
 			       const struct shmgc_alloc_args *args,
 			       const struct gc_grant *grant);

@@ -246,12 +246,14 @@ void gc_pages_add_span(struct gc_heap *heap, struct gc_span *span)
 {
 	set_span(heap, span->start, span->nr_pages, span);
 	heap->space.nr_pending -= span->nr_pages;
+	heap->space.nr_tails += span->nr_tail_pages;
 }
 
 void gc_pages_remove_span(struct gc_heap *heap, struct gc_span *span)
 {
 	set_span(heap, span->start, span->nr_pages, NULL);
 	heap->space.nr_pending += span->nr_pages;
+	heap->space.nr_tails -= span->nr_tail_pages;
 }
 
 void gc_pages_trim_span(struct gc_heap *heap, struct gc_span *span, u64 size)
@@ -264,6 +266,8 @@ void gc_pages_trim_span(struct gc_heap *heap, struct gc_span *span, u64 size)
 	span->shape.size = size;
 	span->used = size;
 	span->nr_pages = kept;
+	heap->space.nr_tails += rest - span->nr_tail_pages;
+	span->nr_tail_pages = rest;
 	if (rest) {
 		set_span(heap, end, rest, NULL);
 		heap->space.nr_pending += rest;

@@ -73,6 +73,13 @@ static inline u64 gc_free_bytes(struct gc_heap *heap)
 	return heap->layout.max_bytes - (used << PAGE_SHIFT);
 }
 
+/* Returns the bytes that gc_pages_trim_span() has cut, or will cut, from existing spans. */
+static inline u64 gc_tail_bytes(struct gc_heap *heap)
+{
+	/* An estimate is enough for stocking the shelves. */
+	return (u64)data_race(heap->space.nr_tails) << PAGE_SHIFT;
+}
+
 static inline u64 gc_cached_bytes(struct gc_heap *heap)
 {
 	/* An estimate is enough for pacing. */

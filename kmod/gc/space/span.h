@@ -59,6 +59,8 @@ struct gc_span {
 	u32 set_words[GC_NR_SETS]; /* which words of each set are not zero */
 	u32 nr_old; /* as of the last sweep */
 	u32 nr_made_pages; /* @nr_pages, before any gc_pages_trim_span() */
+	/* space.lock: the pages that trimming took off its end, or is expected to. */
+	u32 nr_tail_pages;
 	u32 nr_new; /* how many slots its last grant gave */
 	/* It was offered for a large object, whose size the process chose. */
 	bool may_be_trimmed;

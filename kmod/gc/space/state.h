@@ -53,7 +53,7 @@ struct gc_rows {
 struct gc_space {
 	/*
 	 * Covers each field that does not say otherwise, and changing the epoch. Pacing
-	 * reads @nr_used, @nr_cached, @granted_bytes and @ever_granted
+	 * reads @nr_used, @nr_cached, @nr_tails, @granted_bytes and @ever_granted
 	 * without it.
 	 */
 	struct mutex lock;
@@ -71,6 +71,7 @@ struct gc_space {
 	 */
 	struct gc_rows cached_chunks;
 	size_t nr_used, nr_pending, nr_cached;
+	size_t nr_tails; /* the sum of nr_tail_pages, over the spans in the page table */
 	u64 extent; /* bytes that the side tables cover; read with gc_extent() */
 
 	/* The spans that were granted in this epoch. */
