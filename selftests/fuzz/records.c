@@ -6,6 +6,8 @@
  * must then neither crash, hang nor leak, but the heap may be damaged.
  */
 #include "fuzz.h"
+#include "gc/alloc/restock.h"
+#include "gc/alloc/shelf.h"
 #include "gc/base/mapping.h"
 #include "gc/base/state.h"
 #include "gc/pace/ticket.h"
@@ -77,23 +79,29 @@ static void set_local(struct step *step, u64 address)
 	*step->local = address ?: *step->local;
 }
 
+static const struct shmgc_alloc_args shapes[] = {
+	{ .type = TYPE_NODE, .size = 48 },
+	{ .type = TYPE_NODE, .size = 480 },
+	{ .type = SHMGC_TYPE_REFS, .size = 16 },
+	{ .type = SHMGC_TYPE_REFS, .size = 2064 },
+	{ .type = SHMGC_TYPE_REFS, .size = SHMGC_SMALL_MAX + 16 },
+	{ .type = SHMGC_TYPE_BYTES, .size = 4096 },
+	{ .type = TYPE_WEAK, .size = sizeof(struct shmgc_weak) },
+	/* Scanning this one takes a whole slice of a trace. */
+	{ .type = TYPE_NODE, .flags = SHMGC_ALLOC_FLEX, .size = 272 << 10 },
+};
+
 static struct shmgc_alloc_args take_shape(void)
 {
-	static const struct shmgc_alloc_args shapes[] = {
-		{ .type = TYPE_NODE, .size = 48 },
-		{ .type = TYPE_NODE, .size = 480 },
-		{ .type = SHMGC_TYPE_REFS, .size = 16 },
-		{ .type = SHMGC_TYPE_REFS, .size = 2064 },
-		{ .type = SHMGC_TYPE_REFS, .size = SHMGC_SMALL_MAX + 16 },
-		{ .type = SHMGC_TYPE_BYTES, .size = 4096 },
-		{ .type = TYPE_WEAK, .size = sizeof(struct shmgc_weak) },
-		/* Scanning this one takes a whole slice of a trace. */
-		{ .type = TYPE_NODE,
-		  .flags = SHMGC_ALLOC_FLEX,
-		  .size = 272 << 10 },
-	};
+	u64 choice = take(1);
+	struct shmgc_alloc_args args = shapes[choice % ARRAY_SIZE(shapes)];
 
-	return shapes[take(1) % ARRAY_SIZE(shapes)];
+	/* None of these shapes is both large and without fields, so all are zeroed. */
+	if (choice & 0x30)
+		args.flags |= SHMGC_ALLOC_OFFERS;
+	if (choice & 0x40)
+		args.flags |= SHMGC_ALLOC_UNZEROED;
+	return args;
 }
 
 /* Allocates a cycle of objects. The one that is returned also points at step->second. */
@@ -116,6 +124,82 @@ static void allocate(struct step *step)
 		write_field(last, slot);
 	}
 	write_field(object + 8, step->second);
+}
+
+/* Returns the first place that the shelf for @args may have. */
+static struct shmgc_shelf *shelf_for(const struct shmgc_alloc_args *args)
+{
+	u64 key = shmgc_shelf_key(args->type, args->flags, args->size);
+
+	return client_byte(gc->supply.shelves_offset +
+			   shmgc_shelf_place(key, 0) *
+				   sizeof(struct shmgc_shelf));
+}
+
+/* Only the members before the bitmap may be used, as that may be on another page. */
+static struct shmgc_offer *offer_at(u32 index)
+{
+	return client_byte(gc->supply.offers_offset +
+			   index % gc->supply.max_offers *
+				   sizeof(struct shmgc_offer));
+}
+
+static void fill_words(u64 offset, u64 bytes, u8 byte)
+{
+	for (u64 end = offset + bytes; offset < end; offset += 8)
+		memset(client_byte(round_down(offset, 8)), byte, 8);
+}
+
+/* A heap has shelves once it has granted 2 MiB, and a shelf's second refill stocks it. */
+static void stock_shelf(struct shmgc_alloc_args args)
+{
+	struct shmgc_alloc_args garbage = { .type = SHMGC_TYPE_BYTES,
+					    .flags = SHMGC_ALLOC_UNZEROED,
+					    .size = 512 << 10 };
+
+	while (gc->space.ever_granted < 2 * MIB && client_alloc(&garbage))
+		gc_collect(gc, GC_YOUNG);
+	args.flags |= SHMGC_ALLOC_OFFERS;
+	if (client_alloc(&args))
+		client_alloc(&args);
+}
+
+/*
+ * Claims an offer. It takes the first object of a whole span, and leaves any other offer
+ * with no stamp, as a thread that died would.
+ */
+static void take_offer(struct step *step)
+{
+	struct shmgc_alloc_args args = take_shape();
+	struct shmgc_shelf *shelf = shelf_for(&args);
+	struct shmgc_offer *offer;
+	u64 epoch, start, bytes;
+
+	if (!shelf->cursor || !offer_at(shelf->cursor)->next)
+		stock_shelf(args);
+	shelf = shelf_for(&args);
+	offer = offer_at(shelf->cursor);
+	if (shelf->key != shmgc_shelf_key(args.type, args.flags, args.size) ||
+	    !shelf->cursor || !offer->next)
+		return;
+	epoch = client_control()->epoch;
+	shelf->cursor = offer->next;
+	start = offer->start % gc->layout.max_bytes;
+	bytes = offer->bytes % MIB;
+	gc_shared_supply(gc)->taken += bytes;
+	if (offer->nr_free != offer->nr_slots || !(take(1) % 4))
+		return;
+	offer->size = args.size;
+	offer->stamp = SHMGC_OFFER_STAMP(epoch);
+	fill_words(gc->layout.objects + start, bytes, 0);
+	fill_words(SHMGC_MARKS_OFFSET + start / GC_CARD_BYTES,
+		   bytes / GC_CARD_BYTES, SHMGC_DIRTY(epoch));
+	set_local(step, gc_address(gc, start));
+}
+
+static void restock(struct step *step)
+{
+	gc_restock_soon(gc);
 }
 
 static void store(struct step *step)
@@ -323,6 +407,29 @@ static void forge_run(struct step *step)
 		choice & 8 ? run : take_value() << SHMGC_RUN_SHIFT | 1;
 }
 
+static void forge_cursor(struct step *step)
+{
+	struct shmgc_alloc_args args = take_shape();
+	u64 choice = take(1), change = choice & 1 ? take(8) : (int8_t)take(1);
+
+	shelf_for(&args)->cursor += change << (choice & 32);
+}
+
+static void forge_offer(struct step *step)
+{
+	u64 choice = take(1),
+	    value = choice & 8 ? take(8) : take(3) << (choice & 16 ? 0 : 4);
+	u64 *words = (u64 *)offer_at(take(1) % 16);
+
+	words[choice % 8] = choice & 32 ? gc->epoch + value % 3 : value;
+}
+
+static void forge_alarm(struct step *step)
+{
+	gc_shared_supply(gc)->taken = take(8);
+	gc_shared_supply(gc)->restock_at = take(8);
+}
+
 static void forge_control(struct step *step)
 {
 	u64 *word = client_byte(take(1) % 3 * 8);
@@ -346,6 +453,9 @@ static void forge_local(struct step *step)
 static void (*const valid_steps[])(struct step *step) = {
 	allocate,
 	allocate,
+	take_offer,
+	take_offer,
+	restock,
 	store,
 	store_many,
 	load,
@@ -365,8 +475,9 @@ static void (*const valid_steps[])(struct step *step) = {
 };
 
 static void (*const forged_steps[])(struct step *step) = {
-	forge_record, forge_head,    forge_field, forge_dirty_byte, forge_snoop,
-	forge_run,    forge_control, forge_local, forge_shadow,
+	forge_record, forge_head,   forge_field,   forge_dirty_byte,
+	forge_snoop,  forge_run,    forge_control, forge_local,
+	forge_shadow, forge_cursor, forge_offer,   forge_alarm,
 };
 
 static bool take_step(struct step *step)

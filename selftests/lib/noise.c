@@ -13,9 +13,11 @@
 #include "heap/type.h"
 #include "snapshot/parse.h"
 #include "noise.h"
+#include "offers.h"
 
 #define NR_KNOWN 4096
 #define NR_NAMES 32
+#define NR_OFFERS 1024 /* that any heap has room for */
 #define CARD_BYTES (1 << SHMGC_CARD_SHIFT)
 #define RUN_MASK ((1 << SHMGC_RUN_SHIFT) - 1)
 #define ANY_OF(array) ((array)[random_below(sizeof(array) / sizeof(*(array)))])
@@ -26,6 +28,7 @@
 #endif
 
 static struct shmgc_layout layout;
+static uint64_t shelves_offset, offers_offset;
 static uint32_t node_id, weak_id, cpus;
 static volatile uint64_t known[NR_KNOWN];
 static __thread sigjmp_buf *recovery;
@@ -136,8 +139,11 @@ static uint64_t any_card(void)
 /* Noise in the snoop map can keep the heap full. */
 static bool allocate(struct shmgc_alloc_args *args)
 {
-	int error = raw_request(SHMGC_IOC_ALLOC, args);
+	int error;
 
+	args->flags |= random_below(2) * SHMGC_ALLOC_OFFERS |
+		       random_below(2) * SHMGC_ALLOC_UNZEROED;
+	error = raw_request(SHMGC_IOC_ALLOC, args);
 	CHECK(!error || error == ENOMEM);
 	if (!error)
 		ANY_OF(known) = args->object;
@@ -275,6 +281,59 @@ static void forge_region(void)
 				      noise_value() << SHMGC_RUN_SHIFT | 1;
 }
 
+/* Returns a place that may have the shelf of nodes, or of one of add_array()'s sizes. */
+static struct shmgc_shelf *any_shelf(void)
+{
+	uint64_t key = random_below(2) ? node_key() :
+					 refs_key(16 << random_below(13));
+
+	return (struct shmgc_shelf *)at(shelves_offset) +
+	       shmgc_shelf_place(key, 0);
+}
+
+static struct shmgc_offer *offer_at(uint32_t index)
+{
+	return (struct shmgc_offer *)at(offers_offset) + index % NR_OFFERS;
+}
+
+/* Claims an offer, and stamps it for about this epoch, with any size and nothing zeroed. */
+static void forge_claim(void)
+{
+	struct shmgc_shelf *shelf = any_shelf();
+	struct shmgc_offer *offer = offer_at(shelf->cursor);
+
+	shelf->cursor = offer->next ?: shelf->cursor;
+	offer->size = random_below(2) ? 16 * random_below(8 * KIB) :
+					random_bits() >> random_below(64);
+	offer->stamp = SHMGC_OFFER_STAMP(heap->control->epoch) +
+		       random_below(3) - 1;
+	ANY_OF(known) = heap->objects + offer->start % heap->max_bytes;
+}
+
+static void spoil_shelf(void)
+{
+	struct shmgc_shelf *shelf = any_shelf();
+
+	shelf->cursor += (random_below(9) - 4) << 32 * random_below(2);
+	if (!random_below(8))
+		*shelf = (struct shmgc_shelf){ noise_value(), noise_value() };
+}
+
+static void spoil_offer(void)
+{
+	uint64_t *words = (uint64_t *)offer_at(random_below(64));
+
+	words[random_below(sizeof(struct shmgc_offer) / 8)] = noise_value();
+}
+
+static void spoil_alarm(void)
+{
+	supply()->taken += random_bits() >> random_below(64);
+	if (random_below(2))
+		supply()->restock_at = noise_value();
+	CHECK_EQ(0, raw_request(SHMGC_IOC_RESTOCK, NULL));
+}
+
 static void spoil_control(void)
 {
 	struct shmgc_control *control = at(0);
@@ -297,6 +356,8 @@ static uint64_t any_page(void)
 		layout.regions,
 		layout.summary,
 		layout.snoops + object / SHMGC_GRANULE / 8,
+		shelves_offset + random_below(offers_offset - shelves_offset),
+		offers_offset + random_below(64 * sizeof(struct shmgc_offer)),
 		layout.objects + object,
 		layout.shadow ? layout.shadow + object : 0,
 		random_below(layout.objects + layout.max_bytes),
@@ -326,12 +387,13 @@ static void advise(void)
 static void do_something(uint64_t *unused __attribute__((unused)))
 {
 	static void (*const rare[])(void) = {
-		add_nodes, add_array,  add_weak_entries, add_name,
-		drain,	   spoil_head, spoil_control,
+		add_nodes,   add_array,	  add_weak_entries, add_name,
+		drain,	     spoil_head,  spoil_control,    forge_claim,
+		spoil_shelf, spoil_alarm,
 	};
 	static void (*const common[])(void) = {
-		spoil_field,	  forge_record, forge_record,
-		spoil_dirty_byte, forge_snoop,	forge_region,
+		spoil_field, forge_record, forge_record, spoil_dirty_byte,
+		forge_snoop, forge_region, spoil_offer,
 	};
 
 	if (random_below(16))
@@ -360,6 +422,10 @@ void noise_prepare(void)
 
 	CHECK(weak);
 	layout = heap_layout();
+	/* The table of shelves comes just before the offers, and may have no memory yet. */
+	offers_offset = supply()->offers;
+	shelves_offset = offers_offset -
+			 SHMGC_SHELVES * sizeof(struct shmgc_shelf);
 	node_id = ((const struct type *)node_type)->id;
 	weak_id = ((const struct type *)weak)->id;
 	cpus = (layout.regions - layout.rings) / sizeof(struct shmgc_ring);
