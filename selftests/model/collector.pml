@@ -48,6 +48,9 @@ inline flip_epoch()
 {
 	d_step {
 		epoch = 1 - epoch;
+#ifdef OFFERS
+		age_offer();
+#endif
 		for (i : 0 .. THREADS - 1) {
 			thread[i].expired = (thread[i].spare != 0)
 		}
@@ -62,11 +65,12 @@ inline retire_regions()
 
 inline reinforce(card)
 {
+	d_step {
+		index_record(card);
 #ifndef WITHOUT_REINFORCEMENT
-	dirty_byte[card] = (LOG(epoch, card) -> DIRTY(epoch) : dirty_byte[card])
-#else
-	skip
+		dirty_byte[card] = (LOG(epoch, card) -> DIRTY(epoch) : dirty_byte[card])
 #endif
+	}
 }
 
 inline scan(t)
@@ -145,6 +149,9 @@ inline update_holds()
 
 inline take_view()
 {
+#ifdef OFFERS
+	withdraw();
+#endif
 	start_snooping();
 #ifndef WITHOUT_WAVEFRONT_1
 	wavefront();
@@ -152,6 +159,9 @@ inline take_view()
 	flip_epoch();
 #ifndef WITHOUT_WAVEFRONT_2
 	wavefront();
+#endif
+#ifdef OFFERS
+	settle_offer();
 #endif
 #if defined(ALLOCATION) && !defined(WITHOUT_RETIREMENT)
 	retire_regions();
@@ -211,6 +221,7 @@ inline prefer_record(card)
 		:: else
 		fi;
 		REQUIRE(dirty_card_has_record, LOG(epoch, card) != 0);
+		index_record(card);
 		view = RECORD_WORDS(LOG(epoch, card));
 		dirty = false
 	:: else
@@ -332,11 +343,17 @@ inline trace_young()
 	od
 }
 
+/* A span that is left empty is not cleaned. Only the searches of offers depend on that. */
+#ifdef OFFERS
+#define IS_SWEPT(card)	(granted_cards[ENDED] >> card & 1 && old & IN_CARD(card))
+#else
+#define IS_SWEPT(card)	(granted_cards[ENDED] >> card & 1)
+#endif
+
 inline clean_granted_card(card)
 {
 #ifndef WITHOUT_GRANT_CLEARING
-	dirty_byte[card] = (granted_cards[ENDED] >> card & 1 && STALE(card) ->
-			    0 : dirty_byte[card])
+	dirty_byte[card] = (IS_SWEPT(card) && STALE(card) -> 0 : dirty_byte[card])
 #else
 	skip
 #endif
@@ -411,6 +428,9 @@ init
 	atomic {
 		d_step { populate() }
 		run kernel();
+#ifdef OFFERS
+		run stocker();
+#endif
 		run mutator(0);
 #if THREADS > 1
 		run mutator(1)

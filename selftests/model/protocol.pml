@@ -5,5 +5,6 @@
 #include "properties.pml"
 #include "symmetry.pml"
 #include "rings.pml"
+#include "supply.pml"
 #include "mutator.pml"
 #include "collector.pml"

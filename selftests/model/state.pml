@@ -13,6 +13,7 @@
  * Threads always load and store. A scenario can let them do more:
  *
  *   ALLOCATION     refill a region, and allocate from it
+ *   OFFERS         with ALLOCATION, also take offers from the supply: see supply.pml
  *   NAMES          publish or pin objects, get them back, and let them go
  *   BIRTHS         create threads, and fork
  *
@@ -20,6 +21,8 @@
  *
  *   PINNED         each thread stays on a CPU of its own
  *   PROMPT_DRAIN   a record is drained as soon as it is written
+ *
+ * ANY_RECORD makes it larger: see rings.pml.
  *
  * A WITHOUT_ macro removes one guard from the protocol.
  */
@@ -109,6 +112,11 @@ Ring ring[CPUS];
 byte logs[4];
 #define LOG(e, card)	logs[2 * (e) + (card)]
 #define PRESENT		64
+#ifdef ANY_RECORD
+#define CHOSEN		128	/* the record is in the index, so no other may replace it */
+#else
+#define CHOSEN		0
+#endif
 byte old;
 byte granted[2];	/* by epoch: the young and the newborn */
 byte granted_cards[2];	/* by epoch: a bit for each card that a grant made dirty */
@@ -121,7 +129,12 @@ byte fresh, arriving, released;	/* the lists of holds; the other named are settl
 bit rebuild;		/* a released hold has been forgotten */
 bit updating;		/* the barrier has stopped snooping, but requests have not */
 byte unscanned;		/* a bit for each thread that needs a scan */
+#ifdef OFFERS
+byte offered;		/* the slot that the offer describes, or 0 while that is unused */
+#define FREE		(SLOTS & ~(old | granted[0] | granted[1] | BIT(offered)))
+#else
 #define FREE		(SLOTS & ~(old | granted[0] | granted[1]))
+#endif
 
 /* The next step that a thread will take. */
 mtype = {
@@ -130,6 +143,7 @@ mtype = {
 	SLOW_DIRTY, SLOW_SNOOPING, SLOW_SNOOP, SLOW_COMMIT,
 	LOG_COPY, LOG_TEST_1, LOG_TEST_2, LOG_WRITE_1, LOG_WRITE_2,
 	ALLOC_READ, ALLOC_COMMIT, INSTALL_COMMIT,
+	CLAIM_COMMIT, COPY_COMMIT, ZERO_COMMIT, DIRTY_COMMIT, STAMP_COMMIT, RETURN,
 	COPY_OUT, RELEASE
 }
 
@@ -148,6 +162,12 @@ typedef Thread {
 	byte result;	/* the temporary root: what a request is about to return */
 	byte spare;	/* the rest of a grant, not yet installed */
 	bit expired;	/* the epoch has changed since that grant */
+#ifdef OFFERS
+	mtype next_step;	/* with the offer that it has claimed, or 0 if it has none */
+	byte claim;	/* the slot in its copy of that offer */
+	byte claim_age;	/* how many flips there have been since the claim, up to 2 */
+	byte claim_dirty;	/* DIRTY() of the claim's epoch */
+#endif
 #if BUFFER
 	byte buffer[BUFFER];
 	byte buffered
@@ -163,7 +183,7 @@ hidden byte i, j, k, n, loaded, entry, live;
 
 /* pan prints the failed expression, so each property is a variable. */
 hidden byte nothing_reachable_is_freed, counts_match_view, dirty_card_has_record;
-hidden byte slot_is_unused, garbage_is_freed;
+hidden byte slot_is_unused, garbage_is_freed, offer_has_memory, young_slot_is_zeroed;
 #define REQUIRE(property, condition) property = (condition); assert(property)
 
 inline make_old(object, child)

@@ -26,6 +26,9 @@ inline swap_parities()
 	}
 	for (i : 0 .. THREADS - 1) {
 		SWAP_DIRTY(thread[i].seen);
+#ifdef OFFERS
+		SWAP_DIRTY(thread[i].claim_dirty);
+#endif
 #if BUFFER
 		for (j : 0 .. BUFFERED(i) - 1) {
 			entry = thread[i].buffer[j];
