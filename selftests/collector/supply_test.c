@@ -266,15 +266,16 @@ TEST_F(each, full_collection_withdraws_everything)
 	}
 }
 
-static void stock_shelves_with_garbage(void)
+/* Leaves on offer a free slot that has a pointer in it, as a dead node's would. */
+static void offer_stale_pointer(void)
 {
-	for (size_t i = 0; i < 12 * MIB / NODES(1); i++) {
-		struct node *node = shmgc_new(node_type);
+	volatile struct shmgc_offer *offer;
 
-		CHECK(node);
-		shmgc_store(heap, &node->next, (void *)anchors);
-	}
-	stock_shelves();
+	start_supply();
+	while (!(offer = first_offer(node_key())) ||
+	       offer->nr_free < offer->nr_slots)
+		CHECK(shmgc_new(node_type));
+	*(void **)(heap->objects + offer->start) = anchors;
 }
 
 /*
@@ -287,7 +288,7 @@ TEST_F(gc, census_has_nothing_of_offers)
 
 	create_anchored_heap(64 * MIB);
 	ASSERT_TRUE(take_census(&before));
-	run(stock_shelves_with_garbage);
+	run(offer_stale_pointer);
 	ASSERT_TRUE(take_census(&after));
 	ASSERT_EQ(before.edges, after.edges);
 }

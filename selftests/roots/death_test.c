@@ -67,7 +67,7 @@ static const struct scenario *scenario;
 static struct shmgc_layout layout;
 static struct shmgc_watch *watch;
 static struct node **table;
-static uint64_t live_bytes;
+static uint64_t live_bytes, occupied_in;
 static unsigned int cpu, serial;
 static int stack_file; /* a file that is empty while a view is to stay open */
 
@@ -304,7 +304,22 @@ static void reuse_free_slots(void)
 /* Puts live nodes in the span that a stopped victim had claimed, and reuses its offer. */
 static void occupy_free_slots(void)
 {
+	/* So this epoch has the parity of the victim's only half of the time. */
+	if (serial % 2)
+		check_sound();
+	occupied_in = heap->control->epoch;
 	shmgc_store(heap, REUSED, new_ring(REUSED_BYTES / NODES(1), serial));
+}
+
+/* While the occupants are newborn, none has a dirty byte of another epoch. */
+static bool has_stale_dirty_byte(const struct node *node)
+{
+	const volatile uint8_t *dirty =
+		shmgc_impl_mark(heap, (uintptr_t)node - heap->objects);
+	const volatile struct shmgc_control *control = heap->control;
+
+	return *dirty == SHMGC_DIRTY(occupied_in + 1) &&
+	       control->epoch == occupied_in;
 }
 
 static void check_occupants(void)
@@ -315,11 +330,12 @@ static void check_occupants(void)
 	do {
 		if (!((uintptr_t)node % PAGE))
 			CHECK_EQ(NODES(1), shmgc_object_size(heap, node));
+		CHECK(!has_stale_dirty_byte(node));
 		node = node->next;
 	} while (node != *REUSED);
 }
 
-/* A collection finds what the victim has done to the dirty bytes or to a stamp. */
+/* A collection finds what the victim has done to a stamp. */
 static void release_occupants(void)
 {
 	check_occupants();
@@ -680,9 +696,9 @@ TEST_F_TIMEOUT(gc, killed_and_the_card_rewritten, 1800)
  * it, a victim that resumes after a collection installs slots that have been
  * given to another.
  *
- * Guard (staged race): the test of the epoch in try_zero_run() and in
- * try_store_word(). Without it, such a victim zeroes another's objects, or
- * overwrites their size or their offer's stamp.
+ * Guard (staged race): the test of the epoch in try_zero_run(), try_set_dirty()
+ * and try_store_word(). Without it, such a victim zeroes another's objects, or
+ * overwrites their dirty bytes or their offer's stamp.
  */
 TEST_F_TIMEOUT(gc, stopped_at_every_instruction, 1800)
 {
