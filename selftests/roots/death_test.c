@@ -64,6 +64,8 @@ enum fate {
 };
 
 static const struct scenario *scenario;
+/* The copy of the logging sequence that is in shmgc_impl_store_slow(). */
+static const struct rseq_cs *quick_log;
 static struct shmgc_layout layout;
 static struct shmgc_watch *watch;
 static struct node **table;
@@ -575,6 +577,15 @@ static bool is_chosen(uintptr_t address, bool again, size_t position)
 	return !again && (!is_slow_host() || position % SAMPLE == 0);
 }
 
+/* Sets quick_log, if this is the first @path that leads to it. */
+static void note_quick_log(const struct path *path)
+{
+	size_t i = find(path, (uintptr_t)shmgc_impl_store_slow);
+
+	for (; !quick_log && i < path->length; i++)
+		quick_log = sequence_at(path->addresses[i]);
+}
+
 /*
  * Kills or stops a victim at each chosen instruction of the scenario's path.
  * Returns their number, and adds the instructions to @struck.
@@ -585,6 +596,7 @@ static size_t strike_along_path(enum fate fate, struct path *struck)
 	size_t victims = 0;
 
 	find_path(&path);
+	note_quick_log(&path);
 	for (size_t i = 0; i < path.length; i++) {
 		uintptr_t address = path.addresses[i];
 		bool again = find(&seen, address) < seen.length;
@@ -613,12 +625,7 @@ static size_t strike_along_path(enum fate fate, struct path *struck)
 static bool may_skip_branch(const struct path *struck, size_t by_offers,
 			    const struct rseq_cs *cs)
 {
-	size_t i = find(struck, (uintptr_t)shmgc_impl_store_slow);
-
-	while (i < struck->length && !sequence_at(struck->addresses[i]))
-		i++;
-	return find(struck, cs->start_ip) == i ||
-	       find(struck, cs->start_ip) >= by_offers;
+	return cs == quick_log || find(struck, cs->start_ip) >= by_offers;
 }
 
 /* Each other sequence that was entered must be covered, end to end, by what was struck. */
