@@ -57,6 +57,28 @@ static u64 spare_room(struct gc_heap *heap)
 	return most - min(most, READ_ONCE(heap->supply.stock));
 }
 
+/* Returns what a shelf lacks of its need, which counts for no less than one span. */
+static u64 shortfall(const struct gc_shelf *shelf)
+{
+	u64 need = min(max_t(u64, shelf->need, GC_SPAN_BYTES), shelf->level);
+
+	return need - min(need, shelf->stock);
+}
+
+/*
+ * Returns how much more one shelf may have. Even if the shelves have reached their joint
+ * limit, one of small slots may have its need, or each of its refills would be a request.
+ * That ends once allocation is to be throttled.
+ */
+static u64 room_on(struct gc_heap *heap, const struct gc_shelf *shelf)
+{
+	if (!shelf->class || !gc_pace_room(heap) ||
+	    heap->supply.stock >= gc_free_bytes(heap) / 2)
+		return spare_room(heap);
+	return max(spare_room(heap),
+		   roundup(shortfall(shelf), shelf->shape.size));
+}
+
 /*
  * What a large object leaves of its offer is too short for another of that size, for as long
  * as the object lives. So a heap that has many such tails makes its large objects to measure.
@@ -82,12 +104,12 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 	int err = 0;
 
 	while (!err && most && shelf->stock < shelf->level &&
-	       shelf->shape.size <= spare_room(heap) &&
+	       shelf->shape.size <= room_on(heap, shelf) &&
 	       has_room_for_tail(heap, shelf) && is_offering(heap)) {
 		u64 lot = min(shelf->level - shelf->stock, most), bytes = 0;
 		LIST_HEAD(spans);
 
-		lot = min_t(u64, min(lot, spare_room(heap)), LOT_BYTES);
+		lot = min_t(u64, min(lot, room_on(heap, shelf)), LOT_BYTES);
 		mutex_unlock(&supply->lock);
 		do {
 			err = gc_grant_span(heap, &grant, &spans);
@@ -184,26 +206,28 @@ static u64 with_margin(u64 bytes)
 
 /*
  * If the collector is late, more than an @interval has been used. That is no reason to keep
- * more, since a shelf that ran dry has had its level raised. Returns what the shelves lack.
+ * more, since a shelf that ran dry has had its level raised. If the last interval was
+ * shorter than this one, what it used is scaled up. Returns what the shelves lack.
  */
 static u64 set_levels(struct gc_heap *heap, u64 interval)
 {
+	u64 ended = min(heap->supply.interval ?: interval, interval);
 	u64 used = 0, lacking = 0;
 	struct gc_shelf *shelf;
 
 	list_for_each_entry(shelf, &heap->supply.open, link)
 		used += shelf->used;
 	list_for_each_entry(shelf, &heap->supply.open, link) {
-		u64 expected = interval *
-			       (shelf->used * SHARES / max(used, interval)) /
-			       SHARES;
-
+		shelf->need = interval *
+			      (shelf->used * SHARES / max(used, ended)) /
+			      SHARES;
 		shelf->level -= shelf->level / LEVEL_DECAY *
 				min(used, interval) / interval;
-		shelf->level = max(shelf->level, with_margin(expected));
+		shelf->level = max(shelf->level, with_margin(shelf->need));
 		shelf->used = 0;
 		lacking += shelf->level - min(shelf->level, shelf->stock);
 	}
+	heap->supply.interval = interval;
 	return lacking;
 }
 
@@ -221,6 +245,15 @@ static void stock_shelves(struct gc_heap *heap, u64 shares)
 		stock_shelf(heap, shelf,
 			    (shelf->level - min(shelf->level, shelf->stock)) *
 				    shares / SHARES);
+}
+
+/* When there is no room for all that the shelves lack, their needs come before any margin. */
+static void meet_needs(struct gc_heap *heap)
+{
+	struct gc_shelf *shelf;
+
+	list_for_each_entry(shelf, &heap->supply.open, link)
+		stock_shelf(heap, shelf, shortfall(shelf));
 }
 
 /*
@@ -245,10 +278,11 @@ static void restock(struct gc_heap *heap, bool ending)
 	room -= min(room, supply->stock);
 	if (!set_alarm(heap, taken, interval))
 		gc_pace_want_stock(heap, true);
-	if (supply->is_rationed && room < lacking)
-		stock_shelves(heap, room * SHARES / lacking);
-	else
-		stock_shelves(heap, SHARES);
+	if (!supply->is_rationed && spare_room(heap) < lacking)
+		meet_needs(heap);
+	if (!supply->is_rationed || spare_room(heap) < room)
+		room = spare_room(heap);
+	stock_shelves(heap, room < lacking ? room * SHARES / lacking : SHARES);
 	mutex_unlock(&supply->lock);
 }
 

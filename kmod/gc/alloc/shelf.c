@@ -24,7 +24,7 @@
 #define PLACES_SIZE (SHMGC_SHELVES / BITS_PER_BYTE)
 /* A heap has room for an offer for each span that it could have, within these bounds. */
 #define LEAST_OFFERS 1024ULL
-#define MOST_OFFERS (1ULL << 18)
+#define MOST_OFFERS (1ULL << 20)
 
 static struct shmgc_shelf *shared_shelf(struct gc_heap *heap,
 					const struct gc_shelf *shelf)

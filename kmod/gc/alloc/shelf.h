@@ -24,6 +24,7 @@ struct gc_shelf {
 	u64 used; /* bytes that were claimed since restock.c last set @level */
 	u32 nr_tail_pages; /* what the last large object asked for would leave of an offer */
 	u64 level; /* the stock that restock.c keeps */
+	u64 need; /* what it is expected to give in this interval; a part of @level */
 };
 
 /* Returns the bytes of the mapping that the supply needs, and has it start at @offset. */

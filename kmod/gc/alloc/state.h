@@ -26,6 +26,7 @@ struct gc_supply {
 	/* The spans whose offers have left their shelves, until a view has them. */
 	struct list_head claimed;
 	u64 stock; /* the free bytes on all shelves; also read without the lock */
+	u64 interval; /* that the levels were last set for, or 0 */
 	bool is_rationed; /* the collector has left the shelves short, to slow allocation */
 	bool suspended; /* nothing is offered, for the sake of a census */
 

@@ -72,14 +72,20 @@ u64 gc_pace_room(struct gc_heap *heap)
 	return lead - min(lead, READ_ONCE(heap->space.granted_bytes));
 }
 
+/*
+ * Slots that are left in regions were taken but never allocated. The interval makes up for
+ * them, so that the requests for each byte allocated do not grow with types or CPUs.
+ */
 u64 gc_pace_interval(struct gc_heap *heap)
 {
-	u64 least = heap->pacer.budget * 5 / 8, left = heap->pacer.trigger;
+	const struct gc_pacer *pacer = &heap->pacer;
+	u64 least = pacer->budget * 5 / 8, left = pacer->trigger;
+	u64 usual = least + least * min(2 * pacer->usual_unused, left) / left;
 	u64 used = spent(heap);
 
 	if (used < left)
 		left -= used;
-	return left < least ? least : left / (left / least);
+	return left < least ? least : left / (left / usual ?: 1);
 }
 
 void gc_pace(struct gc_heap *heap)
@@ -140,6 +146,8 @@ void gc_pace_end_collection(struct gc_heap *heap, u64 ns)
 	else if (trigger < pacer->trigger)
 		trigger += (pacer->trigger - trigger) / 2;
 	WRITE_ONCE(pacer->trigger, trigger);
+	pacer->usual_unused = max(pacer->unused,
+				  (pacer->usual_unused + pacer->unused) / 2);
 	pacer->unused = 0;
 }
 

@@ -44,6 +44,8 @@ struct gc_pacer {
 	bool reads_all; /* gc_pace_by_size() */
 	/* By the collector: bytes that the ended epoch was granted, and did not allocate. */
 	u64 unused;
+	/* By the collector: follows @unused as @trigger does, up at once and down by halves. */
+	u64 usual_unused;
 	/* By the collector: bytes promoted since the last slice of a trace. */
 	u64 promoted;
 
