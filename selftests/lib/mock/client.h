@@ -22,6 +22,31 @@ void client_store(u64 cpu, u64 field, u64 value);
 
 /* Makes a refill. Returns the new object, which nothing keeps alive, or 0. */
 u64 client_alloc(struct shmgc_alloc_args *args);
+
+/* What a process keeps for each type and size that it allocates. */
+struct client_class {
+	u32 type;
+	/*
+	 * As for a refill. Without SHMGC_ALLOC_OFFERS, the client is like the first release's
+	 * library, and only makes refills. SHMGC_ALLOC_UNZEROED spares it the zeroing of any
+	 * offer, so such an object with pointer fields must never be made reachable.
+	 */
+	u32 flags;
+	u64 size;
+	u64 regions; /* 0 until the first refill */
+};
+
+/* How many requests client_store(), client_alloc() and client_new() have made. */
+extern struct client_requests {
+	u64 drains, refills, restocks;
+} client_requests;
+
+/*
+ * Allocates on @cpu as the library does: from that CPU's region, or else by an offer, or else
+ * by a refill. Returns the new object, which nothing keeps alive, or 0.
+ */
+u64 client_new(u64 cpu, struct client_class *class);
+
 /* Publishes or looks up a name. Returns the object that it has afterwards, or 0. */
 u64 client_root(bool publish, const char *name, u64 object);
 int client_verify(void);

@@ -250,16 +250,24 @@ int gc_host_reserve(struct gc_host *host, u64 size)
 	return 0;
 }
 
+/* Zeroes a shared heap's pages without touching them, so that a large one costs little. */
+static void punch_hole(struct gc_host *host, u64 offset, u64 size)
+{
+	REQUIRE(!madvise(host->mapping + offset, size, MADV_REMOVE));
+}
+
 int gc_host_commit(struct gc_host *host, u64 offset, u64 size, bool zero)
 {
 	u64 end = offset + size;
 
 	REQUIRE(end <= host->size);
-	for (offset = round_down(offset, PAGE_SIZE); offset < end;
-	     offset += PAGE_SIZE) {
+	offset = round_down(offset, PAGE_SIZE);
+	if (zero && is_shared)
+		punch_hole(host, offset, end - offset);
+	for (; offset < end; offset += PAGE_SIZE) {
 		char **page = &host->pages[offset >> PAGE_SHIFT];
 
-		if (*page && zero)
+		if (*page && zero && !is_shared)
 			memset(*page, 0, PAGE_SIZE);
 		if (!*page)
 			*page = is_shared ? host->mapping + offset :
@@ -275,10 +283,10 @@ void gc_host_decommit(struct gc_host *host, u64 offset, u64 size)
 	char **page = &host->pages[offset >> PAGE_SHIFT];
 
 	REQUIRE(!((offset | size) % PAGE_SIZE) && offset + size <= host->size);
+	if (is_shared)
+		punch_hole(host, offset, size);
 	for (; size; size -= PAGE_SIZE, *page++ = NULL)
-		if (*page && is_shared)
-			memset(*page, 0, PAGE_SIZE);
-		else if (*page)
+		if (*page && !is_shared)
 			gc_host_free(host, *page, PAGE_SIZE);
 }
 
