@@ -50,6 +50,7 @@
 <elf-symbol name='shmgc_new_bytes' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_flex' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_new_refs' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
+<elf-symbol name='shmgc_new_unzeroed' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_object_size' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_object_start' version='SHMGC_1.1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_open' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
@@ -89,9 +90,6 @@
 <elf-symbol name='shmgc_weak_get' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 <elf-symbol name='shmgc_weak_new' version='SHMGC_1' is-default-version='yes' type='func-type' is-defined='yes'/>
 </elf-function-symbols>
-<abi-instr address-size='64' path='userlib/snapshot/save.c'>
-<function-decl name='shmgc_save' elf-symbol-id='shmgc_save@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><return type-id='95e97e5e'/></function-decl>
-</abi-instr>
 <abi-instr address-size='64' path='userlib/base/error.c'>
 <type-decl name='char' size-in-bits='8' id='a84c031d'/>
 <qualified-type-def type-id='a84c031d' const='yes' id='9b45d938'/>
@@ -224,6 +222,7 @@
 <function-decl name='shmgc_new_array' elf-symbol-id='shmgc_new_array@@SHMGC_1'><parameter type-id='be584b6d'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_new_flex' elf-symbol-id='shmgc_new_flex@@SHMGC_1'><parameter type-id='be584b6d'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_new_bytes' elf-symbol-id='shmgc_new_bytes@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
+<function-decl name='shmgc_new_unzeroed' elf-symbol-id='shmgc_new_unzeroed@@SHMGC_1.1'><parameter type-id='4fec41b0'/><parameter type-id='b59d7dce'/><return type-id='eaa32e2f'/></function-decl>
 <function-decl name='shmgc_new_refs' elf-symbol-id='shmgc_new_refs@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='b59d7dce'/><return type-id='63e171df'/></function-decl>
 </abi-instr>
 <abi-instr address-size='64' path='userlib/heap/barrier.c'>
@@ -337,5 +336,8 @@
 </abi-instr>
 <abi-instr address-size='64' path='userlib/snapshot/restore.c'>
 <function-decl name='shmgc_impl_restore' elf-symbol-id='shmgc_impl_restore@@SHMGC_1'><parameter type-id='80f4b756'/><parameter type-id='80f4b756'/><parameter type-id='5a09c425'/><parameter type-id='b59d7dce'/><parameter type-id='f0981eed'/><return type-id='4fec41b0'/></function-decl>
+</abi-instr>
+<abi-instr address-size='64' path='userlib/snapshot/save.c'>
+<function-decl name='shmgc_save' elf-symbol-id='shmgc_save@@SHMGC_1'><parameter type-id='4fec41b0'/><parameter type-id='80f4b756'/><return type-id='95e97e5e'/></function-decl>
 </abi-instr>
 </abi-corpus>
