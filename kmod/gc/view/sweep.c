@@ -9,6 +9,7 @@
 #include "gc/space/span.h"
 #include "gc/view/card.h"
 #include "gc/view/sweep.h"
+#include "gc/work/job.h"
 #include "gc/work/set.h"
 
 void gc_view_init(struct gc_heap *heap)
