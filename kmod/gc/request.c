@@ -260,7 +260,7 @@ int gc_dispatch(struct gc_heap *heap, struct gc_request *request)
 	err = prepare(request, info);
 	if (err)
 		return err;
-	if (heap)
+	if (request->command != SHMGC_IOC_LIMIT)
 		gc_note_request(heap);
 	err = carry_out(heap, request);
 	request->has_temp_root = !err && info->returns_temp_root;

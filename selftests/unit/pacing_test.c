@@ -47,7 +47,7 @@ static u64 trigger_after(u64 old, u64 during, u64 view_quarters)
 	gc->space.old_bytes = old;
 	gc->space.granted_bytes = during;
 	gc_pace_note_scan(gc, view_quarters * MSEC);
-	gc_pace_end_collection(gc, 4 * MSEC);
+	gc_pace_end_collection(gc, 4 * MSEC, (4 - view_quarters) * MSEC);
 	is_due_with_log(0);
 	REQUIRE(!is_due_with_grants(gc->pacer.trigger - 1));
 	REQUIRE(is_due_with_grants(gc->pacer.trigger));
@@ -173,6 +173,21 @@ TEST_F(pacing, trigger_rises_at_once_and_falls_by_halves)
 	EXPECT_EQ(MAX_BUDGET + rise, trigger_after(500 * MIB, 16 * MIB, 0));
 	EXPECT_EQ(MAX_BUDGET + rise / 2, trigger_after(500 * MIB, 0, 0));
 	EXPECT_EQ(MAX_BUDGET + rise / 4, trigger_after(500 * MIB, 0, 0));
+}
+
+TEST_F(pacing, time_on_pages_and_spans_lengthens_no_epoch)
+{
+	gc->space.old_bytes = 500 * MIB;
+	gc->space.granted_bytes = 40 * MIB;
+	gc_pace_end_collection(gc, 4 * MSEC, MSEC);
+	EXPECT_EQ(IDLE_RATIO * 10 * MIB, gc->pacer.trigger);
+}
+
+TEST_F(pacing, full_collection_brings_the_trigger_back_to_a_budget)
+{
+	ASSERT_LT(4 * MAX_BUDGET, first_trigger(500 * MIB, 40 * MIB, 0));
+	gc_pace_end_full(gc);
+	EXPECT_EQ(MAX_BUDGET, gc->pacer.trigger);
 }
 
 TEST_F(pacing, slow_scan_of_threads_lengthens_even_an_empty_heaps_epochs)

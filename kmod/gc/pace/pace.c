@@ -127,19 +127,27 @@ static u64 least_trigger(struct gc_heap *heap, u64 in_view)
 		   pacer->budget);
 }
 
+/* Returns the share of @bytes that @part_ns is of @ns. */
+static u64 part_of(u64 bytes, u64 part_ns, u64 ns)
+{
+	return bytes * (min(part_ns, ns) * 256 / (ns ?: 1)) / 256;
+}
+
 /*
  * What was spent while the collection ran measures its length against the writers' pace, be
- * it long for its survivors, for its log or for its roots, or be the writers many.
+ * it long for its survivors, for its log or for its roots, or be the writers many. Only the
+ * time of the view and of the jobs counts. The rest goes on pages and spans, and a longer
+ * epoch would just need more of those.
  */
-void gc_pace_end_collection(struct gc_heap *heap, u64 ns)
+void gc_pace_end_collection(struct gc_heap *heap, u64 ns, u64 job_ns)
 {
 	struct gc_pacer *pacer = &heap->pacer;
 	u64 during = spent(heap), old = heap->space.old_bytes;
-	u64 view_share = min(pacer->view_ns, ns) * 256 / (ns ?: 1);
-	u64 least = least_trigger(heap, during * view_share / 256);
+	u64 least = least_trigger(heap, part_of(during, pacer->view_ns, ns));
+	u64 wanted = IDLE_RATIO * part_of(during, pacer->view_ns + job_ns, ns);
 	u64 most = min(old / 100 * GROWTH_PERCENT,
 		       (heap->layout.max_bytes - old) / 4);
-	u64 trigger = max(min(IDLE_RATIO * during, most), least);
+	u64 trigger = max(min(wanted, most), least);
 
 	if (pacer->reads_all)
 		trigger = max(trigger, headroom(heap, old, 2));
@@ -228,8 +236,11 @@ void gc_pace_begin_full(struct gc_heap *heap, u64 ticket)
 	heap->pacer.full_start = gc_host_now();
 }
 
+/* All free pages have been given back, so a long epoch would have to commit its own. */
 void gc_pace_end_full(struct gc_heap *heap)
 {
+	if (!heap->pacer.reads_all)
+		WRITE_ONCE(heap->pacer.trigger, heap->pacer.budget);
 	WRITE_ONCE(heap->pacer.full_ns, gc_host_now() - heap->pacer.full_start);
 }
 

@@ -19,8 +19,8 @@ u64 gc_pace_room(struct gc_heap *heap);
 u64 gc_pace_interval(struct gc_heap *heap);
 /* Has each trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
-/* Sets the next trigger, after a collection that took @ns. */
-void gc_pace_end_collection(struct gc_heap *heap, u64 ns);
+/* Sets the next trigger, after a collection that took @ns, of which @job_ns in jobs. */
+void gc_pace_end_collection(struct gc_heap *heap, u64 ns, u64 job_ns);
 /*
  * Says whether some thread is waiting for the collector, or the next collection is
  * due already. Otherwise, more workers would only take CPUs from the writers.
