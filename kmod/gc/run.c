@@ -92,7 +92,8 @@ static bool collect(struct gc_heap *heap, bool busy)
 	if (gc_is_checked(heap))
 		gc_pace_by_size(heap);
 	gc_supply_update(heap);
-	gc_pace_end_collection(heap, gc_host_now() - heap->stats.epoch_since, heap->work.job_ns);
+	gc_pace_end_collection(heap, gc_host_now() - heap->stats.epoch_since,
+			       heap->work.job_ns);
 	gc_note_phase(heap, "collect");
 	gc_note_epoch_end(heap);
 	meet(heap, GC_YOUNG, young);

@@ -160,8 +160,8 @@ static void outlast_noisy_writer(void)
  * Guard (no race): retire_region() follows only so many runs. Without that, a
  * forged chain that leads back to itself hangs the collector.
  *
- * Guard (no race): prefetch_card() skips a card that is in no span. Without
- * that, a forged record crashes shmgcd.
+ * Guard (no race): prepare() skips a card for which span_of_card() finds no
+ * span. Without that, a forged record crashes shmgcd.
  */
 TEST_F_TIMEOUT(each, noisy_writer_spoils_only_its_own_heap, 500)
 {

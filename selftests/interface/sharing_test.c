@@ -467,7 +467,7 @@ static void pin_and_exit_without_descriptors(void)
 }
 
 /*
- * Guard (chance race): put_mm_after_scan() detaches a dead address space.
+ * Guard (chance race): shmgc_put_mm_after_scan() detaches a dead address space.
  * Without that, the next view still has the pins of a process that has been
  * reaped.
  */

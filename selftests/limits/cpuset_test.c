@@ -587,7 +587,7 @@ static void start_host(bool module)
 }
 
 /*
- * Guard (staged race): pass_if_in_reach() fails for an online CPU that has no thread.
+ * Guard (staged race): pass_if_routine() fails for an online CPU that has no thread.
  * Without that, a wavefront covers only the CPUs that shmgcd started with.
  */
 TEST_F(machine, cpuset_widens_for_clients_and_then_for_the_host)

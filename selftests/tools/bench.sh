@@ -38,7 +38,7 @@ alter() {
 	cat >"$peer" <<-END
 		#!/bin/sh
 		"$PWD/build/bench/glibc" "\$@"
-		printf '%s 1\\n' collector_ns epochs requests ring_overflows
+		printf '%s 1\\n' collector_ns serial_ns epochs requests ring_overflows
 		echo "$2 \$(head -n 1 "$peer.values")"
 		sed -i 1d "$peer.values"
 	END

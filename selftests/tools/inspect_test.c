@@ -124,7 +124,7 @@ TEST_F(gc, types_counts_objects_and_garbage)
 	ASSERT_EQ(3, times_printed("\"name\""));
 	SHMGC(0, "collect", HEAP_NAME);
 	SHMGC(0, "types", HEAP_NAME);
-	CHECK_PRINTED("\nnode         100     3.1KiB       0B   896B\n");
+	CHECK_PRINTED("\nnode         100     3.1KiB       0B    896B\n");
 	kill_child(holder);
 }
 

@@ -27,7 +27,10 @@ int shmgc_impl_fail(int error, const char *format, ...)
 
 int shmgc_impl_fail_plain(int error, const char *text)
 {
-	strcpy(last_error, text);
+	size_t length = strnlen(text, sizeof(last_error) - 1);
+
+	memcpy(last_error, text, length);
+	last_error[length] = '\0';
 	errno = error;
 	return -1;
 }

@@ -12,10 +12,7 @@ static inline void prefetch(const void *address)
 }
 
 /* Does the same for a line that is about to be written. */
-static inline void prefetchw(const void *address)
-{
-	__asm__ volatile("prefetchw (%0)" : : "r"(address));
-}
+#define prefetchw(address) __asm__ volatile("prefetchw (%0)" : : "r"(address))
 
 /* Tells the CPU that the caller is spinning. */
 static inline void cpu_relax(void)
