@@ -306,15 +306,15 @@ static long put_folio_pages(struct gc_host *host, void **leaf, pgoff_t index,
 /*
  * Returns where a hole should begin, or with @is_last where it should end, if page
  * @index is at that edge of a decommitted range. The hole takes in all of that
- * page's folio if that is unused, and else none of it.
+ * page's folio if that is unused, and else none of it. Drops the caller's reference
+ * to the @page, which is NULL if the file has none there.
  *
  * To truncate a part would make shmem try to split the folio, which allocates. In
  * a full cgroup that starts the OOM killer.
  */
-static pgoff_t edge_of_hole(struct gc_host *host, void **leaf, pgoff_t index,
+static pgoff_t edge_of_hole(void **leaf, struct page *page, pgoff_t index,
 			    bool is_last)
 {
-	struct page *page = find_lock_page(host->backing->f_mapping, index);
 	struct folio *folio;
 	pgoff_t edge;
 
@@ -324,7 +324,6 @@ static pgoff_t edge_of_hole(struct gc_host *host, void **leaf, pgoff_t index,
 	edge = folio->index;
 	if (is_in_use(leaf, folio, edge) != is_last)
 		edge += folio_nr_pages(folio);
-	folio_unlock(folio);
 	folio_put(folio);
 	return edge;
 }
@@ -333,18 +332,25 @@ static pgoff_t edge_of_hole(struct gc_host *host, void **leaf, pgoff_t index,
 static void decommit_in_leaf(struct gc_host *host, void **leaf, pgoff_t start,
 			     pgoff_t end)
 {
+	struct page *first, *last;
 	pgoff_t index = start;
 
 	/* No commit may find a folio that is about to leave the file. */
 	down_write(&host->pages_lock);
+	/*
+	 * These references keep the folios at the edges whole until the hole is known. If
+	 * one were split, its pages outside the range would stay in the file, uncleared.
+	 */
+	first = find_get_page(host->backing->f_mapping, start);
+	last = find_get_page(host->backing->f_mapping, end - 1);
 	while (index < end) {
 		if (leaf[index % LEAF_PAGES])
 			index += put_folio_pages(host, leaf, index, end);
 		else
 			index++;
 	}
-	start = edge_of_hole(host, leaf, start, false);
-	end = edge_of_hole(host, leaf, end - 1, true);
+	start = edge_of_hole(leaf, first, start, false);
+	end = edge_of_hole(leaf, last, end - 1, true);
 	/* Truncation also unmaps the pages from every process. */
 	if (start < end)
 		shmem_truncate_range(file_inode(host->backing), PFN_PHYS(start),
