@@ -5,6 +5,7 @@
  * woken. Each case prints its counts.
  */
 #include "gc/base/mapping.h"
+#include "gc/space/span.h"
 #include "gc/space/type.h"
 #include "gc/view/ring.h"
 #include "tuning.h"
@@ -222,6 +223,39 @@ TEST_F_TIMEOUT(writers, many_types_by_offers, 120)
 	EXPECT_GE(cost.bytes / BYTES_PER_REQUEST, requests_to_allocate());
 	EXPECT_EQ(0, cost.other_locks);
 	EXPECT_GE(most, collections_per_gib());
+}
+
+/* Returns the bytes of the spans that were made for a shelf, and then found no offer. */
+static u64 unoffered_bytes(void)
+{
+	struct gc_span *span;
+	u64 bytes = 0;
+
+	list_for_each_entry(span, &gc->supply.claimed, link)
+		if (!span->offer)
+			bytes += gc_span_new_bytes(span);
+	return bytes;
+}
+
+/*
+ * Guard (no race): stock_shelf() stops unless gc_offer_is_available(). Without that, each
+ * refill makes spans that nobody can take, and that the pacer does not count.
+ */
+TEST_F(writers, no_span_is_made_once_the_offers_have_run_out)
+{
+	bool ran_out = false;
+
+	mock_destroy();
+	mock_create(32 * MIB, NULL, MOCK_SHARED);
+	use_types(MANY_TYPES, BY_OFFERS);
+	for (u64 bytes = 0; bytes < 16 * MIB;) {
+		bytes += allocate_next_type();
+		ran_out |= gc->supply.nr_offers == gc->supply.max_offers &&
+			   !gc->supply.nr_unused;
+		ASSERT_GE(MIB, unoffered_bytes());
+		mock_run();
+	}
+	EXPECT_TRUE(ran_out);
 }
 
 /*

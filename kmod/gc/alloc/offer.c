@@ -48,15 +48,20 @@ static void add_offers(struct gc_heap *heap)
 	supply->nr_offers = count;
 }
 
+bool gc_offer_is_available(struct gc_heap *heap)
+{
+	lockdep_assert_held(&heap->supply.lock);
+	if (!heap->supply.nr_unused)
+		add_offers(heap);
+	return heap->supply.nr_unused;
+}
+
 u32 gc_offer_get(struct gc_heap *heap)
 {
 	struct gc_supply *supply = &heap->supply;
 	u32 index;
 
-	lockdep_assert_held(&supply->lock);
-	if (!supply->nr_unused)
-		add_offers(heap);
-	if (!supply->nr_unused)
+	if (!gc_offer_is_available(heap))
 		return 0;
 	index = supply->unused[--supply->nr_unused];
 	WRITE_ONCE(offer_at(heap, index)->next, 0);

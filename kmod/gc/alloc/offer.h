@@ -6,7 +6,9 @@
 #include "gc/base/state.h"
 #include "gc/space/span.h"
 
-/* Returns the index of an offer whose next is 0, or 0 if there is no memory for one. */
+/* Says whether an offer is unused, after making more if it can. */
+bool gc_offer_is_available(struct gc_heap *heap);
+/* Returns the index of an offer whose next is 0, or 0 if none is available. */
 u32 gc_offer_get(struct gc_heap *heap);
 /* No thread may still be able to stamp the offer, or to claim it. */
 void gc_offer_put(struct gc_heap *heap, u32 index);

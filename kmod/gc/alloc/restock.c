@@ -8,6 +8,7 @@
  * makes a request, which raises that level and stocks the shelf itself.
  */
 #include "gc/alloc/grant.h"
+#include "gc/alloc/offer.h"
 #include "gc/alloc/refill.h"
 #include "gc/alloc/restock.h"
 #include "gc/alloc/shelf.h"
@@ -105,7 +106,8 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 
 	while (!err && most && shelf->stock < shelf->level &&
 	       shelf->shape.size <= room_on(heap, shelf) &&
-	       has_room_for_tail(heap, shelf) && is_offering(heap)) {
+	       has_room_for_tail(heap, shelf) && is_offering(heap) &&
+	       gc_offer_is_available(heap)) {
 		u64 lot = min(shelf->level - shelf->stock, most), bytes = 0;
 		LIST_HEAD(spans);
 
