@@ -105,8 +105,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 	}
 	finish_save(heap);
 	gc_supply_suspend(heap, false);
-	gc_pages_trim(heap,
-		      max(2 * gc_pace_lead(heap), heap->space.old_bytes / 8));
+	gc_pages_trim(heap, heap->pacer.bytes_to_keep);
 	gc_note_phase(heap, "trim");
 	return true;
 }

@@ -183,6 +183,21 @@ TEST_F(pacing, time_on_pages_and_spans_lengthens_no_epoch)
 	EXPECT_EQ(IDLE_RATIO * 10 * MIB, gc->pacer.trigger);
 }
 
+TEST_F(pacing, free_pages_are_kept_while_the_trigger_swings)
+{
+	u64 kept;
+
+	first_trigger(500 * MIB, 40 * MIB, 0);
+	kept = gc->pacer.bytes_to_keep;
+	EXPECT_EQ(2 * gc_pace_lead(gc), kept);
+	for (int i = 0; i < 8; i++)
+		trigger_after(0, 0, 0);
+	EXPECT_BETWEEN(kept * 3 / 4, kept - 1, gc->pacer.bytes_to_keep);
+	for (int i = 0; i < 500; i++)
+		trigger_after(0, 0, 0);
+	EXPECT_EQ(2 * gc_pace_lead(gc), gc->pacer.bytes_to_keep);
+}
+
 TEST_F(pacing, full_collection_brings_the_trigger_back_to_a_budget)
 {
 	ASSERT_LT(4 * MAX_BUDGET, first_trigger(500 * MIB, 40 * MIB, 0));

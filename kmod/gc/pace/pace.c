@@ -21,6 +21,8 @@
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
 #define SLICE_BYTES (256 << 10) /* the least that a slice scans */
 #define SCAN_PER_PROMOTED_BYTE 2
+/* The free pages that are kept fall by at most this share in each collection. */
+#define KEEP_DECAY 64
 
 void gc_pace_init(struct gc_heap *heap)
 {
@@ -127,6 +129,18 @@ static u64 least_trigger(struct gc_heap *heap, u64 in_view)
 		   pacer->budget);
 }
 
+/*
+ * The trigger may rise and fall every few collections. If the free pages followed it down,
+ * each rise would have to commit them again.
+ */
+static void set_bytes_to_keep(struct gc_heap *heap)
+{
+	u64 wanted = max(2 * gc_pace_lead(heap), heap->space.old_bytes / 8);
+	u64 last = heap->pacer.bytes_to_keep;
+
+	heap->pacer.bytes_to_keep = max(wanted, last - last / KEEP_DECAY);
+}
+
 /* Returns the share of @bytes that @part_ns is of @ns. */
 static u64 part_of(u64 bytes, u64 part_ns, u64 ns)
 {
@@ -157,6 +171,7 @@ void gc_pace_end_collection(struct gc_heap *heap, u64 ns, u64 job_ns)
 	pacer->usual_unused = max(pacer->unused,
 				  (pacer->usual_unused + pacer->unused) / 2);
 	pacer->unused = 0;
+	set_bytes_to_keep(heap);
 }
 
 bool gc_has_grown(struct gc_heap *heap, struct gc_growth *growth,
@@ -241,6 +256,7 @@ void gc_pace_end_full(struct gc_heap *heap)
 {
 	if (!heap->pacer.reads_all)
 		WRITE_ONCE(heap->pacer.trigger, heap->pacer.budget);
+	heap->pacer.bytes_to_keep = 0;
 	WRITE_ONCE(heap->pacer.full_ns, gc_host_now() - heap->pacer.full_start);
 }
 

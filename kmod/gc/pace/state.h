@@ -46,6 +46,7 @@ struct gc_pacer {
 	u64 unused;
 	/* By the collector: follows @unused as @trigger does, up at once and down by halves. */
 	u64 usual_unused;
+	u64 bytes_to_keep; /* of free pages, after an ordinary collection */
 	/* By the collector: bytes promoted since the last slice of a trace. */
 	u64 promoted;
 
