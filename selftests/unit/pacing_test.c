@@ -198,6 +198,15 @@ TEST_F(pacing, free_pages_are_kept_while_the_trigger_swings)
 	EXPECT_EQ(2 * gc_pace_lead(gc), gc->pacer.bytes_to_keep);
 }
 
+TEST_F(pacing, free_pages_cover_epochs_that_outgrow_the_lead)
+{
+	first_trigger(0, 64 * MIB, 0);
+	ASSERT_GT(64 * MIB, gc_pace_lead(gc));
+	EXPECT_EQ(2 * 64 * MIB, gc->pacer.bytes_to_keep);
+	gc_pace_end_full(gc);
+	EXPECT_EQ(0, gc->pacer.bytes_to_keep);
+}
+
 TEST_F(pacing, full_collection_brings_the_trigger_back_to_a_budget)
 {
 	ASSERT_LT(4 * MAX_BUDGET, first_trigger(500 * MIB, 40 * MIB, 0));

@@ -130,12 +130,16 @@ static u64 least_trigger(struct gc_heap *heap, u64 in_view)
 }
 
 /*
- * The trigger may rise and fall every few collections. If the free pages followed it down,
- * each rise would have to commit them again.
+ * The free pages are to serve two epochs, which outgrow the lead if the collector gets too
+ * little CPU time. That may happen every few collections, so the amount falls slowly.
+ * Otherwise the same pages would be given back and committed again each time.
  */
 static void set_bytes_to_keep(struct gc_heap *heap)
 {
-	u64 wanted = max(2 * gc_pace_lead(heap), heap->space.old_bytes / 8);
+	u64 taken = READ_ONCE(heap->space.granted_bytes) +
+		    READ_ONCE(heap->supply.stock);
+	u64 wanted = max(2 * max(gc_pace_lead(heap), taken),
+			 heap->space.old_bytes / 8);
 	u64 last = heap->pacer.bytes_to_keep;
 
 	heap->pacer.bytes_to_keep = max(wanted, last - last / KEEP_DECAY);
