@@ -12,7 +12,13 @@ static inline void prefetch(const void *address)
 }
 
 /* Does the same for a line that is about to be written. */
-#define prefetchw(address) __asm__ volatile("prefetchw (%0)" : : "r"(address))
+static inline void prefetch_to_write(const void *address)
+{
+	__asm__ volatile("prefetchw (%0)" : : "r"(address));
+}
+
+/* This is the kernel's name for it. */
+#define prefetchw prefetch_to_write
 
 /* Tells the CPU that the caller is spinning. */
 static inline void cpu_relax(void)
