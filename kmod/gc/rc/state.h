@@ -9,7 +9,10 @@
 struct gc_counts {
 	/* The collector's: batches of records whose decrements wait for the next collection. */
 	struct list_head deferred;
-	/* Likewise, those that gc_count_increments() has left for the one after. */
+	/*
+	 * The collector's: batches whose increments gc_count_increments() has counted in this
+	 * collection. They become @deferred once the older batches there have been decremented.
+	 */
 	struct list_head incremented;
 };
 

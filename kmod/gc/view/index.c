@@ -66,11 +66,12 @@ static struct gc_node **chain_of(struct gc_heap *heap, u64 card)
 
 static struct gc_record *find(struct gc_heap *heap, u64 card)
 {
-	/* Each of these two pairs with link_node(): the record is whole. */
+	/* Pairs with link_node()'s store to the chain: its first record is whole. */
 	struct gc_node *node = smp_load_acquire(chain_of(heap, card));
 
 	while (node && node->key != card)
-		node = smp_load_acquire(&node->next); /* as above */
+		/* Pairs with link_node()'s store to a node: the next record is whole. */
+		node = smp_load_acquire(&node->next);
 	return node ? container_of(node, struct gc_record, node) : NULL;
 }
 
