@@ -49,13 +49,36 @@ bool continue_to(pid_t child, uintptr_t address, void (*on_sleep)(void))
 	return trapped;
 }
 
+size_t path_find(const struct path *path, uintptr_t address)
+{
+	size_t i = 0;
+
+	while (i < path->length && path->addresses[i] != address)
+		i++;
+	return i;
+}
+
+size_t path_covers(const struct path *path, const struct rseq_cs *cs)
+{
+	size_t instructions = 0, i;
+	uintptr_t at;
+
+	for (at = cs->start_ip; sequence_at(at) == cs; at += path->sizes[i]) {
+		i = path_find(path, at);
+		if (i == path->length || !path->sizes[i])
+			return 0;
+		instructions++;
+	}
+	CHECK_EQ(cs->start_ip + cs->post_commit_offset, at);
+	return instructions;
+}
+
 static void add(struct path *path, uintptr_t address, size_t size)
 {
 	size_t room = sizeof(path->addresses) / sizeof(*path->addresses);
 
-	for (size_t i = 0; i < path->length; i++)
-		if (path->addresses[i] == address)
-			return;
+	if (path_find(path, address) < path->length)
+		return;
 	CHECK(path->length < room);
 	path->sizes[path->length] = size;
 	path->addresses[path->length++] = address;

@@ -39,6 +39,11 @@ void step_through(pid_t child, struct path *path, void (*on_sleep)(void));
  */
 void step_into(pid_t child, struct path *path, uintptr_t end);
 
+/* Returns the index of @address, or the path's length if it is not there. */
+size_t path_find(const struct path *path, uintptr_t address);
+/* Returns how many instructions a sequence has, or 0 if the path lacks any of them. */
+size_t path_covers(const struct path *path, const struct rseq_cs *cs);
+
 /* The sequence that has this instruction, or NULL. */
 const struct rseq_cs *sequence_at(uintptr_t address);
 

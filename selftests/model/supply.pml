@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The collector's side of docs/design/supply.md. mutator.pml has the threads' side.
+ * The collector's side of docs/design/supply.md. claim.pml has the threads' side.
  *
  * There is one offer, of one slot, which is used again and again. Its stamp needs no store
  * buffer, since the collector reads it only after a wavefront.

@@ -488,32 +488,6 @@ static void strike(uintptr_t address, enum fate fate)
 	check_heap();
 }
 
-/* Returns the address's index, which is the length if it is not there. */
-static size_t find(const struct path *path, uintptr_t address)
-{
-	size_t i = 0;
-
-	while (i < path->length && path->addresses[i] != address)
-		i++;
-	return i;
-}
-
-/* Returns the instructions in a sequence, or 0 if the path lacks any of them. */
-static size_t covered(const struct path *path, const struct rseq_cs *cs)
-{
-	size_t instructions = 0, i;
-	uintptr_t at;
-
-	for (at = cs->start_ip; sequence_at(at) == cs; at += path->sizes[i]) {
-		i = find(path, at);
-		if (i == path->length || !path->sizes[i])
-			return 0;
-		instructions++;
-	}
-	CHECK_EQ(cs->start_ip + cs->post_commit_offset, at);
-	return instructions;
-}
-
 /*
  * Whether the path has the whole of its last sequence. A barrier skips a step
  * if a stale register has already caused the value's summary byte to be set.
@@ -524,13 +498,14 @@ static bool snoops_in_full(const struct path *path)
 
 	while (i && !sequence_at(path->addresses[i - 1]))
 		i--;
-	return i && covered(path, sequence_at(path->addresses[i - 1]));
+	return i && path_covers(path, sequence_at(path->addresses[i - 1]));
 }
 
 /* The collector may have set the alarm anew, after the victim had. */
 static bool asks_as_planned(const struct path *path)
 {
-	bool asks = find(path, (uintptr_t)shmgc_impl_request) < path->length;
+	bool asks = path_find(path, (uintptr_t)shmgc_impl_request) <
+		    path->length;
 
 	return !scenario->source ||
 	       asks == (scenario->source == OFFER_AND_RESTOCK);
@@ -580,7 +555,7 @@ static bool is_chosen(uintptr_t address, bool again, size_t position)
 /* Sets quick_log, if this is the first @path that leads to it. */
 static void note_quick_log(const struct path *path)
 {
-	size_t i = find(path, (uintptr_t)shmgc_impl_store_slow);
+	size_t i = path_find(path, (uintptr_t)shmgc_impl_store_slow);
 
 	for (; !quick_log && i < path->length; i++)
 		quick_log = sequence_at(path->addresses[i]);
@@ -599,7 +574,7 @@ static size_t strike_along_path(enum fate fate, struct path *struck)
 	note_quick_log(&path);
 	for (size_t i = 0; i < path.length; i++) {
 		uintptr_t address = path.addresses[i];
-		bool again = find(&seen, address) < seen.length;
+		bool again = path_find(&seen, address) < seen.length;
 
 		CHECK(seen.length < ARRAY_SIZE(seen.addresses));
 		if (!again)
@@ -625,7 +600,7 @@ static size_t strike_along_path(enum fate fate, struct path *struck)
 static bool may_skip_branch(const struct path *struck, size_t by_offers,
 			    const struct rseq_cs *cs)
 {
-	return cs == quick_log || find(struck, cs->start_ip) >= by_offers;
+	return cs == quick_log || path_find(struck, cs->start_ip) >= by_offers;
 }
 
 /* Each other sequence that was entered must be covered, end to end, by what was struck. */
@@ -635,17 +610,17 @@ static size_t check_coverage(const struct path *struck, size_t by_offers)
 	size_t sequences = 0, instructions = 0;
 
 	for (; cs < __stop___rseq_cs; cs++) {
-		if (find(struck, cs->start_ip) == struck->length)
+		if (path_find(struck, cs->start_ip) == struck->length)
 			continue;
-		if (!covered(struck, cs) &&
+		if (!path_covers(struck, cs) &&
 		    may_skip_branch(struck, by_offers, cs))
 			continue;
-		if (!covered(struck, cs))
+		if (!path_covers(struck, cs))
 			fprintf(stderr, "# the sequence at %#lx\n",
 				(uintptr_t)cs->start_ip -
 					(uintptr_t)__executable_start);
-		CHECK(covered(struck, cs));
-		instructions += covered(struck, cs);
+		CHECK(path_covers(struck, cs));
+		instructions += path_covers(struck, cs);
 		sequences++;
 	}
 	CHECK(sequences >= SEQUENCES);
