@@ -17,6 +17,7 @@
 #include "gc/idle.h"
 #include "gc/pace/activity.h"
 #include "gc/pace/ticket.h"
+#include "gc/roots/hold.h"
 #include "gc/roots/poll.h"
 #include "gc/view/ring.h"
 
@@ -34,6 +35,12 @@
  */
 #define LIGHT_USE_MIN_NS (5 * GC_IDLE_TICK_NS)
 #define LIGHT_USE_COST_RATIO 100
+
+/*
+ * A program that names or pins so many more objects in one tick is setting up its data, even
+ * if it allocates nothing. The limits on names and pins keep that from lasting.
+ */
+#define BUSY_HOLDS 1024
 
 /* Returns a number that changes with each refill, logged card and dropped root. */
 static u64 activity(struct gc_heap *heap)
@@ -108,14 +115,17 @@ static void idle_tick(struct gc_heap *heap, u64 now)
 	bool collected = heap->epoch != idle->epoch_at_tick;
 	u64 seen = activity(heap);
 	bool quiet = seen == idle->activity_at_tick;
+	size_t holds = gc_holds_count(heap);
+	bool setting_up = holds >= idle->holds_at_tick + BUSY_HOLDS;
 
 	idle->epoch_at_tick = heap->epoch;
 	idle->activity_at_tick = seen;
+	idle->holds_at_tick = holds;
 	if (seen == idle->activity_at_full && go_dormant(heap)) {
 		poll_stacks(heap, now);
 		return;
 	}
-	if (seen != idle->activity_at_full &&
+	if (seen != idle->activity_at_full && !setting_up &&
 	    (quiet || (!collected && overdue)))
 		collect_within_rate_limit(heap, now, !quiet);
 	gc_note_activity(heap);

@@ -10,6 +10,7 @@ struct gc_idle {
 	/* What activity() gave as the last full collection began, and at the last tick. */
 	u64 activity_at_full, activity_at_tick;
 	u64 epoch_at_tick;
+	size_t holds_at_tick;
 	/*
 	 * Rate limits for idle collections: [0] for a quiet heap, [1] for one in light
 	 * use. Each is a time, which a collection moves forward by a multiple of how long

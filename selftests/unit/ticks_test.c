@@ -154,6 +154,26 @@ TEST_F(ticks, busy_heap_gets_no_full_collection)
 	EXPECT_EQ(0, full_collections());
 }
 
+/* Guard (no race): the test of BUSY_HOLDS in idle_tick(). */
+TEST_F(ticks, heap_that_gains_many_names_is_busy_until_that_stops)
+{
+	const u64 per_second = 2048, count = 10 * per_second;
+	struct client_class class = { .type = SHMGC_TYPE_BYTES, .size = 16 };
+	char name[16];
+
+	for (u64 i = 0; i < count; i++)
+		client_store(0, array + i * 8, client_new(0, &class));
+	for (u64 i = 0; i < count; i++) {
+		snprintf(name, sizeof(name), "%llu", i);
+		ASSERT_NE(0,
+			  client_root(true, name, *client_word(array + i * 8)));
+		mock_sleep(SEC / per_second);
+	}
+	EXPECT_EQ(0, full_collections());
+	mock_sleep(2 * SEC + MSEC);
+	EXPECT_EQ(1, full_collections());
+}
+
 TEST_F(ticks, light_use_is_collected_at_the_first_tick_after_5_s)
 {
 	collection_ns = MSEC;

@@ -174,6 +174,16 @@ void gc_hold_put(struct gc_heap *heap, u64 address)
 	forget_released(heap);
 }
 
+size_t gc_holds_count(struct gc_heap *heap)
+{
+	size_t count;
+
+	mutex_lock(&heap->roots.lock);
+	count = heap->holds.table.count - heap->holds.nr_released;
+	mutex_unlock(&heap->roots.lock);
+	return count;
+}
+
 /*
  * Finds the object of the view that starts at @address. A process can pin a slot that is
  * being freed, and the address may later be inside another object. That one's membership

@@ -17,6 +17,9 @@ void gc_hold_put(struct gc_heap *heap, u64 address);
 /* Under roots.lock, is called when a pin that exists is taken again. */
 void gc_hold_renew(struct gc_heap *heap, u64 address);
 
+/* Returns how many objects have a name or a pin. */
+size_t gc_holds_count(struct gc_heap *heap);
+
 /*
  * Brings GC_HELD up to the view that is being taken. The collector calls it once the
  * view's young objects are known, and before roots.snooping is turned off.
