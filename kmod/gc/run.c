@@ -81,6 +81,7 @@ static bool collect(struct gc_heap *heap, bool busy)
 		gc_pace_begin_full(heap, full);
 		gc_idle_begin_full(heap);
 	}
+	gc_pace_begin_collection(heap);
 	withdraw_offers(heap, begin_full);
 	heap->policy->collect(heap, (gc_weak_needs_processing(heap) && !busy) ||
 					    begin_full);

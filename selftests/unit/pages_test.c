@@ -18,7 +18,8 @@ static long take_aligned(long count, long align)
 	int err;
 
 	mutex_lock(&gc->space.lock);
-	err = gc_pages_take(gc, count, align * PAGE_SIZE, &start, &is_full);
+	err = gc_pages_take(gc, count, align * PAGE_SIZE, false, &start,
+			    &is_full);
 	mutex_unlock(&gc->space.lock);
 	return err ?: (long)(start / PAGE_SIZE);
 }

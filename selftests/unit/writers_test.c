@@ -213,7 +213,12 @@ TEST_F(writers, one_type_by_offers)
 	EXPECT_GE(most, collections_per_gib());
 }
 
-/* The trigger takes a dozen epochs to settle, and with 256 CPUs each is half a GiB. */
+/*
+ * The trigger takes a dozen epochs to settle, and with 256 CPUs each is half a GiB.
+ *
+ * Guard (no race): span_for_each_cpu(). Without it, a shelf runs dry when three CPUs use up
+ * their spans together.
+ */
 TEST_F_TIMEOUT(writers, many_types_by_offers, 120)
 {
 	u64 most = collections_of_one_writer(BY_OFFERS);

@@ -69,7 +69,7 @@ static int try_pages(struct gc_heap *heap, struct gc_grant *grant,
 
 	mutex_lock(&heap->space.lock);
 	err = gc_pages_take(heap, span->nr_pages, span->shape.type->align,
-			    &span->start, &grant->is_full);
+			    grant->cached_only, &span->start, &grant->is_full);
 	if (!err && *whole_chunk)
 		rest = gc_pages_take_rest(heap, span->start, span->nr_pages);
 	mutex_unlock(&heap->space.lock);
@@ -92,7 +92,8 @@ static int try_pages(struct gc_heap *heap, struct gc_grant *grant,
 static int take_pages(struct gc_heap *heap, struct gc_grant *grant,
 		      struct gc_span *span)
 {
-	bool whole_chunk = !atomic_read(&heap->pacer.short_of_room);
+	bool whole_chunk = !grant->cached_only &&
+			   !atomic_read(&heap->pacer.short_of_room);
 	int err = try_pages(heap, grant, span, &whole_chunk);
 
 	if (!err || !whole_chunk)
@@ -112,7 +113,7 @@ static int find_pages(struct gc_heap *heap, struct gc_grant *grant,
 	int err;
 
 	if (!GC_HOST_HUGE_PAGES || bytes >= GC_CHUNK_BYTES ||
-	    gc_cached_bytes(heap) >= bytes)
+	    gc_cached_bytes(heap) >= bytes || grant->cached_only)
 		return take_pages(heap, grant, span);
 	mutex_lock(&heap->space.growth_lock);
 	err = take_pages(heap, grant, span);
@@ -152,6 +153,13 @@ static bool is_little_used(struct gc_class *class)
 	       READ_ONCE(class->used_bytes) / nr_cpus < GC_SPAN_BYTES / 2;
 }
 
+u32 gc_next_span_pages(struct gc_class *class)
+{
+	return is_little_used(class) ?
+		       DIV_ROUND_UP(class->shape.size, PAGE_SIZE) :
+		       class->nr_pages;
+}
+
 /*
  * A nearly full span yields few slots for the cost of sweeping it, so it is used only
  * when no new one can be made.
@@ -168,7 +176,7 @@ int gc_grant_span(struct gc_heap *heap, struct gc_grant *grant,
 		return make_span(heap, grant, least, spans);
 	if (!reuse_span(heap, grant, &class->roomy, spans))
 		return 0;
-	nr_pages = is_little_used(class) ? least : class->nr_pages;
+	nr_pages = gc_next_span_pages(class);
 	err = make_span(heap, grant, nr_pages, spans);
 	/* The host's last few pages are left, for a process that shares its cgroup. */
 	if (err == -ENOMEM && grant->is_full && nr_pages > least)

@@ -12,6 +12,7 @@ struct gc_grant {
 	struct gc_shape shape;
 	struct gc_class *class; /* NULL for a large object */
 	bool zero; /* the free slots are to be zeroed */
+	bool cached_only; /* fail with -EAGAIN if pages would have to be committed */
 	bool is_full; /* after -ENOMEM: the heap had no room, whether or not the host had */
 };
 
@@ -22,6 +23,8 @@ struct gc_grant {
  */
 int gc_grant_span(struct gc_heap *heap, struct gc_grant *grant,
 		  struct list_head *spans);
+/* Returns how many pages a new span of @class would have now. */
+u32 gc_next_span_pages(struct gc_class *class);
 /* Under space.lock, enters such a span in the page table, unless it is there. */
 void gc_grant_enter(struct gc_heap *heap, struct gc_span *span);
 

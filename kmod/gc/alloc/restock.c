@@ -94,10 +94,15 @@ static bool has_room_for_tail(struct gc_heap *heap,
 }
 
 /*
- * Adds about @most bytes to a shelf, or less if that brings it up to its level. supply.lock is dropped
- * while pages are found, which can take long.
+ * Adds about @most bytes to a shelf, or less if that brings it up to its level. supply.lock is
+ * dropped while pages are found, which can take long.
+ *
+ * The collector commits no pages if a collection will soon free some. That would put the
+ * collection off for many times its length, and all that processes allocated meanwhile would
+ * need new pages too.
  */
-static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
+static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most,
+			bool by_collector)
 {
 	struct gc_grant grant = { .shape = shelf->shape,
 				  .class = shelf->class };
@@ -112,6 +117,8 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 		LIST_HEAD(spans);
 
 		lot = min_t(u64, min(lot, room_on(heap, shelf)), LOT_BYTES);
+		grant.cached_only = by_collector &&
+				    gc_collection_ends_soon(heap);
 		mutex_unlock(&supply->lock);
 		do {
 			err = gc_grant_span(heap, &grant, &spans);
@@ -123,6 +130,8 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most)
 		gc_shelf_append(heap, shelf, &spans);
 		most -= min(most, bytes);
 	}
+	if (err == -EAGAIN)
+		supply->awaits_pages = true;
 }
 
 bool gc_may_offer(struct gc_heap *heap, const struct gc_refill *refill)
@@ -162,7 +171,8 @@ static void raise_level(struct gc_heap *heap, struct gc_shelf *shelf,
 {
 	gc_shelf_update(heap, shelf);
 	/* A shelf that the collector has let run dry was not too small. */
-	if (!shelf->stock && !heap->supply.is_rationed)
+	if (!shelf->stock && !heap->supply.is_rationed &&
+	    !heap->supply.awaits_pages)
 		shelf->level =
 			min(shelf->level + max(shelf->level / 4, refill->bytes),
 			    gc_pace_lead(heap));
@@ -180,12 +190,12 @@ bool gc_restock_for(struct gc_heap *heap, const struct gc_refill *refill)
 	was_open = shelf && shelf->end;
 	is_open = shelf && is_offering(heap) && gc_shelf_open(heap, shelf);
 	if (was_open && is_open) {
+		u64 most = refill->most;
+
 		raise_level(heap, shelf, refill);
-		stock_shelf(heap, shelf,
-			    refill->most -
-				    (gc_pace_room(heap) ?
-					     0 :
-					     min(refill->most, refill->bytes)));
+		if (!gc_pace_room(heap))
+			most -= min(most, refill->bytes);
+		stock_shelf(heap, shelf, most, false);
 	}
 	mutex_unlock(&heap->supply.lock);
 	if (was_open && is_open)
@@ -206,15 +216,25 @@ static u64 with_margin(u64 bytes)
 	return bytes * LEVEL_PERCENT / 100 + min(bytes, 2ULL * GC_SPAN_BYTES);
 }
 
+/* The CPUs that used a class in the last epoch may all need their next spans at once. */
+static u64 span_for_each_cpu(struct gc_heap *heap, const struct gc_shelf *shelf)
+{
+	struct gc_class *class = shelf->class;
+
+	if (!class || heap->epoch - class->retired_epoch > 1)
+		return 0;
+	return PAGE_SIZE * gc_next_span_pages(class) * class->nr_cpus;
+}
+
 /*
  * If the collector is late, more than an @interval has been used. That is no reason to keep
  * more, since a shelf that ran dry has had its level raised. If the last interval was
- * shorter than this one, what it used is scaled up. Returns what the shelves lack.
+ * shorter than this one, what it used is scaled up.
  */
-static u64 set_levels(struct gc_heap *heap, u64 interval)
+static void set_levels(struct gc_heap *heap, u64 interval)
 {
 	u64 ended = min(heap->supply.interval ?: interval, interval);
-	u64 used = 0, lacking = 0;
+	u64 used = 0;
 	struct gc_shelf *shelf;
 
 	list_for_each_entry(shelf, &heap->supply.open, link)
@@ -226,11 +246,11 @@ static u64 set_levels(struct gc_heap *heap, u64 interval)
 		shelf->level -= shelf->level / LEVEL_DECAY *
 				min(used, interval) / interval;
 		shelf->level = max(shelf->level, with_margin(shelf->need));
+		shelf->level = max(shelf->level,
+				   span_for_each_cpu(heap, shelf));
 		shelf->used = 0;
-		lacking += shelf->level - min(shelf->level, shelf->stock);
 	}
 	heap->supply.interval = interval;
-	return lacking;
 }
 
 /*
@@ -246,7 +266,8 @@ static void stock_shelves(struct gc_heap *heap, u64 shares)
 	list_for_each_entry(shelf, &heap->supply.open, link)
 		stock_shelf(heap, shelf,
 			    (shelf->level - min(shelf->level, shelf->stock)) *
-				    shares / SHARES);
+				    shares / SHARES,
+			    true);
 }
 
 /* When there is no room for all that the shelves lack, their needs come before any margin. */
@@ -255,7 +276,25 @@ static void meet_needs(struct gc_heap *heap)
 	struct gc_shelf *shelf;
 
 	list_for_each_entry(shelf, &heap->supply.open, link)
-		stock_shelf(heap, shelf, shortfall(shelf));
+		stock_shelf(heap, shelf, shortfall(shelf), true);
+}
+
+/* Stocks every shelf. If they are rationed, they get no more than @room between them. */
+static void stock_all(struct gc_heap *heap, u64 room)
+{
+	struct gc_supply *supply = &heap->supply;
+	struct gc_shelf *shelf;
+	u64 lacking = 0;
+
+	list_for_each_entry(shelf, &supply->open, link)
+		lacking += shelf->level - min(shelf->level, shelf->stock);
+	supply->awaits_pages = false;
+	room -= min(room, supply->stock);
+	if (!supply->is_rationed && spare_room(heap) < lacking)
+		meet_needs(heap);
+	if (!supply->is_rationed || spare_room(heap) < room)
+		room = spare_room(heap);
+	stock_shelves(heap, room < lacking ? room * SHARES / lacking : SHARES);
 }
 
 /*
@@ -265,33 +304,32 @@ static void meet_needs(struct gc_heap *heap)
  */
 static void restock(struct gc_heap *heap, bool ending)
 {
-	u64 taken = READ_ONCE(gc_shared_supply(heap)->taken), room, lacking;
-	struct gc_supply *supply = &heap->supply;
-	u64 interval;
+	u64 taken = READ_ONCE(gc_shared_supply(heap)->taken), interval, room;
 
 	gc_pace_want_stock(heap, false);
 	gc_supply_update(heap);
 	interval = gc_pace_interval(heap);
 	room = ending ? U64_MAX : gc_pace_room(heap);
 
-	mutex_lock(&supply->lock);
-	lacking = set_levels(heap, interval);
-	supply->is_rationed = room < interval;
-	room -= min(room, supply->stock);
+	mutex_lock(&heap->supply.lock);
+	set_levels(heap, interval);
+	heap->supply.is_rationed = room < interval;
 	if (!set_alarm(heap, taken, interval))
 		gc_pace_want_stock(heap, true);
-	if (!supply->is_rationed && spare_room(heap) < lacking)
-		meet_needs(heap);
-	if (!supply->is_rationed || spare_room(heap) < room)
-		room = spare_room(heap);
-	stock_shelves(heap, room < lacking ? room * SHARES / lacking : SHARES);
-	mutex_unlock(&supply->lock);
+	stock_all(heap, room);
+	mutex_unlock(&heap->supply.lock);
 }
 
 void gc_restock(struct gc_heap *heap)
 {
-	if (unlikely(READ_ONCE(heap->pacer.wants_stock)))
+	if (unlikely(READ_ONCE(heap->pacer.wants_stock))) {
 		restock(heap, false);
+	} else if (heap->supply.awaits_pages &&
+		   !gc_collection_ends_soon(heap)) {
+		mutex_lock(&heap->supply.lock);
+		stock_all(heap, gc_pace_room(heap));
+		mutex_unlock(&heap->supply.lock);
+	}
 }
 
 void gc_restock_for_epoch(struct gc_heap *heap)

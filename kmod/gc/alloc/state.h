@@ -28,6 +28,7 @@ struct gc_supply {
 	u64 stock; /* the free bytes on all shelves; also read without the lock */
 	u64 interval; /* that the levels were last set for, or 0 */
 	bool is_rationed; /* the collector has left the shelves short, to slow allocation */
+	bool awaits_pages; /* it has left them short until this collection frees some pages */
 	bool suspended; /* nothing is offered, for the sake of a census */
 
 	/* The offers that have memory, and a stack of those that are not in use. */

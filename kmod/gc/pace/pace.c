@@ -19,6 +19,8 @@
 #define MOST_ROOT_BUDGETS 2
 /* A scan counts for at most this much of the time of a full collection. */
 #define MAX_SCAN_NS (250 * NSEC_PER_MSEC)
+/* A collection is brief if its view and its jobs take less time than this. */
+#define BRIEF_NS NSEC_PER_MSEC
 #define SLICE_BYTES (256 << 10) /* the least that a slice scans */
 #define SCAN_PER_PROMOTED_BYTE 2
 /* The free pages that are kept fall by at most this share in each collection. */
@@ -145,6 +147,17 @@ static void set_bytes_to_keep(struct gc_heap *heap)
 	heap->pacer.bytes_to_keep = max(wanted, last - last / KEEP_DECAY);
 }
 
+void gc_pace_begin_collection(struct gc_heap *heap)
+{
+	heap->pacer.collecting = true;
+}
+
+bool gc_collection_ends_soon(struct gc_heap *heap)
+{
+	return heap->pacer.since_brief < 2 &&
+	       (heap->pacer.collecting || gc_collection_is_due(heap));
+}
+
 /* Returns the share of @bytes that @part_ns is of @ns. */
 static u64 part_of(u64 bytes, u64 part_ns, u64 ns)
 {
@@ -172,6 +185,10 @@ void gc_pace_end_collection(struct gc_heap *heap, u64 ns, u64 job_ns)
 	else if (trigger < pacer->trigger)
 		trigger += (pacer->trigger - trigger) / 2;
 	WRITE_ONCE(pacer->trigger, trigger);
+	pacer->since_brief = pacer->view_ns + job_ns < BRIEF_NS ?
+				     0 :
+				     pacer->since_brief + 1;
+	pacer->collecting = false;
 	pacer->usual_unused = max(pacer->unused,
 				  (pacer->usual_unused + pacer->unused) / 2);
 	pacer->unused = 0;
@@ -255,12 +272,16 @@ void gc_pace_begin_full(struct gc_heap *heap, u64 ticket)
 	heap->pacer.full_start = gc_host_now();
 }
 
-/* All free pages have been given back, so a long epoch would have to commit its own. */
+/*
+ * All free pages have been given back, so a long epoch would have to commit its own. The length
+ * of a full collection says nothing about the next ordinary one.
+ */
 void gc_pace_end_full(struct gc_heap *heap)
 {
 	if (!heap->pacer.reads_all)
 		WRITE_ONCE(heap->pacer.trigger, heap->pacer.budget);
 	heap->pacer.bytes_to_keep = 0;
+	heap->pacer.since_brief = 0;
 	WRITE_ONCE(heap->pacer.full_ns, gc_host_now() - heap->pacer.full_start);
 }
 

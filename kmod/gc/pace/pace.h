@@ -19,6 +19,12 @@ u64 gc_pace_room(struct gc_heap *heap);
 u64 gc_pace_interval(struct gc_heap *heap);
 /* Has each trigger follow the old generation's size, for collections that read it all. */
 void gc_pace_by_size(struct gc_heap *heap);
+/*
+ * Tells the collector whether a collection is due or under way that should be brief, as one
+ * of the last two was. A single long one may only have been preempted.
+ */
+bool gc_collection_ends_soon(struct gc_heap *heap);
+void gc_pace_begin_collection(struct gc_heap *heap);
 /* Sets the next trigger, after a collection that took @ns, of which @job_ns in jobs. */
 void gc_pace_end_collection(struct gc_heap *heap, u64 ns, u64 job_ns);
 /*

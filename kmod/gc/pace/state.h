@@ -40,6 +40,9 @@ struct gc_pacer {
 	unsigned int nr_saves;
 	/* By the collector: how long the last view's scan of the roots took. */
 	u64 view_ns;
+	/* By the collector: how many collections have ended since the last brief one. */
+	u64 since_brief;
+	bool collecting; /* by the collector: a collection has begun, and not ended */
 	unsigned int writing_cpus; /* by the collector: gc_pace_note_cpus() */
 	bool reads_all; /* gc_pace_by_size() */
 	/* By the collector: bytes that the ended epoch was granted, and did not allocate. */

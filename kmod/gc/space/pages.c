@@ -155,8 +155,8 @@ static void unclaim(struct gc_space *space, size_t first, size_t count)
 	space->nr_pending -= count;
 }
 
-int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
-		  bool *is_full)
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align,
+		  bool cached_only, u64 *start, bool *is_full)
 {
 	struct gc_space *space = &heap->space;
 	unsigned int order = __ffs(DIV_ROUND_UP(align, PAGE_SIZE));
@@ -172,6 +172,9 @@ int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
 	if (first + count > limit)
 		return -ENOMEM;
 	*is_full = false;
+	if (cached_only && find_next_zero_bit(space->cached, first + count,
+					      first) < first + count)
+		return -EAGAIN;
 	while (space->extent >> PAGE_SHIFT < first + count)
 		if (add_chunk(heap))
 			return -ENOMEM;

@@ -24,9 +24,10 @@ void gc_pages_destroy(struct gc_heap *heap);
 /*
  * Under space.lock, makes a row of free pages pending. They may not be committed. After
  * -ENOMEM, *@is_full says whether the heap has no such row, as against the host no memory.
+ * With @cached_only, it fails with -EAGAIN unless the lowest such row is committed already.
  */
-int gc_pages_take(struct gc_heap *heap, size_t count, u32 align, u64 *start,
-		  bool *is_full);
+int gc_pages_take(struct gc_heap *heap, size_t count, u32 align,
+		  bool cached_only, u64 *start, bool *is_full);
 /*
  * Under space.lock, follows gc_pages_take() of @count pages at @start. If those are the
  * first to be used in their last chunk, this makes the rest of it pending too, so that the
