@@ -428,7 +428,16 @@ TEST_F(gc, verify_finds_a_raw_pointer_write)
 	run(write_without_the_barrier);
 }
 
-/* Returns the context switches of the per-CPU kthreads, once each is asleep. */
+/* A kworker's name ends in a plus and its workqueue's name while it runs an item. */
+static bool is_running_a_collector(pid_t task)
+{
+	return strstr(read_line("/proc/%d/comm", task) ?: "", "+shmgc");
+}
+
+/*
+ * Returns the context switches of the per-CPU kthreads, once each is asleep and no collector
+ * is running.
+ */
 static long kthread_runs(void)
 {
 	int kthreads = 0;
@@ -438,8 +447,10 @@ static long kthread_runs(void)
 	CHECK(!glob("/proc/[0-9]*", 0, NULL, &tasks));
 	for (size_t i = 0; i < tasks.gl_pathc; i++) {
 		pid_t task = atoi(tasks.gl_pathv[i] + strlen("/proc/"));
-		const char *line = read_line("/proc/%d/comm", task);
+		const char *line;
 
+		WAIT_UNTIL(!is_running_a_collector(task));
+		line = read_line("/proc/%d/comm", task);
 		if (!line || strncmp(line, "shmgc/", 6))
 			continue;
 		WAIT_UNTIL(task_state(task) != 'R');
@@ -476,9 +487,15 @@ static long shmgcd_runs(void)
 	return runs;
 }
 
+/*
+ * Returns a number that grows whenever the host works on the heap. The module's collector has
+ * no thread of its own, and wakes no kthread for a process that is asleep, so its time counts.
+ */
 static long host_runs(void)
 {
-	return shmgcd_pid() ? shmgcd_runs() : kthread_runs();
+	long runs = shmgcd_pid() ? shmgcd_runs() : kthread_runs();
+
+	return runs + statistic("collector_ns");
 }
 
 /*

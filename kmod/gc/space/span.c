@@ -7,6 +7,11 @@
 #include "gc/space/span.h"
 #include "gc/space/type.h"
 
+static size_t span_size(u32 nr_slots)
+{
+	return sizeof(struct gc_span) + BITS_TO_LONGS(nr_slots) * sizeof(long);
+}
+
 static size_t bitmaps_size(const struct gc_heap *heap,
 			   const struct gc_span *span)
 {
@@ -27,13 +32,14 @@ void gc_span_free(struct gc_heap *heap, struct gc_span *span)
 	gc_host_free(&heap->host, span->counted, counted_size(span));
 	gc_host_free(&heap->host, span->bitmaps,
 		     bitmaps_size(heap, span) + span->nr_slots);
-	gc_host_free(&heap->host, span, sizeof(*span));
+	gc_host_free(&heap->host, span, span_size(span->nr_slots));
 }
 
 struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 			    struct gc_class *class, u32 nr_pages)
 {
-	struct gc_span *span = gc_host_alloc(&heap->host, sizeof(*span));
+	u32 nr_slots = class ? nr_pages * PAGE_SIZE / shape->size : 1;
+	struct gc_span *span = gc_host_alloc(&heap->host, span_size(nr_slots));
 	bool counts = heap->policy->counts && shape->type->nr_fields;
 
 	if (!span)
@@ -45,11 +51,9 @@ struct gc_span *gc_span_new(struct gc_heap *heap, const struct gc_shape *shape,
 	if (class) {
 		atomic_inc(&class->nr_spans);
 		span->short_fields = class->short_fields;
-		span->nr_slots = gc_span_bytes(span) / shape->size;
 		span->inverse = DIV_ROUND_UP(BIT_ULL(32), shape->size);
-	} else {
-		span->nr_slots = 1;
 	}
+	span->nr_slots = nr_slots;
 	span->used = span->nr_slots * shape->size;
 	span->nr_words = BITS_TO_LONGS(span->nr_slots);
 	span->has_pointers = shape->type->nr_fields;

@@ -14,14 +14,22 @@
 enum {
 	GC_OLD = GC_NR_SETS, /* the objects that have survived a collection */
 	GC_MARKED, /* reached by a trace, or on trial */
-	GC_NEW, /* the slots that were free when it was last granted */
 	GC_NR_BITMAPS,
 
 	/* Only a checked heap's spans have these: see check/reach.c. */
 	GC_IN_USE = GC_NR_BITMAPS, /* a program can reach it */
 	GC_KEPT, /* it is not to be freed, or was never allocated */
-	GC_NR_CHECKED_BITMAPS
+	GC_NR_CHECKED_BITMAPS,
+
+	/* The slots that were free when it was last granted. This one is in the span itself. */
+	GC_NEW
 };
+
+/*
+ * The bitmaps and the counts share an allocation, which the kernel rounds up to a power of
+ * two. With one more bitmap there, most spans would need twice as much.
+ */
+static_assert(GC_NR_BITMAPS <= BITS_PER_BYTE);
 
 /*
  * Pages cut into equal slots. Granting a span hands out every slot that is not old.
@@ -83,6 +91,7 @@ struct gc_span {
 	bool has_shrunk;
 	/* While @young: no slot in GC_NEW was allocated from here on, as the regions say. */
 	u32 first_unused;
+	unsigned long new_slots[]; /* GC_NEW */
 };
 
 /* Returns a span that has no pages yet, but all the memory that collecting it needs. */
@@ -136,6 +145,8 @@ static inline u64 gc_span_new_bytes(const struct gc_span *span)
 
 static inline unsigned long *gc_bitmap(const struct gc_span *span, int which)
 {
+	if (which == GC_NEW)
+		return (unsigned long *)span->new_slots;
 	return span->bitmaps + which * span->nr_words;
 }
 
