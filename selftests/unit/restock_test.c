@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* When the collector commits new pages for the shelves: alloc/restock.c. */
+/* How stocking the shelves fits in with collections: alloc/restock.c. */
 #include "gc/pace/ticket.h"
 #include "gc/space/pages.h"
 #include "tuning.h"
@@ -81,6 +81,23 @@ TEST_F(restock, new_pages_come_first_after_two_long_collections)
 	EXPECT_LT(0, pages_committed_for_an_epoch());
 	ASSERT_EQ(0, gc_collect(gc, GC_FULL));
 	EXPECT_EQ(0, pages_committed_for_an_epoch());
+}
+
+/*
+ * Guard (no race): gc_collection_is_due() allows for an alarm. Without that, the shelves
+ * run dry before the next one, and the writer is throttled.
+ */
+TEST_F(restock, alarm_just_short_of_the_trigger_starts_the_collection)
+{
+	u64 refills;
+
+	for (int i = 0; i < 4; i++)
+		pages_committed_for_an_epoch();
+	refills = client_requests.refills;
+	gc->pacer.trigger += MAX_BUDGET / 16;
+	for (u64 end = gc->epoch + 1; gc->epoch < end; mock_run())
+		ASSERT_NE(0, client_new(0, &garbage));
+	EXPECT_EQ(refills, client_requests.refills);
 }
 
 TEST_HARNESS_MAIN

@@ -62,9 +62,17 @@ static bool has_spent(struct gc_heap *heap, u64 bytes)
 	return !gc_is_filling(heap) && spent(heap) >= bytes;
 }
 
+/*
+ * An alarm may go off just short of the trigger. The next one would then come only after
+ * allocation had been throttled, so the collection is due at this one.
+ */
 bool gc_collection_is_due(struct gc_heap *heap)
 {
-	return has_spent(heap, READ_ONCE(heap->pacer.trigger));
+	u64 trigger = READ_ONCE(heap->pacer.trigger);
+
+	if (READ_ONCE(heap->pacer.wants_stock))
+		trigger -= heap->pacer.budget / 8;
+	return has_spent(heap, trigger);
 }
 
 u64 gc_pace_room(struct gc_heap *heap)
