@@ -517,7 +517,7 @@ static bool set_up_machine(void)
 		return false;
 	if (!mkdir(CGROUPS, 0700))
 		CHECK(!mount("none", CGROUPS, "cgroup2", 0, NULL));
-	write_file(CGROUPS "/cgroup.subtree_control", "+cpuset +pids");
+	write_file(CGROUPS "/cgroup.subtree_control", "+cpuset");
 	restore_machine();
 	changes_machine = true;
 	CHECK(!mkdir(SERVER, 0700) && !mkdir(CLIENTS, 0700));
@@ -702,6 +702,9 @@ TEST_F(daemon, no_thread_can_be_started_for_a_new_cpu)
 {
 	pid_t child;
 
+	if (!strstr(read_line(CGROUPS "/cgroup.controllers"), "pids"))
+		SKIP(return, "the kernel cannot limit a cgroup's threads");
+	write_file(CGROUPS "/cgroup.subtree_control", "+pids");
 	start_server(enter_servers_cpuset);
 	child = spawn_lingerer(linger_once_widened);
 	/* The child has taken our connection, and a new one needs a thread. */
