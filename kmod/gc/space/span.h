@@ -29,7 +29,7 @@ enum {
  * The bitmaps and the counts share an allocation, which the kernel rounds up to a power of
  * two. With one more bitmap there, most spans would need twice as much.
  */
-static_assert(GC_NR_BITMAPS <= BITS_PER_BYTE);
+static_assert(GC_NR_BITMAPS <= BITS_PER_BYTE, "too many bitmaps");
 
 /*
  * Pages cut into equal slots. Granting a span hands out every slot that is not old.
