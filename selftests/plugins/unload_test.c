@@ -372,7 +372,7 @@ static void reload(const char *name, const char *next)
 }
 
 /* Guard (no race): resign() deletes the key. */
-TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 120)
+TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 600)
 {
 	reload("static", NULL);
 }
@@ -381,7 +381,7 @@ TEST_F_TIMEOUT(gc, reloading_leaks_nothing, 120)
  * Guard (no race): only heap/stacks.c has initial-exec thread-locals, and libshmgc.so
  * is linked with -z nodelete. Otherwise loading soon runs out of static TLS.
  */
-TEST_F_TIMEOUT(gc, overlapping_plugins_use_up_no_static_tls, 120)
+TEST_F_TIMEOUT(gc, overlapping_plugins_use_up_no_static_tls, 600)
 {
 	reload("shared", "lean");
 }

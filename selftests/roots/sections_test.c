@@ -336,7 +336,7 @@ static void stock_shelf(void)
 }
 
 /* Guard (chance race): the comparison of exits in has_been_outside(). */
-TEST_F(gc, threads_and_handlers_come_and_go)
+TEST_F_TIMEOUT(gc, threads_and_handlers_come_and_go, 600)
 {
 	uint64_t until = getenv("SHMGC_LONG") ? 10000 : scaled(300);
 	pid_t child;

@@ -8,6 +8,9 @@ set -u
 cd "$(dirname "$0")/../.." || exit
 . selftests/lib/tap.sh
 
+# The stand-ins have no long versions, and the setting would show in their labels.
+unset SHMGC_LONG
+
 # write_program NAME OUTPUT [LAST COMMAND]
 write_program() {
 	printf '#!/bin/sh\nprintf "%s"\n%s\n' "$2" "${3-}" >"$scratch/$1"
