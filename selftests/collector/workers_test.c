@@ -205,6 +205,8 @@ TEST_F_TIMEOUT(gc, real_time_spinner_strands_no_helper, 180)
 		SKIP(return, "it would take a CPU from the whole machine");
 	if (cpu_count() < 2)
 		SKIP(return, "needs two CPUs");
+	if (!access("/sys/kernel/realtime", F_OK))
+		SKIP(return, "PREEMPT_RT moves no thread that has a spinlock");
 	start(LARGE / 2);
 	replace_and_collect();
 	searcher = spawn(search_until_done);
