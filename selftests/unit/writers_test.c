@@ -216,7 +216,7 @@ TEST_F(writers, one_type_by_offers)
 /*
  * The trigger takes a dozen epochs to settle, and with 256 CPUs each is half a GiB.
  *
- * Guard (no race): span_for_each_cpu(). Without it, a shelf runs dry when three CPUs use up
+ * Guard (no race): spans_of_all_cpus(). Without it, a shelf runs dry when three CPUs use up
  * their spans together.
  */
 TEST_F_TIMEOUT(writers, many_types_by_offers, 120)

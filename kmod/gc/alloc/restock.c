@@ -217,7 +217,7 @@ static u64 with_margin(u64 bytes)
 }
 
 /* The CPUs that used a class in the last epoch may all need their next spans at once. */
-static u64 span_for_each_cpu(struct gc_heap *heap, const struct gc_shelf *shelf)
+static u64 spans_of_all_cpus(struct gc_heap *heap, const struct gc_shelf *shelf)
 {
 	struct gc_class *class = shelf->class;
 
@@ -247,7 +247,7 @@ static void set_levels(struct gc_heap *heap, u64 interval)
 				min(used, interval) / interval;
 		shelf->level = max(shelf->level, with_margin(shelf->need));
 		shelf->level = max(shelf->level,
-				   span_for_each_cpu(heap, shelf));
+				   spans_of_all_cpus(heap, shelf));
 		shelf->used = 0;
 	}
 	heap->supply.interval = interval;
