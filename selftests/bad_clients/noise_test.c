@@ -125,7 +125,9 @@ static void be_noisy(void)
 	 * collection.
 	 */
 	create_heap(2 * MIB + scaled(6 * MIB));
-	CHECK(!shmgc_pin(heap, shmgc_new_bytes(heap, 2 * SLACK_KIB * KIB)));
+	/* shmgcd maps only the pages that it reads, so this object has pointers. */
+	CHECK(!shmgc_pin(heap, shmgc_new_refs(heap, 2 * SLACK_KIB * KIB /
+							    sizeof(void *))));
 	noise_prepare();
 	start_thread(make_noise);
 	start_thread(make_noise);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The module gives a large heap huge pages, and a small heap none. */
+/* A large heap gets huge pages, a small heap gets none, and what each size costs. */
 #include <glob.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -178,6 +178,40 @@ TEST_F(huge, small_heap_stays_small)
 	TH_LOG("emulated: %zu KiB in the file", file_bytes() / KIB);
 	EXPECT_LT(file_bytes(), MIB);
 	EXPECT_LT(statistic("resident_bytes"), MIB);
+}
+
+static size_t mapped_by_shmgcd(void)
+{
+	char path[32];
+
+	sprintf(path, "/proc/%d/status", shmgcd_pid());
+	return bytes_in(path, "RssShmem:");
+}
+
+/*
+ * A heap's first 2 MiB have small pages, as do the holes between its objects.
+ * Guard (no race): populate() adds small pages to the file, and does not map them.
+ */
+TEST_F(gc, shmgcd_maps_no_small_page_that_has_no_pointers)
+{
+	size_t mapped, resident;
+	char *bytes;
+
+	if (!shmgcd_pid())
+		SKIP(return, "the module maps no page for itself");
+	create_heap(LARGE);
+	publish("first", shmgc_new_bytes(heap, 1));
+	ASSERT_EQ(0, shmgc_collect(heap));
+	mapped = mapped_by_shmgcd();
+	resident = statistic("resident_bytes");
+
+	bytes = shmgc_new_bytes(heap, MIB);
+	ASSERT_NE(NULL, bytes);
+	memset(bytes, 1, MIB);
+	publish("bytes", bytes);
+	ASSERT_EQ(0, shmgc_collect(heap));
+	EXPECT_GE(statistic("resident_bytes"), resident + MIB / 2);
+	EXPECT_LT(mapped_by_shmgcd(), mapped + MIB / 2);
 }
 
 TEST_F(huge, heaps_have_different_inodes)

@@ -55,17 +55,24 @@ static u64 row_end(const struct gc_host *host, u64 page, u64 end)
  * Commits a range, as huge pages where it can: a page fault costs far more than
  * zeroing a page, and each process takes its own faults. MADV_COLLAPSE needs one
  * page to start from, and may fail without harm.
+ *
+ * Small pages are only added to the file. Mapping them here too would double the cost,
+ * and the collector never reads a page that has no pointers.
  */
 static int populate(struct gc_host *host, u64 offset, u64 size)
 {
 	u64 at;
+	int err;
 
 	for (at = round_up(offset, HUGE_BYTES);
 	     at + HUGE_BYTES <= offset + size; at += HUGE_BYTES)
 		if (!madvise(host->mapping + at, PAGE_SIZE,
 			     MADV_POPULATE_WRITE))
 			madvise(host->mapping + at, HUGE_BYTES, MADV_COLLAPSE);
-	return madvise(host->mapping + offset, size, MADV_POPULATE_WRITE);
+	do
+		err = fallocate(host->fd, FALLOC_FL_KEEP_SIZE, offset, size);
+	while (err && errno == EINTR);
+	return err;
 }
 
 static int commit_rows(struct gc_host *host, u64 offset, u64 size, bool zero)
