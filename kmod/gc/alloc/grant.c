@@ -153,11 +153,16 @@ static bool is_little_used(struct gc_class *class)
 	       READ_ONCE(class->used_bytes) / nr_cpus < GC_SPAN_BYTES / 2;
 }
 
+/* Returns the pages of a span that has just one slot. */
+static u32 least_pages(const struct gc_shape *shape)
+{
+	return DIV_ROUND_UP(shape->size, PAGE_SIZE);
+}
+
 u32 gc_next_span_pages(struct gc_class *class)
 {
-	return is_little_used(class) ?
-		       DIV_ROUND_UP(class->shape.size, PAGE_SIZE) :
-		       class->nr_pages;
+	return is_little_used(class) ? least_pages(&class->shape) :
+				       class->nr_pages;
 }
 
 /*
@@ -167,7 +172,7 @@ u32 gc_next_span_pages(struct gc_class *class)
 int gc_grant_span(struct gc_heap *heap, struct gc_grant *grant,
 		  struct list_head *spans)
 {
-	u32 least = DIV_ROUND_UP(grant->shape.size, PAGE_SIZE);
+	u32 least = least_pages(&grant->shape);
 	struct gc_class *class = grant->class;
 	u32 nr_pages;
 	int err;

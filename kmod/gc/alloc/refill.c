@@ -77,7 +77,7 @@ static u64 refill_size(struct gc_heap *heap, struct gc_class *class)
 	if (!class)
 		return 0;
 	granted = READ_ONCE(class->granted_bytes[epoch & 1]);
-	if (epoch - READ_ONCE(class->retired_epoch) <= 1)
+	if (gc_class_was_used(class, epoch))
 		used = READ_ONCE(class->used_bytes);
 	return max(max(used, granted) / 4, used - min(used, granted)) /
 	       (READ_ONCE(class->nr_cpus) ?: 1);

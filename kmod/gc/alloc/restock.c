@@ -58,6 +58,12 @@ static u64 spare_room(struct gc_heap *heap)
 	return most - min(most, READ_ONCE(heap->supply.stock));
 }
 
+/* Returns what a shelf lacks of its level. */
+static u64 lack_of(const struct gc_shelf *shelf)
+{
+	return shelf->level - min(shelf->level, shelf->stock);
+}
+
 /* Returns what a shelf lacks of its need, which counts for no less than one span. */
 static u64 shortfall(const struct gc_shelf *shelf)
 {
@@ -113,7 +119,7 @@ static void stock_shelf(struct gc_heap *heap, struct gc_shelf *shelf, u64 most,
 	       shelf->shape.size <= room_on(heap, shelf) &&
 	       has_room_for_tail(heap, shelf) && is_offering(heap) &&
 	       gc_offer_is_available(heap)) {
-		u64 lot = min(shelf->level - shelf->stock, most), bytes = 0;
+		u64 lot = min(lack_of(shelf), most), bytes = 0;
 		LIST_HEAD(spans);
 
 		lot = min_t(u64, min(lot, room_on(heap, shelf)), LOT_BYTES);
@@ -221,7 +227,7 @@ static u64 spans_of_all_cpus(struct gc_heap *heap, const struct gc_shelf *shelf)
 {
 	struct gc_class *class = shelf->class;
 
-	if (!class || heap->epoch - class->retired_epoch > 1)
+	if (!class || !gc_class_was_used(class, heap->epoch))
 		return 0;
 	return PAGE_SIZE * gc_next_span_pages(class) * class->nr_cpus;
 }
@@ -264,9 +270,7 @@ static void stock_shelves(struct gc_heap *heap, u64 shares)
 	struct gc_shelf *shelf;
 
 	list_for_each_entry(shelf, &heap->supply.open, link)
-		stock_shelf(heap, shelf,
-			    (shelf->level - min(shelf->level, shelf->stock)) *
-				    shares / SHARES,
+		stock_shelf(heap, shelf, lack_of(shelf) * shares / SHARES,
 			    true);
 }
 
@@ -287,7 +291,7 @@ static void stock_all(struct gc_heap *heap, u64 room)
 	u64 lacking = 0;
 
 	list_for_each_entry(shelf, &supply->open, link)
-		lacking += shelf->level - min(shelf->level, shelf->stock);
+		lacking += lack_of(shelf);
 	supply->awaits_pages = false;
 	room -= min(room, supply->stock);
 	if (!supply->is_rationed && spare_room(heap) < lacking)

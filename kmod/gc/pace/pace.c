@@ -9,6 +9,8 @@
 #include "gc/pace/ticket.h"
 
 #define MAX_BUDGET (8 << 20)
+/* Alarms are at least so many eighths of a budget apart, which is more than the margin. */
+#define LEAST_INTERVAL_EIGHTHS 5
 /* Epochs are lengthened until the collector is busy for only one part in so many. */
 #define IDLE_RATIO 4
 /* But an epoch may cost only so many hundredths of the old generation's size. */
@@ -62,6 +64,12 @@ static bool has_spent(struct gc_heap *heap, u64 bytes)
 	return !gc_is_filling(heap) && spent(heap) >= bytes;
 }
 
+/* Returns the least that processes take from the supply between two alarms. */
+static u64 least_interval(struct gc_heap *heap)
+{
+	return heap->pacer.budget * LEAST_INTERVAL_EIGHTHS / 8;
+}
+
 /*
  * An alarm may go off just short of the trigger. The next one would then come only after
  * allocation had been throttled, so the collection is due at this one.
@@ -71,7 +79,7 @@ bool gc_collection_is_due(struct gc_heap *heap)
 	u64 trigger = READ_ONCE(heap->pacer.trigger);
 
 	if (READ_ONCE(heap->pacer.wants_stock))
-		trigger -= heap->pacer.budget / 8;
+		trigger -= least_interval(heap) - gc_pace_margin(heap);
 	return has_spent(heap, trigger);
 }
 
@@ -91,7 +99,7 @@ u64 gc_pace_room(struct gc_heap *heap)
 u64 gc_pace_interval(struct gc_heap *heap)
 {
 	const struct gc_pacer *pacer = &heap->pacer;
-	u64 least = pacer->budget * 5 / 8, left = pacer->trigger;
+	u64 least = least_interval(heap), left = pacer->trigger;
 	u64 usual = least + least * min(2 * pacer->usual_unused, left) / left;
 	u64 used = spent(heap);
 

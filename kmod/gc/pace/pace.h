@@ -134,13 +134,19 @@ static inline void gc_pace_stop(struct gc_heap *heap)
 	WRITE_ONCE(heap->pacer.stopping, true);
 }
 
+/* Returns how far writers may go beyond the trigger while the collection starts. */
+static inline u64 gc_pace_margin(struct gc_heap *heap)
+{
+	return heap->pacer.budget / 2;
+}
+
 /*
  * Returns how far writers may get ahead before they are throttled, and helpers are
  * called.
  */
 static inline u64 gc_pace_lead(struct gc_heap *heap)
 {
-	return READ_ONCE(heap->pacer.trigger) + heap->pacer.budget / 2;
+	return READ_ONCE(heap->pacer.trigger) + gc_pace_margin(heap);
 }
 
 /* Says whether SHMGC_IOC_FILL is keeping the first epoch from being paced. */

@@ -82,6 +82,12 @@ u8 gc_shape_pointers(const struct gc_shape *shape, u64 offset);
  */
 bool gc_shape_is_union(const struct gc_shape *shape, u64 offset);
 
+/* Says whether @class's @used_bytes and @nr_cpus are recent enough to plan @epoch by. */
+static inline bool gc_class_was_used(const struct gc_class *class, u64 epoch)
+{
+	return epoch - READ_ONCE(class->retired_epoch) <= 1;
+}
+
 /*
  * Returns the latest note whose fields are unions of @type, or NULL. The others follow
  * by @next_unions.
