@@ -13,6 +13,7 @@
 #include "private/shortage.h"
 
 #define TRIM_AT_ONCE_BYTES (32 << 20)
+#define SORT_INTERVAL 2048 /* blocks: see sort_freed_blocks() */
 
 void memory_account(struct gc_host *host, s64 bytes)
 {
@@ -115,11 +116,29 @@ void *gc_host_alloc(struct gc_host *host, size_t size)
 	return NULL;
 }
 
+/*
+ * glibc leaves freed blocks in one list, and the next large request sorts them into its
+ * bins. After a sweep of many spans, some refill would do that for all of them, and miss the
+ * cache for each. So a thread that frees many makes such a request while they are in its cache.
+ */
+static void sort_freed_blocks(void)
+{
+	static __thread unsigned int nr_freed;
+	void *volatile block;
+
+	if (++nr_freed % SORT_INTERVAL)
+		return;
+	block = malloc(PAGE_SIZE);
+	free(block);
+}
+
 void gc_host_free(struct gc_host *host, const void *memory, size_t size)
 {
-	if (memory)
-		memory_account(host, -footprint(memory));
+	if (!memory)
+		return;
+	memory_account(host, -footprint(memory));
 	free((void *)memory);
+	sort_freed_blocks();
 }
 
 u64 gc_host_resident(struct gc_host *host)
