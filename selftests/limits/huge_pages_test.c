@@ -92,13 +92,17 @@ static bool all_is_counted(void)
 	return statistic("resident_bytes") - file_bytes() < 2 * MIB;
 }
 
-/* Fills a large object, and returns the faults that this took. */
+/*
+ * Fills a large object, and returns the faults that this took. The object is pinned, or its
+ * pages could go back while the caller counts them.
+ */
 static long fill_large_object(void)
 {
 	char *bytes = shmgc_new_bytes(heap, LARGE);
-	long before = faults_so_far();
+	long before;
 
-	CHECK(bytes);
+	CHECK(bytes && !shmgc_pin(heap, bytes));
+	before = faults_so_far();
 	for (size_t at = 0; at < LARGE; at += 4 * KIB)
 		CHECK_EQ(0,
 			 __atomic_fetch_add(bytes + at, 1, __ATOMIC_RELAXED));
@@ -138,6 +142,7 @@ TEST_F_TIMEOUT(huge, small_objects_of_a_large_heap_get_huge_pages, 120)
 
 	create_heap(4 * LARGE);
 	all = shmgc_new_refs(heap, LARGE / KIB);
+	publish("all", all);
 	for (size_t i = 0; i < LARGE / KIB; i++) {
 		void *bytes = shmgc_new_bytes(heap, KIB);
 
