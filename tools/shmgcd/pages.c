@@ -62,17 +62,14 @@ static u64 row_end(const struct gc_host *host, u64 page, u64 end)
 static int populate(struct gc_host *host, u64 offset, u64 size)
 {
 	u64 at;
-	int err;
 
 	for (at = round_up(offset, HUGE_BYTES);
 	     at + HUGE_BYTES <= offset + size; at += HUGE_BYTES)
 		if (!madvise(host->mapping + at, PAGE_SIZE,
 			     MADV_POPULATE_WRITE))
 			madvise(host->mapping + at, HUGE_BYTES, MADV_COLLAPSE);
-	do
-		err = fallocate(host->fd, FALLOC_FL_KEEP_SIZE, offset, size);
-	while (err && errno == EINTR);
-	return err;
+	return TEMP_FAILURE_RETRY(
+		fallocate(host->fd, FALLOC_FL_KEEP_SIZE, offset, size));
 }
 
 static int commit_rows(struct gc_host *host, u64 offset, u64 size, bool zero)
