@@ -559,6 +559,23 @@ static void hoard_the_rest(void)
 }
 
 /*
+ * A local also keeps the object that ends at its address. The hoard's links lie among the
+ * map's parts, so they are cut apart, or a put could keep most of the chain by accident.
+ */
+static void drop_the_hoard(void)
+{
+	void *chain = lookup("hoard");
+
+	while (map_is_link(chain)) {
+		struct map_link *link = map_link(chain);
+
+		chain = link->rest;
+		shmgc_store(heap, &link->rest, NULL);
+	}
+	publish("hoard", NULL);
+}
+
+/*
  * Guard (no race): start_backoff() holds back a resize that found no memory.
  * Without it, every write tries again, and costs a full collection.
  */
@@ -580,7 +597,7 @@ TEST_F(gc, full_heap_in_mid_resize)
 	ASSERT_NE(NULL, map->table->previous);
 	check_range(map, 500, end);
 
-	publish("hoard", NULL);
+	run(drop_the_hoard);
 	put_range(map, end, end + 1000);
 	ASSERT_EQ(NULL, map->table->previous);
 	check_range(map, 500, end + 1000);
