@@ -30,20 +30,12 @@ static int rounds(void)
 /* The shared memory that shmgcd has mapped, or that the whole machine has. */
 static long shared_kib(void)
 {
-	char path[32] = "/proc/meminfo", line[128];
-	long kib = -1;
-	FILE *file;
+	char path[32];
 
-	if (shmgcd_pid())
-		snprintf(path, sizeof(path), "/proc/%d/status", shmgcd_pid());
-	file = fopen(path, "r");
-	CHECK(file);
-	while (kib < 0 && fgets(line, sizeof(line), file))
-		if (!strncmp(line, "Shmem:", 6) ||
-		    !strncmp(line, "RssShmem:", 9))
-			kib = atol(strchr(line, ':') + 1);
-	CHECK(!fclose(file) && kib >= 0);
-	return kib;
+	if (!shmgcd_pid())
+		return bytes_in("/proc/meminfo", "Shmem:") / KIB;
+	snprintf(path, sizeof(path), "/proc/%d/status", shmgcd_pid());
+	return bytes_in(path, "RssShmem:") / KIB;
 }
 
 /*

@@ -224,6 +224,19 @@ const char *read_line(const char *format, ...)
 	return line;
 }
 
+size_t bytes_in(const char *path, const char *name)
+{
+	FILE *file = fopen(path, "r");
+	char line[256];
+
+	CHECK(file);
+	do
+		CHECK(fgets(line, sizeof(line), file));
+	while (strncmp(line, name, strlen(name)));
+	fclose(file);
+	return atol(line + strlen(name)) * KIB;
+}
+
 void write_file(const char *path, const char *text)
 {
 	int fd = open(path, O_WRONLY);

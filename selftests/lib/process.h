@@ -66,6 +66,8 @@ bool kernel_is_at_least(const char *release);
 /* The first line of a file, valid until the next call. NULL if unreadable. */
 const char *read_line(const char *format, ...)
 	__attribute__((format(printf, 1, 2)));
+/* Returns the bytes on the line of a file in /proc that starts with @name. */
+size_t bytes_in(const char *path, const char *name);
 void write_file(const char *path, const char *text);
 /* The path of a file of this program's own build. Valid until the next call. */
 const char *built_file(const char *name);

@@ -39,20 +39,6 @@ FIXTURE_TEARDOWN_PARENT(huge)
 	rmdir(CGROUP);
 }
 
-/* Returns the bytes on the line of a file in /proc that starts with @name. */
-static size_t bytes_in(const char *path, const char *name)
-{
-	FILE *file = fopen(path, "r");
-	char line[256];
-
-	CHECK(file);
-	do
-		CHECK(fgets(line, sizeof(line), file));
-	while (strncmp(line, name, strlen(name)));
-	fclose(file);
-	return atol(line + strlen(name)) * KIB;
-}
-
 static size_t mapped_by_pmds(void)
 {
 	return bytes_in("/proc/self/smaps_rollup", "ShmemPmdMapped:");
